@@ -1,0 +1,3 @@
+from noisygate.cli.main import main
+
+raise SystemExit(main())

@@ -1,0 +1,1 @@
+"""Exact error rates, Markov chains, bounds and soft-decision yardsticks."""

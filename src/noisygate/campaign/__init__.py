@@ -1,0 +1,1 @@
+"""Sweeps, stopping rules, workers, results files and plots."""

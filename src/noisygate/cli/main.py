@@ -1,0 +1,93 @@
+"""The entry point. It imports only the command that was asked for, so that help is instant."""
+
+import argparse
+import importlib
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import NoReturn
+
+from noisygate import __version__
+from noisygate.errors import InputError, InputWarning
+
+# Each command is the module of its name, with `configure(parser)` and `run(args) -> exit code`.
+# The module's docstring is its help, and ends with an example.
+COMMANDS = {
+    "code": "list, inspect and convert codes; find trapping sets",
+    "verilog": "export a decoder as Verilog",
+    "verify": "check the Verilog against the golden model under cocotb",
+    "compare": "give RTL and reference the same frames, and show both error rates",
+    "fer": "measure error rates",
+    "decode": "decode your own words, and follow them iteration by iteration",
+    "replay": "run a replay file on any engine",
+    "patterns": "find every error pattern of a weight that a decoder fails on",
+    "sensitivity": "rank the gates by the error rate they cause when stuck",
+    "run": "run or resume a campaign file",
+    "results": "merge and print results files",
+    "plot": "draw results files",
+    "exact": "error rates, Markov chains and bounds without simulation",
+    "reproduce": "draw the papers' figures",
+    "synth": "area and clock rate on an FPGA",
+    "emulator": "build and drive a fault emulator on an FPGA board",
+    "doctor": "say which tools were found, and install the rest",
+}
+
+
+class Parser(argparse.ArgumentParser):
+    def __init__(self, *args: object, **options: object) -> None:
+        # An abbreviation that works today would break when a later release adds an option.
+        options.update(allow_abbrev=False, formatter_class=argparse.RawDescriptionHelpFormatter)
+        super().__init__(*args, **options)  # type: ignore[arg-type]
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}. See: {self.prog} --help")
+
+
+def build_parser(command: str | None) -> Parser:
+    """The parser, with the options of this command alone filled in."""
+    parser = Parser(
+        prog="noisygate",
+        description="What does an LDPC decoder do when its own logic gates fail?",
+        epilog="example:\n  noisygate fer tanner-155 --p 0.02 --faults flip --eps-xor 0.01",
+    )
+    parser.add_argument("--version", action="version", version=f"noisygate {__version__}")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+    for name, summary in COMMANDS.items():
+        subparser = commands.add_parser(name, help=summary)
+        if name == command:
+            module = importlib.import_module(f"noisygate.cli.{name}")
+            subparser.description = module.__doc__
+            subparser.set_defaults(run=module.run)
+            module.configure(subparser)
+    return parser
+
+
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    print(f"warning: {message}", file=sys.stderr)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command. Returns 0 for success, 1 if a check failed and 2 for bad input."""
+    arguments = list(sys.argv[1:] if argv is None else argv)
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            warnings.simplefilter("default", InputWarning)
+            args = build_parser(arguments[0] if arguments else None).parse_args(arguments)
+            status: int = args.run(args)
+            sys.stdout.flush()
+            return status
+    except InputError as error:
+        print(f"error: {' '.join(str(error).splitlines())}", file=sys.stderr)
+    except BrokenPipeError:
+        # The reader has left, as `head` does; Python would complain again when it exits.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        print(f"error: {place}{error.strerror or error}.", file=sys.stderr)
+    except KeyboardInterrupt:
+        print("interrupted", file=sys.stderr)
+        return 130
+    return 2

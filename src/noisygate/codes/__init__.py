@@ -1,0 +1,1 @@
+"""Parity-check matrices: algebra, constructions, files and structure."""

@@ -1,0 +1,1 @@
+"""The gate wrapper, the on-chip draw generators and their bit-exact models."""

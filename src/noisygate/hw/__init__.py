@@ -1,0 +1,1 @@
+"""The decoders in Amaranth, and their export as Verilog."""

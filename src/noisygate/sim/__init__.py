@@ -1,0 +1,1 @@
+"""The four engines, and the checks that hold them against each other."""
