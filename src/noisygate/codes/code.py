@@ -7,6 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from noisygate.arrays import Bits, Indices
+from noisygate.codes.encoder import Elimination, Encoder
+from noisygate.codes.heavy import heavy_codeword
 from noisygate.errors import InputError
 
 
@@ -49,6 +51,38 @@ class Code:
     def digest(self) -> str:
         """A hash of the matrix alone. Results files store it, so it never changes."""
         return hashlib.sha256(repr((self.n, self.rows)).encode()).hexdigest()[:16]
+
+    @cached_property
+    def columns(self) -> tuple[tuple[int, ...], ...]:
+        """The checks of each variable, ascending."""
+        columns: list[list[int]] = [[] for _ in range(self.n)]
+        for check, row in enumerate(self.rows):
+            for variable in row:
+                columns[variable].append(check)
+        return tuple(map(tuple, columns))
+
+    @cached_property
+    def _elimination(self) -> Elimination:
+        return Elimination(self.rows, self.columns)
+
+    @property
+    def rank(self) -> int:
+        """The rank of the matrix over GF(2)."""
+        return self._elimination.rank
+
+    @property
+    def k(self) -> int:
+        """The number of information bits: n − rank, which may exceed n − m."""
+        return self.n - self.rank
+
+    @cached_property
+    def encoder(self) -> Encoder:
+        return self._elimination.encoder()
+
+    @cached_property
+    def heavy_codeword(self) -> Bits:
+        """A codeword of high weight that depends on the matrix alone."""
+        return heavy_codeword(self.rows, self.columns, self.encoder)
 
     def syndrome(self, word: Bits) -> Bits:
         """The parity of each check on one word."""

@@ -1,0 +1,159 @@
+"""Reads text however people saved it, and writes files whole or not at all."""
+
+import codecs
+import os
+import re
+import stat
+import unicodedata
+from dataclasses import dataclass
+from decimal import Decimal
+from pathlib import Path
+
+from noisygate.errors import InputError
+
+MAX_BYTES = 256 << 20
+
+FilePath = str | os.PathLike[str]
+
+# UTF-32 comes first, since its little-endian mark starts with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_COMMENT = re.compile(r"[#%!&]|//")
+_SPREADSHEET_HINT = re.compile(r'"?sep=.?"?[,;\s]*', re.IGNORECASE)
+_NUMBER = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]{1,3})?")
+_QUOTES = "\"'“”‘’"
+_PUNCTUATION = str.maketrans(dict.fromkeys(",;" + _QUOTES, " ") | {"−": "-", "–": "-"})
+
+
+@dataclass(frozen=True, slots=True)
+class Line:
+    """A line that says something. `number` counts from 1; `text` is the line less its comment."""
+
+    number: int
+    fields: list[str]
+    text: str = ""
+
+
+def read_bytes(path: FilePath) -> bytes:
+    """The content of a file or a pipe, up to the size limit."""
+    too_large = f"{path} is larger than the limit of {MAX_BYTES >> 20} MiB. Is it the right file?"
+    try:
+        with Path(path).expanduser().open("rb") as file:
+            if os.fstat(file.fileno()).st_size > MAX_BYTES:
+                raise InputError(too_large)
+            content = file.read(MAX_BYTES + 1)
+    except FileNotFoundError:
+        raise InputError(f"{path}: no such file. Check the path.") from None
+    except IsADirectoryError:
+        raise InputError(f"{path} is a folder. Name a file in it.") from None
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror or error}.") from None
+    if len(content) > MAX_BYTES:
+        raise InputError(too_large)
+    return content
+
+
+def read_text(path: FilePath) -> str:
+    """The text of a file in any common encoding, with every line ending made a newline."""
+    return decode(read_bytes(path), path)
+
+
+def decode(content: bytes, path: FilePath) -> str:
+    """As `read_text`, for content that has been read already."""
+    try:
+        text = content.decode(_encoding(content))
+    except UnicodeDecodeError:
+        text = content.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+    if "\0" in text:
+        raise InputError(f"{path} is not a text file, or is damaged. Save it as UTF-8 text.")
+    # Files that were joined keep a mark at each seam, and DOS ends a file with Ctrl-Z.
+    text = text.replace("\ufeff", "").rstrip("\x1a")
+    return re.sub(r"\r+\n|\r", "\n", text) if "\r" in text else text
+
+
+def _encoding(content: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if content.startswith(mark):
+            return encoding
+    # Without a mark, wide encodings show by where mostly Latin text has its zero bytes.
+    lanes = [content[offset:4096:4] for offset in range(4)]
+    match [2 * lane.count(0) > len(lane) for lane in lanes]:
+        case [False, True, True, True]:
+            return "utf-32-le"
+        case [True, True, True, False]:
+            return "utf-32-be"
+        case [False, True, False, _]:
+            return "utf-16-le"
+        case [True, False, _, False]:
+            return "utf-16-be"
+    return "utf-8"
+
+
+def read_lines(path: FilePath) -> list[Line]:
+    """The lines of a file that say something, split into fields.
+
+    Blanks, tabs, commas and semicolons separate fields. Quotes and empty fields are dropped. A
+    comment runs from #, %, !, & or // to the end of its line.
+    """
+    return split_lines(read_text(path))
+
+
+def split_lines(text: str) -> list[Line]:
+    """As `read_lines`, for text that has been read already."""
+    if not text.isascii():
+        invisible = {ord(c): None for c in set(text) if unicodedata.category(c) == "Cf"}
+        text = unicodedata.normalize("NFKC", text.translate(invisible))
+    lines = []
+    for number, whole in enumerate(text.split("\n"), 1):
+        said = _COMMENT.split(whole, maxsplit=1)[0]
+        fields = said.translate(_PUNCTUATION).split()
+        if fields and not _SPREADSHEET_HINT.fullmatch(said):
+            lines.append(Line(number, fields, said))
+    return lines
+
+
+def whole_number(text: str) -> int | None:
+    """The value of 1, +1, 1.0 or 1e3; None for anything that is not a whole number."""
+    text = text.strip()
+    if len(text) > 64 or not _NUMBER.fullmatch(text):
+        return None
+    value = Decimal(text)
+    return int(value) if value == value.to_integral_value() else None
+
+
+def write_atomically(path: FilePath, content: str | bytes) -> None:
+    """Write the whole file, making its folders; on failure, leave what was there before."""
+    data = content.encode() if isinstance(content, str) else content
+    given = Path(path).expanduser()
+    try:
+        if given.exists() and not given.is_file():
+            # A device or a pipe cannot be replaced, and has nothing to lose.
+            given.write_bytes(data)
+        else:
+            _replace(Path(os.path.realpath(given)), data)
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        cause = error.strerror or error
+        raise InputError(f"{path} cannot be written: {cause}. Choose another path.") from None
+
+
+def _replace(target: Path, data: bytes) -> None:
+    target.parent.mkdir(parents=True, exist_ok=True)
+    draft = target.with_name(f".noisygate-{os.urandom(6).hex()}.tmp")
+    try:
+        with draft.open("xb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        if target.exists():
+            # Renaming would get round a write protection, so ask for the right to write first.
+            target.open("ab").close()
+            draft.chmod(stat.S_IMODE(target.stat().st_mode))
+        draft.replace(target)
+    finally:
+        draft.unlink(missing_ok=True)
