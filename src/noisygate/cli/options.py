@@ -1,0 +1,148 @@
+"""Options that mean the same in every command. The specs hold their defaults and checks."""
+
+import argparse
+import itertools
+import runpy
+from collections.abc import Iterator
+from decimal import Decimal, InvalidOperation
+from pathlib import Path
+from typing import Any
+
+from noisygate.errors import InputError
+
+Parser = argparse.ArgumentParser
+
+# Outermost first.
+SWEPT = ("p", "snr_db", "eps_xor", "eps_maj")
+
+
+def count(text: str) -> int:
+    """A whole number, also as 1e9 or 1_000_000."""
+    try:
+        number = Decimal(text)
+        if abs(number) < 10**30 and number == int(number):
+            return int(number)
+    except InvalidOperation:
+        pass
+    raise argparse.ArgumentTypeError(f"{text!r} is not a whole number")
+
+
+def number(text: str) -> float:
+    try:
+        value = float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number such as 0.01") from None
+    if value == 0 and Decimal(text) != 0:
+        raise argparse.ArgumentTypeError(f"{text} is too small to tell from 0")
+    return value
+
+
+def numbers(text: str) -> list[float]:
+    return [number(field) for field in text.split(",")]
+
+
+def sweep(args: argparse.Namespace) -> Iterator[dict[str, Any]]:
+    """The settings of each combination of the comma lists."""
+    axes = {key: value for key in SWEPT if isinstance(value := getattr(args, key, None), list)}
+    for combination in itertools.product(*axes.values()):
+        yield vars(args) | dict(zip(axes, combination, strict=True))
+
+
+def _run_plugin(path: str) -> str:
+    """Running the file defines its classes, which is what registers them."""
+    if not Path(path).is_file():
+        raise argparse.ArgumentTypeError(f"{path} is not a file")
+    try:
+        runpy.run_path(path)
+    except Exception as error:
+        raise InputError(
+            f"--plugin {path} failed: {error!r}. Run it with python to see where."
+        ) from None
+    return path
+
+
+def add_json(parser: Parser) -> None:
+    parser.add_argument("--json", action="store_true", help="print one JSON value")
+
+
+def add_plugin(parser: Parser) -> None:
+    parser.add_argument(
+        "--plugin",
+        action="append",
+        type=_run_plugin,
+        metavar="FILE.py",
+        help="run a Python file that defines fault models or rules",
+    )
+
+
+def add_code(parser: Parser) -> None:
+    parser.add_argument("code", metavar="CODE", help="a name from `code list`, or a matrix file")
+    parser.add_argument("--format", help="the matrix file's format, where it cannot be recognised")
+    parser.add_argument("--lifting", type=count, metavar="Z", help="block size of a base matrix")
+
+
+def add_decoder(parser: Parser, *, soft: bool = False) -> None:
+    add_plugin(parser)
+    add = parser.add_argument_group("decoder").add_argument
+    kinds = "gallager-b (default), majority, majority-syndrome" + (", p1, p2, min-sum" * soft)
+    add("--decoder", metavar="KIND", help=kinds)
+    add("--max-iterations", type=count, metavar="N", help="default 100")
+    add("--decision", metavar="HOW", help="checks (default) or with-channel")
+    add(
+        "--threshold", type=count, metavar="B", help="votes that flip a message; default a majority"
+    )
+    add("--rule", metavar="NAME", help="a variable-node rule from --plugin")
+    add("--safe-first-iteration", action="store_true", help="ignore the first iteration's draws")
+    if soft:
+        add("--scale", type=number, metavar="S", help="factor on min-sum's messages; default 1")
+
+
+def add_faults(parser: Parser, *, lists: bool = False) -> None:
+    add = parser.add_argument_group("faults").add_argument
+    rate: dict[str, Any] = {
+        "type": numbers if lists else number,
+        "metavar": "E,…" if lists else "E",
+    }
+    add("--faults", metavar="MODEL", help="none (default), flip, timing, or one from --plugin")
+    add("--eps-xor", **rate, help="probability of an XOR gate's draw")
+    add("--eps-maj", **rate, help="probability of a MAJ gate's draw")
+    add("--eps-map", metavar="FILE", help="CSV with the ε of single gates, as in xor:7,0.1")
+    add("--stuck", action="append", metavar="xor:7=1", help="stick a gate; repeatable")
+
+
+def add_channel(parser: Parser, *, lists: bool = False, awgn: bool = False) -> None:
+    add = parser.add_argument_group("channel").add_argument
+    kind, more = (numbers, ",…") if lists else (number, "")
+    add("--p", type=kind, metavar=f"P{more}", help="probability that the channel flips a bit")
+    add("--error-pattern", metavar="0,2,12", help="positions to flip in every frame")
+    add("--codewords", metavar="MODE", help="random (default), zero or alternating")
+    if awgn:
+        add("--channel", metavar="KIND", help="bsc (default), or awgn for the soft decoders")
+        add("--snr-db", type=kind, metavar=f"DB{more}", help="S²/2σ² in dB, that is Es/N0")
+
+
+def add_seed(parser: Parser) -> None:
+    parser.add_argument("--seed", type=count, default=0, metavar="N", help="default 0")
+
+
+def add_limits(parser: Parser) -> None:
+    add = parser.add_argument_group("limits: a point stops at whichever comes first").add_argument
+    add("--max-errors", type=count, metavar="N", help="frame errors; 100 if neither is given")
+    add("--max-frames", type=count, metavar="N", help="default up to 1e8, by engine and code size")
+
+
+def add_workers(parser: Parser) -> None:
+    parser.add_argument("--workers", type=count, metavar="N", help="default: all cores")
+
+
+def add_simulator(parser: Parser) -> None:
+    parser.add_argument("--simulator", metavar="NAME", help="icarus (default) or verilator")
+
+
+def add_hardware(parser: Parser) -> None:
+    add = parser.add_argument_group("hardware").add_argument
+    add("--draws", metavar="SOURCE", help="external (default) or on-chip")
+    add("--generator", metavar="GOAL", help="on-chip draws built for area (default) or speed")
+    add("--interface", metavar="PORTS", help="parallel (default) or axis")
+    add("--width", type=count, metavar="W", help="bits of an AXI4-Stream beat; default 32")
+    add("--name", metavar="MODULE", help="the top module; default noisygate_decoder")

@@ -1,0 +1,42 @@
+"""Checks on single settings, with errors that name the option."""
+
+import numbers
+from collections.abc import Collection
+
+from noisygate.errors import InputError, suggestion
+
+
+def probability(value: object, option: str) -> float:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 <= value <= 1:  # type: ignore[operator]
+        raise InputError(f"{option} {value!s} is not a probability. Give a number from 0 to 1.")
+    # Adding zero turns -0.0 into 0.0, which would otherwise hash as another point.
+    return float(value) + 0.0
+
+
+def whole(value: object, option: str, least: int, most: int = 2**63 - 1) -> int:
+    """The value as an int. A whole float passes, since people write 1e9."""
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise InputError(f"{option} {value!r} is not a whole number. Give one from {least} up.")
+    if not least <= int(value) <= most:
+        raise InputError(f"{option} {value} is out of range. Give {least} to {most:,}.")
+    return int(value)
+
+
+def choice(value: object, option: str, known: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in known:
+        raise InputError(f"{option} {value!r} is not known. {suggestion(str(value), known)}")
+    return value
+
+
+def switch(value: object, option: str) -> bool:
+    if not isinstance(value, numbers.Integral) or int(value) not in (0, 1):
+        raise InputError(f"{option} {value!r} is not a switch. Give true or false.")
+    return bool(value)
+
+
+def settle(spec: object, **fields: object) -> None:
+    """Store validated values in a frozen dataclass, from its `__post_init__`."""
+    for name, value in fields.items():
+        object.__setattr__(spec, name, value)
