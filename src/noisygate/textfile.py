@@ -22,7 +22,11 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_COMMENT = re.compile(r"[#%!&]|//")
+# Neither a spreadsheet's #N/A nor a percentage starts a comment: that would lose data unseen.
+_COMMENT = re.compile(r"""^[\s"',;]*[%!&]|#(?!N/A|[A-Z/0]+[!?])|//|(?<=\s)%(?=\s*[^\s,;"])""")
+_CELL = re.compile(r'"[^"]*"|[^\s;"]+')
+_COMMA_NUMBERS = re.compile(r"[-+0-9.eE]*,[-+0-9.eE,]*")
+_DECIMAL_COMMA = re.compile(r"[+-]?[0-9]+,[0-9]+(?:[eE][+-]?[0-9]+)?")
 _SPREADSHEET_HINT = re.compile(r'"?sep=.?"?[,;\s]*', re.IGNORECASE)
 _NUMBER = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]{1,3})?")
 _QUOTES = "\"'“”‘’"
@@ -38,11 +42,16 @@ class Line:
     text: str = ""
 
 
+def _expanded(path: FilePath) -> Path:
+    # Path.expanduser raises on a name such as ~notes.txt.
+    return Path(os.path.expanduser(path))  # noqa: PTH111
+
+
 def read_bytes(path: FilePath) -> bytes:
     """The content of a file or a pipe, up to the size limit."""
     too_large = f"{path} is larger than the limit of {MAX_BYTES >> 20} MiB. Is it the right file?"
     try:
-        with Path(path).expanduser().open("rb") as file:
+        with _expanded(path).open("rb") as file:
             if os.fstat(file.fileno()).st_size > MAX_BYTES:
                 raise InputError(too_large)
             content = file.read(MAX_BYTES + 1)
@@ -52,6 +61,8 @@ def read_bytes(path: FilePath) -> bytes:
         raise InputError(f"{path} is a folder. Name a file in it.") from None
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror or error}.") from None
+    except ValueError:
+        raise InputError(f"{path!r} is not a possible file name.") from None
     if len(content) > MAX_BYTES:
         raise InputError(too_large)
     return content
@@ -97,7 +108,8 @@ def read_lines(path: FilePath) -> list[Line]:
     """The lines of a file that say something, split into fields.
 
     Blanks, tabs, commas and semicolons separate fields. Quotes and empty fields are dropped. A
-    comment runs from #, %, !, & or // to the end of its line.
+    comment starts at #, // or a % after a blank, or fills a line that starts with %, ! or &. In
+    a file whose fields are separated otherwise, a decimal comma becomes a point.
     """
     return split_lines(read_text(path))
 
@@ -107,13 +119,33 @@ def split_lines(text: str) -> list[Line]:
     if not text.isascii():
         invisible = {ord(c): None for c in set(text) if unicodedata.category(c) == "Cf"}
         text = unicodedata.normalize("NFKC", text.translate(invisible))
-    lines = []
-    for number, whole in enumerate(text.split("\n"), 1):
-        said = _COMMENT.split(whole, maxsplit=1)[0]
-        fields = said.translate(_PUNCTUATION).split()
-        if fields and not _SPREADSHEET_HINT.fullmatch(said):
-            lines.append(Line(number, fields, said))
-    return lines
+    rows = [_COMMENT.split(row, maxsplit=1)[0] for row in text.split("\n")]
+    rows = ["" if _SPREADSHEET_HINT.fullmatch(row) else row for row in rows]
+    if _has_decimal_commas(rows):
+        rows = [_CELL.sub(_with_point, row) for row in rows]
+    return [
+        Line(number, fields, row)
+        for number, row in enumerate(rows, 1)
+        if (fields := row.translate(_PUNCTUATION).split())
+    ]
+
+
+def _has_decimal_commas(rows: list[str]) -> bool:
+    """Whether every comma among numbers lies inside one number, on a line with other cells."""
+    found = False
+    for row in rows:
+        if "," in row:
+            cells = _CELL.findall(row)
+            for cell in cells:
+                if cell != "," and _COMMA_NUMBERS.fullmatch(bare := cell.strip('"')):
+                    if not _DECIMAL_COMMA.fullmatch(bare):
+                        return False
+                    found |= len(cells) > 1
+    return found
+
+
+def _with_point(cell: re.Match[str]) -> str:
+    return cell[0].replace(",", ".") if _DECIMAL_COMMA.fullmatch(cell[0].strip('"')) else cell[0]
 
 
 def whole_number(text: str) -> int | None:
@@ -128,7 +160,7 @@ def whole_number(text: str) -> int | None:
 def write_atomically(path: FilePath, content: str | bytes) -> None:
     """Write the whole file, making its folders; on failure, leave what was there before."""
     data = content.encode() if isinstance(content, str) else content
-    given = Path(path).expanduser()
+    given = _expanded(path)
     try:
         if given.exists() and not given.is_file():
             # A device or a pipe cannot be replaced, and has nothing to lose.

@@ -1,14 +1,17 @@
 """A binary code, given by its parity-check matrix."""
 
 import hashlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import cached_property
+from itertools import islice
+from typing import Any
 
 import numpy as np
 
 from noisygate.arrays import Bits, Indices
 from noisygate.codes.encoder import Elimination, Encoder
 from noisygate.codes.heavy import heavy_codeword
+from noisygate.codes.limits import MAX_DEGREE, MAX_EDGES, MAX_NODES, check_size
 from noisygate.errors import InputError
 
 
@@ -16,25 +19,30 @@ class Code:
     """The code of n variables whose checks are `rows`, each a list of variable indices.
 
     Edges are the ones of the matrix in row-major order. Two codes are equal when their matrices
-    are, whatever their names.
+    are, whatever their names. `origin` says how the matrix was built or read, and `format` is the
+    kind of file that it came from, if any.
     """
 
     def __init__(self, n: int, rows: Iterable[Iterable[int]], name: str = "") -> None:
-        self.n = n
-        self.rows = tuple(tuple(sorted(int(variable) for variable in row)) for row in rows)
+        if not _is_integer(type(n)):
+            raise InputError(f"n must be a whole number, not {n!r:.40}.")
+        self.n = n = int(n)
+        check_size(n)
+        self.rows = _checked_rows(n, rows)
         self.m = len(self.rows)
         self.name = name or f"{self.m}x{n} matrix"
-        for check, row in enumerate(self.rows):
-            if row and not 0 <= row[0] <= row[-1] < n:
-                raise InputError(f"check {check} names a variable outside 0 to {n - 1}.")
-            if len(set(row)) < len(row):
-                raise InputError(f"check {check} names a variable twice. List each once.")
+        self.origin = "a list of rows"
+        self.format: str | None = None
 
         self.check_degrees: Indices = np.array([len(row) for row in self.rows], np.int64)
         self.edge_check: Indices = np.repeat(np.arange(self.m), self.check_degrees)
         self.edge_variable: Indices = np.array([v for row in self.rows for v in row], np.int64)
         self.edges = len(self.edge_variable)
         self.variable_degrees: Indices = np.bincount(self.edge_variable, minlength=n)
+        if not self.edges:
+            raise InputError("the matrix is all zeros. A code needs at least one edge.")
+        if self.variable_degrees.max() > MAX_DEGREE:
+            raise _too_dense(f"variable {self.variable_degrees.argmax()}")
 
     @cached_property
     def check_edges(self) -> list[Indices]:
@@ -82,11 +90,23 @@ class Code:
     @cached_property
     def heavy_codeword(self) -> Bits:
         """A codeword of high weight that depends on the matrix alone."""
-        return heavy_codeword(self.rows, self.columns, self.encoder)
+        word = heavy_codeword(self.rows, self.columns, self.encoder)
+        word.flags.writeable = False
+        return word
+
+    def matrix(self) -> Any:
+        """H as a new `scipy.sparse.csr_array`."""
+        import scipy.sparse
+
+        ones = np.ones(self.edges, np.int64), (self.edge_check, self.edge_variable)
+        return scipy.sparse.csr_array(ones, shape=(self.m, self.n))
 
     def syndrome(self, word: Bits) -> Bits:
         """The parity of each check on one word."""
-        return np.bincount(self.edge_check[word[self.edge_variable]], minlength=self.m) % 2 == 1
+        bits = np.asarray(word, dtype=bool)
+        if bits.shape != (self.n,):
+            raise InputError(f"a word of {self.name} has {self.n} bits, not shape {bits.shape}.")
+        return np.bincount(self.edge_check[bits[self.edge_variable]], minlength=self.m) % 2 == 1
 
     def is_codeword(self, word: Bits) -> bool:
         return not self.syndrome(word).any()
@@ -99,3 +119,41 @@ class Code:
 
     def __repr__(self) -> str:
         return f"<Code {self.name}: n={self.n}, m={self.m}>"
+
+
+def _is_integer(kind: type) -> bool:
+    return kind is not bool and issubclass(kind, int | np.integer)
+
+
+def _is_list(value: object) -> bool:
+    if isinstance(value, np.ndarray):
+        return value.ndim > 0
+    return isinstance(value, Iterable) and not isinstance(value, str | bytes | Mapping)
+
+
+def _too_dense(node: str) -> InputError:
+    return InputError(f"{node} is past the limit of {MAX_DEGREE:,} edges. Use a sparser matrix.")
+
+
+def _checked_rows(n: int, rows: Iterable[Iterable[int]]) -> tuple[tuple[int, ...], ...]:
+    if not _is_list(rows):
+        raise InputError(f"rows must be a list of lists of variables, not {rows!r:.40}.")
+    checked, edges = [], 0
+    for check, given in enumerate(rows):
+        if not _is_list(given):
+            raise InputError(f"check {check} must be a list of variables, not {given!r:.40}.")
+        variables = list(islice(given, MAX_DEGREE + 1))
+        if len(variables) > MAX_DEGREE:
+            raise _too_dense(f"check {check}")
+        if not all(map(_is_integer, set(map(type, variables)))):
+            raise InputError(f"check {check} must list its variables as whole numbers.")
+        row = tuple(sorted(map(int, variables)))
+        if row and not 0 <= row[0] <= row[-1] < n:
+            raise InputError(f"check {check} names a variable outside 0 to {n - 1}.")
+        if len(set(row)) < len(row):
+            raise InputError(f"check {check} names a variable twice. List each once.")
+        edges += len(row)
+        if check >= MAX_NODES or edges > MAX_EDGES:
+            check_size(n, check + 1, edges)
+        checked.append(row)
+    return tuple(checked)

@@ -1,17 +1,55 @@
 """Codes built from parameters."""
 
 from collections.abc import Sequence
+from math import isqrt
+from numbers import Integral
 
 from noisygate.codes.code import Code
+from noisygate.codes.limits import MAX_NODES, check_size
+from noisygate.errors import InputError
+
+# The next plane has more edges than a matrix may.
+MAX_PLANE = 7
+
+
+def in_range(name: str, value: object, least: int, most: int = MAX_NODES) -> int:
+    """The value of a parameter, which must be a whole number between these two."""
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, Integral)
+        or not least <= int(value) <= most
+    ):
+        raise InputError(f"{name} must be a whole number from {least} to {most}, not {value}.")
+    return int(value)
 
 
 def quasi_cyclic(shifts: Sequence[Sequence[int]], lifting: int) -> Code:
-    rows = [
-        [j * lifting + (r + s) % lifting for j, s in enumerate(block_row) if s >= 0]
-        for block_row in shifts
-        for r in range(lifting)
-    ]
-    return Code(len(shifts[0]) * lifting, rows)
+    """Blocks of size `lifting`: shift s has, in row r, a one at column r + s; −1 is all zero."""
+    z = in_range("the lifting size", lifting, 1)
+    if len({len(row) for row in shifts}) != 1:
+        raise InputError("the shifts must form rows of equal length. Write -1 for a zero block.")
+    table = [[in_range("a shift", shift, -1, z - 1) for shift in row] for row in shifts]
+    blocks = [[(j * z, shift) for j, shift in enumerate(row) if shift >= 0] for row in table]
+    check_size(len(table[0]) * z, len(table) * z, sum(map(len, blocks)) * z)
+    rows = ([start + (r + s) % z for start, s in row] for row in blocks for r in range(z))
+    return Code(len(table[0]) * z, rows)
+
+
+def array_code(p: int, j: int, k: int) -> Code:
+    """j × k blocks of prime size p, with shift row · column. It has no 4-cycles."""
+    p = in_range("p", p, 2)
+    if any(p % divisor == 0 for divisor in range(2, isqrt(p) + 1)):
+        raise InputError(f"p must be prime, and {p} is not.")
+    j, k = in_range("j", j, 1, p), in_range("k", k, 1, p)
+    check_size(k * p, j * p, j * k * p)
+    return quasi_cyclic([[row * column % p for column in range(k)] for row in range(j)], p)
+
+
+def orthogonal_512() -> Code:
+    """The (512, 100) shift-register code of 1 + z^37 + z^100, checked by that polynomial, its
+    square and its fourth power."""
+    rows = ([i, i + 37 * s, i + 100 * s] for s in (1, 2, 4) for i in range(512 - 100 * s))
+    return Code(512, rows)
 
 
 def _powers(degree: int) -> list[int]:
@@ -31,16 +69,19 @@ def _powers(degree: int) -> list[int]:
 
 def projective_plane(s: int) -> Code:
     """PG(2, 2^s) in cyclic form: the variables are its points and the checks its lines."""
+    s = in_range("s", s, 1, MAX_PLANE)
     q = 1 << s
     n = q * q + q + 1
     powers = _powers(3 * s)
     logarithm = {value: exponent for exponent, value in enumerate(powers)}
+    # The powers of x number the points. This is the line through 1 and x: a difference set.
     line = {0, 1} | {logarithm[2 ^ scalar] % n for scalar in powers[::n]}
     return Code(n, ([(point + shift) % n for point in line] for shift in range(n)))
 
 
 def affine_plane(s: int) -> Code:
     """AG(2, 2^s): the variables are its lines and the checks its points."""
+    s = in_range("s", s, 1, MAX_PLANE)
     q = 1 << s
     powers = _powers(s)
     logarithm = {value: exponent for exponent, value in enumerate(powers)}

@@ -17,6 +17,10 @@ from noisygate.errors import InputError
 
 Lists = Sequence[Sequence[int]]
 
+# Time grows with the cube of the gap, and memory with the gap times n.
+MAX_GAP = 20_000
+MAX_GAP_BITS = 1 << 34
+
 
 @dataclass(frozen=True, eq=False)
 class Encoder:
@@ -76,6 +80,11 @@ class Elimination:
         self.rows = rows
         self.n = len(columns)
         self.triangle, self.gap = _peel(rows, columns)
+        if len(self.gap) > (limit := min(MAX_GAP, MAX_GAP_BITS // self.n)):
+            raise InputError(
+                f"the rank and the encoder need dense elimination of {len(self.gap):,} checks, "
+                f"past the limit of {limit:,}. Send the zero word with --codewords zero."
+            )
         # The gap checks that each variable upsets, directly or through the triangle.
         self.upsets = [0] * self.n
         for bit, check in enumerate(self.gap):
@@ -180,13 +189,37 @@ def _independent(vectors: Sequence[int], width: int) -> tuple[list[int], list[in
     """The indices of a basis among the vectors, and as many bits on which it stays independent."""
     echelon = [0] * (width + 1)
     chosen: list[int] = []
-    for index in reversed(range(len(vectors))):
-        if len(chosen) == width:
-            break
+    candidates = [index for index, vector in enumerate(vectors) if vector]
+    misses = 0
+    while candidates and len(chosen) < width:
+        index = candidates.pop()
         vector = vectors[index]
         while other := echelon[vector.bit_length()]:
             vector ^= other
         if vector:
             echelon[vector.bit_length()] = vector
             chosen.append(index)
+        else:
+            misses += 1
+        if misses > 64 and 16 * (width - len(chosen)) < width:
+            # The basis is nearly whole, and it is cheaper to ask what it still lacks.
+            duals = _annihilators(echelon[1:])
+            residues = [
+                sum(((vectors[i] & dual).bit_count() & 1) << bit for bit, dual in enumerate(duals))
+                for i in candidates
+            ]
+            candidates = [candidates[i] for i in reversed(_independent(residues, len(duals))[0])]
+            misses = 0
     return chosen, [bit for bit in range(width) if echelon[bit + 1]]
+
+
+def _annihilators(echelon: Sequence[int]) -> list[int]:
+    """A basis of the vectors orthogonal to every row. Row i is zero, or has i as its top bit."""
+    duals = []
+    for free in (bit for bit, row in enumerate(echelon) if not row):
+        dual = 1 << free
+        for bit in range(free + 1, len(echelon)):
+            if (echelon[bit] & dual).bit_count() & 1:
+                dual |= 1 << bit
+        duals.append(dual)
+    return duals

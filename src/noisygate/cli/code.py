@@ -1,0 +1,187 @@
+"""List, inspect and convert codes, and find their trapping sets.
+
+CODE is a name from `code list`, a construction such as array:p=31,j=3,k=5, or a matrix file.
+
+example:
+  noisygate code info tanner-155
+"""
+
+import argparse
+import dataclasses
+import sys
+from typing import TYPE_CHECKING
+
+from noisygate.cli import options
+from noisygate.cli.output import print_json, print_table
+
+if TYPE_CHECKING:
+    from noisygate.codes.code import Code
+
+LIST = """List the named codes and the constructions.
+
+example:
+  noisygate code list
+"""
+INFO = """Say how a code was read, and report its sizes, degrees, cycles and gate counts.
+
+A file's format is recognised from its content. Where that is not enough, --format takes a comma
+list of a kind and hints:
+  kinds  alist, qc, base, 5g, lists, double-lists, pairs, dense, mtx, npy, npz, mat, pchk
+  hints  rows-first, columns-first, from-0, from-1, name=VARIABLE
+
+example:
+  noisygate code info array:p=31,j=3,k=5 --plot matrix.png
+"""
+CONVERT = """Write a code as alist, Matrix Market (mtx), SciPy sparse (npz) or quasi-cyclic (qc).
+
+example:
+  noisygate code convert tanner-155 tanner.alist
+"""
+TRAPPING_SETS = """Count the leafless elementary trapping sets of a variables and b odd checks.
+
+Each example can be given to --error-pattern. The search is exhaustive, and each step up in
+--max-size takes several times as long.
+
+example:
+  noisygate code trapping-sets tanner-155 --max-size 8
+"""
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    actions = parser.add_subparsers(dest="action", metavar="ACTION", required=True)
+    parsers = {}
+    for name, text, action in (
+        ("list", LIST, _list),
+        ("info", INFO, _info),
+        ("convert", CONVERT, _convert),
+        ("trapping-sets", TRAPPING_SETS, _trapping_sets),
+    ):
+        summary = text[0].lower() + text[1 : text.index(".\n")]
+        parsers[name] = actions.add_parser(name, help=summary, description=text)
+        parsers[name].set_defaults(perform=action)
+        if name != "list":
+            options.add_code(parsers[name])
+        options.add_json(parsers[name])
+
+    parsers["info"].add_argument(
+        "--plot",
+        nargs="?",
+        const="matrix.png",
+        metavar="FILE",
+        help="draw the matrix as .png, .svg or .pdf; default matrix.png",
+    )
+    add = parsers["convert"].add_argument
+    add("out", metavar="OUT", help="the file to write; its suffix chooses the format")
+    add("--to", metavar="FORMAT", help="alist, mtx, npz or qc, whatever the suffix")
+    add = parsers["trapping-sets"].add_argument
+    add("--max-size", type=options.count, required=True, metavar="A", help="the most variables")
+    add("--max-odd", type=options.count, default=4, metavar="B", help="the most odd checks (4)")
+
+
+def run(args: argparse.Namespace) -> int:
+    args.perform(args)
+    return 0
+
+
+def _load(args: argparse.Namespace) -> "Code":
+    from noisygate.codes.catalogue import load_code
+
+    return load_code(args.code, format=args.format, lifting=args.lifting)
+
+
+def _list(args: argparse.Namespace) -> None:
+    from noisygate.codes.catalogue import CATALOGUE, load_code
+    from noisygate.codes.recipes import RECIPES
+
+    header = ("name", "n", "m", "k", "edges", "origin")
+    rows = [[getattr(code, key) for key in header] for code in map(load_code, CATALOGUE)]
+    if args.json:
+        print_json([dict(zip(header, row, strict=True)) for row in rows])
+        return
+    print_table(header, rows)
+    print()
+    print_table(
+        ("construction, for example", "builds"),
+        ((f"{family}:{recipe.example}", recipe.description) for family, recipe in RECIPES.items()),
+    )
+
+
+def _info(args: argparse.Namespace) -> None:
+    from noisygate.codes.summary import summarise
+    from noisygate.spec.decoder import GATE_DECODERS, DecoderSpec
+
+    code = _load(args)
+    if args.plot is not None:
+        from noisygate.codes.picture import draw_matrix
+
+        draw_matrix(code, args.plot)
+        print(f"wrote {args.plot}", file=sys.stderr)
+    facts = summarise(code)
+    facts["gates"] = {
+        kind: {gate: DecoderSpec(code, kind).gate_count(gate) for gate in ("xor", "maj")}
+        for kind in GATE_DECODERS
+    }
+    if args.json:
+        print_json(facts)
+    else:
+        _print_facts(facts)
+    for warning in facts["warnings"]:
+        print(f"warning: {warning}", file=sys.stderr)
+
+
+def _print_facts(facts: dict) -> None:
+    def degrees(side: str) -> str:
+        return ", ".join(f"{count} of degree {d}" for d, count in facts[f"{side}_degrees"].items())
+
+    print_table(
+        ("code", facts["name"]),
+        [
+            ("read as" if facts["format"] else "origin", facts["origin"]),
+            ("variables n", f"{facts['n']}: {degrees('variable')}"),
+            ("checks m", f"{facts['m']}: {degrees('check')}"),
+            *((key, facts[key]) for key in ("edges", "rank", "k", "rate")),
+            ("circulant size", facts["circulant_size"]),
+            ("girth", facts["girth"] or "no cycles"),
+            ("4-cycles", facts["four_cycles"]),
+            ("majority corrects", f"every pattern of weight up to {facts['majority_corrects']}"),
+            ("digest", facts["digest"]),
+        ],
+    )
+    print()
+    print_table(
+        ("decoder", "XOR gates", "MAJ gates"),
+        ((kind, gates["xor"], gates["maj"]) for kind, gates in facts["gates"].items()),
+    )
+
+
+def _convert(args: argparse.Namespace) -> None:
+    from noisygate.codes.formats.writing import save_code
+
+    code = _load(args)
+    kind = save_code(code, args.out, format=args.to)
+    if args.json:
+        print_json({"path": args.out, "format": kind, "n": code.n, "m": code.m})
+    else:
+        print(f"wrote {args.out} as {kind}: n = {code.n}, m = {code.m}", file=sys.stderr)
+
+
+def _trapping_sets(args: argparse.Namespace) -> None:
+    from tqdm import tqdm
+
+    from noisygate.codes.trapping import trapping_sets
+
+    code = _load(args)
+    layout = "{l_bar}{bar}| {elapsed}"
+    with tqdm(total=1, bar_format=layout, delay=1, leave=False, disable=None) as bar:
+        classes = trapping_sets(
+            code, args.max_size, args.max_odd, lambda done: bar.update(done - bar.n)
+        )
+    if args.json:
+        print_json([dataclasses.asdict(found) for found in classes])
+    elif classes:
+        print_table(
+            ("a", "b", "count", "example"),
+            ((one.a, one.b, one.count, ",".join(map(str, one.example))) for one in classes),
+        )
+    else:
+        print(f"No set has a <= {args.max_size} and b <= {args.max_odd}.")

@@ -1,0 +1,1 @@
+"""Matrix files: recognising, reading and writing them."""

@@ -1,0 +1,271 @@
+"""Tables of shifts: qc files, bare and keyed base matrices, and the table of 5G NR."""
+
+from collections import Counter
+from itertools import pairwise, permutations
+
+from noisygate.codes.code import Code
+from noisygate.codes.constructions import quasi_cyclic
+from noisygate.codes.formats import dense
+from noisygate.codes.formats.numbers import Row, row_of, values_of
+from noisygate.codes.formats.source import Source
+from noisygate.codes.structure import base_matrix
+from noisygate.errors import InputError
+from noisygate.textfile import Line
+
+_MATRIX_KEYS = ("qc_base_matrix", "base_matrix")
+# A lifting size of 5G is one of these times a power of two, and its place here is its set.
+_5G_SETS = (2, 3, 5, 7, 9, 11, 13, 15)
+_5G_LARGEST = 384
+
+
+def recognise(source: Source, rows: list[Row]) -> bool:
+    """A header of block columns, block rows and Z, above a table of about that shape."""
+    header, body = _split_header(rows)
+    if len(header) != 3 or min(header) < 1 or not body:
+        return False
+    [(width, count)] = Counter(len(row.values) for row in body).most_common(1)
+    is_marked = source.name.lower().endswith(".qc") or any(-1 in row.values for row in body)
+    if width == 3 and not is_marked:
+        # The header is then as wide as any other row of a list or a base matrix.
+        if header[:2] == [3, len(body)] and count == len(body):
+            raise source.error(
+                "this may be a header or a row. Give --format qc, base or lists.", rows[0].line
+            )
+        return False
+    if width == 3:
+        return 3 in header[:2]
+    return is_marked or (count == len(body) and width in header and len(body) <= max(header[:2]))
+
+
+def _split_header(rows: list[Row]) -> tuple[list[int], list[Row]]:
+    """Up to three numbers, on one line or one to a line."""
+    if len(rows) > 3 and [len(row.values) for row in rows[:3]] == [1, 1, 1] != [
+        1,
+        1,
+        len(rows[3].values),
+    ]:
+        return [row.values[0] for row in rows[:3]], rows[3:]
+    if (
+        len(rows) > 2
+        and [len(row.values) for row in rows[:2]] == [2, 1]
+        and len(rows[2].values) > 2
+    ):
+        return rows[0].values + rows[1].values, rows[2:]
+    return rows[0].values, rows[1:]
+
+
+def read(source: Source, rows: list[Row]) -> Code:
+    header, body = _split_header(rows)
+    line = rows[0].line
+    if len(header) != 3 or min(header) < 1 or not body:
+        raise source.error(
+            "a qc file has a header of block columns, block rows and Z, and then its shifts. For "
+            "shifts alone, give --format base --lifting Z.",
+            line,
+        )
+    width = len(body[0].values)
+    may_puncture = set(body[-1].values) <= {0, 1}
+    # The table's shape shows the order of the header, and whether it counts blocks or bits.
+    for columns, count, lifting in permutations(header):
+        for unit in (1, lifting):
+            for height in (len(body), len(body) - may_puncture):
+                is_plausible = lifting == header[2] or (
+                    lifting == header[0] and height == len(body)
+                )
+                if (columns, count) == (width * unit, height * unit) and is_plausible:
+                    dense.check_grid(source, body, blank="-1")
+                    if height < len(body):
+                        _note_puncturing(source, body[-1])
+                    state_lifting(source, Row(line, [lifting]))
+                    return lift(source, body[:height], line)
+    source.check_size(header[0] * header[2], header[1] * header[2], line=line)
+    dense.check_grid(source, body, blank="-1")
+    raise source.error(
+        f"the header says {header[0]} block columns and {header[1]} block rows, but there are "
+        f"{width} and {len(body)}. Correct the header, or get a whole copy.",
+        line,
+    )
+
+
+def _note_puncturing(source: Source, row: Row) -> None:
+    source.notes.append("the last line is a puncturing pattern, and puncturing is not applied")
+    if 0 in row.values:
+        source.warn(
+            "puncturing is not applied: every bit crosses the channel. Compare only with "
+            "results for the unpunctured code.",
+            row.line,
+        )
+
+
+def state_lifting(source: Source, stated: Row) -> None:
+    """Takes the Z that the file itself gives."""
+    [lifting] = stated.values
+    if lifting < 1 or source.lifting not in (None, lifting):
+        remedy = "Correct it." if lifting < 1 else f"Leave out --lifting {source.lifting}."
+        raise source.error(f"the file says Z = {lifting}. {remedy}", stated.line)
+    source.lifting = lifting
+
+
+def read_base(source: Source, rows: list[Row]) -> Code:
+    opening = rows[0].values
+    if len(rows) > 1 and len(opening) < len(rows[1].values):
+        if len(opening) == 1:
+            state_lifting(source, rows[0])
+            rows = rows[1:]
+        elif sorted(opening) == sorted([len(rows) - 1, len(rows[1].values)]):
+            source.notes.append("a header of sizes")
+            rows = rows[1:]
+        elif len(opening) + 1 == len(rows[1].values):
+            bare = dense.without_numbering(source, rows)
+            rows = bare if len(bare) < len(rows) and len(bare[0].values) == len(opening) else rows
+    dense.check_grid(source, rows, blank="-1")
+    shifts = [shift for row in rows for shift in row.values]
+    top, width = rows[0].values, len(rows[0].values)
+    if -1 in shifts and width > 3 and top in ([*range(width)], [*range(1, width + 1)]):
+        source.warn(
+            "this row was read as shifts. If it numbers the columns, remove it.", rows[0].line
+        )
+    if -1 not in shifts and len(rows) > 2 and 3 * shifts.count(0) > 2 * len(shifts):
+        source.warn("each 0 was read as an identity block. Write -1 for a zero block.")
+    return lift(source, rows)
+
+
+def lift(source: Source, rows: list[Row], header_line: int | None = None) -> Code:
+    """The code of a grid of shifts."""
+    z = source.lifting
+    if z is None:
+        largest = max(max(row.values) for row in rows)
+        raise source.error(
+            f"this is a base matrix, and does not say its block size. Give --lifting Z, with Z "
+            f"above its largest shift, {largest}."
+        )
+    shifts = [row.values for row in rows]
+    if source.columns_first:
+        source.notes.append("one block column a line, as --format says")
+        shifts = [list(column) for column in zip(*shifts, strict=True)]
+    blocks = sum(shift >= 0 for row in shifts for shift in row)
+    source.check_size(len(shifts[0]) * z, len(shifts) * z, blocks * z, header_line)
+    for row in rows:
+        if max(row.values) >= z:
+            raise source.error(
+                f"shift {max(row.values)} is not below Z = {z}. Check Z, or reduce the shifts as "
+                "the code's standard says.",
+                row.line,
+            )
+        if min(row.values) < -1:
+            raise source.error(
+                f"shift {min(row.values)} is negative. Write -1 for a zero block.", row.line
+            )
+    source.notes.insert(0, f"{len(shifts)} x {len(shifts[0])} blocks of size Z = {z}")
+    try:
+        return quasi_cyclic(shifts, z)
+    except InputError as error:
+        raise source.error(str(error)) from None
+
+
+def is_keyed(lines: list[Line]) -> bool:
+    return any(line.fields[0].lower() in _MATRIX_KEYS for line in lines)
+
+
+def read_keyed(source: Source, lines: list[Line]) -> Code:
+    """Sections that each start with a key. All but the matrix and its sizes serve encoders."""
+    sections: dict[str, list[Row]] = {}
+    section: list[Row] = []
+    for line in lines:
+        key = line.fields[0].lower()
+        if not key[0].isalpha():
+            section.append(row_of(source, line))
+            continue
+        key = _MATRIX_KEYS[0] if key in _MATRIX_KEYS else key
+        if key in sections:
+            raise source.error(f"{key[:30]} appears twice. Keep one.", line.number)
+        section = sections[key] = []
+        rest = [field for field in line.fields[1:] if field != "="]
+        if rest and (values := values_of(Line(line.number, rest))):
+            section.append(Row(line.number, values))
+    rows = sections.pop(_MATRIX_KEYS[0])
+    if not rows:
+        raise source.error("the base matrix has no rows. Get a whole copy.")
+    dense.check_grid(source, rows, blank="-1")
+    for key, found in (("nb_rows", len(rows)), ("nb_cols", len(rows[0].values))):
+        for stated in sections.pop(key, []):
+            if stated.values != [found]:
+                raise source.error(
+                    f"{key} is {stated.values[0]}, but the base matrix has {found}. Correct it, or "
+                    "get a whole copy.",
+                    stated.line,
+                )
+    for key in ("z", "expansion_factor", "lifting"):
+        for stated in sections.pop(key, []):
+            state_lifting(source, Row(stated.line, stated.values[:1]))
+    unused = ", ".join(key[:30] for key, section in sections.items() if section)
+    source.notes.append(f"keyed sections, of which these are not applied: {unused or 'none'}")
+    return lift(source, rows)
+
+
+def recognise_5g(rows: list[Row]) -> bool:
+    """A row index, a column index and eight shifts; the row index may be left to the line above."""
+    has_heading = rows[0].values == [*range(8)]
+    body = [row.values for row in rows[has_heading:]]
+    if not body or len(body[0]) != 10 or body[0][0] != 0:
+        return False
+    if has_heading:
+        return True
+    widths = Counter(map(len, body))
+    if len(body) <= 10 or 10 * (widths[9] + widths[10]) < 9 * len(body):
+        return False
+    starts = [values[:2] for values in body if len(values) == 10]
+    ascending = all(a < b and b[0] - a[0] <= 1 for a, b in pairwise(starts))
+    return ascending and 0 < 2 * starts[-1][0] < len(body)
+
+
+def read_5g(source: Source, rows: list[Row]) -> Code:
+    z = source.lifting
+    sets = {a << j: index for index, a in enumerate(_5G_SETS) for j in range(8)}
+    if z is None or z > _5G_LARGEST or z not in sets:
+        raise source.error(
+            "this is a shift table of 5G, which needs one of the standard's block sizes. Give "
+            f"--lifting Z, with Z up to {_5G_LARGEST} and equal to 2, 3, 5, 7, 9, 11, 13 or 15 "
+            "times a power of two."
+        )
+    table: list[dict[int, int]] = []
+    for line, values, _ in rows[rows[0].values == [*range(8)] :]:
+        if len(values) not in (9, 10) or min(values) < 0:
+            raise source.error(
+                "expected a row index (or none), a column index and 8 shifts. Correct it.", line
+            )
+        row = values[0] if len(values) == 10 else len(table) - 1
+        if row == len(table):
+            table.append({})
+        column = values[-9]
+        if not table or row != len(table) - 1 or column <= max(table[-1], default=-1):
+            raise source.error(
+                "the row and column indices must count up from 0, each pair once. Look for a "
+                "repeated line or a missing cell.",
+                line,
+            )
+        source.check_size((column + 1) * z, len(table) * z, line=line)
+        table[-1][column] = values[sets[z] - 8] % z
+    if not table:
+        raise source.error("the table has no rows. Get a whole copy.")
+    width = 1 + max(max(row) for row in table)
+    source.check_size(width * z, len(table) * z, width * len(table))
+    source.notes.append(f"set {sets[z]}, with shifts taken modulo Z; puncturing is not applied")
+    source.warn("5G punctures the first 2Z bits, but here every bit crosses the channel.")
+    if (len(table), width) not in ((46, 68), (42, 52)):
+        source.warn(
+            f"the table has {len(table)} x {width} blocks, and the standard's have 46 x 68 or "
+            "42 x 52. Check that it is whole."
+        )
+    return lift(source, [Row(0, [row.get(j, -1) for j in range(width)]) for row in table])
+
+
+def write(code: Code) -> str:
+    if (found := base_matrix(code)) is None:
+        raise InputError(
+            f"{code.name} is not made of shifted identity blocks, so it has no qc form. Write it "
+            "as alist, mtx or npz."
+        )
+    shifts, lifting = found
+    lines = [[len(shifts[0]), len(shifts), lifting], *shifts]
+    return "".join(" ".join(map(str, line)) + "\n" for line in lines)
