@@ -98,7 +98,8 @@ def add_decoder(parser: Parser, *, soft: bool = False) -> None:
 
 
 def add_faults(parser: Parser, *, lists: bool = False) -> None:
-    add = parser.add_argument_group("faults").add_argument
+    group = parser.add_argument_group("faults")
+    add = group.add_argument
     rate: dict[str, Any] = {
         "type": numbers if lists else number,
         "metavar": "E,…" if lists else "E",
@@ -107,7 +108,13 @@ def add_faults(parser: Parser, *, lists: bool = False) -> None:
     add("--eps-xor", **rate, help="probability of an XOR gate's draw")
     add("--eps-maj", **rate, help="probability of a MAJ gate's draw")
     add("--eps-map", metavar="FILE", help="CSV with the ε of single gates, as in xor:7,0.1")
-    add("--stuck", action="append", metavar="xor:7=1", help="stick a gate; repeatable")
+    add_stuck(group)
+
+
+def add_stuck(parser: argparse._ActionsContainer) -> None:
+    parser.add_argument(
+        "--stuck", action="append", metavar="xor:7=1", help="stick a gate; repeatable"
+    )
 
 
 def add_channel(parser: Parser, *, lists: bool = False, awgn: bool = False) -> None:
@@ -133,6 +140,16 @@ def add_limits(parser: Parser) -> None:
 
 def add_workers(parser: Parser) -> None:
     parser.add_argument("--workers", type=count, metavar="N", help="default: all cores")
+
+
+def add_engine(parser: Parser, choices: str) -> None:
+    parser.add_argument("--engine", metavar="NAME", help=choices)
+
+
+def add_save_failures(parser: Parser) -> None:
+    parser.add_argument(
+        "--save-failures", metavar="DIR", help="keep each point's first 100 as replay files"
+    )
 
 
 def add_simulator(parser: Parser) -> None:

@@ -2,14 +2,17 @@
 
 import math
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, replace
 
-from noisygate.arrays import Bits
+import numpy as np
+
+from noisygate.arrays import Bits, Indices
 from noisygate.sim.golden import Outcome
+from noisygate.sim.replay_file import Frame
 
 CONFIDENCE = 0.95
 HISTOGRAMS = ("corrected", "miscorrected", "unconverged")
-TOTALS = ("bit_errors", "bit_errors_squared", "repeat_errors")
 
 
 @dataclass
@@ -26,12 +29,33 @@ class Counts:
     repeat_errors: int = 0
     seconds: float = field(default=0.0, compare=False)
 
-    def record(self, sent: Bits, outcome: Outcome) -> None:
-        wrong = int((outcome.decoded != sent).sum())
-        failed = self.miscorrected if outcome.converged else self.unconverged
-        (failed if wrong else self.corrected)[outcome.iterations] += 1
-        self.bit_errors += wrong
-        self.bit_errors_squared += wrong**2
+    @classmethod
+    def of_arrays(
+        cls, iterations: Indices, converged: Bits, bit_errors: Indices, tied: bool = False
+    ) -> "Counts":
+        """From one entry a frame. `tied` says that they are one decoder's, and that it remembers."""
+        wrong = bit_errors > 0
+        corrected, miscorrected, unconverged = (
+            histogram(np.bincount(iterations[chosen]))
+            for chosen in (~wrong, wrong & converged, wrong & ~converged)
+        )
+        evaluated = wrong[iterations > 0]
+        repeats = int((evaluated[1:] & evaluated[:-1]).sum()) if tied else 0
+        squares = int((bit_errors.astype(np.int64) ** 2).sum())
+        return cls(corrected, miscorrected, unconverged, int(bit_errors.sum()), squares, repeats)
+
+    @classmethod
+    def of_frames(
+        cls, frames: Sequence[Frame], outcomes: Sequence[Outcome], tied: bool, seconds: float
+    ) -> "Counts":
+        pairs = zip(frames, outcomes, strict=True)
+        counts = cls.of_arrays(
+            np.array([outcome.iterations for outcome in outcomes]),
+            np.array([outcome.converged for outcome in outcomes]),
+            np.array([(outcome.decoded != frame.sent).sum() for frame, outcome in pairs]),
+            tied,
+        )
+        return replace(counts, seconds=seconds)
 
     def __add__(self, other: "Counts") -> "Counts":
         return Counts(*(getattr(self, f.name) + getattr(other, f.name) for f in fields(self)))
@@ -61,10 +85,6 @@ class Counts:
         return sum(taken * frames for taken, frames in self.iterations.items()) / self.frames
 
     @property
-    def fer(self) -> float:
-        return self.frame_errors / self.frames
-
-    @property
     def burstiness(self) -> float:
         """How many times the variance of the error count exceeds that of independent frames."""
         errors, evaluated = self.frame_errors, self.frames - self.iterations[0]
@@ -78,7 +98,7 @@ class Counts:
         correlation = min(excess / (errors * (1 - by_chance)), 1 - 1 / errors)
         return (1 + correlation) / (1 - correlation)
 
-    def interval(self, events: int) -> tuple[float, float]:
+    def interval(self, events: float) -> tuple[float, float]:
         """The interval on the share of frames that `events` makes, widened if errors burst."""
         return clopper_pearson(events / self.burstiness, self.frames / self.burstiness)
 
@@ -91,20 +111,10 @@ class Counts:
         unfinished = self.frames - corrected.total() - miscorrected.total()
         return Counts(corrected, miscorrected, +Counter({limit: unfinished}))
 
-    def to_json(self, n: int) -> dict[str, object]:
-        low, high = self.interval(self.frame_errors)
-        return {
-            "frames": self.frames,
-            "frame_errors": self.frame_errors,
-            "bit_errors": self.bit_errors,
-            "miscorrections": self.miscorrections,
-            "fer": self.fer,
-            "fer_low": low,
-            "fer_high": high,
-            "ber": self.bit_errors / (self.frames * n),
-            "mean_iterations": self.mean_iterations,
-            "seconds": self.seconds,
-        }
+
+def histogram(frames_by_iterations: Indices) -> Counter[int]:
+    taken = np.flatnonzero(frames_by_iterations)
+    return Counter(dict(zip(taken.tolist(), frames_by_iterations[taken].tolist(), strict=True)))
 
 
 def clopper_pearson(

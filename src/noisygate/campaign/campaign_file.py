@@ -1,0 +1,200 @@
+"""Campaign files: TOML in which a list or a range is an axis of a sweep."""
+
+import itertools
+import math
+import re
+import tomllib
+import warnings
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from noisygate import textfile
+from noisygate.campaign.jobs import JobMaker
+from noisygate.campaign.limits import Limits
+from noisygate.campaign.result import Result
+from noisygate.campaign.runner import run_jobs
+from noisygate.campaign.tally import Job
+from noisygate.errors import InputError, InputWarning, suggestion
+from noisygate.spec import settings, values
+from noisygate.textfile import FilePath
+
+MOST_POINTS = 100_000
+KEYS = (
+    *("code", *settings.CODE_KEYS, "decoder", *settings.DECODER_KEYS),
+    *("faults", "eps", *settings.FAULT_KEYS, *settings.CHANNEL_KEYS),
+    *("engine", "simulator", "seed", "max_errors", "max_frames"),
+)
+_RANGE_KEYS = ("from", "to", "points", "step", "spacing")
+# One value of these is itself a list, so an axis of them is a list of lists.
+_LIST_VALUED = ("error_pattern", "stuck")
+_WHOLE_VALUED = ("max_iterations", "threshold", "seed", "lifting")
+_COMMAND_LINE_ONLY = {
+    "workers": "Give --workers on the command line, since it changes no count.",
+    "scheduler": "Give --scheduler on the command line, since it changes no count.",
+    "save_failures": "Give --save-failures on the command line, since it changes no count.",
+    "plugin": "Give --plugin on the command line: a campaign file never runs code.",
+    "method": "Campaigns count plain frames. Use: noisygate fer CODE --method stratified",
+}
+
+
+def run_campaign(
+    path: FilePath,
+    output: FilePath | None = None,
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    save_failures: FilePath | None = None,
+    progress: bool = False,
+) -> list[Result]:
+    """Run a campaign file, as `noisygate run` does. An existing `output` is resumed."""
+    return run_jobs(
+        read_campaign(path),
+        output,
+        workers=workers,
+        scheduler=scheduler,
+        save_failures=save_failures,
+        progress=progress,
+    )
+
+
+def read_campaign(path: FilePath) -> list[Job]:
+    """Every point of the file, checked. A point that two sweeps share runs once."""
+    source = _Source(path)
+    common = source.parse()
+    sweeps = common.pop("sweep", [{}])
+    if not isinstance(sweeps, list) or not all(isinstance(s, dict) for s in sweeps) or not sweeps:
+        raise InputError(f"{source.place('sweep', 0)}: start each sweep with the line [[sweep]].")
+
+    shared_axes = _axes(common, source, 0)
+    all_axes = [shared_axes | _axes(sweep, source, at) for at, sweep in enumerate(sweeps, start=1)]
+    points = sum(math.prod(map(len, axes.values())) for axes in all_axes)
+    if points > MOST_POINTS:
+        raise InputError(f"{path} has {points:,} points; the limit is {MOST_POINTS:,}. Split it.")
+
+    maker = JobMaker(Path(path).expanduser().parent)
+    jobs: dict[tuple[str, int], Job] = {}
+    for at, axes in enumerate(all_axes, start=1):
+        if "code" not in axes:
+            raise InputError(f'{path} names no code. Add a line such as: code = "tanner-155"')
+        for combination in _combinations(axes):
+            try:
+                job = maker.job(combination)
+            except InputError as error:
+                raise source.in_its_words(error, at) from None
+            earlier = jobs.get((job.point.key, job.point.seed), job)
+            jobs[job.point.key, job.point.seed] = Job(job.point, _wider(earlier.limits, job.limits))
+    return list(jobs.values())
+
+
+def _wider(one: Limits, other: Limits) -> Limits:
+    errors = max(one.max_errors, other.max_errors) if one.max_errors and other.max_errors else None
+    return Limits(errors, max(one.max_frames, other.max_frames))
+
+
+def _combinations(axes: Mapping[str, list[Any]]) -> Iterator[dict[str, Any]]:
+    for combination in itertools.product(*axes.values()):
+        point = dict(zip(axes, combination, strict=True))
+        if "eps" in point:
+            point = {"eps_xor": point["eps"], "eps_maj": point["eps"]} | point
+        yield point
+
+
+def _axes(table: Mapping[str, Any], source: "_Source", sweep: int) -> dict[str, list[Any]]:
+    axes = {}
+    for key, value in table.items():
+        place = source.place(key, sweep)
+        if key in _COMMAND_LINE_ONLY:
+            raise InputError(f"{place}: {key} is not a campaign key. {_COMMAND_LINE_ONLY[key]}")
+        if key not in KEYS:
+            hint = suggestion(key.lower().replace("-", "_"), (*KEYS, "sweep"))
+            raise InputError(f"{place}: {key} is not a campaign key. {hint}")
+        if isinstance(value, dict) and key != "eps_map":
+            axes[key] = _range(value, f"{place}: {key}", key in _WHOLE_VALUED)
+        elif not isinstance(value, list) or (
+            key in _LIST_VALUED and not _is_axis_of_lists(key, value)
+        ):
+            axes[key] = [value]
+        elif not value:
+            raise InputError(f"{place}: {key} is an empty list. Give it a value, or remove it.")
+        else:
+            axes[key] = value
+    return axes
+
+
+def _is_axis_of_lists(key: str, value: list[Any]) -> bool:
+    """A list of lists, or of patterns written as text."""
+    whole_values = list | str if key == "error_pattern" else list
+    return any(isinstance(item, whole_values) for item in value)
+
+
+def _range(table: Mapping[str, Any], place: str, whole: bool) -> list[Any]:
+    example = 'Write it like { from = 0.001, to = 0.1, points = 9, spacing = "log" }.'
+    for key in table.keys() - set(_RANGE_KEYS):
+        raise InputError(f"{place}: a range has no key {key}. {example}")
+    spacing = values.choice(table.get("spacing", "linear"), f"{place}: spacing", ("linear", "log"))
+    numbers = [table.get("from"), table.get("to"), table.get("step", 1)]
+    is_finite = all(type(x) in (int, float) and abs(x) < 1e300 for x in numbers)  # type: ignore[arg-type]
+    if not is_finite or ("points" in table) == ("step" in table):
+        raise InputError(f"{place}: a range needs from, to, and points or step. {example}")
+    first, last = table["from"], table["to"]
+    if spacing == "log" and ("step" in table or min(first, last) <= 0):
+        raise InputError(f"{place}: a log range needs points, and ends above 0. {example}")
+    if "step" in table:
+        steps = (last - first) / table["step"] if table["step"] else -1
+        if not 0 <= steps < MOST_POINTS:
+            raise InputError(
+                f"{place}: the step must lead from {first} to {last}, in fewer than {MOST_POINTS:,} points."
+            )
+        axis = [first + index * table["step"] for index in range(int(steps + 1e-9) + 1)]
+    else:
+        count = values.whole(table["points"], f"{place}: points", 2, MOST_POINTS)
+        shares = [index / (count - 1) for index in range(count)]
+        if spacing == "log":
+            axis = [first * (last / first) ** share for share in shares]
+        else:
+            axis = [first + (last - first) * share for share in shares]
+    # Rounded, so that 0.03 is the same point here as in a list, and on every CPU.
+    return list(dict.fromkeys(round(x) if whole else float(f"{x:.6g}") for x in axis))
+
+
+class _Source:
+    """The file's text, for errors that name a line."""
+
+    def __init__(self, path: FilePath) -> None:
+        self._path, self._lines = path, textfile.read_text(path).split("\n")
+
+    def parse(self) -> dict[str, Any]:
+        first = next((at for at, line in enumerate(self._lines) if line.strip()), 0)
+        words = self._lines[first].lower().split()
+        if words and not re.search(r"=|^\s*[\[#]", self._lines[first]):
+            if words[0].rstrip(":") not in KEYS:
+                message = f"{self._path}, line {first + 1}: taken as a title. Start it with #."
+                warnings.warn(message, InputWarning, stacklevel=2)
+                self._lines[first] = ""
+        try:
+            return tomllib.loads("\n".join(self._lines))
+        except (ValueError, RecursionError) as error:
+            found = re.fullmatch(r"(.*) \(at line (\d+), column \d+\)", str(error))
+            where = f", line {found[2]}: {found[1]}" if found else f": {error}"
+            raise InputError(
+                f'{self._path}{where}. A campaign is TOML, like: code = "tanner-155" or p = [0.01, 0.02]'
+            ) from None
+
+    def place(self, key: str, sweep: int) -> str:
+        """The line that sets the key for this sweep, counted from 1; sweep 0 is the top."""
+        current, number = 0, None
+        for at, line in enumerate(self._lines, start=1):
+            if current in (0, sweep) and re.match(
+                rf"""[\s\["']*{re.escape(key)}["'\s]*[=.\]]""", line
+            ):
+                number = at
+            current += bool(re.match(r"\s*\[\[\s*sweep\s*\]\]", line))
+        return f"{self._path}, line {number}" if number else str(self._path)
+
+    def in_its_words(self, error: InputError, sweep: int) -> InputError:
+        """The error with keys for options, at the line of the first one that it names."""
+        options = {f"--{key.replace('_', '-')}": key for key in KEYS}
+        named = [options[o] for o in re.findall(r"--[a-z-]+", str(error)) if o in options]
+        text = re.sub(r"--[a-z-]+", lambda option: options.get(option[0], option[0]), str(error))
+        return InputError(f"{self.place(named[0] if named else 'code', sweep)}: {text}")

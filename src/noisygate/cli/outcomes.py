@@ -1,0 +1,49 @@
+"""Shows decoded frames, and the iterations that led to them."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from noisygate.sim.golden import GoldenDecoder, Outcome
+from noisygate.sim.replay_file import Replay, outcome_json
+from noisygate.spec.gates import GATE_KINDS
+
+
+def outcome_entries(
+    recording: Replay, outcomes: Sequence[Outcome], trace: bool
+) -> list[dict[str, Any]]:
+    entries: list[dict[str, Any]] = [outcome_json(outcome) for outcome in outcomes]
+    if trace:
+        golden = GoldenDecoder(recording.decoder, recording.faults, recording.previous)
+        for entry, frame in zip(entries, recording.frames, strict=False):
+            entry["trace"] = [
+                {
+                    "iteration": number,
+                    "wrong_gates": [
+                        f"{kind}:{gate}"
+                        for kind, output, correct in zip(
+                            GATE_KINDS, step.outputs, step.correct, strict=True
+                        )
+                        for gate in np.flatnonzero(output != correct)
+                    ],
+                    "flipped_bits": np.flatnonzero(step.decided != frame.received).tolist(),
+                    "unsatisfied_checks": np.flatnonzero(
+                        golden.code.syndrome(step.decided)
+                    ).tolist(),
+                }
+                for number, step in enumerate(golden.decode(frame.received, frame.draws).trace, 1)
+            ]
+    return entries
+
+
+def print_outcomes(entries: Sequence[dict[str, Any]]) -> None:
+    for entry in entries:
+        verdict = "converged" if entry["converged"] else "not converged"
+        print(f"{entry['decoded']}  # iterations: {entry['iterations']}, {verdict}")
+        for step in entry.get("trace", ()):
+            parts = (
+                f"{name.replace('_', ' ')}: {' '.join(map(str, step[name])) or 'none'}"
+                for name in ("wrong_gates", "flipped_bits", "unsatisfied_checks")
+            )
+            print(f"#   {step['iteration']}: {'; '.join(parts)}")

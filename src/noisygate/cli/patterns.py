@@ -1,0 +1,43 @@
+"""Find every error pattern of a weight that a decoder fails on, with the zero word sent.
+
+Each line of the output can be given to --error-pattern.
+
+example:
+  noisygate patterns tanner-155 --weight 3
+"""
+
+import argparse
+import sys
+
+from noisygate.cli import options
+from noisygate.cli.output import print_json
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    options.add_code(parser)
+    parser.add_argument("--weight", type=options.count, required=True, metavar="W")
+    options.add_decoder(parser)
+    options.add_stuck(parser)
+    options.add_workers(parser)
+    options.add_json(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    from noisygate.campaign.progress import Progress
+    from noisygate.sim.patterns import failing_patterns
+    from noisygate.spec.settings import decoder_from, faults_from
+
+    decoder, faults = decoder_from(vars(args)), faults_from(vars(args))
+    with Progress() as bar:
+        search = failing_patterns(
+            decoder, faults, args.weight, workers=args.workers, progress=bar.count
+        )
+    if len(search.failing) < search.failures:
+        print(f"warning: only the first {len(search.failing):,} are listed.", file=sys.stderr)
+    if args.json:
+        print_json(search.to_json())
+        return 0
+    print(f"# {search.failures:,} of {search.patterns:,} patterns of weight {args.weight} fail")
+    for pattern in search.failing:
+        print(",".join(map(str, pattern)))
+    return 0

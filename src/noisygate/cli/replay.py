@@ -1,0 +1,43 @@
+"""Run a replay file's frames and draws, and check the outcomes that it expects.
+
+example:
+  noisygate replay failure.json --engine rtl --vcd failure.vcd
+"""
+
+import argparse
+import sys
+
+from noisygate.cli import options
+from noisygate.cli.output import print_json
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", metavar="FILE")
+    options.add_engine(parser, "golden (default), fast, rtl or netlist")
+    options.add_simulator(parser)
+    parser.add_argument("--vcd", metavar="FILE", help="write the RTL's waveform")
+    parser.add_argument("--trace", action="store_true", help="show the golden model's iterations")
+    options.add_plugin(parser)
+    options.add_json(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    from noisygate.cli.outcomes import outcome_entries, print_outcomes
+    from noisygate.sim.replay import replay
+    from noisygate.sim.replay_file import read_replay
+
+    recording = read_replay(args.file)
+    engine = args.engine or ("rtl" if args.vcd or args.simulator else "golden")
+    result = replay(recording, engine=engine, simulator=args.simulator, vcd=args.vcd)
+    entries = outcome_entries(recording, result.frames, args.trace)
+    for difference in result.differences:
+        print(difference, file=sys.stderr)
+    if args.json:
+        print_json(result.to_json() | {"frames": entries})
+    else:
+        print_outcomes(entries)
+        expected = sum(frame.expect is not None for frame in recording.frames)
+        print(
+            f"{len(entries)} frames on {engine}, {expected} with an expected outcome: {result.mismatches} mismatches"
+        )
+    return 1 if result.mismatches else 0
