@@ -25,6 +25,7 @@ _MARKS = (
 # Neither a spreadsheet's #N/A nor a percentage starts a comment: that would lose data unseen.
 _COMMENT = re.compile(r"""^[\s"',;]*[%!&]|#(?!N/A|[A-Z/0]+[!?])|//|(?<=\s)%(?=\s*[^\s,;"])""")
 _CELL = re.compile(r'"[^"]*"|[^\s;"]+')
+_QUOTED_DECIMAL = re.compile(r'"[+-]?[0-9]+,[0-9]+(?:[eE][+-]?[0-9]+)?"')
 _COMMA_NUMBERS = re.compile(r"[-+0-9.eE]*,[-+0-9.eE,]*")
 _DECIMAL_COMMA = re.compile(r"[+-]?[0-9]+,[0-9]+(?:[eE][+-]?[0-9]+)?")
 _SPREADSHEET_HINT = re.compile(r'"?sep=.?"?[,;\s]*', re.IGNORECASE)
@@ -49,12 +50,10 @@ def _expanded(path: FilePath) -> Path:
 
 def read_bytes(path: FilePath) -> bytes:
     """The content of a file or a pipe, up to the size limit."""
-    too_large = f"{path} is larger than the limit of {MAX_BYTES >> 20} MiB. Is it the right file?"
     try:
         with _expanded(path).open("rb") as file:
-            if os.fstat(file.fileno()).st_size > MAX_BYTES:
-                raise InputError(too_large)
-            content = file.read(MAX_BYTES + 1)
+            size = os.fstat(file.fileno()).st_size
+            content = b"" if size > MAX_BYTES else file.read(MAX_BYTES + 1)
     except FileNotFoundError:
         raise InputError(f"{path}: no such file. Check the path.") from None
     except IsADirectoryError:
@@ -62,9 +61,11 @@ def read_bytes(path: FilePath) -> bytes:
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror or error}.") from None
     except ValueError:
-        raise InputError(f"{path!r} is not a possible file name.") from None
-    if len(content) > MAX_BYTES:
-        raise InputError(too_large)
+        raise InputError(f"{os.fspath(path)!r} is not a possible file name.") from None
+    if max(size, len(content)) > MAX_BYTES:
+        raise InputError(
+            f"{path} is past the limit of {MAX_BYTES >> 20} MiB. Is it the right file?"
+        )
     return content
 
 
@@ -121,8 +122,14 @@ def split_lines(text: str) -> list[Line]:
         text = unicodedata.normalize("NFKC", text.translate(invisible))
     rows = [_COMMENT.split(row, maxsplit=1)[0] for row in text.split("\n")]
     rows = ["" if _SPREADSHEET_HINT.fullmatch(row) else row for row in rows]
+    # One quoted cell alone is rather a whole line that a spreadsheet took for text.
+    if '"' in text:
+        rows = [
+            row if _QUOTED_DECIMAL.fullmatch(row.strip(" ,;")) else _QUOTED_DECIMAL.sub(_point, row)
+            for row in rows
+        ]
     if _has_decimal_commas(rows):
-        rows = [_CELL.sub(_with_point, row) for row in rows]
+        rows = [_CELL.sub(_point, row) for row in rows]
     return [
         Line(number, fields, row)
         for number, row in enumerate(rows, 1)
@@ -144,7 +151,7 @@ def _has_decimal_commas(rows: list[str]) -> bool:
     return found
 
 
-def _with_point(cell: re.Match[str]) -> str:
+def _point(cell: re.Match[str]) -> str:
     return cell[0].replace(",", ".") if _DECIMAL_COMMA.fullmatch(cell[0].strip('"')) else cell[0]
 
 

@@ -64,7 +64,7 @@ def trapping_sets(
         unfinished = spare[root] >= 0
         while unfinished:
             work = (load, owner, queue, spare, members, frames, state)
-            unfinished = _search(*graph, allowance, root, z, *work, tally, examples)
+            unfinished = _search(STEPS, *graph, allowance, root, z, *work, tally, examples)
         if progress:
             progress((root + z) / code.n)
     return [
@@ -96,6 +96,7 @@ def _possible_falls(code: Code, max_size: int) -> Indices:
 
 @compiled
 def _search(
+    steps: int,
     check_starts: Indices,
     check_variables: Indices,
     variable_starts: Indices,
@@ -113,7 +114,7 @@ def _search(
     tally: Indices,
     examples: Indices,
 ) -> bool:
-    """Backtracks through the sets that hold the root and no earlier variable, for `STEPS` steps.
+    """Backtracks through the sets that hold the root and no earlier variable, for so many steps.
     Returns whether there is more to do.
 
     A check's `load` is 0 if untouched, 1 if undecided and 2 if it takes no more variables. `queue`
@@ -133,7 +134,7 @@ def _search(
         undecided = queued
         frames[0, 0], frames[0, 1], frames[0, 2] = 0, check_starts[queue[0]], NONE
 
-    for _ in range(STEPS):
+    for _ in range(steps):
         place, edge, choice = frames[depth, 0], frames[depth, 1], frames[depth, 2]
         check = queue[place]
         # Take back the last choice.

@@ -23,28 +23,34 @@ def recognise(rows: list[Row]) -> bool:
     header = rows[0].values
     if len(rows) < 4 or len(header) not in (2, 3) or min(header) < 1:
         return False
-    if len(header) == 3 and not _is_field_size(header[2]):
-        return False
     widths = [len(row.values) for row in rows]
+    if widths[1:4] == [2, *header[:2]] and len(rows) == 4 + sum(header[:2]):
+        return True
+    largest = max(max(row.values) for row in rows[2:])
+    if largest < 2:
+        return False
     if sorted(widths[1:3]) == sorted(header[:2]) and sum(rows[1].values) == sum(rows[2].values):
         return True
-    if max(widths) == 2:
-        return header[0] == header[1] and len(rows) - 2 in (header[0], 2 * header[0])
-    if len(header) == 3 and header[2] > 2:
+    if widths[1] != 2:
+        return False
+    if header[2:] not in ([], [2]):
         # Three indices of a row list can pass for such a header, so ask for the degrees too.
-        return widths[1] == 2 and widths[2] in header[:2]
-    return widths[1] == 2 and min(rows[1].values) > 0
-
-
-def _is_field_size(q: int) -> bool:
-    return q >= 2 and q & (q - 1) == 0
+        return widths[2:4] == header[:2]
+    if max(widths) == 2:
+        return len(rows) - 2 in (header[0], sum(header)) and 2 in rows[1].values
+    # Lists without a header may also start with two short lines, but they repeat no index.
+    greatest, third = rows[1].values, rows[2].values
+    if widths[2] in header[:2] or len(set(third) - {0}) < len(third) - third.count(0):
+        return True
+    is_about_as_long = len(rows) < 1.1 * sum(header) + 5
+    return is_about_as_long and largest <= max(header) and max(widths[2:]) in greatest
 
 
 def _is_one_stream(rows: list[Row]) -> bool:
     """Whether the numbers open as a full alist does, whatever the line breaks."""
     stream = (value for row in rows for value in row.values)
     header = list(islice(stream, 4))
-    if len(header) < 4 or not 0 < min(header) <= max(header) < 1 << 32 or max(header) < 2:
+    if len(header) < 4 or not 0 < min(header) <= max(header) < 1 << 32 or max(header[2:]) < 2:
         return False
     one, other = list(islice(stream, header[0])), list(islice(stream, header[1]))
     whole = len(other) == header[1] and next(stream, None) is not None
@@ -214,6 +220,12 @@ def _by_degree(source: Source, rows: list[Row], degrees: list[int], first: int) 
             lists.append(row := waiting.pop())
             found = len(indices.unpadded(row.values, first))
             cut_short = not waiting and found < degree and len(lists) < len(degrees)
+            if found == 2 * degree and len(lists) == 1:
+                raise source.error(
+                    "each index seems to be followed by a value, as in a code over a larger field "
+                    "than GF(2). Use a binary matrix.",
+                    row.line,
+                )
             if found != degree and not cut_short:
                 raise source.error(
                     f"the lines of degrees call for {degree} indices here, not {found}. Correct "

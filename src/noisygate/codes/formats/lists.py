@@ -63,7 +63,9 @@ def _header(source: Source, rows: list[Row]) -> tuple[tuple[int, int] | None, li
     if source.kind is None and len(rows) > 1:
         opening, body = rows[0].values, rows[1:]
         is_short = len(opening) < min(4, *(len(row.values) for row in body))
-        if is_short and max(opening) >= min(len(body), max(max(row.values) for row in body)):
+        largest = max(max(row.values) for row in body)
+        is_size = max(opening) >= largest or opening == [len(body)]
+        if (is_short and is_size) or (len(opening) == 2 and max(opening) > largest + 1):
             source.check_size(max(opening), 1, line=rows[0].line)
             raise source.error(
                 f"this looks like a header, but does not fit the {len(body)} lines below. Correct "

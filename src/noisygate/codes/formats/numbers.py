@@ -9,8 +9,9 @@ from noisygate.textfile import Line, split_lines, whole_number
 
 # Tables in standards print a dash for the zero block.
 _SPELLINGS = {"true": 1, "false": 0, "-": -1, "—": -1}
-_WORD = re.compile(r"[^\W\d_]{2}")
-_MISSING = {"nan", "inf", "na", "null", "none"}
+# But not the e of an exponent.
+_LETTER = re.compile(r"(?![eE][+-]?\d)[^\W\d_]")
+_NOT_WHOLE = {"nan", "inf", "-inf", "na", "n/a", "null", "none"}
 _LABEL = re.compile(r"\s*(?:[^\W\d]+ ?)?\d+\s*:(?=[\s\d])")
 _LIFTING = re.compile(r"(?:zc?|(?:lifting|expansion)[ _]?(?:size|factor)?) ?[=: ] ?(\S+)")
 _LITERAL = re.compile(r"\s*(?:[^=]*=\s*)?(?:[\w.]+\(\s*)*(?=[\[{][-+.,;\d\s\[\]{}eE]*(?:$|\)|dt))")
@@ -56,10 +57,10 @@ def table(source: Source, lines: list[Line]) -> tuple[list[Row], list[Line]]:
     rows: list[Row] = []
     prose: list[Line] = []
     lines = _with_bits_apart(lines)
-    for position, line in enumerate(lines):
+    for line in lines:
         if (values := values_of(line)) is not None:
             rows.append(Row(line.number, values, line.text))
-        elif _is_prose(line, lines[position + 1 : position + 2], is_title=not rows):
+        elif _is_prose(line, is_title=not rows):
             prose.append(line)
         else:
             row_of(source, line)
@@ -80,18 +81,30 @@ def stated_lifting(prose: list[Line]) -> Row | None:
     return None
 
 
-def _is_prose(line: Line, following: list[Line], *, is_title: bool) -> bool:
-    """A title may hold numbers, but a row of the matrix with a slip in it is no title."""
+def _is_prose(line: Line, *, is_title: bool) -> bool:
+    """Words, which above the matrix may come with numbers."""
     others = [field for field in line.fields if _value(field) is None]
-    if all(field.lower() in _MISSING for field in others):
+    if all(field.lower() in _NOT_WHOLE for field in others):
         return False
     if not any(map(_starts_as_number, line.fields)):
         return True
-    if not is_title or not (_WORD.search(line.text) or "=" in line.text):
-        return False
-    as_wide = any(len(other.fields) == len(line.fields) for other in following)
-    mostly_numbers = 2 * len(others) < len(line.fields)
-    return not (mostly_numbers and (as_wide or line.fields[0] != others[0]) and len(others) == 1)
+    return is_title and any(map(_LETTER.search, others))
+
+
+def refuse_doubtful_prose(source: Source, rows: list[Row], prose: list[Line]) -> None:
+    """Where no header counts the rows, a skipped line could be a lost row, or could separate two
+    matrices."""
+    start = next((row.line for row in rows if len(row.values) > 2), rows[0].line)
+    width = min((len(row.values) for row in rows if row.line >= start), default=0)
+    for line in prose:
+        count = sum(_value(field) is not None for field in line.fields)
+        if count >= max(width - 1, 2) and 2 * count > len(line.fields):
+            row_of(source, line)
+        if start < line.number < rows[-1].line:
+            raise source.error(
+                "text interrupts the matrix. Keep one matrix to a file, and start comments with #.",
+                line.number,
+            )
 
 
 def _starts_as_number(field: str) -> bool:
@@ -100,20 +113,24 @@ def _starts_as_number(field: str) -> bool:
 
 def _with_bits_apart(lines: list[Line]) -> list[Line]:
     """Splits rows written as 0110100, or in groups as 0110 100."""
-    data = [line for line in lines if _starts_as_number(line.fields[0])]
+    data = [index for index, line in enumerate(lines) if _starts_as_number(line.fields[0])]
     words = {}
-    for line in data:
-        words[line.number] = "".join(line.fields)
-        if words[line.number].strip("01"):
+    for index in data:
+        word = "".join(lines[index].fields)
+        if not word.strip("01"):
+            words[index] = word
+        elif index != data[0] or len(lines[index].fields) > 2:
             # Only a header of sizes may be anything else.
-            del words[line.number]
-            if line is not data[0] or len(line.fields) > 2:
-                return lines
+            return lines
+    # Nor is a header such as 10 100 a row.
+    has_pair = len(data) > 2 and len(lines[data[0]].fields) == 2
+    if has_pair and len(words.get(data[0], "")) != len(words[data[1]]):
+        words.pop(data[0], None)
     if len(set(map(len, words.values()))) != 1:
         return lines
     return [
-        Line(line.number, list(words[line.number]), line.text) if line.number in words else line
-        for line in lines
+        Line(line.number, list(words[index]), line.text) if index in words else line
+        for index, line in enumerate(lines)
     ]
 
 

@@ -25,6 +25,9 @@ def recognise(source: Source, rows: list[Row]) -> bool:
         return False
     [(width, count)] = Counter(len(row.values) for row in body).most_common(1)
     is_marked = source.name.lower().endswith(".qc") or any(-1 in row.values for row in body)
+    if len(rows) - len(body) > 1 and not is_marked and any(max(header) in r.values for r in body):
+        # Lists, under n, m and the greatest degree.
+        return False
     if width == 3 and not is_marked:
         # The header is then as wide as any other row of a list or a base matrix.
         if header[:2] == [3, len(body)] and count == len(body):
@@ -34,7 +37,7 @@ def recognise(source: Source, rows: list[Row]) -> bool:
         return False
     if width == 3:
         return 3 in header[:2]
-    return is_marked or (count == len(body) and width in header and len(body) <= max(header[:2]))
+    return is_marked or (count == len(body) <= 2 * max(header[:2]) and width in header[:2])
 
 
 def _split_header(rows: list[Row]) -> tuple[list[int], list[Row]]:

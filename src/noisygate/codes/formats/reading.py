@@ -113,7 +113,7 @@ def _from_text(source: Source, text: str) -> Code:
     ):
         source.columns_first = True
     if source.kind in (None, "lists", "dense", "base", "pairs"):
-        _refuse_interruptions(source, rows, prose)
+        numbers.refuse_doubtful_prose(source, rows, prose)
     if source.kind is not None:
         return _TABLE_READERS[source.kind](source, rows)
     try:
@@ -152,14 +152,3 @@ def _recognise(source: Source, rows: list[Row], *, has_lifting: bool) -> str | N
 def _has_zero_blocks(rows: list[Row]) -> bool:
     """A −1 that cannot be the padding at the end of a list."""
     return any(-1 in row.values and max(row.values[row.values.index(-1) :]) >= 0 for row in rows)
-
-
-def _refuse_interruptions(source: Source, rows: list[Row], prose: list[textfile.Line]) -> None:
-    """Without a header to count by, text in the middle may well separate two matrices."""
-    start = next((row.line for row in rows if len(row.values) > 2), rows[0].line)
-    for line in prose:
-        if start < line.number < rows[-1].line:
-            raise source.error(
-                "text interrupts the matrix. Keep one matrix to a file, and start comments with #.",
-                line.number,
-            )
