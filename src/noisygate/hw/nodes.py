@@ -1,0 +1,125 @@
+"""A node of the Tanner graph: its unit, the fault layer around it, and its registers."""
+
+from functools import partial
+
+from amaranth import Const, Module, Mux, Signal, Value
+from amaranth.lib.wiring import Component
+
+from noisygate.fault_injection.layer import FaultLayer, Injection
+from noisygate.fault_injection.library import Unit, members
+from noisygate.hw.units import CheckUnit, VariableUnit, votes_to_flip
+from noisygate.spec.decoder import DecoderSpec
+from noisygate.spec.fault_models import remembers
+from noisygate.spec.rules import ThresholdRule
+
+
+class _Node(Component):
+    def __init__(
+        self, injection: Injection, inputs: dict[str, int], outputs: dict[str, int]
+    ) -> None:
+        self._injection = injection
+        # Every other register is loaded with each frame before it is read.
+        self.reset_less = not remembers(injection.model)
+        super().__init__(members(inputs, outputs))
+
+    def _inputs(self) -> dict[str, Value]:
+        return {port: getattr(self, port) for port in self.signature.members}
+
+    def _inject(self, m: Module, platform: object, correct: Value) -> Value:
+        if not self._injection.is_present:
+            return correct
+        build = partial(FaultLayer, self._injection, len(correct))
+        layer = Unit(m, platform, "faults", f"faults_{len(correct)}", build)
+        layer.connect(**self._inputs(), correct=correct)
+        return layer["actual"]
+
+
+class CheckNode(_Node):
+    """`outgoing` is what its XOR gates put out. `unsatisfied` tests the decided word, unfaulted."""
+
+    def __init__(self, decoder: DecoderSpec, injection: Injection, degree: int) -> None:
+        self._decoder, self._degree = decoder, degree
+        gates = CheckUnit.gates(decoder, degree)
+        changed = 0 if decoder.is_one_step else degree
+        inputs = {"received": degree, "changed": changed, "decided": degree}
+        outputs = {"outgoing": gates, "unsatisfied": min(degree, 1)}
+        super().__init__(injection, inputs | injection.controls(gates), outputs)
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        correct = Const(0, 1)
+        if self._degree:
+            build = partial(CheckUnit, self._decoder, self._degree)
+            unit = Unit(m, platform, "gates", f"xor_{self._degree}", build)
+            unit.connect(**self._inputs())
+            correct = unit["correct"]
+            m.d.comb += self.unsatisfied.eq(self.decided.xor())
+        m.d.comb += self.outgoing.eq(self._inject(m, platform, correct))
+        return m
+
+
+class VariableNode(_Node):
+    """Takes `in_bit` with `load`, and its MAJ gates' outputs with `evaluating`.
+
+    A message is stored as whether it has `changed` from the received bit. A new frame then only
+    clears that register, which a flip-flop does without a multiplexer. With `shows_gates`,
+    `outgoing` is what the MAJ gates put out.
+    """
+
+    def __init__(
+        self, decoder: DecoderSpec, injection: Injection, degree: int, shows_gates: bool
+    ) -> None:
+        self._decoder, self._degree, self._shows_gates = decoder, degree, shows_gates
+        gates = VariableUnit.gates(decoder, degree)
+        inputs = {"load": 1, "evaluating": min(gates, 1), "in_bit": 1, "incoming": degree}
+        outputs = {
+            "received": min(degree, 1),
+            "changed": 0 if decoder.is_one_step else degree,
+            "decided": 1,
+            "outgoing": gates * shows_gates,
+        }
+        super().__init__(injection, inputs | injection.controls(gates), outputs)
+        if not gates:
+            self.reset_less = True
+
+    @property
+    def _messages_tell_decision(self) -> bool:
+        """Whether the bit is overturned exactly when a message is, so that it needs no register.
+
+        With b votes against and b < γ, some edge has b others against; with fewer, none has.
+        """
+        decoder, degree = self._decoder, self._degree
+        if self._injection.is_present or type(decoder.rule) is not ThresholdRule:
+            return False
+        return (decoder.threshold or degree // 2 + 1) == votes_to_flip(decoder, degree) < degree
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        decoder, degree = self._decoder, self._degree
+        received = self.received if degree else Signal(name="received")
+        m.d.sync += received.eq(Mux(self.load, self.in_bit, received))
+        if not degree and not decoder.is_one_step:
+            m.d.comb += self.decided.eq(received)
+            return m
+
+        correct, decides = received, not (decoder.is_one_step or self._messages_tell_decision)
+        if degree:
+            build = partial(VariableUnit, decoder, degree, decides)
+            unit = Unit(m, platform, "gates", f"maj_{degree}", build)
+            unit.connect(received=received, incoming=self.incoming)
+            correct = unit["correct"]
+        actual = self._inject(m, platform, correct)
+        if self._shows_gates:
+            m.d.comb += self.outgoing.eq(actual)
+
+        if decoder.is_one_step:
+            m.d.sync += self.decided.eq(Mux(self.evaluating, actual, self.decided))
+            return m
+        changed = Mux(self.evaluating, actual ^ received.replicate(degree), self.changed)
+        m.d.sync += self.changed.eq(Mux(self.load, Const(0, degree), changed))
+        if decides:
+            decided = Mux(self.evaluating, unit["decided"], self.in_bit)
+            m.d.sync += self.decided.eq(Mux(self.evaluating | self.load, decided, self.decided))
+        else:
+            m.d.comb += self.decided.eq(received ^ self.changed.any())
+        return m
