@@ -1,0 +1,93 @@
+"""Check the exported Verilog against the golden model, bit for bit, under cocotb.
+
+The frames that you ask for run with idle clocks, back-pressure, and garbage on every port that
+must be ignored. Directed scenarios follow: resets in mid-frame, every gate faulted and stuck, and
+more. Without --p or --error-pattern, p is chosen to suit the decoder. A mismatch is saved as a
+replay file, and the exit code is 1.
+
+example:
+  noisygate verify tanner-155 --faults timing --eps-xor 0.05 --eps-maj 0.05 --p 0.03
+"""
+
+import argparse
+from typing import TYPE_CHECKING
+
+from noisygate.cli import options, output
+
+if TYPE_CHECKING:
+    from noisygate.sim.rtl.verify import Verification
+
+_PASSED_ON = (
+    "p", "error_pattern", "codewords", "frames", "seed", "simulator", "verilog", "save_failures"
+)  # fmt: skip
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    options.add_code(parser)
+    options.add_decoder(parser)
+    options.add_faults(parser)
+    options.add_channel(parser)
+    options.add_hardware(parser)
+    add = parser.add_argument
+    add("--frames", type=options.count, metavar="N", help="frames from the channel; default 200")
+    options.add_seed(parser)
+    options.add_simulator(parser)
+    add(
+        "--verilog",
+        action="append",
+        metavar="FILE",
+        help="check this edited or synthesized copy of the export; repeat for cell libraries",
+    )
+    add("--save-failures", metavar="DIR", help="for replay files; default noisygate-failures")
+    add("--junit", metavar="FILE", help="write the result as JUnit XML")
+    options.add_json(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    from tqdm import tqdm
+
+    from noisygate.sim.rtl.verify import verify
+    from noisygate.spec import settings
+
+    given = vars(args)
+    faults, hardware = settings.faults_from(given), settings.hardware_from(given)
+    decoder = settings.decoder_from(given)
+    with tqdm(unit=" frames", disable=None, leave=False) as bar:
+        verification = verify(
+            decoder,
+            faults,
+            hardware,
+            **settings.given(given, _PASSED_ON),
+            progress=lambda done: bar.update(done - bar.n),
+        )
+    if args.json:
+        output.print_json(verification.to_json())
+    else:
+        _print(verification, chose_p=args.p is None and not args.error_pattern)
+    if args.junit:
+        verification.write_junit(args.junit)
+    return 0 if verification.passed else 1
+
+
+def _print(verification: "Verification", chose_p: bool) -> None:
+    used = verification.settings
+    why = " (chosen to suit the decoder; set it with --p)" * chose_p
+    print(f"{used['decoder']} for {used['code']} on {used['simulator']}, p = {used['p']:g}{why}")
+    for kind, eps in (verification.eps_obtained or {}).items():
+        print(f"on-chip ε of the {kind.upper()} gates: {eps:.9g}, for {used[f'eps_{kind}']:g}")
+    print()
+    output.print_table(("scenario", "result", "frames", "seconds"), verification.scenarios)
+    print()
+    if verification.passed:
+        rows = [
+            (name.replace("_", " "), f"{hits} of {goal}" if goal > 1 else hits, hits >= goal)
+            for name, (hits, goal) in verification.coverage.items()
+        ]
+        output.print_table(("coverage", "seen", "covered"), rows)
+        print(f"\npassed: {verification.frames} frames match the golden model")
+        return
+    for mismatch in verification.mismatches:
+        print(f"mismatch in {mismatch}")
+    for path in verification.saved:
+        print(f"saved {path}")
+    print("FAILED")

@@ -1,0 +1,1 @@
+"""The exported Verilog under cocotb, held against the golden model."""
