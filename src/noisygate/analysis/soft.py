@@ -34,6 +34,7 @@ def decode(decoder: DecoderSpec, llrs: Floats) -> tuple[Bits, Indices, Bits]:
         decoder.kind == "p1",
         decoder.scale,
         decoder.max_iterations,
+        int(code.check_degrees.max()),
         llrs,
         decoded.view(np.uint8),
         iterations,
@@ -69,7 +70,8 @@ def simulate_frames(
     converged = np.ones(frames, bool)
     chunk = max(_CHUNK_BITS // decoder.code.n, soft_kernel.LANES)
     receive = _over_awgn if channel.channel == "awgn" else _over_bsc
-    for start in range(0, frames, chunk):
+    # With no frames it still runs once, which compiles the kernel.
+    for start in range(0, frames or 1, chunk):
         noisy, llrs = receive(decoder, channel, min(chunk, frames - start), rng)
         decoded, iterations[start + noisy], converged[start + noisy] = decode(decoder, llrs)
         wrong = decoded.any(axis=1)

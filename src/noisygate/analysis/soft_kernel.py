@@ -19,60 +19,57 @@ LANES = 64
 CERTAIN = 1e100
 # A belief within this share of the channel's LLR from zero is a tie that rounding has moved.
 _TIE = 1e-12
+# P1 and P2 work with probabilities in double precision, where one nearer to 1 than this is 1.
+# It bounds a check's message at an LLR of 37.4.
+LEAST_DOUBT = 2.0**-54
 
-_EXP_SERIES = tuple(1 / math.factorial(power) for power in range(13, -1, -1))
-_ATANH_SERIES = tuple(1 / power for power in range(29, 0, -2))
+# The C library's exp and log neither vectorise nor agree between machines, so these series do it.
+_EXP_SERIES = np.array([1 / math.factorial(power) for power in range(14)])
+_ATANH_SERIES = 2 / np.arange(1.0, 20, 2)
 # Adding this leaves a small number's nearest integer in the low bits of the sum.
 _ROUNDER = 1.5 * 2**52
+_ROUNDER_BITS = int(np.float64(_ROUNDER).view(np.int64))
+_ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
 _LN2 = math.log(2)
 
 
 @compiled
-def exp_of_minus(x: float) -> float:
-    """exp(−x) for x ≥ 0, to an absolute 1e-16. The C library's exp does not vectorise."""
-    x = min(x, 60.0)
-    shifted = _ROUNDER - x * (1 / _LN2)
-    rest = (_ROUNDER - shifted) * _LN2 - x
-    series = 0.0
-    for coefficient in _EXP_SERIES:
-        series = series * rest + coefficient
-    power_of_two = np.int64((np.float64(shifted).view(np.int64) + 1023) << 52).view(np.float64)
-    return float(series * power_of_two)
+def doubt_of(llr: float) -> float:
+    """The probability that the LLR's sign is wrong, carrying that sign."""
+    size = abs(llr) if abs(llr) < 80 else 80.0
+    shifted = _ROUNDER - size * (1 / _LN2)
+    rest = (_ROUNDER - shifted) * _LN2 - size
+    # Even and odd powers apart, so that the processor works on two chains at once.
+    even = odd = 0.0
+    for power in range(12, -1, -2):
+        even = even * (rest * rest) + _EXP_SERIES[power]
+        odd = odd * (rest * rest) + _EXP_SERIES[power + 1]
+    odds = even + rest * odd
+    odds *= np.int64((np.float64(shifted).view(np.int64) + 1023) << 52).view(np.float64)
+    return math.copysign(odds / (1 + odds), llr)
 
 
 @compiled
-def _box_plus(work: Floats, out: int, left: int, right: int, width: int) -> None:
-    """Row `out` becomes the LLR of the XOR of two bits with the LLRs of the two other rows."""
-    result, lefts, rights = work[out], work[left], work[right]
-    for lane in range(width):
-        a, b = abs(lefts[lane]), abs(rights[lane])
-        near, far = exp_of_minus(abs(a - b)), exp_of_minus(a + b)
-        # log((1 + near) / (1 + far)) is 2 atanh(z), with z at most 1/3.
-        z = (near - far) / (2 + near + far)
-        series = 0.0
-        for coefficient in _ATANH_SERIES:
-            series = series * (z * z) + coefficient
-        magnitude = max(min(a, b) - 2 * z * series, 0.0)
-        result[lane] = math.copysign(magnitude, lefts[lane] * rights[lane])
+def llr_of(doubt: float) -> float:
+    """The inverse of `doubt_of`."""
+    size = abs(doubt) if abs(doubt) > LEAST_DOUBT else LEAST_DOUBT
+    bits = np.float64((1 - size) / size).view(np.int64)
+    exponent = (bits - _ROOT_HALF_BITS) >> 52
+    mantissa = np.int64(bits - (exponent << 52)).view(np.float64)
+    z = (mantissa - 1) / (mantissa + 1)
+    square = z * z
+    even = odd = 0.0
+    for power in range(8, -1, -2):
+        even = even * (square * square) + _ATANH_SERIES[power]
+        odd = odd * (square * square) + _ATANH_SERIES[power + 1]
+    series = even + square * odd
+    octaves = np.int64(exponent + _ROUNDER_BITS).view(np.float64) - _ROUNDER
+    return math.copysign(octaves * _LN2 + z * series, doubt)
 
 
 @compiled
-def _exact_check(work: Floats, degree: int, width: int) -> int:
-    """From the inputs in the first rows, each edge's output. Returns the first output's row."""
-    prefixes, suffixes, outputs = degree, 2 * degree, 3 * degree
-    last = degree - 1
-    for lane in range(width):
-        work[prefixes, lane] = work[0, lane]
-        work[suffixes + last, lane] = work[last, lane]
-    for edge in range(1, last):
-        _box_plus(work, prefixes + edge, prefixes + edge - 1, edge, width)
-        _box_plus(work, suffixes + last - edge, suffixes + degree - edge, last - edge, width)
-    for edge in range(1, last):
-        _box_plus(work, outputs + edge, prefixes + edge - 1, suffixes + edge + 1, width)
-    for lane in range(width):
-        work[outputs, lane] = work[suffixes + 1, lane] if last else CERTAIN
-        work[outputs + last, lane] = work[prefixes + last - 1, lane] if last else CERTAIN
-    return outputs
+def _doubt_of_xor(a: float, b: float) -> float:
+    return math.copysign(abs(a) + abs(b) - 2 * abs(a * b), a * b)
 
 
 @compiled
@@ -83,24 +80,37 @@ def _exact_pass(
     messages: Floats,
     recall: Floats,
     sums: Floats,
-    work: Floats,
+    doubts: Floats,
     width: int,
 ) -> None:
+    running = np.empty(LANES)
     for check in range(len(starts) - 1):
         first, degree = np.int64(starts[check]), np.int64(starts[check + 1] - starts[check])
-        if degree == 0:
-            continue
-        for edge in range(degree):
-            belief, message = beliefs[variables[first + edge]], messages[first + edge]
+        for place in range(degree):
+            belief, message = beliefs[variables[first + place]], messages[first + place]
+            doubt = doubts[place]
             for lane in range(width):
-                work[edge, lane] = belief[lane] - recall[lane] * message[lane]
-        outputs = _exact_check(work, degree, width)
-        for edge in range(degree):
-            total, message = sums[variables[first + edge]], messages[first + edge]
-            output = work[outputs + edge]
+                doubt[lane] = belief[lane] - recall[lane] * message[lane]
             for lane in range(width):
-                message[lane] = output[lane]
-                total[lane] += output[lane]
+                doubt[lane] = doubt_of(doubt[lane])
+        # Forwards, a message takes in the edges before its own; backwards, those after it.
+        running[:] = 0
+        for place in range(degree):
+            doubt, message = doubts[place], messages[first + place]
+            for lane in range(width):
+                message[lane] = running[lane]
+                running[lane] = _doubt_of_xor(running[lane], doubt[lane])
+        running[:] = 0
+        for place in range(degree - 1, -1, -1):
+            doubt, message = doubts[place], messages[first + place]
+            total = sums[variables[first + place]]
+            for lane in range(width):
+                message[lane] = _doubt_of_xor(message[lane], running[lane])
+                running[lane] = _doubt_of_xor(running[lane], doubt[lane])
+            for lane in range(width):
+                message[lane] = llr_of(message[lane])
+            for lane in range(width):
+                total[lane] += message[lane]
 
 
 @compiled
@@ -120,23 +130,23 @@ def _min_sum_pass(
         for lane in range(width):
             least[lane] = second[lane] = CERTAIN
         for edge in range(starts[check], starts[check + 1]):
-            variable = variables[edge]
+            belief, message = beliefs[variables[edge]], messages[edge]
             for lane in range(width):
-                heard = beliefs[variable, lane] - recall[lane] * messages[edge, lane]
-                messages[edge, lane] = heard
+                heard = belief[lane] - recall[lane] * message[lane]
+                message[lane] = heard
                 size, so_far, runner_up = abs(heard), least[lane], second[lane]
                 larger = size if size > abs(so_far) else abs(so_far)
                 smaller = size if size < abs(so_far) else abs(so_far)
                 second[lane] = larger if larger < runner_up else runner_up
                 least[lane] = math.copysign(smaller, so_far * heard)
         for edge in range(starts[check], starts[check + 1]):
-            variable = variables[edge]
+            total, message = sums[variables[edge]], messages[edge]
             for lane in range(width):
-                heard, lowest, runner_up = messages[edge, lane], least[lane], second[lane]
+                heard, lowest, runner_up = message[lane], least[lane], second[lane]
                 size = runner_up if abs(heard) == abs(lowest) else abs(lowest)
-                message = math.copysign(scale * size, lowest * heard)
-                messages[edge, lane] = message
-                sums[variable, lane] += message
+                answer = math.copysign(scale * size, lowest * heard)
+                message[lane] = answer
+                total[lane] += answer
 
 
 @compiled
@@ -186,6 +196,7 @@ def decode_frames(
     feeds_back: bool,
     scale: float,
     max_iterations: int,
+    largest_check: int,
     llrs: Floats,
     words: Bytes,
     iterations: Indices,
@@ -202,10 +213,7 @@ def decode_frames(
     # 1 where a check's last message is taken out of what it hears; 0 spares clearing a new lane.
     recall = np.zeros(LANES)
     decided, unsatisfied = np.zeros((n, LANES), np.uint8), np.zeros(LANES, np.uint8)
-    largest_degree = 1
-    for check in range(len(starts) - 1):
-        largest_degree = max(largest_degree, np.int64(starts[check + 1] - starts[check]))
-    work = np.zeros((4 * largest_degree, LANES))
+    doubts = np.zeros((largest_check, LANES))
     frame_in = np.full(LANES, -1)
     waiting, width = 0, LANES
 
@@ -234,7 +242,7 @@ def decode_frames(
         if min_sum:
             _min_sum_pass(starts, variables, beliefs, messages, recall, sums, scale, width)
         else:
-            _exact_pass(starts, variables, beliefs, messages, recall, sums, work, width)
+            _exact_pass(starts, variables, beliefs, messages, recall, sums, doubts, width)
         _decide(channel, sums, beliefs, decided, feeds_back, width)
         _test_lanes(starts, variables, decided.view(np.uint64), unsatisfied.view(np.uint64))
 

@@ -1,0 +1,58 @@
+"""What the formulas cover. Anything else is refused, never ignored."""
+
+from functools import lru_cache
+
+from noisygate.codes.code import Code
+from noisygate.codes.structure import four_cycles
+from noisygate.errors import InputError
+from noisygate.spec.decoder import DecoderSpec
+from noisygate.spec.faults import FaultSpec
+
+_SIMULATE = "Simulate it with `noisygate fer`."
+_four_cycles = lru_cache(maxsize=8)(four_cycles)
+
+
+def require_flips(decoder: DecoderSpec, faults: FaultSpec) -> None:
+    faults.check(decoder)
+    if faults.stuck:
+        raise InputError(
+            "--stuck makes the error rate depend on the codeword, which the exact analysis does "
+            f"not cover. {_SIMULATE}"
+        )
+    if faults.is_random and faults.model.name != "flip":
+        raise InputError(
+            f"--faults {faults.model.name} has no exact analysis: the formulas need gates that "
+            "flip whatever their data. Use --faults flip, or simulate it with `noisygate fer`."
+        )
+
+
+def require_one_step(decoder: DecoderSpec, faults: FaultSpec) -> None:
+    if not decoder.is_one_step:
+        raise InputError(
+            f"--decoder {decoder.kind} iterates, so its bit error rate has no formula. "
+            "Use --decoder majority or majority-syndrome, or simulate it with `noisygate fer`."
+        )
+    require_flips(decoder, faults)
+    _require_independent_votes(decoder.code)
+
+
+def _require_independent_votes(code: Code) -> None:
+    if cycles := _four_cycles(code):
+        raise InputError(
+            f"{code.name} has {cycles:,} 4-cycle{'s' * (cycles > 1)}: two checks of a bit share "
+            f"another bit, so their votes are not independent and no formula holds. {_SIMULATE}"
+        )
+
+
+def require_chain(decoder: DecoderSpec, faults: FaultSpec) -> None:
+    if decoder.kind != "gallager-b":
+        raise InputError(
+            f"--decoder {decoder.kind} has no Markov chain here. Use --decoder gallager-b."
+        )
+    require_flips(decoder, faults)
+    for option, given in (("--eps-maj", faults.eps_maj), ("--eps-map", faults.eps_map)):
+        if given:
+            raise InputError(
+                f"{option} is outside the Markov chain, whose XOR gates all flip at one rate and "
+                f"whose MAJ gates are perfect. {_SIMULATE}"
+            )

@@ -1,0 +1,229 @@
+"""Error rates, Markov chains and bounds from formulas, far below the reach of simulation.
+
+example:
+  noisygate exact ber pg-273 --faults flip --eps-xor 0.001 --p 0.001
+"""
+
+import argparse
+import itertools
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from noisygate.cli import options
+from noisygate.cli.output import print_json, print_table
+from noisygate.errors import InputError
+
+Row = dict[str, Any]
+
+BER = """The exact bit error rate of a one-step majority decoder.
+
+The code may be irregular, but has no 4-cycles. XOR and MAJ gates may flip.
+
+example:
+  noisygate exact ber pg-273 --faults flip --eps-xor 0,0.001 --p 0.001,0.01
+"""
+MARKOV = """The Markov chain of Gallager-B on an isolated trapping set, with XOR gates that flip.
+
+fer and mer, the miscorrection rate, are at --max-iterations. mer_limit and mean_iterations are
+with no limit. The set may have up to 24 edges to its inner checks.
+
+example:
+  noisygate exact markov tanner-155 --trapping-set 0,2,12,77,139 --error-pattern 0,2,12 \\
+      --faults flip --eps-xor 0.001,0.01
+"""
+FLOOR = """An estimate of Gallager-B's error floor, from the patterns that it fails on.
+
+Each pattern that the perfect decoder fails on counts with p to the power of its weight, times its
+chance to outlast the faults. Heavier patterns, and failures caused by the faults, are left out.
+
+example:
+  noisygate exact floor tanner-155 --weight 3 --p 0.002 --faults flip --eps-xor 0,0.001
+"""
+BOUND = """The bound F_k(p) on how much likelier a linear code over GF(q) is than any of its cosets.
+
+example:
+  noisygate exact bound --q 3 --k 2 --p 0.1,0.05,0.2,0.1
+"""
+THRESHOLD = """The threshold t₀ of message error probabilities, below which P2 is sure to converge.
+
+example:
+  noisygate exact threshold --variable-degree 3 --check-degree 6 --u 0.9,0.95,0.99
+"""
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    actions = parser.add_subparsers(dest="action", metavar="ACTION", required=True)
+    parsers = {}
+    for name, text, action in (
+        ("ber", BER, _ber),
+        ("markov", MARKOV, _markov),
+        ("floor", FLOOR, _floor),
+        ("bound", BOUND, _bound),
+        ("threshold", THRESHOLD, _threshold),
+    ):
+        summary = text[0].lower() + text[1 : text.index(".\n")]
+        parsers[name] = actions.add_parser(name, help=summary, description=text)
+        parsers[name].set_defaults(perform=action)
+        options.add_json(parsers[name])
+    for name in ("ber", "markov", "floor"):
+        options.add_code(parsers[name])
+        options.add_faults(parsers[name], lists=True)
+    for name in ("markov", "floor"):
+        options.add_decoder(parsers[name])
+    numbers: Row = {"type": options.numbers, "required": True}
+    count: Row = {"type": options.count, "required": True}
+    for name in ("ber", "floor"):
+        parsers[name].add_argument("--p", **numbers, metavar="P,…", help="the BSC's error rate")
+
+    add = parsers["ber"].add_argument
+    add("--decoder", default="majority", metavar="KIND", help="majority or majority-syndrome")
+    add("--by-weight", action="store_true", help="count patterns; show the rate at each weight")
+    add = parsers["markov"].add_argument
+    add("--trapping-set", required=True, metavar="0,2,12,77,139", help="the set's variables")
+    add("--error-pattern", required=True, metavar="0,2,12", help="those that arrive wrong")
+    add("--by-iteration", action="store_true", help="show the FER at every lower limit too")
+    parsers["floor"].add_argument(
+        "--weight", type=options.count, metavar="W", help="default: the least at which any fails"
+    )
+    add = parsers["bound"].add_argument
+    add("--k", **count, help="the code's dimension")
+    add("--q", type=options.count, default=2, help="the field's size; default 2")
+    add("--p", **numbers, metavar="P,…", help="chance of each wrong value: one, or one a symbol")
+    add = parsers["threshold"].add_argument
+    add("--variable-degree", **count, metavar="J", help="checks of a variable")
+    add("--check-degree", **count, metavar="K", help="variables of a check")
+    add("--u", **numbers, metavar="U,…", help="1 minus the channel's least error probability")
+
+
+def run(args: argparse.Namespace) -> int:
+    args.perform(args)
+    return 0
+
+
+def _report(
+    args: argparse.Namespace, rows: list[Row], settings: Sequence[str], results: Sequence[str]
+) -> None:
+    if args.json:
+        print_json(rows)
+        return
+    print_table(
+        [*settings, *results],
+        (
+            [*(str(row["settings"][key]) for key in settings), *(_digits(row[k]) for k in results)]
+            for row in rows
+        ),
+    )
+
+
+def _digits(value: object) -> object:
+    return f"{value:.9g}" if isinstance(value, float) else value
+
+
+def _print_curves(curves: dict[str, list[float]], axis: str, first: int) -> None:
+    print()
+    lines = zip(itertools.count(first), *curves.values())
+    print_table([axis, *curves], (list(map(_digits, line)) for line in lines))
+
+
+def _ber(args: argparse.Namespace) -> None:
+    from noisygate.analysis.counting import miscorrection_by_weight
+    from noisygate.analysis.majority import exact_ber
+    from noisygate.spec.settings import decoder_from, faults_from
+
+    decoder, rows, curves = decoder_from(vars(args)), [], {}
+    for point in options.sweep(args):
+        faults, p = faults_from(point), point["p"]
+        row: Row = {"settings": decoder.settings() | faults.settings() | {"p": p}}
+        row["ber"] = exact_ber(decoder, faults, p=p)
+        if args.by_weight:
+            row["by_weight"] = miscorrection_by_weight(decoder, faults).by_weight.tolist()
+            curves[f"eps_xor={faults.eps_xor},eps_maj={faults.eps_maj}"] = row["by_weight"]
+        rows.append(row)
+    _report(args, rows, ("p", "eps_xor", "eps_maj"), ("ber",))
+    if curves and not args.json:
+        _print_curves(curves, "weight", 0)
+
+
+def _markov(args: argparse.Namespace) -> None:
+    from noisygate.analysis.markov import exact_markov
+    from noisygate.spec.channel import parse_positions
+    from noisygate.spec.settings import decoder_from, faults_from
+
+    decoder, rows, curves = decoder_from(vars(args)), [], {}
+    place = {
+        "trapping_set": parse_positions(args.trapping_set, "--trapping-set"),
+        "error_pattern": parse_positions(args.error_pattern, "--error-pattern"),
+    }
+    keys = ("fer", "mer", "mer_limit", "mean_iterations", "state_bits")
+    for faults in [faults_from(point) for point in options.sweep(args)]:
+        result = exact_markov(decoder, faults, **place)
+        row: Row = {"settings": decoder.settings() | faults.settings() | place}
+        row |= {key: getattr(result, key) for key in keys}
+        if args.by_iteration:
+            row["fer_by_iteration"] = result.fer_by_iteration.tolist()
+            curves[f"eps_xor={faults.eps_xor}"] = row["fer_by_iteration"]
+        rows.append(row)
+    _report(args, rows, ("eps_xor", "max_iterations"), keys)
+    if curves and not args.json:
+        _print_curves(curves, "limit", 1)
+
+
+def _floor(args: argparse.Namespace) -> None:
+    from noisygate.analysis.coverage import require_chain
+    from noisygate.analysis.floor import estimate_error_floor
+    from noisygate.sim.patterns import failing_patterns
+    from noisygate.spec import values
+    from noisygate.spec.faults import NO_FAULTS
+    from noisygate.spec.settings import decoder_from, faults_from
+
+    decoder = decoder_from(vars(args))
+    points = [(faults_from(at), values.probability(at["p"], "--p")) for at in options.sweep(args)]
+    for faults, _ in points:
+        require_chain(decoder, faults)
+    for weight in range(1, decoder.code.n + 1) if args.weight is None else [args.weight]:
+        failing = failing_patterns(decoder, NO_FAULTS, weight).failing
+        if len(failing):
+            break
+    else:
+        raise InputError(
+            f"the decoder fails on no pattern of weight {weight}, so there is nothing to estimate "
+            "from. Raise --weight, or leave it out."
+        )
+    floors = {
+        faults: estimate_error_floor(decoder, faults, failing=failing)
+        for faults in dict.fromkeys(faults for faults, _ in points)
+    }
+    rows = [
+        {
+            "settings": decoder.settings() | faults.settings() | {"p": p, "weight": weight},
+            "fer_estimate": floors[faults].fer(p),
+            "failing": floors[faults].patterns,
+            "unexplained": floors[faults].unexplained,
+        }
+        for faults, p in points
+    ]
+    if not args.json:
+        for row in rows:
+            row["fer_estimate"] = f"{row['fer_estimate']:.3g}"
+    _report(args, rows, ("p", "eps_xor", "weight"), ("fer_estimate", "failing", "unexplained"))
+
+
+def _bound(args: argparse.Namespace) -> None:
+    from noisygate.analysis.bounds import coset_bound
+
+    bound = coset_bound(args.p if len(args.p) > 1 else args.p[0], args.k, args.q)
+    settings = {"q": args.q, "k": args.k, "p": args.p}
+    row = {"settings": settings, "bound": None if args.json and math.isinf(bound) else bound}
+    _report(args, [row], ("q", "k"), ("bound",))
+
+
+def _threshold(args: argparse.Namespace) -> None:
+    from noisygate.analysis.bounds import convergence_threshold
+
+    degrees = {"variable_degree": args.variable_degree, "check_degree": args.check_degree}
+    rows = [
+        {"settings": degrees | {"u": u}, "t0": convergence_threshold(**degrees, u=u)}
+        for u in args.u
+    ]
+    _report(args, rows, (*degrees, "u"), ("t0",))
