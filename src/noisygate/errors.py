@@ -8,6 +8,10 @@ class InputError(ValueError):
     """Bad input or a missing tool. The message is one line: the place, the cause, the remedy."""
 
 
+class CheckFailed(RuntimeError):
+    """The design under test broke its protocol, so the run could not go on."""
+
+
 class InputWarning(UserWarning):
     """The input was usable, but the result may not mean what the user expects."""
 

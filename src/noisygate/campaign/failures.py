@@ -2,8 +2,7 @@
 
 from pathlib import Path
 
-from noisygate.campaign.tally import batches_up_to
-from noisygate.sim.batches import batch_failures, require_recording
+from noisygate.sim.batches import batch_failures, batches_up_to, require_recording
 from noisygate.sim.counts import Counts
 from noisygate.sim.point import Point
 from noisygate.sim.replay_file import write_replay

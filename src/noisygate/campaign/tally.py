@@ -1,12 +1,12 @@
 """One point's run: which batch comes next, and when it has had enough."""
 
 import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import NamedTuple
 
 from noisygate.campaign.limits import Limits
 from noisygate.campaign.result import Result
-from noisygate.sim.batches import batch_sizes, run_batch
+from noisygate.sim.batches import Batch, batch_sizes, batches_up_to, run_batch
 from noisygate.sim.counts import Counts
 from noisygate.sim.point import Point
 
@@ -17,20 +17,6 @@ OnBatch = Callable[[int, Counts, Counts], None]
 class Job(NamedTuple):
     point: Point
     limits: Limits
-
-
-class Batch(NamedTuple):
-    number: int
-    frames: int
-
-
-def batches_up_to(point: Point, max_frames: int) -> Iterator[Batch]:
-    """The last one is cut short, so that `max_frames` is met exactly."""
-    for number, size in enumerate(batch_sizes(point)):
-        if max_frames <= 0:
-            return
-        yield Batch(number, min(size, max_frames))
-        max_frames -= size
 
 
 class Tally:

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from noisygate import __version__
-from noisygate.errors import InputError, InputWarning
+from noisygate.errors import CheckFailed, InputError, InputWarning
 
 # Each command is the module of its name, with `configure(parser)` and `run(args) -> exit code`.
 # The module's docstring is its help, and ends with an example.
@@ -80,6 +80,9 @@ def main(argv: Sequence[str] | None = None) -> int:
             return status
     except InputError as error:
         print(f"error: {' '.join(str(error).splitlines())}", file=sys.stderr)
+    except CheckFailed as failure:
+        print(f"failed: {failure}", file=sys.stderr)
+        return 1
     except BrokenPipeError:
         # The reader has left, as `head` does; Python would complain again when it exits.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -4,6 +4,7 @@ import dataclasses
 import itertools
 import time
 from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -36,6 +37,20 @@ def batch_sizes(point: Point) -> Iterator[int]:
     while True:
         yield size
         size = min(largest, size * (4 if size * 32 < largest else 2))
+
+
+class Batch(NamedTuple):
+    number: int
+    frames: int
+
+
+def batches_up_to(point: Point, max_frames: int) -> Iterator[Batch]:
+    """The last one is cut short, so that `max_frames` is met exactly."""
+    for number, size in enumerate(batch_sizes(point)):
+        if max_frames <= 0:
+            return
+        yield Batch(number, min(size, max_frames))
+        max_frames -= size
 
 
 def _power_of_two_near(size: int, least: int, most: int) -> int:

@@ -21,7 +21,7 @@ _MOST_DOUBLINGS = 6
 _LEAST_SHARE = 1 / 64
 
 
-def _plan(point: Point) -> tuple[float, int]:
+def warm_up_plan(point: Point) -> tuple[float, int]:
     """The p to warm up at, and the frames for each decoder."""
     p, n = point.channel.p, point.decoder.code.n
     if point.decoder.is_one_step or point.channel.error_pattern or p == 0:
@@ -40,7 +40,7 @@ def warm_up(stream: Stream, point: Point, check_stop: Callable[[], None] = lambd
     """Goes on for longer where a failure tends to bring on the next."""
     if not point.faults.ties_frames:
         return
-    p, frames = _plan(point)
+    p, frames = warm_up_plan(point)
     for doubling in range(_MOST_DOUBLINGS + 1):
         stream.start(LANES * frames << doubling, p=p)
         if not is_unsettled(stream.finish(check_stop), _EVALUATED << doubling):
@@ -50,7 +50,7 @@ def warm_up(stream: Stream, point: Point, check_stop: Callable[[], None] = lambd
 def warm_golden(point: Point, rng: np.random.Generator) -> GoldenDecoder:
     golden = GoldenDecoder(point.decoder, point.faults)
     if point.faults.ties_frames:
-        p, frames = _plan(point)
+        p, frames = warm_up_plan(point)
         stream = golden_frames(golden, dataclasses.replace(point.channel, p=p), rng)
         for _ in range(2 * frames):
             next(stream)

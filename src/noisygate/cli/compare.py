@@ -1,0 +1,89 @@
+"""Give RTL and reference the same frames and draws, and show both error rates.
+
+No frame may differ. One that does is described, and saved as a replay file.
+
+example:
+  noisygate compare tanner-155 --faults flip --eps-xor 0.01 --p 0.04 --frames 2000
+"""
+
+import argparse
+import sys
+
+from noisygate.cli import options
+from noisygate.cli.output import print_json, print_table
+from noisygate.cli.rates import fer_text, interval_text, setting_columns
+
+_FOLDER = "noisygate-failures"
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    options.add_code(parser)
+    options.add_decoder(parser)
+    options.add_faults(parser, lists=True)
+    options.add_channel(parser, lists=True)
+    options.add_hardware(parser)
+    add = parser.add_argument
+    add("--frames", type=options.count, metavar="N", help="default 1,000, or 1e6 on netlist")
+    options.add_engine(parser, "rtl (default), held against golden; or netlist, against fast")
+    options.add_simulator(parser)
+    add("--verilog", metavar="FILE", help="your own copy of the export")
+    add("--save-failures", default=_FOLDER, metavar="DIR", help=f"default {_FOLDER}")
+    options.add_seed(parser)
+    options.add_workers(parser)
+    options.add_json(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    from noisygate.campaign.compare import compare
+    from noisygate.campaign.jobs import JobMaker
+    from noisygate.campaign.progress import Progress
+    from noisygate.spec.settings import given, hardware_from
+
+    maker, hardware = JobMaker(), hardware_from(vars(args))
+    points = [maker.point(each | {"engine": args.engine or "rtl"}) for each in options.sweep(args)]
+    keys = ("frames", "seed", "engine", "simulator", "verilog", "workers", "save_failures")
+    comparisons = []
+    for point in points:
+        channel = point.channel
+        with Progress() as bar:
+            comparison = compare(
+                point.decoder,
+                point.faults,
+                hardware,
+                p=channel.p,
+                error_pattern=channel.error_pattern,
+                codewords=channel.codewords,
+                progress=bar.count,
+                **given(vars(args), keys),
+            )
+        comparisons.append(comparison)
+        for text, path in zip(comparison.differences, comparison.saved, strict=False):
+            print(
+                f"{text}\n  saved as {path}",
+                file=sys.stderr,
+            )
+
+    mismatches = sum(comparison.mismatches for comparison in comparisons)
+    if args.json:
+        print_json([comparison.to_json() for comparison in comparisons])
+        return 1 if mismatches else 0
+    header, settings = setting_columns([comparison.settings for comparison in comparisons])
+    print_table(
+        [*header, "engine", "frames", "errors", "FER", "95% interval", "iterations", "differing"],
+        (
+            [
+                *cells,
+                side.settings["engine"],
+                f"{side.frames:,}",
+                side.frame_errors,
+                fer_text(side),
+                interval_text(side),
+                side.mean_iterations,
+                comparison.mismatches,
+            ]
+            for cells, comparison in zip(settings, comparisons, strict=True)
+            for side in (comparison.rtl, comparison.reference)
+        ),
+    )
+    print(f"DISAGREE: {mismatches:,} frames differ." if mismatches else "Agree: no frame differs.")
+    return 1 if mismatches else 0
