@@ -14,11 +14,11 @@ from cocotb.triggers import Timer
 from noisygate.sim.rtl import plan
 from noisygate.sim.rtl.drivers import LibraryDriver, PinDriver
 from noisygate.sim.rtl.pins import Pins, Unknown, wrong_port
-from noisygate.sim.rtl.plan import Job, Report, Scene, Setup, Summary
+from noisygate.sim.rtl.plan import Job, Problem, Report, Scene, Setup, Summary
 from noisygate.sim.rtl.scoreboard import Broken, Scoreboard
 
 _MOST_MISMATCHES = 3
-# Clocks after the last result, in which a decoder that repeats or invents a frame gives itself away.
+# Clocks after the last result, in which a decoder that invents a frame gives itself away.
 _AFTERMATH = 4
 _PROGRESS_SECONDS = 0.1
 
@@ -83,6 +83,7 @@ class Bench:
             while frames:
                 if frames == 1 and pace.interrupt and board.is_in_phase(pace.interrupt):
                     board.events[f"resets_while_{pace.interrupt}"] += 1
+                    yield board.abandon()
                     return
                 if report := await self._clock(scene, board, driver):
                     report, frames = driver.confirm(report), frames - 1
@@ -93,7 +94,7 @@ class Bench:
                     if report.problem and ("seed" not in self._pins.widths or self._gives_up()):
                         return
         except (Broken, Unknown) as error:
-            yield board.failure(error)
+            yield board.abandon(Problem(str(error)))
         finally:
             driver.stop()
 

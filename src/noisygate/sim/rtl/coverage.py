@@ -33,15 +33,19 @@ class Bin(NamedTuple):
 class Tally:
     """One scenario's situations, read off the golden model, which the Verilog has to match."""
 
-    def __init__(self, decoder: DecoderSpec, scenario: Scenario) -> None:
+    def __init__(self, decoder: DecoderSpec) -> None:
         self._decoder = decoder
         self._counts = [decoder.gate_count(kind) for kind in GATE_KINDS]
-        stuck = [scenario.faults.stuck_bits(decoder, kind)[0] for kind in GATE_KINDS]
-        self._stuck = np.concatenate(stuck)
         self.gates = np.zeros((len(_GATE_BINS), sum(self._counts)), bool)
         self.events = Counter[str]()
 
-    def record(self, frame: Frame, outcome: Outcome) -> None:
+    def record(self, scenario: Scenario, frame: Frame, outcome: Outcome) -> None:
+        if not scenario.pace.interrupt:
+            self._record_stop(frame, outcome)
+        if outcome.trace and scenario.pace.interrupt != "receiving":
+            self._record_gates(scenario.faults, outcome)
+
+    def _record_stop(self, frame: Frame, outcome: Outcome) -> None:
         taken, limit = outcome.iterations, self._decoder.max_iterations
         self.events["stops_at_0"] += taken == 0
         self.events["stops_at_1"] += taken == 1
@@ -50,14 +54,15 @@ class Tally:
         self.events["not_converged"] += not outcome.converged
         wrong = frame.sent is not None and bool((frame.sent != outcome.decoded).any())
         self.events["miscorrections"] += wrong and outcome.converged
-        if not outcome.trace:
-            return
+
+    def _record_gates(self, faults: FaultSpec, outcome: Outcome) -> None:
+        is_stuck = np.concatenate([faults.stuck_bits(self._decoder, k)[0] for k in GATE_KINDS])
         outputs = np.array([np.concatenate(step.outputs) for step in outcome.trace])
         differs = outputs ^ np.array([np.concatenate(step.correct) for step in outcome.trace])
         xor, maj = self._counts
         drawn = np.array([np.append(s.draws.xor[:xor], s.draws.maj[:maj]) for s in outcome.trace])
         drawn[0] &= not self._decoder.safe_first_iteration
-        free, stuck = ~self._stuck, self._stuck & differs
+        free, stuck = ~is_stuck, is_stuck & differs
         seen = differs & free, drawn & ~differs & free, stuck & ~outputs, stuck & outputs
         self.gates |= np.any(seen, axis=1)
 
@@ -97,7 +102,7 @@ def coverage(
         "input_stalls": True,
         "output_stalls": True,
         "back_to_back_frames": True,
-        "resets_while_receiving": is_axis,
+        "resets_while_receiving": True,
         "resets_while_decoding": True,
         "resets_while_sending": True,
         "short_frames_dropped": beats(decoder.code.n, hardware.width or decoder.code.n) > 1,

@@ -1,12 +1,13 @@
 """Between the golden model's arrays and the bench's plain numbers."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from noisygate.arrays import Bits
 from noisygate.errors import InputError
+from noisygate.fault_injection.generator_model import on_chip_draws, threshold
 from noisygate.hw.ports import has_fault_ports, has_generator
 from noisygate.sim.golden import GoldenDecoder, Outcome
 from noisygate.sim.replay_file import Frame, Replay
@@ -57,10 +58,11 @@ def jobs_of(
 ) -> Iterator[Job]:
     """Each frame with the golden model's answer, which `watch` also gets to see."""
     faults, mirror = scenario.faults, None
-    golden = GoldenDecoder(decoder, faults, scenario.previous)
+    # A reset while decoding comes after one iteration, so the model need go no further.
+    cut_short = scenario.pace.interrupt == "decoding"
+    modelled = replace(decoder, max_iterations=1) if cut_short else decoder
+    golden = GoldenDecoder(modelled, faults, scenario.previous)
     if has_generator(faults, hardware):
-        from noisygate.fault_injection.generator_model import on_chip_draws
-
         mirror = on_chip_draws(decoder, faults, hardware, scenario.seed)
         if faults.remembers and any(_pair(golden.previous)):
             raise InputError("on-chip draws cannot start from `previous`. Use --draws external.")
@@ -91,8 +93,6 @@ def levels_of(decoder: DecoderSpec, hardware: HardwareSpec, scenario: Scenario) 
     """What the ports that set the faults are held at."""
     faults, levels = scenario.faults, {}
     if has_generator(faults, hardware):
-        from noisygate.fault_injection.generator_model import threshold
-
         levels = {f"{kind}_threshold": threshold(faults.eps(kind)) for kind in GATE_KINDS}
         levels["seed"] = scenario.seed
     for kind in GATE_KINDS if has_fault_ports(faults, hardware) else ():
@@ -110,12 +110,9 @@ def replay_of(decoder: DecoderSpec, faults: FaultSpec, job: Job) -> Replay:
     def gate_bits(pair: Pair, count: Callable[[str], int]) -> GateBits:
         return GateBits(*map(unpack, pair, map(count, GATE_KINDS)))
 
-    n = decoder.code.n
-    frame = Frame(
-        unpack(job.received, n),
-        [gate_bits(pair, lambda kind: faults.draw_count(decoder, kind)) for pair in job.draws],
-        outcome_of(job.result, n),
-        None if job.sent is None else unpack(job.sent, n),
-    )
+    received = unpack(job.received, decoder.code.n)
+    draws = [gate_bits(pair, lambda kind: faults.draw_count(decoder, kind)) for pair in job.draws]
     previous = gate_bits(job.previous, decoder.gate_count) if faults.remembers else None
-    return Replay(decoder, faults, [frame], previous)
+    expect = replace(GoldenDecoder(decoder, faults, previous).decode(received, draws), trace=[])
+    sent = None if job.sent is None else unpack(job.sent, decoder.code.n)
+    return Replay(decoder, faults, [Frame(received, draws, expect, sent)], previous)

@@ -18,7 +18,7 @@ from noisygate.sim.rtl.plan import PROGRESS_MARK
 
 BENCH_MODULE = "noisygate.sim.rtl.bench"
 _RESULTS = "results.xml"
-# A caller's own cocotb settings, such as a test filter or the resolving of X, are not for this bench.
+# A caller's own cocotb settings, such as a test filter, must not reach this bench.
 _FOREIGN = ("COCOTB_", "GPI_", "PYGPI_", "PYTEST_", "COVERAGE", "RANDOM_SEED", "GUI")
 
 

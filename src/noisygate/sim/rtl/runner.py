@@ -9,8 +9,9 @@ from pathlib import Path
 
 from noisygate import textfile
 from noisygate.errors import InputError
+from noisygate.fault_injection.generator_constants import SEEDING_STEPS
 from noisygate.hw.export import modules
-from noisygate.hw.ports import has_generator, ports
+from noisygate.hw.ports import clocks_per_iteration, has_generator, ports
 from noisygate.sim.golden import Outcome
 from noisygate.sim.replay_file import Replay
 from noisygate.sim.rtl import plan, simulators
@@ -105,7 +106,7 @@ class Simulation:
             ):
                 raise InputError(_port_complaint(design, wrong, setup))
             self._save_waveform(folder / simulators.WAVEFORM)
-            runs = []
+            runs: list[RtlRun] = []
             for number, scenario in enumerate(scenarios):
                 runs.append(self._read_run(folder, number, scenario, verdict_only, stopped))
                 if runs[-1].mismatches:
@@ -154,9 +155,8 @@ class Simulation:
         return setup
 
     def _timing(self) -> plan.Timing:
-        start_up, per_iteration = 0, 1
-        if has_generator(self.faults, self.hardware):
-            start_up, per_iteration = 1000, 30
+        start_up = SEEDING_STEPS * has_generator(self.faults, self.hardware)
+        per_iteration = clocks_per_iteration(self.faults, self.hardware)
         if self.hardware.interface == "axis":
             return plan.Timing(start_up, 2, 3, per_iteration)
         return plan.Timing(start_up, 1, 1, per_iteration)
@@ -176,8 +176,7 @@ class Simulation:
                 run.frames += 1
             else:
                 summary = summary or report
-                was_interrupted = summary and scenario.pace.interrupt
-                if was_interrupted or (verdict_only and run.mismatches):
+                if verdict_only and run.mismatches:
                     break
                 report = Report(None, Problem(stopped or "the bench did not get to this frame"))
             if report.problem:

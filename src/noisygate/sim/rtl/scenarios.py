@@ -1,12 +1,14 @@
 """What `verify` runs: the frames that were asked for, then cases that chance would rarely bring."""
 
 import itertools
+import math
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from noisygate.arrays import Bits
+from noisygate.fault_injection.generator_model import on_chip_draws
 from noisygate.hw.ports import beats, has_fault_ports, has_generator
 from noisygate.sim.frames import golden_frames, random_draws, sent_words
 from noisygate.sim.golden import GoldenDecoder
@@ -16,7 +18,7 @@ from noisygate.sim.rtl.plan import STRESS, Pace
 from noisygate.spec.channel import ChannelSpec
 from noisygate.spec.decoder import DecoderSpec
 from noisygate.spec.faults import FaultSpec
-from noisygate.spec.gates import GATE_KINDS, Gate, GateBits
+from noisygate.spec.gates import GATE_KINDS, GateBits, parse_stuck
 from noisygate.spec.hardware import HardwareSpec
 
 _LADDER = (0.0002, 0.0005, 0.001, 0.002, 0.003, 0.005, 0.01, 0.02, 0.03, 0.04, 0.05, 0.07, 0.1, 0.2)
@@ -25,6 +27,9 @@ _PILOT_FRAMES, _PILOT_FAILURES, _PILOT_ITERATIONS = 24, 1, 20
 _FEWEST_CLOCKS = 64
 # Above this limit, frames that are made to fail would take too long.
 _MOST_ITERATIONS = 2000
+_STUCK_SHARE = 0.75
+# The expected number of gates that the stuck scenario leaves out.
+_HOLES = 0.02
 _NOISE = ChannelSpec(0.5)
 
 
@@ -45,7 +50,10 @@ def _limited(decoder: DecoderSpec, most: int) -> DecoderSpec:
 
 
 class Programme:
-    """The scenarios for one design. Each starts with a reset, which may cut the one before short."""
+    """The scenarios for one design. Each starts with a reset, which may cut the last one short.
+
+    Scenarios that share a name are reported as one.
+    """
 
     def __init__(
         self, decoder: DecoderSpec, faults: FaultSpec, hardware: HardwareSpec, seed: int
@@ -54,42 +62,25 @@ class Programme:
         self._rng = np.random.default_rng(seed)
         self._on_chip = has_generator(faults, hardware)
 
-    def scenarios(self, channel: ChannelSpec, frames: int) -> list[Scenario]:
-        faults, hardware = self._faults, self._hardware
-        clocks = max(_FEWEST_CLOCKS, frames // 2)
-        asked = itertools.islice(self._frames(faults, channel, self._seed), frames)
-        # With one beat a frame, only a result that is never taken can be caught on its way out.
-        one_beat = beats(self._decoder.code.n, hardware.width or self._decoder.code.n) == 1
-        calm = self._with_rates(0, 0)
-        found = [
-            Scenario("the requested frames", faults, asked, seed=self._seed, pace=STRESS),
-            self._interrupted("receiving", STRESS),
-            self._scenario("full speed", calm, self._easy_frames(), Pace()),
-            self._interrupted("sending", replace(STRESS, stall=1.0) if one_beat else STRESS),
-            self._scenario(
-                "back-pressure", calm, self._easy_frames(), Pace(0.0, 0.8, garbage=True)
-            ),
-            self._interrupted("decoding", STRESS),
-        ]
+    def scenarios(self, channel: ChannelSpec, frames: int) -> Iterator[Scenario]:
+        asked = itertools.islice(self._frames(self._faults, channel, self._seed), frames)
+        yield Scenario("requested frames", self._faults, asked, seed=self._seed, pace=STRESS)
+        yield self._easy("full speed", Pace())
+        yield self._easy("back-pressure", Pace(stall=0.8, garbage=True))
+        yield from self._resets("resets in mid-frame", STRESS)
+        if self._hardware.interface == "axis":
+            paused = Pace(idle=0.4, stall=0.4, library=True)
+            yield self._easy("cocotbext-axi", Pace(library=True))
+            yield from self._resets("cocotbext-axi", paused)
         if self._decoder.max_iterations <= _MOST_ITERATIONS:
-            found += self._storms(clocks)
-        else:
-            found.append(self._scenario("single errors", calm, self._single_errors(4), STRESS))
-        if hardware.interface == "axis":
-            slow = Pace(idle=0.4, stall=0.4, library=True)
-            found += [
-                self._scenario("cocotbext-axi with pauses", calm, self._easy_frames(), slow),
-                self._interrupted("receiving", slow),
-                self._scenario(
-                    "cocotbext-axi at full speed", calm, self._easy_frames(), Pace(library=True)
-                ),
-            ]
-        return found
+            yield from self._storms(max(_FEWEST_CLOCKS, frames // 2))
+        if has_fault_ports(self._faults, self._hardware):
+            yield from self._stuck_gates()
 
-    def _scenario(
-        self, name: str, faults: FaultSpec, frames: Iterable[Frame], pace: Pace
-    ) -> Scenario:
-        return Scenario(name, faults, frames, seed=self._new_seed(), pace=pace)
+    def _easy(self, name: str, pace: Pace) -> Scenario:
+        return Scenario(
+            name, self._with_rates(0, 0), self._easy_frames(), None, self._new_seed(), pace
+        )
 
     def _new_seed(self) -> int:
         return int(self._rng.integers(2**64, dtype=np.uint64))
@@ -112,17 +103,22 @@ class Programme:
     ) -> Iterator[Frame]:
         rng = np.random.default_rng(seed)
         if self._on_chip:
-            from noisygate.fault_injection.generator_model import on_chip_draws
-
             draws = on_chip_draws(self._decoder, faults, self._hardware, seed)
         else:
             draws = itertools.chain(first_draws, random_draws(self._decoder, faults, rng))
         return golden_frames(GoldenDecoder(self._decoder, faults, previous), channel, rng, draws)
 
-    def _interrupted(self, phase: str, pace: Pace) -> Scenario:
-        name = f"a reset while {phase}" + " from cocotbext-axi" * pace.library
-        frames = self._single_errors(1)
-        return self._scenario(name, self._with_rates(0, 0), frames, replace(pace, interrupt=phase))
+    def _resets(self, name: str, pace: Pace) -> Iterator[Scenario]:
+        """A frame is cut off in each phase, and those after it must be none the worse."""
+        n = self._decoder.code.n
+        one_beat = beats(n, self._hardware.width or n) == 1
+        for phase in ("receiving", "decoding", "sending"):
+            cut = replace(pace, interrupt=phase)
+            if phase == "sending" and one_beat:
+                # Only a result that is never taken is sure to be caught on its way out.
+                cut = replace(cut, stall=1.0)
+            yield replace(self._easy(name, cut), frames=self._single_errors(1))
+            yield self._easy(name, pace)
 
     def _codeword(self) -> Bits:
         return next(sent_words(self._decoder.code, "random", self._rng))
@@ -149,34 +145,45 @@ class Programme:
         name = "every gate faulted" if takes_draws else "pure noise"
         yield self._storm(name, self._with_rates(0.5, 0.5), clocks)
         if self._on_chip:
-            yield self._storm("random ε", self._with_rates(*self._rng.random(2)), clocks // 4)
-            yield self._storm("ε = 1 for XOR", self._with_rates(1, 0), 1)
-            yield self._storm("ε = 1 for MAJ", self._with_rates(0, 1), 1)
+            yield self._storm("other ε", self._with_rates(*self._rng.random(2)), clocks // 4)
+            yield self._storm("other ε", self._with_rates(1, 0), 1)
+            yield self._storm("other ε", self._with_rates(0, 1), 1)
         if has_fault_ports(self._faults, self._hardware):
-            # Over the four, each gate is stuck at 0 and at 1, and is free from either memory.
-            chosen, level, memory = (self._coin_for_each_gate() for _ in range(3))
-            for number, (half, sign) in enumerate(itertools.product([False, True], repeat=2), 1):
-                stuck = tuple(
-                    (Gate(kind, int(gate)), int(levels[gate] ^ sign))
-                    for kind, among, levels in zip(GATE_KINDS, chosen, level, strict=True)
-                    for gate in np.flatnonzero(among ^ half)
-                )
-                previous = GateBits(*(bits ^ sign for bits in memory))
-                faults = replace(self._with_rates(0.5, 0.5), stuck=stuck)
-                yield self._storm(f"stuck gates, part {number}", faults, clocks // 2, previous)
+            yield self._storm("stuck gates", self._with_stuck(0.1), clocks // 2, self._any_memory())
 
-    def _coin_for_each_gate(self) -> GateBits:
-        return GateBits(*(self._rng.random(self._decoder.gate_count(k)) < 0.5 for k in GATE_KINDS))
+    def _stuck_gates(self) -> Iterator[Scenario]:
+        """Single iterations, so many that each gate is held against either correct output."""
+        goals = 2 * sum(self._decoder.gate_count(kind) for kind in GATE_KINDS)
+        for _ in range(math.ceil(math.log(_HOLES / goals, 1 - _STUCK_SHARE / 4))):
+            received = self._rng.random(self._decoder.code.n) < 0.5
+            frames = [Frame(received, [self._all_draw()])]
+            faults, pace = self._with_stuck(_STUCK_SHARE), Pace(interrupt="decoding")
+            yield Scenario("stuck gates", faults, frames, self._any_memory(), pace=pace)
+
+    def _with_stuck(self, share: float) -> FaultSpec:
+        stuck = {}
+        for kind in GATE_KINDS:
+            chance = self._rng.random(self._decoder.gate_count(kind))
+            stuck |= {
+                f"{kind}:{g}": int(chance[g] < share / 2) for g in np.flatnonzero(chance < share)
+            }
+        return replace(self._with_rates(0.5, 0.5), stuck=parse_stuck(stuck))
+
+    def _any_memory(self) -> GateBits | None:
+        counts = (self._decoder.gate_count(kind) for kind in GATE_KINDS)
+        memory = GateBits(*(self._rng.random(count) < 0.5 for count in counts))
+        return memory if self._faults.remembers else None
+
+    def _all_draw(self) -> GateBits:
+        """What the gates remember at first shows only if they draw in their first evaluation."""
+        counts = (self._faults.draw_count(self._decoder, kind) for kind in GATE_KINDS)
+        return GateBits(*(np.full(count, self._faults.takes_draws) for count in counts))
 
     def _storm(
         self, name: str, faults: FaultSpec, clocks: int, previous: GateBits | None = None
     ) -> Scenario:
         seed = self._new_seed()
-        # What the gates start with shows only if they draw in their first evaluation.
-        counts = (faults.draw_count(self._decoder, kind) for kind in GATE_KINDS)
-        all_draw = GateBits(*(np.full(count, faults.takes_draws) for count in counts))
-        previous = previous if faults.remembers else None
-        frames = _lasting(clocks, self._frames(faults, _NOISE, seed, previous, [all_draw]))
+        frames = _lasting(clocks, self._frames(faults, _NOISE, seed, previous, [self._all_draw()]))
         return Scenario(name, faults, frames, previous, seed, STRESS)
 
 

@@ -91,10 +91,10 @@ class Scoreboard:
             raise Broken(f"the decoder hangs: {port} has not risen for {still} clocks")
         return report
 
-    def failure(self, error: Exception) -> Report:
-        """The report of the oldest frame, when the run cannot go on."""
+    def abandon(self, cause: Problem | None = None) -> Report:
+        """The report of the oldest frame, which will get no result."""
         flight = self._leaving or (self._inside[0] if self._inside else None)
-        return Report(None, (flight and flight.wrong) or Problem(str(error)))
+        return Report(None, (flight and flight.wrong) or cause)
 
     def _check_latency(self, flight: _Flight) -> None:
         timing = self._setup.timing

@@ -1,6 +1,7 @@
 """A whole regression of one design: `verify`, and what it finds."""
 
 import warnings
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,6 +10,7 @@ from xml.etree import ElementTree
 
 from noisygate import textfile
 from noisygate.errors import InputError, InputWarning
+from noisygate.fault_injection.generator_model import obtained
 from noisygate.hw.ports import has_generator
 from noisygate.sim.golden import Outcome
 from noisygate.sim.replay_file import Frame
@@ -146,32 +148,33 @@ def verify(
     simulation = Simulation(decoder, faults, hardware, simulator, verilog)
     design = simulation.design()
 
-    scenarios = Programme(decoder, faults, hardware, seed).scenarios(channel, frames)
-    tallies = {scenario.name: Tally(decoder, scenario) for scenario in scenarios}
+    scenarios = list(Programme(decoder, faults, hardware, seed).scenarios(channel, frames))
+    tallies = {scenario.name: Tally(decoder) for scenario in scenarios}
 
     def watch(scenario: Scenario, frame: Frame, outcome: Outcome) -> None:
-        if not scenario.pace.interrupt:
-            tallies[scenario.name].record(frame, outcome)
+        tallies[scenario.name].record(scenario, frame, outcome)
 
     runs = simulation.run(design, scenarios, verdict_only=True, watch=watch, progress=progress)
-    results = [ScenarioResult(str(scenario.name), "skipped", 0, 0.0) for scenario in scenarios]
-    for number, run in enumerate(runs):
-        name = results[number].name
-        status = "failed" if run.mismatches else "passed"
-        results[number] = ScenarioResult(name, status, run.frames, run.seconds)
-        tallies[name].events += run.events
+    results = []
+    for name, tally in tallies.items():
+        own = [run for run, scenario in zip(runs, scenarios, strict=False) if scenario.name == name]
+        tally.events += sum((run.events for run in own), Counter[str]())
+        status = "skipped" if not own else "failed" if own[-1].mismatches else "passed"
+        totals = sum(run.frames for run in own), sum(run.seconds for run in own)
+        results.append(ScenarioResult(str(name), status, *totals))
     passed = [tallies[result.name] for result in results if result.status == "passed"]
 
     settings = decoder.settings() | faults.settings() | channel.settings() | hardware.settings()
     settings |= {"frames": frames, "seed": seed, "simulator": simulator}
     settings["verilog"] = [str(source.path) for source in design.sources if source.path]
+    on_chip = has_generator(faults, hardware)
     return Verification(
         settings,
         results,
         runs[-1].mismatches,
         _save(runs[-1].mismatches, save_failures),
         coverage(decoder, faults, hardware, passed),
-        _obtained(faults) if has_generator(faults, hardware) else None,
+        {kind: obtained(faults.eps(kind)) for kind in GATE_KINDS} if on_chip else None,
     )
 
 
@@ -183,12 +186,6 @@ def _save(mismatches: list[Mismatch], folder: FilePath | None) -> list[Path]:
         message = f"{folder} cannot be written, so no mismatch is saved. Use --save-failures."
         warnings.warn(message, InputWarning, stacklevel=3)
         return []
-
-
-def _obtained(faults: FaultSpec) -> dict[str, float]:
-    from noisygate.fault_injection.generator_model import obtained
-
-    return {kind: obtained(faults.eps(kind)) for kind in GATE_KINDS}
 
 
 def _printable(text: str) -> str:
