@@ -88,4 +88,4 @@ def _destinations(args: argparse.Namespace) -> tuple[str | None, str | None]:
         for target in filter(None, [path, core]):
             if target.is_file() and Path(source).exists() and target.samefile(source):
                 raise InputError(f"-o {args.output} would overwrite {source}. Choose another name.")
-    return args.output, core and str(core)
+    return args.output, str(core) if core else None

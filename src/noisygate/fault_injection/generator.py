@@ -6,11 +6,11 @@ holds the seed. That mask breaks the five-bit relations which the feedback leave
 """
 
 import itertools
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 
 from amaranth import Cat, Const, Module, Mux, ResetSignal, Signal, Value
-from amaranth.lib.wiring import Component, In, Out
+from amaranth.lib.wiring import Component
 
 from noisygate.fault_injection import generator_constants as constants
 from noisygate.fault_injection.circuit import incremented
@@ -23,13 +23,9 @@ from noisygate.spec.hardware import GENERATORS
 class Mixer(Component):
     """Takes the seed during reset, and scrambles it with each step."""
 
-    seed: In(constants.SEED_BITS)
-    step: In(1)
-    left: Out(MIXER_WORD)
-
     def __init__(self, stream: int) -> None:
         self._key = constants.mixer_key(stream)
-        super().__init__()
+        super().__init__(members({"seed": constants.SEED_BITS, "step": 1}, {"left": MIXER_WORD}))
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
@@ -61,7 +57,7 @@ class Bank(Component):
         m = Module()
         state = Signal(len(self.start), reset_less=True)
         words = [state[at : at + self._blocks] for at in range(0, len(state), self._blocks)]
-        stepped = []
+        stepped: list[Value] = []
         for a, b, c, d in ([words[tap] for tap in taps] for taps in constants.TAPS):
             stepped.append((a ^ b) ^ (c ^ (d if stepped else d & self.stir)))
         m.d.sync += state.eq(Mux(ResetSignal(), self.start, Mux(self.step, Cat(stepped), state)))
@@ -140,6 +136,10 @@ class DrawGenerator(Component):
             else getattr(self, f"{owner}_threshold")
             for owner in dict.fromkeys(owners)
         }
+        threshold_bits = [
+            {owner: threshold[place] for owner, threshold in thresholds.items()}
+            for place in range(constants.THRESHOLD_BITS)
+        ]
         if digit is not None:
             current = {owner: Signal(name="") for owner in thresholds}
             m.d.comb += [current[o].eq((t[:DIGITS] & digit).any()) for o, t in thresholds.items()]
@@ -161,15 +161,15 @@ class DrawGenerator(Component):
                     clear=self.advance,
                     mask=mixer["left"][0],
                     bits_0=banks[0],
-                    limit_0=_spread(own, current.__getitem__),
+                    limit_0=_spread(own, current),
                 )
                 # Half-made draws would make the whole decoder switch in every clock.
                 below = Mux(self.ready, unit["below"], Const(0, count))
             else:
-                limits = [_spread(own, lambda o, at=at: thresholds[o][at]) for at in range(DIGITS)]
+                limits = [_spread(own, digits) for digits in threshold_bits[:DIGITS]]
                 below = _pipeline(m, platform, part, banks, limits, mixer["left"], step)
             draws.append(Signal(count, name=""))
-            m.d.comb += draws[-1].eq(below | _spread(own, lambda o: thresholds[o][DIGITS]))
+            m.d.comb += draws[-1].eq(below | _spread(own, threshold_bits[DIGITS]))
         self._deal(m, draws)
         return m
 
@@ -223,11 +223,11 @@ class DrawGenerator(Component):
             first += count
 
 
-def _spread(owners: Sequence[int | str], bit: Callable[[int | str], Value]) -> Value:
+def _spread(owners: Sequence[int | str], bit: Mapping[int | str, Value]) -> Value:
     """For each draw, a bit of its threshold. Simulators rebuild a replication bit by bit."""
     runs = [(owner, len(list(run))) for owner, run in itertools.groupby(owners)]
     return Cat(
-        bit(owner) if size == 1 else Mux(bit(owner), Const(2**size - 1, size), Const(0, size))
+        bit[owner] if size == 1 else Mux(bit[owner], Const(2**size - 1, size), Const(0, size))
         for owner, size in runs
     )
 

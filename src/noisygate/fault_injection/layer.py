@@ -31,7 +31,7 @@ class Injection:
         """The widths of the inputs that steer the faults of so many gates."""
         widths = {
             "draw": gates * (1 + len(self.model.coins)) * self.takes_draws,
-            "shield": self.can_shield and self.takes_draws,
+            "first": self.can_shield and self.takes_draws,
             "evaluating": remembers(self.model),
             "load_previous": self.can_load and remembers(self.model),
             "stuck_enable": gates * self.can_stick,
@@ -43,7 +43,8 @@ class Injection:
 class FaultLayer(Component):
     """Wraps some gates. `actual` follows `correct` in the same clock.
 
-    `draw` holds the gates' draws, then their first coins, and so on. `shield` hides the draws.
+    `draw` holds the gates' draws, then their first coins, and so on. Where the first
+    iteration is shielded, `first` hides the draws.
     The previous outputs move on with `evaluating`, and take the draws with `load_previous`.
     """
 
@@ -70,5 +71,5 @@ class FaultLayer(Component):
             held = Mux(self.load_previous, draw, previous) if self._injection.can_load else previous
             m.d.sync += previous.eq(Mux(self.evaluating, self.correct, held))
         if self._injection.can_shield:
-            draw = draw & ~self.shield.replicate(gates)
+            draw = draw & ~self.first.replicate(gates)
         return model.gates(*map(Wire, (self.correct, previous, draw, *coins))).build(m)

@@ -11,6 +11,7 @@ from noisygate.spec.decoder import DecoderSpec
 class Control(Component):
     """A frame of t iterations stays t + 1 clocks: the next is loaded as the result leaves.
 
+    `first` is high from a load until the first evaluation.
     `converged` is the syndrome test of the decided word. With `on_chip`, frames wait for
     `seeded` and evaluations for `drawn`. `idle` is high when a frame would be taken whatever
     the inputs do.
@@ -21,7 +22,7 @@ class Control(Component):
     ) -> None:
         self._decoder, self._on_chip, self._shows_idle = decoder, on_chip, shows_idle
         inputs = {"in_valid": 1, "out_ready": 1, "converged": int(not decoder.is_one_step)}
-        outputs = dict.fromkeys(("in_ready", "out_valid", "load", "evaluating"), 1)
+        outputs = dict.fromkeys(("in_ready", "out_valid", "load", "evaluating", "first"), 1)
         outputs |= {"iterations": decoder.max_iterations.bit_length(), "idle": int(shows_idle)}
         super().__init__(
             members(inputs | dict.fromkeys(("seeded", "drawn"), int(on_chip)), outputs)
@@ -50,6 +51,7 @@ class Control(Component):
         counted = Mux(self.evaluating, incremented(self.iterations), self.iterations)
         m.d.sync += [
             busy.eq(self.load | (busy & ~self.in_ready)),
+            self.first.eq(self.load | (self.first & ~self.evaluating)),
             self.iterations.eq(Mux(self.load, 0, counted)),
         ]
         return m

@@ -66,7 +66,7 @@ class Decoder(Component):
             draws = {kind: self._bits(f"{kind}_draw") for kind in GATE_KINDS}
 
         if streams:
-            n, width = self._decoder.code.n, self._hardware.width
+            n, width = self._decoder.code.n, len(self.m_axis_tdata)
             status = len(self.m_axis_tuser)
             source = Unit(m, platform, "stream_in", "stream_in", partial(StreamIn, n, width))
             sink = Unit(
@@ -156,14 +156,11 @@ class Decoder(Component):
 
         xor_outputs = _gather((xor_gates[c], unit) for c, unit in checks.items())
         changed = _gather(zip(variable_edges, variables, strict=True), "changed")
-        shield = Signal(name="")
-        if self._injection.can_shield:
-            m.d.comb += shield.eq(~control["iterations"].any())
         shared = {
             "load": control["load"],
             "evaluating": control["evaluating"],
             "load_previous": getattr(self, "load_previous", None),
-            "shield": shield,
+            "first": control["first"],
         }
 
         steering = self._steering("xor", draws["xor"])
@@ -191,7 +188,9 @@ class Decoder(Component):
                 self.maj_output.eq(Cat(maj_outputs[gate] for gate in range(len(maj_outputs)))),
             ]
         unsatisfied = [unit["unsatisfied"] for unit in checks.values() if "unsatisfied" in unit]
-        return Cat(unit["decided"] for unit in variables), ~_any(unsatisfied)
+        converged = Signal()
+        m.d.comb += converged.eq(~_any(unsatisfied))
+        return Cat(unit["decided"] for unit in variables), converged
 
     def _steering(self, kind: str, draws: list[Value]) -> "_Steering":
         if self._external:

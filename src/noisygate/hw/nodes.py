@@ -42,6 +42,8 @@ class CheckNode(_Node):
         gates = CheckUnit.gates(decoder, degree)
         changed = 0 if decoder.is_one_step else degree
         inputs = {"received": degree, "changed": changed, "decided": degree}
+        self._keeps_parity = not (decoder.is_one_step or injection.is_present)
+        inputs["first"] = int(self._keeps_parity)
         outputs = {"outgoing": gates, "unsatisfied": min(degree, 1)}
         super().__init__(injection, inputs | injection.controls(gates), outputs)
 
@@ -49,13 +51,22 @@ class CheckNode(_Node):
         m = Module()
         correct = Const(0, 1)
         if self._degree:
-            build = partial(CheckUnit, self._decoder, self._degree)
+            build = partial(CheckUnit, self._decoder, self._degree, self._keeps_parity)
             unit = Unit(m, platform, "gates", f"xor_{self._degree}", build)
-            unit.connect(**self._inputs())
+            parity = self._received_parity(m) if self._keeps_parity else None
+            unit.connect(**self._inputs(), received_parity=parity)
             correct = unit["correct"]
             m.d.comb += self.unsatisfied.eq(self.decided.xor())
         m.d.comb += self.outgoing.eq(self._inject(m, platform, correct))
         return m
+
+    def _received_parity(self, m: Module) -> Value:
+        """Until the first iteration, the decided word is the received one. Keeping its syndrome
+        saves a second XOR of the received bits, which is a twelfth of a fault-free decoder.
+        """
+        kept = Signal(name="received_parity")
+        m.d.sync += kept.eq(Mux(self.first, self.unsatisfied, kept))
+        return (self.first & self.unsatisfied) | (~self.first & kept)
 
 
 class VariableNode(_Node):

@@ -18,11 +18,13 @@ class CheckUnit(Component):
     """The XOR gates of a check: one an edge, or one in all for `majority-syndrome`.
 
     The message on an edge is its `received` bit, inverted where Gallager-B has `changed` it.
+    With `is_told`, the unit takes the XOR of the received bits as `received_parity`.
     """
 
-    def __init__(self, decoder: DecoderSpec, degree: int) -> None:
-        self._kind, self._degree = decoder.kind, degree
+    def __init__(self, decoder: DecoderSpec, degree: int, is_told: bool = False) -> None:
+        self._kind, self._degree, self._is_told = decoder.kind, degree, is_told
         inputs = {"received": degree, "changed": 0 if decoder.is_one_step else degree}
+        inputs["received_parity"] = int(is_told)
         super().__init__(members(inputs, {"correct": self.gates(decoder, degree)}))
 
     @staticmethod
@@ -31,14 +33,15 @@ class CheckUnit(Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
+        parity = self.received_parity if self._is_told else self.received.xor()
         if self._kind == "gallager-b":
             # In this order the received bit cancels against the variable's own XOR in synthesis.
-            total = self.received.xor() ^ self.changed.xor()
+            total = parity ^ self.changed.xor()
             correct = total.replicate(self._degree) ^ self.changed ^ self.received
         elif self._kind == "majority":
-            correct = self.received.xor().replicate(self._degree) ^ self.received
+            correct = parity.replicate(self._degree) ^ self.received
         else:
-            correct = self.received.xor()
+            correct = parity
         m.d.comb += self.correct.eq(correct)
         return m
 
