@@ -6,6 +6,7 @@ import re
 import tomllib
 import warnings
 from collections.abc import Iterator, Mapping
+from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
@@ -146,14 +147,15 @@ def _range(table: Mapping[str, Any], place: str, whole: bool) -> list[Any]:
             raise InputError(
                 f"{place}: the step must lead from {first} to {last}, in fewer than {MOST_POINTS:,} points."
             )
-        axis = [first + index * table["step"] for index in range(int(steps + 1e-9) + 1)]
+        start, step = Decimal(str(first)), Decimal(str(table["step"]))
+        axis = [float(start + index * step) for index in range(int(steps + 1e-9) + 1)]
     else:
         count = values.whole(table["points"], f"{place}: points", 2, MOST_POINTS)
         shares = [index / (count - 1) for index in range(count)]
         if spacing == "log":
             axis = [first * (last / first) ** share for share in shares]
         else:
-            axis = [first + (last - first) * share for share in shares]
+            axis = [first * (1 - share) + last * share for share in shares]
     # Rounded, so that 0.03 is the same point here as in a list, and on every CPU.
     return list(dict.fromkeys(round(x) if whole else float(f"{x:.6g}") for x in axis))
 
@@ -167,11 +169,11 @@ class _Source:
     def parse(self) -> dict[str, Any]:
         first = next((at for at, line in enumerate(self._lines) if line.strip()), 0)
         words = self._lines[first].lower().split()
-        if words and not re.search(r"=|^\s*[\[#]", self._lines[first]):
-            if words[0].rstrip(":") not in KEYS:
-                message = f"{self._path}, line {first + 1}: taken as a title. Start it with #."
-                warnings.warn(message, InputWarning, stacklevel=2)
-                self._lines[first] = ""
+        is_toml = not words or re.search(r"=|^\s*[\[#]", self._lines[first])
+        if not is_toml and words[0].rstrip(":") not in KEYS:
+            message = f"{self._path}, line {first + 1}: taken as a title. Start it with #."
+            warnings.warn(message, InputWarning, stacklevel=2)
+            self._lines[first] = ""
         try:
             return tomllib.loads("\n".join(self._lines))
         except (ValueError, RecursionError) as error:

@@ -18,7 +18,6 @@ from noisygate.arrays import Floats
 from noisygate.campaign.limits import Limits
 from noisygate.campaign.progress import Progress
 from noisygate.errors import InputError
-from noisygate.sim.batches import open_stream
 from noisygate.sim.cores import worker_count
 from noisygate.sim.counts import CONFIDENCE, Counts
 from noisygate.sim.patterns import chunk_size, enumerate_patterns, run_patterns, sample_patterns
@@ -77,7 +76,8 @@ def simulate_stratified(
     point = Point(decoder, faults, ChannelSpec(0, error_pattern, codewords), seed, engine)
     check_stratified(point)
     limits = Limits.of(point, DEFAULT_ERRORS if max_errors is None else max_errors, max_frames)
-    open_stream(point, point.randomness())
+    # An empty run first, so that compiling stays out of the time.
+    run_patterns(point, np.zeros((0, 0), np.int64), ())
     with ThreadPoolExecutor(worker_count(workers)) as pool, Progress(progress) as bar:
         strata = _Strata(point, limits, pool)
         strata.refine(ps, bar)
@@ -85,7 +85,13 @@ def simulate_stratified(
 
 
 def check_stratified(point: Point) -> None:
-    point.decoder.require_gates("--method stratified")
+    if point.channel.channel != "bsc":
+        raise InputError("--method stratified counts bit errors, so it needs --channel bsc.")
+    if point.decoder.kind in ("p1", "p2"):
+        raise InputError(
+            f"--method stratified needs a decoder that is blind to p, and {point.decoder.kind} "
+            "is not. Use --method monte-carlo."
+        )
     if point.faults.ties_frames:
         raise InputError(
             f"--method stratified needs independent frames, but under --faults "
@@ -172,7 +178,7 @@ class _Strata:
             max(4 * frames, _ALWAYS_ENUMERATED), left // 2
         ):
             frames, stratum.counts, stratum.is_exact = patterns, Counts(), True
-        size = chunk_size(weight)
+        size = chunk_size(self._point, weight)
 
         def run(first: int) -> Counts:
             count, place = min(size, frames - first), (weight, stratum.chunks + first // size)

@@ -60,7 +60,7 @@ def failing_patterns(
             "Lower it, or sample them with: noisygate fer CODE --method stratified"
         )
     point = Point(decoder, faults, ChannelSpec(0, codewords="zero"))
-    size, failures = chunk_size(weight), 0
+    size, failures = chunk_size(point, weight), 0
     failing: list[tuple[int, ...]] = []
 
     def search(first: int) -> tuple[int, Indices]:
@@ -80,17 +80,31 @@ def failing_patterns(
     return PatternSearch(total, failures, failing)
 
 
-def chunk_size(weight: int) -> int:
-    return max(1, _CHUNK_POSITIONS // max(weight, 4))
+def chunk_size(point: Point, weight: int) -> int:
+    positions = point.decoder.code.n if point.decoder.is_soft else max(weight, 4)
+    return max(1, _CHUNK_POSITIONS // positions)
 
 
 def run_patterns(
     point: Point, patterns: Indices, place: tuple[int, ...], noted: int = 0
 ) -> tuple[Counts, list[int]]:
     """The counts of one frame for each pattern, and the lines of the first `noted` that failed."""
+    if point.decoder.is_soft:
+        return _run_min_sum(point, patterns, noted)
     stream = open_stream(point, point.randomness(*place))
     stream.start(patterns=patterns, p=0, failures=noted)
     return stream.finish(), [failure.pattern for failure in stream.failures]
+
+
+def _run_min_sum(point: Point, patterns: Indices, noted: int) -> tuple[Counts, list[int]]:
+    """Min-sum is blind to the size of the channel's values, so ±1 stands for every p."""
+    from noisygate.analysis.soft import decode
+
+    received = np.tile(point.channel.pattern_bits(point.decoder.code.n), (len(patterns), 1))
+    received[np.arange(len(patterns))[:, None], patterns] ^= True
+    words, iterations, converged = decode(point.decoder, np.where(received, -1.0, 1.0))
+    failed = np.flatnonzero(words.any(axis=1))[:noted].tolist()
+    return Counts.of_arrays(iterations, converged, words.sum(axis=1)), failed
 
 
 def enumerate_patterns(n: int, weight: int, first: int, count: int) -> Indices:

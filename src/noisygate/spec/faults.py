@@ -8,15 +8,9 @@ from noisygate.arrays import Bits, Floats
 from noisygate.errors import InputError
 from noisygate.spec import values
 from noisygate.spec.decoder import DecoderSpec
+from noisygate.spec.eps_map import EpsMap, EpsMapLike, parse_eps_map
 from noisygate.spec.fault_models import FaultModel, find_model, is_symmetric, remembers
-from noisygate.spec.gates import (
-    EpsMap,
-    EpsMapLike,
-    Stuck,
-    StuckLike,
-    parse_eps_map,
-    parse_stuck,
-)
+from noisygate.spec.gates import Stuck, StuckLike, parse_stuck
 
 
 @dataclass(frozen=True, init=False)

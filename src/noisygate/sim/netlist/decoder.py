@@ -10,14 +10,16 @@ from noisygate.arrays import Words
 from noisygate.errors import CheckFailed, InputError
 from noisygate.fault_injection.generator_model import threshold
 from noisygate.hw import export
-from noisygate.hw.ports import beats, has_generator, ports
-from noisygate.sim.lanes.sheet import ALL, LANES, ROW_BYTES, ROW_WORDS, Sheet, broadcast, pack
+from noisygate.hw.ports import has_generator, ports
+from noisygate.sim.lanes.sheet import ALL, LANES, Layout, Sheet, broadcast, pack
+from noisygate.sim.lanes.vector import Program, Routine
 from noisygate.sim.netlist.lower import lower
 from noisygate.sim.netlist.machine import Machine, Schedule, schedule
 from noisygate.spec.decoder import DecoderSpec
 from noisygate.spec.faults import FaultSpec
 from noisygate.spec.gates import GATE_KINDS, GateBits
 from noisygate.spec.hardware import DEFAULT_HARDWARE, HardwareSpec
+from noisygate.spec.logic import select
 
 # Clocks without an evaluation or a result that count as a hang, beside those spent on beats.
 _PATIENCE = 2000
@@ -54,8 +56,9 @@ class NetlistDecoder:
     ) -> None:
         self._ports, self._limit = lane_ports, decoder.max_iterations
         self._names = _AXIS if hardware.width else _PARALLEL
-        self._width = hardware.width or decoder.code.n
-        self._beats = beats(decoder.code.n, self._width)
+        n, width = decoder.code.n, hardware.width or decoder.code.n
+        # The first variable of each beat, and how many it carries.
+        self._beats = [(first, min(width, n - first)) for first in range(0, n, width)]
         # Inputs that would stay at 0 are tied off, which takes the logic behind them away.
         sticking = {gate.kind for gate, _ in faults.stuck}
         unused = [f"{k}_draw" for k in GATE_KINDS if not lane_ports.layout.size(f"{k}_draw")]
@@ -77,7 +80,7 @@ class NetlistDecoder:
             )
         self._machine = Machine(plan)
         self._pins = pins = self._machine.pins
-        self._bytes = pins.rows.data.cast("B")
+        self._mask = Sheet(Layout({"lanes": 1}))
         self._draws = [
             name for kind in GATE_KINDS if (name := f"{kind}_draw") in pins.layout.regions
         ]
@@ -99,8 +102,8 @@ class NetlistDecoder:
 
         self._busy = 0
         # The lanes at each beat of their frame. `_shown` have been read, but not yet clocked out.
-        self._sending, self._shown = [0] * self._beats, 0
-        self._receiving = [2**LANES - 1] + [0] * (self._beats - 1)
+        self._sending, self._shown = [0] * len(self._beats), 0
+        self._receiving = [2**LANES - 1] + [0] * (len(self._beats) - 1)
         self._steps_since_clean, self._overdue = 0, 0
 
     def _pulse(self, pin: str) -> None:
@@ -116,76 +119,68 @@ class NetlistDecoder:
                 self._pins[name][: len(bits)] = broadcast(bits)
             self._pulse("load_previous")
 
-    def _get(self, pin: str) -> int:
-        start = self._pins.layout.start(pin) * ROW_BYTES
-        return int.from_bytes(self._bytes[start : start + ROW_BYTES], "little")
-
-    def _set(self, pin: str, lanes: int) -> None:
-        start = self._pins.layout.start(pin) * ROW_BYTES
-        self._bytes[start : start + ROW_BYTES] = lanes.to_bytes(ROW_BYTES, "little")
-
     def step(self) -> None:
         """Clock each lane until it has a result, or would evaluate for the second time."""
-        load = int.from_bytes(self._ports["load"].tobytes(), "little")
+        pins, load = self._pins, self._ports.lanes("load")
         for name in self._draws:
-            self._pins[name] = self._ports[name]
+            pins[name] = self._ports[name]
         self._sending[0] |= load
         started = self._busy = self._busy | load
         evaluated = 0
-        for _ in range(_PATIENCE + 4 * self._beats):
+        for _ in range(_PATIENCE + 4 * len(self._beats)):
             offering = self._offer()
             self._machine.settle()
-            giving, evaluating = self._get(self._names.out_valid), self._get("evaluating")
+            giving, evaluating = pins.lanes(self._names.out_valid), pins.lanes("evaluating")
             self._read(giving & self._busy & ~self._shown)
             clocked = self._busy & ~(evaluating & evaluated)
             if not clocked:
                 break
-            self._set("clk", clocked)
+            pins.set_lanes("clk", clocked)
             self._machine.edge()
             evaluated |= evaluating & clocked
-            self._move_on(offering & self._get(self._names.in_ready) & clocked, giving & clocked)
+            self._move_on(offering & pins.lanes(self._names.in_ready) & clocked, giving & clocked)
         else:
             raise CheckFailed(f"the netlist hangs: no iteration or result in {_PATIENCE} clocks.")
         self._watch_for_endless_frames()
-        self._ports["evaluated"], self._ports["busy"] = _row(evaluated), _row(self._busy)
-        self._ports["done"] = _row(started & ~self._busy)
+        self._ports.set_lanes("evaluated", evaluated)
+        self._ports.set_lanes("busy", self._busy)
+        self._ports.set_lanes("done", started & ~self._busy)
 
-    def _beat(self, word: Words, beat: int) -> Words:
-        return word[beat * self._width : (beat + 1) * self._width]
+    def _copy(self, target: int, source: int, rows: int, lanes: int) -> None:
+        """Between two addresses, in these lanes only."""
+        self._mask.set_lanes("lanes", lanes)
+        _copy_program().call(target, source, rows, self._mask.address)
 
     def _offer(self) -> int:
-        offering, data = 0, self._pins[self._names.in_data]
-        for beat, lanes in enumerate(self._sending):
+        pins, offering = self._pins, 0
+        for (first, bits), lanes in zip(self._beats, self._sending, strict=True):
             if lanes:
-                bits = self._beat(self._ports["received"], beat)
-                if offering:
-                    _merge(data[: len(bits)], bits, lanes)
-                else:
-                    data[: len(bits)] = bits
+                source = self._ports.address_of("received", first)
+                self._copy(pins.address_of(self._names.in_data), source, bits, lanes)
                 offering |= lanes
-        self._set(self._names.in_valid, offering)
+        pins.set_lanes(self._names.in_valid, offering)
         if self._names is _AXIS:
-            self._set("s_axis_tlast", self._sending[-1])
+            pins.set_lanes("s_axis_tlast", self._sending[-1])
         return offering
 
     def _read(self, giving: int) -> None:
         if not giving:
             return
-        pins, last = self._pins, giving & self._receiving[-1]
+        pins, port, last = self._pins, self._ports.address_of, giving & self._receiving[-1]
         if any(giving & lanes for lanes in self._sending):
             raise CheckFailed("the netlist gave a result before it had taken the frame.")
-        for beat, lanes in enumerate(self._receiving):
+        for (first, bits), lanes in zip(self._beats, self._receiving, strict=True):
             if lanes & giving:
-                bits = self._beat(self._ports["decoded"], beat)
-                _merge(bits, pins[self._names.out_data][: len(bits)], lanes & giving)
+                data = pins.address_of(self._names.out_data)
+                self._copy(port("decoded", first), data, bits, lanes & giving)
         if self._names is _AXIS:
-            if self._get("m_axis_tlast") & giving != last:
+            if pins.lanes("m_axis_tlast") & giving != last:
                 raise CheckFailed("the netlist's m_axis_tlast is not on the last beat of a frame.")
-            converged, iterations = pins["m_axis_tuser"][:1], pins["m_axis_tuser"][1:]
+            converged, iterations = (pins.address_of("m_axis_tuser", row) for row in (0, 1))
         else:
-            converged, iterations = pins["out_converged"], pins["out_iterations"]
-        _merge(self._ports["converged"], converged, last)
-        _merge(self._ports["iterations"], iterations, last)
+            converged, iterations = map(pins.address_of, ("out_converged", "out_iterations"))
+        self._copy(port("converged"), converged, 1, last)
+        self._copy(port("iterations"), iterations, self._limit.bit_length(), last)
         self._busy &= ~last
         self._shown |= last
 
@@ -213,12 +208,14 @@ class NetlistDecoder:
             self._steps_since_clean, self._overdue = 0, self._busy
 
 
-def _row(lanes: int) -> Words:
-    return np.frombuffer(lanes.to_bytes(ROW_BYTES, "little"), "<u8", ROW_WORDS)
-
-
-def _merge(target: Words, source: Words, lanes: int) -> None:
-    target ^= (target ^ source) & _row(lanes)
+@functools.cache
+def _copy_program() -> Program:
+    routine = Routine(4)
+    target, source, rows, mask = routine.arguments
+    lanes, targets = routine.rows(mask)[0], routine.rows(target)
+    with routine.each_row(rows) as row:
+        targets[row] = select(lanes, routine.rows(source)[row], targets[row])
+    return routine.finish()
 
 
 @functools.lru_cache(maxsize=16)

@@ -1,0 +1,33 @@
+from .analysis.bounds import convergence_threshold as convergence_threshold
+from .analysis.bounds import coset_bound as coset_bound
+from .analysis.counting import miscorrection_by_weight as miscorrection_by_weight
+from .analysis.floor import estimate_error_floor as estimate_error_floor
+from .analysis.majority import exact_ber as exact_ber
+from .analysis.markov import exact_markov as exact_markov
+from .campaign.campaign_file import run_campaign as run_campaign
+from .campaign.compare import compare as compare
+from .campaign.plot import plot as plot
+from .campaign.result import Result as Result
+from .campaign.results_file import read_results as read_results
+from .campaign.runner import simulate as simulate
+from .campaign.sensitivity import sensitivity as sensitivity
+from .campaign.stratified import simulate_stratified as simulate_stratified
+from .codes.catalogue import load_code as load_code
+from .codes.code import Code as Code
+from .codes.trapping import trapping_sets as trapping_sets
+from .errors import CheckFailed as CheckFailed
+from .errors import InputError as InputError
+from .errors import InputWarning as InputWarning
+from .hw.export import to_verilog as to_verilog
+from .sim.patterns import failing_patterns as failing_patterns
+from .sim.replay import replay as replay
+from .sim.rtl.verify import verify as verify
+from .sim.words import decode as decode
+from .spec.decoder import DecoderSpec as DecoderSpec
+from .spec.fault_models import FaultModel as FaultModel
+from .spec.faults import FaultSpec as FaultSpec
+from .spec.hardware import HardwareSpec as HardwareSpec
+from .spec.logic import at_least as at_least
+from .spec.rules import VariableRule as VariableRule
+
+__version__: str

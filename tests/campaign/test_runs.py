@@ -1,0 +1,227 @@
+"""The same seed gives the same counts, whatever happens on the way."""
+
+import csv
+import errno
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+from contextlib import ExitStack
+
+import pandas
+import pytest
+
+import noisygate
+from noisygate import InputError, read_results, run_campaign
+
+CAMPAIGN = """
+code = "tanner-155"
+faults = ["flip", "timing"]
+eps_xor = 0.01
+p = [0.012, 0.03]
+seed = {seed}
+max_errors = {errors}
+max_frames = {frames}
+"""
+
+
+def campaign(folder, errors=100, frames=300_000, seed=1):
+    path = folder / f"{errors}-{frames}-{seed}.toml"
+    path.write_text(CAMPAIGN.format(errors=errors, frames=frames, seed=seed))
+    return path
+
+
+def counts(results):
+    return [result.counts for result in results]
+
+
+@pytest.fixture(scope="module")
+def long_run(tmp_path_factory):
+    """A campaign of a few seconds, and its counts when left alone."""
+    path = campaign(tmp_path_factory.mktemp("long"), errors=1500, frames=30_000_000)
+    return path, counts(run_campaign(path, workers=1))
+
+
+def start(*arguments, module="noisygate"):
+    command = [sys.executable, "-m", module, *map(str, arguments)]
+    return subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True)
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 180
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+
+
+def has_rows(path):
+    return path.exists() and path.read_text().count("\n") > 1
+
+
+def test_workers_change_no_count(tmp_path):
+    path = campaign(tmp_path)
+    assert counts(run_campaign(path, workers=1)) == counts(run_campaign(path, workers=5))
+
+
+@pytest.mark.parametrize("blow", [signal.SIGKILL, signal.SIGINT, signal.SIGTERM])
+def test_a_stopped_run_goes_on_to_the_same_counts(tmp_path, long_run, blow):
+    (path, expected), output = long_run, tmp_path / "r.csv"
+    with start("run", path, "-o", output, "--workers", 2) as process:
+        wait_for(lambda: has_rows(output))
+        process.send_signal(blow)
+        assert "Traceback" not in process.stderr.read()
+    assert counts(read_results(output)) != expected
+    assert counts(run_campaign(path, output)) == counts(read_results(output)) == expected
+
+
+def test_two_runs_on_one_file_lose_nothing(tmp_path):
+    paths, output = (
+        [campaign(tmp_path, 300, 3_000_000, seed) for seed in (1, 1, 2)],
+        tmp_path / "r.csv",
+    )
+    for process in [start("run", path, "-o", output) for path in paths]:
+        assert (process.communicate()[1], process.returncode) == ("", 0)
+    one, two = (counts(run_campaign(path)) for path in paths[1:])
+    assert counts(read_results(output)) == [a + b for a, b in zip(one, two, strict=True)]
+
+
+def test_a_full_disk_keeps_what_was_saved(tmp_path, monkeypatch):
+    output = tmp_path / "r.csv"
+    run_campaign(campaign(tmp_path, 10), output)
+    before = output.read_bytes()
+
+    def full(_):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    with monkeypatch.context() as patch, pytest.raises(InputError, match="No space left"):
+        patch.setattr(os, "fsync", full)
+        run_campaign(campaign(tmp_path), output)
+    assert output.read_bytes() == before
+    assert counts(run_campaign(campaign(tmp_path), output)) == counts(
+        run_campaign(campaign(tmp_path))
+    )
+
+
+def test_raising_a_limit_gives_the_counts_of_a_fresh_run_and_lowering_loses_none(tmp_path):
+    output = tmp_path / "r.csv"
+    for errors, frames in [(5, 700), (5, 2560), (5, 9001), (100, 9001), (100, 300_000)]:
+        path = campaign(tmp_path, errors, frames)
+        fresh = counts(run_campaign(path))
+        assert counts(run_campaign(path, output)) == counts(read_results(output)) == fresh
+    assert counts(run_campaign(campaign(tmp_path, 5, 700), output)) == fresh
+
+
+def test_finished_work_is_not_done_again(tmp_path, monkeypatch):
+    first = run_campaign(campaign(tmp_path), tmp_path / "r.csv")
+    monkeypatch.setattr("noisygate.sim.batches.open_stream", None)
+    assert counts(run_campaign(campaign(tmp_path), tmp_path / "r.csv")) == counts(first)
+
+
+def test_merging_counts_no_frame_twice(tmp_path, cli):
+    short, long = tmp_path / "short.csv", tmp_path / "long.csv"
+    run_campaign(campaign(tmp_path, 10), short)
+    printed = cli("run", campaign(tmp_path), "-o", long, "--json").json
+    for merged, point in zip(
+        cli("results", short, long, long, "--json").json, printed, strict=True
+    ):
+        assert merged == point | {"seconds": pytest.approx(point["seconds"], abs=1e-5)}
+
+
+def test_dask_gives_the_same_counts_although_a_worker_is_killed(tmp_path, long_run):
+    (path, expected), output, info = long_run, tmp_path / "r.csv", tmp_path / "scheduler.json"
+    with ExitStack() as stack:
+
+        def launch(*arguments, module="dask"):
+            process = stack.enter_context(start(*arguments, module=module))
+            stack.callback(process.kill)
+            return process
+
+        local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+        launch("scheduler", *local, "--port", 0, "--scheduler-file", info)
+        wait_for(lambda: info.exists() and info.read_text().rstrip().endswith("}"))
+        address = json.loads(info.read_text())["address"]
+        worker = [
+            "worker",
+            address,
+            *local,
+            "--nthreads",
+            1,
+            "--no-nanny",
+            "--local-directory",
+            tmp_path,
+        ]
+        doomed = launch(*worker)
+        run = launch("run", path, "-o", output, "--scheduler", address, module="noisygate")
+        wait_for(lambda: has_rows(output))
+        doomed.kill()
+        assert counts(read_results(output)) != expected
+        launch(*worker)
+        assert run.wait(240) == 0, run.stderr.read()
+    assert counts(read_results(output)) == expected
+
+
+@pytest.fixture
+def results_file(tmp_path):
+    run_campaign(campaign(tmp_path), tmp_path / "r.csv")
+    return tmp_path / "r.csv"
+
+
+def test_a_file_resaved_by_pandas_or_a_spreadsheet_reads_the_same(results_file):
+    original, table = read_results(results_file), pandas.read_csv(results_file)
+    assert table.frame_errors.tolist() == [result.frame_errors for result in original]
+    for options in [
+        {},
+        {"sep": ";", "decimal": ",", "encoding": "utf-8-sig"},
+        {"sep": "\t", "encoding": "utf-16"},
+    ]:
+        table.astype({"frames": float}).to_csv(results_file, lineterminator="\r\n", **options)
+        again = read_results(results_file)
+        assert [(r.settings, r.counts) for r in again] == [(r.settings, r.counts) for r in original]
+
+
+def test_a_user_s_title_and_columns_survive_a_longer_run(tmp_path, results_file):
+    table = pandas.read_csv(results_file).assign(remark=["a", "b", "c", "d"])
+    results_file.write_text("For the thesis\n" + table.to_csv(index=False))
+    run_campaign(campaign(tmp_path, 200), results_file)
+    assert results_file.read_text().startswith("For the thesis\n")
+    assert pandas.read_csv(results_file, skiprows=1).remark.tolist() == ["a", "b", "c", "d"]
+
+
+def test_an_edited_count_or_a_cut_row_is_noticed(results_file):
+    text = results_file.read_text()
+    results_file.write_text(text[:-60])
+    with pytest.raises(InputError, match="line 5"):
+        read_results(results_file)
+    results_file.write_text(text.replace(",300000,300000,", ",300000,400000,", 1))
+    with pytest.raises(InputError, match="line 2: frames is 400000"):
+        read_results(results_file)
+
+
+def test_another_file_is_never_overwritten(tmp_path):
+    path = campaign(tmp_path)
+    before = path.read_text()
+    with pytest.raises(InputError, match="not a results file"):
+        run_campaign(path, path)
+    assert path.read_text() == before
+
+
+def test_a_file_name_is_no_formula_in_a_spreadsheet(tmp_path):
+    (tmp_path / "=1+1,x.qc").write_text("3 2 3\n0 0 0\n0 1 2\n")
+    (tmp_path / "c.toml").write_text('code = "=1+1,x.qc"\np = 0.1')
+    run_campaign(tmp_path / "c.toml", tmp_path / "r.csv")
+    assert (
+        next(csv.DictReader((tmp_path / "r.csv").read_text().splitlines()))["code"] == "'=1+1,x.qc"
+    )
+    assert noisygate.read_results(tmp_path / "r.csv")[0].settings["code"] == "=1+1,x.qc"
+
+
+def test_failures_are_saved_for_a_run_that_had_finished_without(tmp_path):
+    run_campaign(campaign(tmp_path, 3, 2000), save_failures=tmp_path / "at-once")
+    run_campaign(campaign(tmp_path, 3, 2000), tmp_path / "s.csv")
+    run_campaign(campaign(tmp_path, 3, 2000), tmp_path / "s.csv", save_failures=tmp_path / "later")
+    at_once, later = (
+        {f.name: f.read_text() for f in (tmp_path / n).iterdir()} for n in ("at-once", "later")
+    )
+    assert at_once == later != {}

@@ -1,0 +1,77 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+import noisygate
+from noisygate import DecoderSpec, FaultSpec, InputError, simulate_stratified
+from noisygate.sim.counts import clopper_pearson
+
+TANNER = DecoderSpec(noisygate.load_code("tanner-155"))
+FANO = noisygate.load_code("pg-7")
+
+
+def test_a_small_code_is_enumerated_to_its_exact_rate():
+    decoder = DecoderSpec(FANO, "majority")
+    words = np.arange(128)[:, None] >> np.arange(7) & 1
+    fails = np.array([outcome.decoded.any() for outcome in noisygate.decode(decoder, words)])
+    exact = (0.2 ** words.sum(1) * 0.8 ** (7 - words.sum(1)))[fails].sum()
+    (result,) = simulate_stratified(decoder, p=[0.2])
+    assert result.fer_low <= exact * (1 + 1e-12) and exact <= result.fer_high * (1 + 1e-12)
+    assert result.fer == pytest.approx(exact, rel=2e-4)
+    assert result.ber == pytest.approx(noisygate.exact_ber(decoder, p=0.2), rel=1e-3)
+
+
+def test_the_floor_of_the_tanner_code_is_its_155_triples():
+    (result,) = simulate_stratified(TANNER, p=[1e-6])
+    assert result.fer == pytest.approx(155e-18, rel=1e-3)
+    assert result.fer_high - result.fer >= result.left_out > 0
+
+
+@pytest.mark.parametrize(
+    ("decoder", "faults"),
+    [
+        (TANNER, FaultSpec()),
+        (TANNER, FaultSpec("flip", eps_xor=0.01, eps_maj=0.002)),
+        (TANNER, FaultSpec(stuck="maj:7=1")),
+        (DecoderSpec(FANO, "min-sum"), FaultSpec()),
+    ],
+    ids=["perfect", "flip", "stuck", "min-sum"],
+)
+def test_it_agrees_with_plain_sampling(decoder, faults):
+    """Within the sum of the two margins at a false-alarm rate of 10⁻⁵."""
+    for result in simulate_stratified(decoder, faults, p=[0.02, 0.035]):
+        plain = noisygate.simulate(decoder, faults, p=result.settings["p"], max_errors=3000)
+        low, high = clopper_pearson(plain.frame_errors, plain.frames, 1 - 1e-5)
+        margin = (result.fer_high - result.fer) * stats.norm.isf(1e-5 / 2) / 1.96
+        assert low - margin <= result.fer <= high + margin
+        assert margin < 0.2 * result.fer
+
+
+def test_the_interval_holds_its_level_although_sampling_adapts():
+    decoder, faults = DecoderSpec(FANO, "majority"), FaultSpec("flip", eps_xor=0.01)
+    truth = simulate_stratified(decoder, faults, p=[0.003], max_errors=100_000, seed=1000)[0].fer
+    runs = [
+        simulate_stratified(decoder, faults, p=[0.003], max_errors=20, seed=s)[0]
+        for s in range(100)
+    ]
+    assert sum(run.fer_low <= truth <= run.fer_high for run in runs) >= stats.binom.ppf(
+        1e-4, 100, 0.95
+    )
+
+
+def test_a_frame_limit_leaves_weights_out_and_says_so():
+    (result,) = simulate_stratified(TANNER, p=[0.03], max_frames=1000)
+    assert result.frames == 1000
+    assert result.fer_high >= result.left_out > 0.3
+
+
+def test_workers_change_no_count():
+    one, two = (
+        simulate_stratified(TANNER, p=[0.004], max_errors=5000, workers=w)[0] for w in (1, 2)
+    )
+    assert (one.weights, one.fer) == (two.weights, two.fer)
+
+
+def test_frames_that_depend_on_each_other_are_refused():
+    with pytest.raises(InputError, match="independent frames"):
+        simulate_stratified(TANNER, FaultSpec("timing", eps_xor=0.1), p=[0.01])
