@@ -69,7 +69,6 @@ def simulate_frames(
     iterations, bit_errors = np.zeros((2, frames), np.int64)
     converged = np.ones(frames, bool)
     chunk = max(_CHUNK_BITS // decoder.code.n, soft_kernel.LANES)
-    receive = _over_awgn if channel.channel == "awgn" else _over_bsc
     # With no frames it still runs once, which compiles the kernel.
     for start in range(0, frames or 1, chunk):
         noisy, llrs = receive(decoder, channel, min(chunk, frames - start), rng)
@@ -77,6 +76,13 @@ def simulate_frames(
         wrong = decoded.any(axis=1)
         bit_errors[start + noisy[wrong]] = decoded[wrong].sum(axis=1)
     return iterations, converged, bit_errors
+
+
+def receive(
+    decoder: DecoderSpec, channel: ChannelSpec, frames: int, rng: np.random.Generator
+) -> tuple[Indices, Floats]:
+    """Send the zero word. Returns the numbers of the frames that need decoding, and their LLRs."""
+    return (_over_awgn if channel.channel == "awgn" else _over_bsc)(decoder, channel, frames, rng)
 
 
 def _over_awgn(
@@ -93,7 +99,7 @@ def _over_awgn(
 def _over_bsc(
     decoder: DecoderSpec, channel: ChannelSpec, frames: int, rng: np.random.Generator
 ) -> tuple[Indices, Floats]:
-    """The frames that need decoding, and their LLRs. At low p most frames arrive intact."""
+    """At low p most frames arrive intact, and are left out."""
     n, llr = decoder.code.n, bsc_llr(decoder, channel)
     flips = rng.choice(frames * n, rng.binomial(frames * n, channel.p), False, shuffle=False)
     frame, position = np.divmod(flips, n)

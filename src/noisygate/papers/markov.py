@@ -1,0 +1,128 @@
+"""The paper on gate faults that shake Gallager-B out of trapping sets."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from scipy.stats import binom
+
+from noisygate.analysis.chain import Chain
+from noisygate.analysis.isolated import IsolatedSet
+from noisygate.analysis.markov import exact_markov, rates_by_iteration
+from noisygate.campaign.result import Result
+from noisygate.codes.catalogue import load_code
+from noisygate.papers.chart import Curve, Panel, share, where
+from noisygate.papers.desk import Desk
+from noisygate.papers.min_sum import FailuresByWeight
+from noisygate.spec.decoder import DecoderSpec
+from noisygate.spec.faults import FaultSpec
+
+FIVE_THREE = (0, 2, 12, 77, 139)
+EIGHT_TWO = (0, 2, 12, 34, 75, 77, 139, 149)
+TRAPPED, CORRECTED = (0, 2, 12), (0, 2, 77)
+_RATES = (0.001, 0.01, 0.1)
+_LIMITS = (10, 100, 1000)
+_BLACK = 6
+
+
+def _decoder(max_iterations: int) -> DecoderSpec:
+    return DecoderSpec(load_code("tanner-155"), max_iterations=max_iterations)
+
+
+def _limits(highest: int, points: int) -> list[int]:
+    return sorted(set(np.logspace(0, np.log10(highest), points).round().astype(int).tolist()))
+
+
+def _cut(results: Iterable[Result], limit: int) -> list[Result]:
+    return [result.at_limit(limit) for result in results]
+
+
+def theorem(desk: Desk) -> None:
+    decoder, panels = _decoder(10_000), []
+    for title, members in (("(5,3) set", FIVE_THREE), ("(8,2) set", EIGHT_TWO)):
+        panel = Panel(f"isolated {title}, errors 0, 2, 12", "max_iterations", "fer", lowest=1e-15)
+        for colour, eps in enumerate(_RATES):
+            graph = IsolatedSet(decoder, members, TRAPPED)
+            rates = rates_by_iteration(Chain(graph, eps), decoder)
+            for label, rate, line in zip(
+                ("FER", "miscorrections"), rates, ("-", "--"), strict=True
+            ):
+                values = ((limit, rate[limit - 1]) for limit in _limits(10_000, 81))
+                panel.add_formula(f"{label}, ε = {eps}", values, colour, line)
+        panels.append(panel)
+    desk.keep_figure(panels)
+
+
+def isolated_set(desk: Desk) -> None:
+    decoder, panels = _decoder(10_000), []
+    budget = 500_000 if desk.quick else 10_000_000
+    for verb, pattern in (("corrects", CORRECTED), ("fails on", TRAPPED)):
+        title = f"the perfect decoder {verb} {pattern}"
+        panels.append(panel := Panel(title, "max_iterations", "fer", lowest=1e-9))
+        graph = IsolatedSet(decoder, FIVE_THREE, pattern)
+        for colour, eps in enumerate(_RATES):
+            faults, label = FaultSpec("flip", eps_xor=eps), f"ε = {eps}"
+            exact = exact_markov(decoder, faults, trapping_set=FIVE_THREE, error_pattern=pattern)
+            fer = exact.fer_by_iteration
+            panel.add_formula(label, ((at, fer[at - 1]) for at in _limits(10_000, 121)), colour)
+            frames = int(budget / (exact.mean_iterations or 1))
+            rng = np.random.default_rng([colour, *pattern])
+            iterations, _, correct = graph.simulate(faults, frames, rng)
+            dots = [
+                share(limit, int((~correct | (iterations > limit)).sum()), frames)
+                for limit in _limits(10_000, 17)
+            ]
+            panel.curves.append(Curve(label, "simulation", dots, colour, line=""))
+    desk.keep_figure(panels)
+
+
+def worst_pattern(desk: Desk) -> None:
+    results, decoder = desk.run_campaign(), _decoder(max(_LIMITS))
+    panel = Panel("tanner-155, errors 0, 2, 12", "eps_xor", "fer", lowest=1e-7)
+    graph = IsolatedSet(decoder, FIVE_THREE, TRAPPED)
+    rates = np.logspace(-5, -1, 81)
+    chains = [rates_by_iteration(Chain(graph, eps), decoder)[0] for eps in rates]
+    for colour, limit in enumerate(_LIMITS):
+        panel.add_results(f"whole code, {limit} iterations", _cut(results, limit), colour)
+    for colour, limit in enumerate(_LIMITS):
+        values = zip(rates, (fer[limit - 1] for fer in chains), strict=True)
+        panel.add_formula(f"isolated set, {limit} iterations", values, colour, ":")
+    desk.keep_figure([panel])
+
+
+def _add_min_sum(desk: Desk, panel: Panel, places: Sequence[tuple[float, float]]) -> None:
+    """`places` pairs each x with its p."""
+    path = desk.folder / "min-sum-by-weight.csv"
+    desk.files.append(path)
+    limits = (30, 100_000) if desk.quick else (300, 10_000_000)
+    for scale, colour in ((1, 3), (0.75, 4)):
+        decoder = DecoderSpec(load_code("tanner-155"), "min-sum", scale=scale)
+        failures = FailuresByWeight(decoder, path, *limits)
+        dots = [failures.at(x, p) for x, p in places]
+        panel.curves.append(Curve(f"min-sum, scale {scale}", "by weight", dots, colour, "-."))
+
+
+def against_fault_rate(desk: Desk) -> None:
+    results = desk.run_campaign()
+    (perfect,) = where(results, eps_xor=0)
+    faulty, p = [result for result in results if result is not perfect], perfect.settings["p"]
+    panel = Panel(f"tanner-155, p = {p}", "eps_xor", "fer", lowest=1e-12)
+    for colour, limit in enumerate(_LIMITS):
+        panel.add_results(f"faulty, {limit} iterations", _cut(faulty, limit), colour)
+    panel.add_level("perfect gates", perfect, _BLACK)
+    _add_min_sum(desk, panel, [(x, p) for x in panel.span()])
+    desk.keep_figure([panel])
+
+
+def against_channel(desk: Desk) -> None:
+    results = desk.run_campaign()
+    panel = Panel("tanner-155", "p", "fer", lowest=1e-11)
+    panel.add_results("perfect gates", where(results, eps_xor=0), _BLACK, "--")
+    for eps, colours in ((0.001, (5, 0)), (0.01, (1, 2))):
+        for limit, colour in zip((100, 1000), colours, strict=True):
+            points = _cut(where(results, eps_xor=eps), limit)
+            panel.add_results(f"ε = {eps}, {limit} iterations", points, colour)
+    ps = sorted({result.settings["p"] for result in results})
+    _add_min_sum(desk, panel, [(p, p) for p in ps])
+    beyond_nine = ((p, binom.sf(9, results[0].origin.n, p)) for p in ps)
+    panel.add_formula("corrects nine errors, and no more", beyond_nine, _BLACK, ":")
+    desk.keep_figure([panel])

@@ -1,0 +1,91 @@
+"""The paper on probabilistic decoding from orthogonal checks."""
+
+from fractions import Fraction
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from noisygate.analysis.bounds import convergence_threshold
+from noisygate.analysis.soft import receive
+from noisygate.arrays import Floats
+from noisygate.codes.catalogue import load_code
+from noisygate.codes.code import Code
+from noisygate.papers.chart import Curve, Panel, share
+from noisygate.papers.desk import Desk
+from noisygate.spec.decoder import DecoderSpec
+from noisygate.spec.settings import channel_from
+
+_LIMITS = (1, 2, 3, 5, 7, 10)
+# Example 1: each symbol's chances of 0, 1 and 2, in tenths, and the ratios that the paper prints.
+_SYMBOLS = {1: (6, 3, 1), 2: (6, 1, 3), 3: (6, 1, 3), 4: (7, 2, 1)}
+_PUBLISHED_RATIOS = {(1, 3): "46/27", (1, 4): "47/34", (2, 3): "2", (2, 4): "49/22"}
+_DEGREES = ((3, 4), (3, 5), (3, 6), (4, 6))
+_PUBLISHED_THRESHOLDS = {
+    0.9: (0.012205, 0.006900, 0.004426, 0.029258),
+    0.95: (0.005815, 0.003279, 0.002101, 0.020208),
+    0.99: (0.001121, 0.000631, 0.000404, 0.008918),
+}
+
+
+def example(desk: Desk) -> None:
+    """How much likelier two symbols of GF(3) are to add up to 0 than to 1."""
+    rows = []
+    for (first, second), published in _PUBLISHED_RATIOS.items():
+        code, coset = (
+            sum(_SYMBOLS[first][a] * _SYMBOLS[second][(total - a) % 3] for a in range(3))
+            for total in (0, 1)
+        )
+        rows.append({"j1": first, "j2": second, "ratio": Fraction(code, coset), "paper": published})
+    desk.keep_table(rows)
+
+
+def thresholds(desk: Desk) -> None:
+    desk.keep_table(
+        [
+            {"j": j, "k": k, "u": u, "t0": convergence_threshold(j, k, u), "paper": published}
+            for u, row in _PUBLISHED_THRESHOLDS.items()
+            for (j, k), published in zip(_DEGREES, row, strict=True)
+        ]
+    )
+
+
+def on_bsc(desk: Desk) -> None:
+    _success_rates(desk, Panel("P1 on the (512,100) code, BSC", "p", "success", log_x=False))
+
+
+def on_awgn(desk: Desk) -> None:
+    _success_rates(desk, Panel("P1 on the (512,100) code, AWGN", "snr_db", "success", log_x=False))
+
+
+def _success_rates(desk: Desk, panel: Panel) -> None:
+    results = desk.run_campaign()
+    for colour, limit in enumerate(_LIMITS):
+        cut = [result.at_limit(limit) for result in results]
+        dots = [share(r.settings[panel.x], r.frames - r.frame_errors, r.frames) for r in cut]
+        panel.curves.append(Curve(f"d = {limit}", "simulation", dots, colour))
+
+    code, frames, dots = load_code(results[0].settings["code"]), 100 if desk.quick else 2000, []
+    rng = np.random.default_rng(0)
+    for result in results[:: 4 if panel.x == "p" else 5]:
+        noisy, llrs = receive(DecoderSpec(code, "p1"), channel_from(result.settings), frames, rng)
+        decoded = frames - len(noisy) + p1_without_saturation(code, llrs, max(_LIMITS))
+        dots.append(share(result.settings[panel.x], decoded, frames))
+    panel.curves.append(Curve("d = 10, messages unbounded", "simulation", dots, 6, ":"))
+    desk.keep_figure([panel])
+
+
+def p1_without_saturation(code: Code, llrs: Floats, iterations: int) -> int:
+    """The frames that P1 takes to the zero word when it is computed on LLRs of any size.
+
+    The code's checks have three bits each.
+    """
+    edges = np.arange(code.edges)
+    gather = csr_array((np.ones(code.edges), (code.edge_variable, edges)), (code.n, code.edges))
+    partners = [code.edge_variable[edges - edges % 3 + (edges + step) % 3] for step in (1, 2)]
+    beliefs = llrs.T
+    for _ in range(iterations):
+        left, right = beliefs[partners[0]], beliefs[partners[1]]
+        beliefs = beliefs + gather @ (np.logaddexp(0, left + right) - np.logaddexp(left, right))
+        # By the paper's Theorem 2, a frame that has reached the sent word stays there.
+        beliefs = beliefs[:, (beliefs <= 0).any(axis=0)]
+    return len(llrs) - int(beliefs.shape[1])

@@ -1,0 +1,94 @@
+"""The paper on Gallager-B under timing failures."""
+
+import itertools
+
+import numpy as np
+
+from noisygate.arrays import Bits
+from noisygate.codes.catalogue import load_code
+from noisygate.papers.chart import Panel, Row, where
+from noisygate.papers.desk import Desk
+from noisygate.sim.frames import random_draws
+from noisygate.sim.golden import GoldenDecoder
+from noisygate.spec.decoder import DecoderSpec
+from noisygate.spec.faults import FaultSpec
+from noisygate.spec.gates import GateBits
+
+_PERFECT = 6
+
+
+def theorem(desk: Desk) -> None:
+    desk.keep_table(count_dependent_frames(100 if desk.quick else 2000))
+
+
+def count_dependent_frames(frames: int) -> list[Row]:
+    """Decode the same errors under the same draws on the zero word and on a random codeword.
+
+    The gates' previous outputs are random offsets, to which the codeword is added or not.
+    """
+    code, faults = load_code("ls-155"), FaultSpec("timing", eps_xor=0.05, eps_maj=0.05)
+    rng, rows = np.random.default_rng(0), []
+
+    def outcome(
+        decoder: DecoderSpec, sent: Bits, errors: Bits, previous: Bits, seed: int
+    ) -> object:
+        draws = random_draws(decoder, faults, np.random.default_rng(seed))
+        result = GoldenDecoder(decoder, faults, GateBits(*previous)).decode(sent ^ errors, draws)
+        return (result.decoded ^ sent).tobytes(), result.iterations
+
+    for (follows, safe), offsets in itertools.product(
+        ((True, False), (False, False), (False, True)), ("variable", "edge")
+    ):
+        decoder, differing = DecoderSpec(code, safe_first_iteration=safe), 0
+        owners = code.edge_variable if offsets == "variable" else np.arange(code.edges)
+        for seed in range(frames):
+            sent, errors = code.encoder.encode(rng.random(code.k) < 0.5), rng.random(code.n) < 0.02
+            previous = (rng.random((2, code.edges)) < 0.5)[:, owners]
+            moved = previous ^ sent[code.edge_variable] if follows else previous
+            on_zero = outcome(decoder, np.zeros_like(sent), errors, previous, seed)
+            differing += on_zero != outcome(decoder, sent, errors, moved, seed)
+        rows.append(
+            {
+                "previous_follows_codeword": follows,
+                "one_offset_for_each": offsets,
+                "safe_first_iteration": safe,
+                "frames": frames,
+                "frames_that_differ": differing,
+            }
+        )
+    return rows
+
+
+def fault_models(desk: Desk) -> None:
+    results = desk.run_campaign()
+    panel = Panel("ls-155 (a reconstruction), p = 0.01", "eps", "fer", lowest=1e-5)
+    cases = itertools.product(("xor", "maj"), (("flip", "--"), ("timing", "-")))
+    for colour, (gate, (model, line)) in enumerate(cases):
+        points = [r for r in where(results, faults=model) if r.settings[f"eps_{gate}"]]
+        panel.add_results(f"{gate.upper()} gates, {model}", points, colour, line, f"eps_{gate}")
+    panel.add_level("perfect gates", where(results, faults="none")[0], _PERFECT)
+    desk.keep_figure([panel])
+
+
+def codeword_orders(desk: Desk) -> None:
+    results = desk.run_campaign()
+    panel = Panel("ls-155 (a reconstruction), timing failures, ε = 0.05", "p", "fer", lowest=1e-7)
+    panel.add_results("perfect gates", where(results, faults="none"), _PERFECT, "--")
+    for colour, (codewords, mode) in enumerate(
+        {"zero": 0, "alternating": "H", "random": "R"}.items()
+    ):
+        points = where(results, faults="timing", codewords=codewords)
+        panel.add_results(f"{codewords} (M{mode})", points, colour)
+    desk.keep_figure([panel])
+
+
+def safe_first_iteration(desk: Desk) -> None:
+    results, panels = desk.run_campaign(), []
+    for name in dict.fromkeys(result.settings["code"] for result in results):
+        title = f"{name} (a reconstruction)" if name.startswith("ls-") else name
+        panels.append(panel := Panel(title, "p", "fer", lowest=1e-7))
+        panel.add_results("perfect gates", where(results, code=name, faults="none"), _PERFECT, "--")
+        for label, safe, colour in (("plain", False, 1), ("safe first iteration", True, 0)):
+            points = where(results, code=name, faults="timing", safe_first_iteration=safe)
+            panel.add_results(f"{label}, ε = 0.05", points, colour)
+    desk.keep_figure(panels)
