@@ -1,0 +1,78 @@
+"""Runs `noisygate emulator run` against simulated boards, and holds its counts against the model.
+
+The host talks to the emulator's Verilog, under Verilator, through a pseudo-terminal. Every counter
+and histogram in the results file must equal the Python model's. Exits with 1 if one does not.
+"""
+
+import itertools
+import shlex
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+from board import Cable, SimulatedBoard, compile_board
+
+from noisygate.campaign.jobs import JobMaker
+from noisygate.campaign.results_file import read_results
+from noisygate.cli import options
+from noisygate.cli.main import build_parser
+from noisygate.fpga.emulator.host import Run
+from noisygate.fpga.emulator.model import expected_counts
+
+TANNER = "tanner-155 --faults timing"
+# The board's generator, whether its cable is bad, and the options of `emulator run`.
+SWEEPS = [
+    ("area", False, f"{TANNER} --p 0.01,0.03 --eps-xor 0.02 --eps-maj 0.01 --max-frames 300"),
+    ("area", False, f"{TANNER} --p 0.04 --eps-xor 0.05 --codewords zero --max-errors 10"),
+    (
+        "area",
+        True,
+        f"{TANNER} --error-pattern 0,2,12 --eps-maj 0.01 --codewords alternating --max-frames 40",
+    ),
+    (
+        "speed",
+        False,
+        "pg-7 --decoder majority --faults flip --stuck maj:3=1 --p 0.05 --eps-xor 0,0.1 "
+        "--max-frames 1000",
+    ),
+]
+
+
+def bad_cable(*places: int) -> Cable:
+    """Flips a bit in the bytes at these places of all that pass."""
+    numbers = itertools.count()
+    return lambda data: bytes(byte ^ 4 * (next(numbers) in places) for byte in data)
+
+
+def agrees(generator: str, is_cable_bad: bool, given: str, results: Path) -> bool:
+    arguments = ["emulator", "run", *shlex.split(given), "-o", str(results), "--timeout", "10"]
+    args = build_parser("emulator").parse_args([*arguments, "--port", "unused"])
+    runs = [Run(JobMaker().job(settings), generator) for settings in options.sweep(args)]
+    print(f"\nnoisygate emulator run {given}" + " (over a bad cable)" * is_cable_bad, flush=True)
+    with SimulatedBoard(compile_board(runs[0].design)) as board:
+        if is_cable_bad:
+            board.to_board, board.to_host = bad_cable(20), bad_cable(50, 700)
+        host = subprocess.run(
+            [sys.executable, "-m", "noisygate", *arguments, "--port", board.port], check=False
+        )
+    if host.returncode:
+        return False
+    measured = [result.counts for result in read_results(results)]
+    expected = [expected_counts(run.design, run.registers) for run in runs]
+    if measured != expected:
+        print(f"The board counted {measured},\nbut the model {expected}.")
+        return False
+    print("Every counter and histogram equals the model's.")
+    return True
+
+
+def main() -> int:
+    with tempfile.TemporaryDirectory() as folder:
+        passed = [agrees(*sweep, Path(folder, f"{n}.csv")) for n, sweep in enumerate(SWEEPS)]
+    print(f"\n{sum(passed)} of {len(passed)} sweeps agree with the model.")
+    return int(not all(passed))
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,1 @@
+"""Onto an FPGA: synthesis reports, and an emulator that measures error rates by itself."""

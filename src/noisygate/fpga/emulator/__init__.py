@@ -1,0 +1,1 @@
+"""A design that measures error rates on a board, its model, and the host that drives it."""

@@ -1,0 +1,197 @@
+"""The emulator, from its UART pins in. It holds the decoder as `noisygate verilog` exports it."""
+
+from amaranth import (
+    Array,
+    Cat,
+    ClockDomain,
+    ClockSignal,
+    Const,
+    DomainRenamer,
+    Instance,
+    Module,
+    Mux,
+    ResetInserter,
+    ResetSignal,
+    Signal,
+    Value,
+)
+from amaranth.back import rtlil
+from amaranth.lib.crc.catalog import CRC32_ISO_HDLC
+from amaranth.lib.data import StructLayout, View
+from amaranth.lib.wiring import Component, In, Out
+
+from noisygate.fault_injection.library import Library
+from noisygate.fpga.emulator import protocol
+from noisygate.fpga.emulator.counters import Counters
+from noisygate.fpga.emulator.design import Design
+from noisygate.fpga.emulator.source import FrameSource
+from noisygate.fpga.emulator.uart import Receiver, Transmitter
+from noisygate.hw import export
+from noisygate.hw.backend import write_verilog
+from noisygate.hw.ports import ports
+from noisygate.sim.counts import HISTOGRAMS
+from noisygate.spec.hardware import GENERATORS
+
+MODULE = "noisygate_emulator"
+
+
+def emulator_verilog(design: Design, clock_hz: int) -> str:
+    """The module `MODULE`, with the ports `clk`, `rst`, `rx`, `tx` and `busy`, and all below it."""
+    library = Library(MODULE)
+    core = rtlil.convert(Emulator(design, clock_hz), name=MODULE, platform=library, emit_src=False)
+    decoder = export.modules(design.decoder, design.faults, design.hardware)
+    return write_verilog([core, *library.sources]) + decoder
+
+
+class Emulator(Component):
+    """`busy` is high while it measures or answers."""
+
+    rx: In(1, init=1)
+    tx: Out(1, init=1)
+    busy: Out(1)
+
+    def __init__(self, design: Design, clock_hz: int) -> None:
+        self._design, self._clock_hz = design, clock_hz
+        super().__init__()
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        design, divisor = self._design, round(self._clock_hz / protocol.BAUD)
+        m.submodules.receiver = receiver = Receiver(divisor)
+        m.submodules.transmitter = transmitter = Transmitter(divisor)
+        m.d.comb += [receiver.rx.eq(self.rx), self.tx.eq(transmitter.tx)]
+
+        def is_command(command: int) -> Value:
+            return receiver.valid & (receiver.data == command)
+
+        started, is_payload = Signal(), Signal()
+        m.d.comb += is_payload.eq(receiver.valid & ~receiver.data[-1] & ~started)
+        m.d.sync += started.eq((started | is_command(protocol.GO)) & ~is_command(protocol.LOAD))
+        n = design.decoder.code.n
+        layout = StructLayout(protocol.register_widths(n))
+        loaded = Signal(protocol.PAYLOAD_BITS * protocol.payload_bytes(n), reset_less=True)
+        with m.If(is_payload):
+            m.d.sync += loaded.eq(Cat(loaded[protocol.PAYLOAD_BITS :], receiver.data))
+        m.submodules.check = check = CRC32_ISO_HDLC().create()
+        m.d.comb += [
+            check.start.eq(is_command(protocol.LOAD)),
+            check.valid.eq(is_payload),
+            check.data.eq(receiver.data),
+        ]
+
+        # Every run starts from reset, which is also when the generators take their seed.
+        m.domains.run = run = ClockDomain(local=True)
+        m.d.comb += [run.clk.eq(ClockSignal()), run.rst.eq(~started)]
+        counters = self._experiment(m, View(layout, loaded[: layout.size]))
+
+        words: dict[str, Value | int] = {
+            "greeting": protocol.greeting(),
+            **design.fingerprints,
+            "generator": GENERATORS.index(design.generator),
+            "clock_hz": self._clock_hz,
+            "registers_check": check.crc,
+            "started": started,
+            **{name: getattr(counters, name) for name in ("finished", *protocol.COUNTERS)},
+        }
+        status = [words[name] for name in protocol.STATUS_WORDS]
+        speaker = Speaker(status, counters, design.decoder.max_iterations, transmitter)
+        # A new run also ends an answer that nobody waits for any more.
+        m.submodules.speaker = ResetInserter(is_command(protocol.LOAD))(speaker)
+        m.d.comb += [
+            speaker.status.eq(is_command(protocol.STATUS)),
+            speaker.dump.eq(is_command(protocol.DUMP)),
+            counters.paused.eq(speaker.speaking),
+        ]
+        m.d.sync += self.busy.eq(speaker.speaking | (started & ~counters.finished))
+        return m
+
+    def _experiment(self, m: Module, registers: View) -> Counters:
+        """Source, decoder and counters in a row."""
+        design, in_run = self._design, DomainRenamer("run")
+        source, counters = FrameSource(design), Counters(design.decoder)
+        m.submodules.source, m.submodules.counters = in_run(source), in_run(counters)
+        for name in protocol.register_widths(design.decoder.code.n):
+            for unit in (source, counters):
+                if name in unit.signature.members:
+                    m.d.comb += getattr(unit, name).eq(registers[name])
+
+        decoded, sent = Signal.like(source.sent), Signal.like(source.sent, reset_less=True)
+        # The decoder holds one frame at a time.
+        with m.If(source.valid & source.ready):
+            m.d.run += sent.eq(source.sent)
+        m.d.comb += counters.errors.eq(decoded ^ sent)
+        wires = {
+            "clk": ClockSignal("run"),
+            "rst": ResetSignal("run"),
+            "in_valid": source.valid,
+            "in_ready": source.ready,
+            "in_word": source.received,
+            "out_valid": counters.valid,
+            "out_ready": counters.ready,
+            "out_word": decoded,
+            "out_iterations": counters.used,
+            "out_converged": counters.converged,
+            "evaluating": Signal(),
+            **{name: registers[name] for name in ("seed", "xor_threshold", "maj_threshold")},
+        }
+        found = ports(design.decoder, design.faults, design.hardware)
+        connections = ((port.direction[0], name, wires[name]) for name, port in found.items())
+        m.submodules.decoder = Instance(design.hardware.name, *connections)
+        return counters
+
+
+class Speaker(Component):
+    """Sends the answer to `status` or `dump`, unless it is still `speaking`.
+
+    The first words are constants, which gives the counters time to come to rest.
+    """
+
+    status: In(1)
+    dump: In(1)
+    speaking: Out(1)
+
+    def __init__(
+        self, words: list[Value | int], counters: Counters, limit: int, transmitter: Transmitter
+    ) -> None:
+        self._words, self._counters, self._limit = words, counters, limit
+        self._transmitter = transmitter
+        super().__init__()
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        counters, transmitter = self._counters, self._transmitter
+        m.submodules.check = check = CRC32_ISO_HDLC().create()
+        index, byte = Signal(range(len(self._words))), Signal(range(protocol.WORD_BYTES))
+        with_bins, checking = Signal(), Signal()
+        word = Mux(counters.reading, counters.bin, Array(self._words)[index])
+        # A byte takes 40 clocks or more to send, so the next is ready long before it is taken.
+        m.d.sync += transmitter.data.eq(Mux(checking, check.crc, word).word_select(byte, 8))
+        asked, primed, sent = Signal(), Signal(2), Signal()
+        m.d.sync += primed.eq(Cat(self.speaking, primed) & self.speaking.replicate(2))
+        m.d.comb += [
+            asked.eq((self.status | self.dump) & ~self.speaking),
+            transmitter.valid.eq(self.speaking & primed.all()),
+            sent.eq(transmitter.valid & transmitter.ready),
+            check.start.eq(asked),
+            check.valid.eq(sent & ~checking),
+            check.data.eq(transmitter.data),
+        ]
+
+        with m.If(asked):
+            m.d.sync += [self.speaking.eq(1), with_bins.eq(self.dump)]
+            m.d.sync += Cat(index, byte, checking, counters.kind, counters.taken).eq(Const(0))
+        with m.Elif(sent):
+            m.d.sync += byte.eq(byte + 1)
+            with m.If(checking):
+                m.d.sync += self.speaking.eq(byte != protocol.CHECK_BYTES - 1)
+            with m.Elif(byte.all() & counters.reading):
+                m.d.sync += counters.taken.eq(counters.taken + 1)
+                with m.If(counters.taken == self._limit):
+                    m.d.sync += [counters.taken.eq(0), counters.kind.eq(counters.kind + 1)]
+                    with m.If(counters.kind == len(HISTOGRAMS) - 1):
+                        m.d.sync += [counters.reading.eq(0), checking.eq(1)]
+            with m.Elif(byte.all()):
+                m.d.sync += index.eq(index + 1)
+                with m.If(index == len(self._words) - 1):
+                    m.d.sync += [counters.reading.eq(with_bins), checking.eq(~with_bins)]
+        return m

@@ -1,0 +1,173 @@
+"""Sweeps points on a board, and keeps the results file up to date."""
+
+import contextlib
+import dataclasses
+import math
+import time
+import warnings
+from collections.abc import Sequence
+
+from noisygate.campaign.limits import Limits
+from noisygate.campaign.progress import Progress
+from noisygate.campaign.result import Result, run_id
+from noisygate.campaign.results_file import update_results
+from noisygate.campaign.tally import Job
+from noisygate.errors import CheckFailed, InputError, InputWarning
+from noisygate.fault_injection.generator_constants import DIGITS
+from noisygate.fault_injection.generator_model import obtained, threshold
+from noisygate.fpga.emulator.design import Design, Registers, as_number, hash_64
+from noisygate.fpga.emulator.link import DEFAULT_TIMEOUT, Link
+from noisygate.sim.counts import Counts
+from noisygate.sim.point import Point
+from noisygate.spec.channel import CODEWORDS
+from noisygate.spec.faults import FaultSpec
+from noisygate.textfile import FilePath
+
+# Each generator turns a seed into other frames, so a results file keeps their runs apart. Take
+# new numbers with any change to those frames, so that no old run is taken for a part of a new one.
+SAMPLERS = {"area": 1, "speed": 2}
+# Uncounted frames that use the gates, on average, before gates with memory count as settled.
+_WARM_UP_EVALUATED = 64
+_POLL_SECONDS = 1.0
+_SAVE_SECONDS = 60.0
+_LONG_BURSTS = 20
+
+
+class Run:
+    """A job as a board with this generator does it: its probabilities are those obtained."""
+
+    def __init__(self, job: Job, generator: str) -> None:
+        self.point, self.limits = _as_obtained(job.point), job.limits
+        self.design = Design(self.point.decoder, self.point.faults, generator)
+        self._key = f"{hash_64([self.point.key, 'emulator']):016x}"
+        self._sampler = SAMPLERS[generator]
+
+    @property
+    def registers(self) -> Registers:
+        point, channel = self.point, self.point.channel
+        return Registers(
+            # So that no two points or seeds share a stream.
+            seed=hash_64([self._key, point.seed, self._sampler]),
+            noise_threshold=threshold(channel.p),
+            xor_threshold=threshold(point.faults.eps_xor),
+            maj_threshold=threshold(point.faults.eps_maj),
+            codewords=CODEWORDS.index(channel.codewords),
+            error_pattern=as_number(channel.pattern_bits(point.decoder.code.n)),
+            warm_up=_warm_up_frames(point),
+            max_frames=self.limits.max_frames,
+            max_errors=self.limits.max_errors or 2**64 - 1,
+        )
+
+    def result(self, counts: Counts) -> Result:
+        point = self.point
+        if not point.faults.ties_frames:
+            counts = dataclasses.replace(counts, repeat_errors=0)
+        more: dict[str, object] = {"engine": "emulator"}
+        if point.channel.codewords == "alternating":
+            more["heavy_weight"] = int(point.decoder.code.heavy_codeword.sum())
+        result = Result.of(point, counts, **more, **dataclasses.asdict(self.limits))
+        origin = result.origin._replace(key=self._key, sampler=self._sampler)
+        return dataclasses.replace(result, origin=origin)
+
+
+def _as_obtained(point: Point) -> Point:
+    faults, channel = point.faults, point.channel
+    rates = {"--p": channel.p, "--eps-xor": faults.eps_xor, "--eps-maj": faults.eps_maj}
+    for option, rate in rates.items():
+        if 0 < rate <= 2 ** -(DIGITS + 1):
+            raise InputError(
+                f"{option} {rate:g} would become 0 on the board, whose smallest probability is "
+                f"{2**-DIGITS:.3g}. Give 0 or a larger one."
+            )
+    p, eps_xor, eps_maj = map(obtained, rates.values())
+    eps_map = tuple((gate, obtained(eps)) for gate, eps in faults.eps_map)
+    return dataclasses.replace(
+        point,
+        faults=FaultSpec(
+            faults.model, eps_xor=eps_xor, eps_maj=eps_maj, stuck=faults.stuck, eps_map=eps_map
+        ),
+        channel=dataclasses.replace(channel, p=p),
+    )
+
+
+def _warm_up_frames(point: Point) -> int:
+    """Gallager-B leaves its gates alone on clean frames, so a low p needs more of them."""
+    p, n = point.channel.p, point.decoder.code.n
+    if not point.faults.ties_frames:
+        return 0
+    if point.decoder.is_one_step or point.channel.error_pattern or p == 0:
+        return _WARM_UP_EVALUATED
+    # Even, so that alternating codewords are counted from a heavy one.
+    return 2 * math.ceil(_WARM_UP_EVALUATED / 2 * (1 + 1 / (n * p)))
+
+
+def run_on_board(
+    jobs: Sequence[Job],
+    port: str,
+    output: FilePath,
+    *,
+    timeout: float = DEFAULT_TIMEOUT,
+    progress: bool = False,
+) -> list[Result]:
+    """One result a job. Points that `output` already holds in full are not run again."""
+    # Bad input is refused before the board is touched, which may be in the midst of a long run.
+    designs = [Run(job, "area").design for job in jobs]
+    if any(design.fingerprints != designs[0].fingerprints for design in designs):
+        raise InputError("these points need different bitstreams. Run each design by itself.")
+    results = []
+    with contextlib.closing(Link(port, designs[0], timeout)) as link, Progress(progress) as bar:
+        stored = update_results(output)
+        for number, job in enumerate(jobs):
+            run = Run(job, link.generator)
+            identity = run_id(run.result(Counts()))
+            if identity not in stored or run.limits.share_reached(stored[identity].counts) < 1:
+                counts = _measure(link, run, output, bar, (number, len(jobs)))
+                stored = update_results(output, [run.result(counts)])
+            results.append(run.result(stored[identity].counts))
+    _warn(results, link.retries, port)
+    return results
+
+
+def _measure(
+    link: Link, run: Run, output: FilePath, bar: Progress, place: tuple[int, int]
+) -> Counts:
+    def save_so_far() -> None:
+        if (counts := link.counts()).frames:
+            update_results(output, [run.result(counts)])
+
+    link.start(run.registers)
+    began = saved = time.monotonic()
+    try:
+        while not (status := link.status())["finished"]:
+            _show(bar, run.limits, status["frames"], status["frame_errors"], *place)
+            now = time.monotonic()
+            if now - saved > _SAVE_SECONDS:
+                save_so_far()
+                saved = now
+            # Often at first, for short points; then seldom, since each answer holds the board up.
+            time.sleep(min(_POLL_SECONDS, 0.01 + (now - began) / 4))
+        return link.counts()
+    except KeyboardInterrupt:
+        with contextlib.suppress(InputError, CheckFailed):
+            save_so_far()
+        raise
+
+
+def _show(bar: Progress, limits: Limits, frames: int, errors: int, done: int, total: int) -> None:
+    share = max(frames / limits.max_frames, errors / (limits.max_errors or math.inf))
+    text = f"point {done + 1} of {total}: {errors:,} errors in {frames:,} frames"
+    bar.show((done + share) / total, text)
+
+
+def _warn(results: list[Result], retries: int, port: str) -> None:
+    messages = [
+        f"at p = {result.settings['p']:g}, one failure brings on the next for about "
+        f"{result.counts.burstiness / 2:.0f} frames. The interval is widened for that; raise "
+        "--max-errors until the rate holds still."
+        for result in results
+        if result.counts.burstiness > _LONG_BURSTS
+    ]
+    if retries:
+        messages.append(f"{port}: {retries} message(s) had to be repeated. The counts are whole.")
+    for message in messages:
+        warnings.warn(message, InputWarning, stacklevel=3)

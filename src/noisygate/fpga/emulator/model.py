@@ -1,0 +1,61 @@
+"""What an emulator counts, worked out in Python with the golden model."""
+
+import itertools
+from collections.abc import Iterator
+
+import numpy as np
+
+from noisygate.arrays import Bits
+from noisygate.fault_injection.generator_constants import DIGITS
+from noisygate.fault_injection.generator_model import LaneDraws, on_chip_draws, threshold
+from noisygate.fpga.emulator.design import CHANNEL_STREAM, Design, Registers
+from noisygate.sim.counts import Counts
+from noisygate.sim.golden import GoldenDecoder
+from noisygate.spec.channel import CODEWORDS
+from noisygate.spec.faults import FaultSpec
+
+
+def expected_counts(design: Design, registers: Registers) -> Counts:
+    """The counts of a finished run, bit for bit, at about a thousand frames a second."""
+    faults = FaultSpec(
+        design.faults.model,
+        eps_xor=registers.xor_threshold / 2**DIGITS,
+        eps_maj=registers.maj_threshold / 2**DIGITS,
+        stuck=design.faults.stuck,
+        eps_map=design.faults.eps_map,
+    )
+    golden = GoldenDecoder(design.decoder, faults)
+    draws = iter(())
+    if faults.takes_draws:
+        draws = on_chip_draws(design.decoder, faults, design.hardware, registers.seed)
+
+    rows, frame_errors = [], 0
+    for number, (sent, received) in enumerate(_frames(design, registers)):
+        outcome = golden.decode(received, draws)
+        if number >= registers.warm_up:
+            bit_errors = int((outcome.decoded != sent).sum())
+            rows.append((outcome.iterations, outcome.converged, bit_errors))
+            frame_errors += bit_errors > 0
+            if len(rows) == registers.max_frames or frame_errors == registers.max_errors:
+                break
+    iterations, converged, errors = map(np.array, zip(*rows, strict=True))
+    return Counts.of_arrays(iterations, converged, errors, faults.ties_frames)
+
+
+def _frames(design: Design, registers: Registers) -> Iterator[tuple[Bits, Bits]]:
+    """Each word as sent and as received."""
+    code = design.decoder.code
+    thresholds = [registers.noise_threshold] * code.n + [threshold(0.5)] * code.k
+    seeds = np.full(64, registers.seed, np.uint64)
+    generator = LaneDraws(thresholds, seeds, design.generator, CHANNEL_STREAM)
+    pattern = np.array([registers.error_pattern >> bit & 1 for bit in range(code.n)], bool)
+    mode = CODEWORDS[registers.codewords]
+    for number in itertools.count():
+        noise, message = np.split(generator.draws()[:, 0] != 0, [code.n])
+        sent = np.zeros(code.n, bool)
+        if mode == "random":
+            sent = code.encoder.encode(message)
+        elif mode == "alternating" and number % 2 == 0:
+            sent = code.heavy_codeword
+        yield sent, sent ^ noise ^ pattern
+        generator.advance()

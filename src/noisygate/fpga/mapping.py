@@ -1,0 +1,137 @@
+"""From Verilog to a family's cells, through Yosys, and an honest count of them."""
+
+import json
+import re
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from noisygate import cache, tools, yosys
+from noisygate.errors import InputError
+from noisygate.fpga.targets import Area, Device, Target
+
+# A module, or one of its cells, in Yosys's JSON.
+Json = dict[str, Any]
+
+# Inputs that only a LUT or another wide multiplexer can drive. Any other signal passes through a
+# LUT on its way there, although the netlist shows none.
+_FED_BY_LUTS = {r"MUXF[789]": ("I0", "I1"), r"CARRY[48]": ("S",), "PFUMX": ("ALUT", "BLUT")}
+_FEEDERS = r"LUT\w+|INV|SRL\w+|MUXF[78]"
+
+
+@dataclass(frozen=True)
+class Mapped:
+    """A flat netlist of a target's cells, in the cache."""
+
+    target: Target
+    top: str
+    folder: Path
+
+    def module(self) -> Json:
+        design = json.loads((self.folder / "netlist.json").read_bytes())
+        return dict(design["modules"][self.top])
+
+    @cached_property
+    def _cells(self) -> list[Json]:
+        return [cell for cell in self.module()["cells"].values() if cell["type"] != "$scopeinfo"]
+
+    @property
+    def cells(self) -> dict[str, int]:
+        """How many there are of each kind."""
+        return dict(sorted(Counter(cell["type"] for cell in self._cells).items()))
+
+    @cached_property
+    def area(self) -> Area:
+        return area_of(self._cells, self.target)
+
+    def plain_verilog(self) -> str:
+        """The netlist, with each cell replaced by Yosys's simulation model of it."""
+        script = f"""
+            read_verilog -defer -overwrite {self.target.cell_models}
+            read_rtlil netlist.il
+            hierarchy -check -top {self.top}
+            setattr -mod -unset whitebox -unset blackbox =*
+            proc
+            flatten -noscopeinfo
+            opt_expr -mux_bool
+            opt_clean -purge
+            write_verilog -noattr netlist.v
+        """
+        source = (self.folder / "netlist.il").read_text(encoding="utf-8")
+
+        def build(folder: Path) -> None:
+            (folder / "netlist.il").write_text(source, encoding="utf-8")
+            yosys.run(script, folder)
+            (folder / "netlist.il").unlink()
+
+        folder = cache.entry("cell-models", script + source, build)
+        return (folder / "netlist.v").read_text(encoding="utf-8")
+
+
+def map_to_cells(sources: Mapping[str, str], top: str, target: Target, device: Device) -> Mapped:
+    """`sources` holds the text of each file, by a plain name that ends in .v or .il."""
+    reads = [f"read_{'rtlil' if name.endswith('.il') else 'verilog'} {name}" for name in sources]
+    script = "\n".join(
+        [
+            *reads,
+            # Naming every net after its neighbours can take longer than all the rest.
+            f"{target.synthesis} {device.synthesis_options} -top {top} -run :check",
+            "hierarchy -check",
+            "check -assert",
+            "opt_clean -purge",
+            "blackbox =A:whitebox",
+            "hierarchy -purge_lib",
+            "write_json netlist.json",
+            f"select {top}",
+            "write_rtlil -selected netlist.il",
+        ]
+    )
+
+    def build(folder: Path) -> None:
+        for name, text in sources.items():
+            (folder / name).write_text(text, encoding="utf-8")
+        yosys.run(script, folder, timeout=6 * 3600)
+
+    content = repr((tools.require("yosys"), script, dict(sources)))
+    return Mapped(target, top, cache.entry("synthesis", content, build))
+
+
+def area_of(cells: Iterable[Json], target: Target) -> Area:
+    by_kind: dict[str, list[Json]] = {}
+    for cell in cells:
+        by_kind.setdefault(cell["type"], []).append(cell)
+    costs = [Area(luts=_hidden_luts(by_kind))]
+    for kind, members in by_kind.items():
+        cost = next((c for name, c in target.costs.items() if re.fullmatch(name, kind)), None)
+        if cost is None:
+            raise InputError(
+                f"Yosys made {kind} cells, whose size on {target.name} is not known here. "
+                "Use another release of Yosys."
+            )
+        costs.append(Area(*(len(members) * amount for amount in cost)))
+    return Area(*map(sum, zip(*costs, strict=True)))
+
+
+def _hidden_luts(by_kind: Mapping[str, list[Json]]) -> int:
+    """The inputs of multiplexers and carry chains that have no LUT to themselves."""
+    offered = Counter(
+        bit
+        for kind, cells in by_kind.items()
+        if re.fullmatch(_FEEDERS, kind)
+        for cell in cells
+        for port in ("O", "O6", "Q", "Z")
+        for bit in cell["connections"].get(port, ())
+    )
+    wanted = Counter(
+        bit
+        for pattern, ports in _FED_BY_LUTS.items()
+        for kind, cells in by_kind.items()
+        if re.fullmatch(pattern, kind)
+        for cell in cells
+        for port in ports
+        for bit in cell["connections"][port]
+    )
+    return (wanted - offered).total()

@@ -1,0 +1,147 @@
+"""Place and route with nextpnr, and bitstreams."""
+
+import itertools
+import json
+import re
+import subprocess
+from dataclasses import dataclass
+from pathlib import Path
+
+from noisygate import cache, tools
+from noisygate.errors import InputError
+from noisygate.fpga.mapping import Json
+from noisygate.fpga.targets import Area, Device, Register, Router
+
+# Above this share of a device, routing is slow and the clock rate poor: a larger one is preferred.
+_COMFORTABLE = 0.75
+# No design here reaches it, so the tools work on the longest path to the end.
+_GOAL_MHZ = 300
+_ROUTING_HOURS = 24
+
+
+class DoesNotFit(InputError):
+    """The message gives the sizes. The caller adds what to do about it."""
+
+
+def choose_device(needed: Area, candidates: list[Device], qualifier: str = "") -> Device:
+    """The first with room to spare, or else the last, if the design fits in that."""
+    for device in candidates:
+        share = 1 if device is candidates[-1] else _COMFORTABLE
+        capacity = device.capacity or needed
+        if all(need <= share * has for need, has in zip(needed, capacity, strict=True)):
+            return device
+    names = ("LUTs", "flip-flops", "block RAMs")
+    sizes = [
+        f"{need:,} of its {has:,} {name}"
+        for need, has, name in zip(needed, capacity, names, strict=True)
+        if need
+    ]
+    raise DoesNotFit(f"does not fit the {device.part}: it needs {qualifier}{', '.join(sizes)}")
+
+
+def wrapped(module: Json, register: Register) -> Json:
+    """The module with a flip-flop on every port bit, and only its clock left as a pin.
+
+    So paths through the ports are timed, and no device is short of pins. nextpnr removes no
+    logic, which is why an input's flip-flop may feed itself and an output's may feed nothing.
+    """
+    ports = dict(module["ports"])
+    clock = ports.pop("clk")
+    nets = [*ports.values(), *module["netnames"].values()]
+    used = [bit for net in nets for bit in net["bits"] if isinstance(bit, int)]
+    fresh = itertools.count(max(used) + 1)
+    cells = dict(module["cells"])
+    for name, port in ports.items():
+        for place, bit in enumerate(port["bits"]):
+            output = bit if port["direction"] == "input" else next(fresh)
+            cells[f"wrapper.{name}.{place}"] = {
+                "type": register.cell,
+                "parameters": dict(register.parameters),
+                "port_directions": {register.clock: "input", register.data: "input", "Q": "output"},
+                "connections": {register.clock: clock["bits"], register.data: [bit], "Q": [output]},
+            }
+    return module | {"ports": {"clk": clock}, "cells": cells}
+
+
+@dataclass(frozen=True)
+class Routed:
+    router: Router
+    folder: Path
+
+    @property
+    def log(self) -> Path:
+        """nextpnr's own account, with the critical path."""
+        return self.folder / "nextpnr.log"
+
+    @property
+    def fmax_mhz(self) -> float:
+        clocks = json.loads((self.folder / "report.json").read_bytes())["fmax"].values()
+        return round(float(min(clock["achieved"] for clock in clocks)), 2)
+
+    def bitstream(self) -> bytes:
+        packer = self.router.packer
+        finished = _run(packer, self.router.packer_options.split(), self.folder)
+        if finished.returncode:
+            raise InputError(_failure(packer, finished.stderr, finished.returncode))
+        return (self.folder / "bitstream").read_bytes()
+
+
+def route(module: Json, router: Router, device: Device, pins: str | None = None) -> Routed:
+    """`pins` is a constraint file in the family's own format."""
+    netlist = json.dumps({"modules": {"top": module}})
+    options = [*device.routing_options.split(), "--json", "netlist.json", "--top", "top"]
+    options += ["--seed", "1", "--timing-allow-fail", "--report", "report.json"]
+    options += ["--quiet", "--log", "nextpnr.log"]
+    if pins is None:
+        options += ["--freq", str(_GOAL_MHZ)]
+    else:
+        options += [router.pins_option, "pins.txt", *router.options.split()]
+
+    def build(folder: Path) -> None:
+        (folder / "netlist.json").write_text(netlist, encoding="utf-8")
+        (folder / "pins.txt").write_text(pins or "", encoding="utf-8")
+        finished = _run(router.program, options, folder)
+        (folder / "netlist.json").unlink()
+        if finished.returncode:
+            _refuse_if_full(Routed(router, folder).log, finished.stderr, device)
+            raise InputError(_failure(router.program, finished.stderr, finished.returncode))
+
+    content = repr((tools.require(router.program), options, pins, netlist))
+    return Routed(router, cache.entry("routing", content, build))
+
+
+def _run(program: str, options: list[str], folder: Path) -> subprocess.CompletedProcess[str]:
+    try:
+        return subprocess.run(
+            [str(tools.require(program).path), *options],
+            cwd=folder,
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            encoding="utf-8",
+            errors="replace",
+            timeout=3600 * _ROUTING_HOURS,
+            check=False,
+        )
+    except subprocess.TimeoutExpired:
+        raise InputError(
+            f"{program} did not finish in {_ROUTING_HOURS} hours. Try a larger device."
+        ) from None
+
+
+def _refuse_if_full(log: Path, complaints: str, device: Device) -> None:
+    """Only packing tells how many LUTs and flip-flops can share a cell."""
+    text = log.read_text(encoding="utf-8", errors="replace") if log.exists() else ""
+    found = re.search(r"(?:ICESTORM_LC|TRELLIS_COMB): *(\d+)/ *(\d+)", text)
+    if found and re.search(r"ERROR:.*(plac|expand region|rout)", complaints, re.IGNORECASE):
+        raise DoesNotFit(
+            f"does not fit the {device.part}: once packed, it needs {int(found[1]):,} of its "
+            f"{int(found[2]):,} logic cells"
+            + ", and nextpnr found no way to lay them out"
+            * (int(found[1]) <= int(found[2]))
+        )
+
+
+def _failure(program: str, complaints: str, status: int) -> str:
+    found = re.search(r"ERROR: *(.*)", complaints, re.IGNORECASE)
+    cause = found[1].rstrip(".") if found else f"status {status}, perhaps for lack of memory"
+    return f"{program} failed: {cause}. Try a smaller code, or another release of {program}."
