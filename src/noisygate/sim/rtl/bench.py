@@ -21,6 +21,8 @@ _MOST_MISMATCHES = 3
 # Clocks after the last result, in which a decoder that invents a frame gives itself away.
 _AFTERMATH = 4
 _PROGRESS_SECONDS = 0.1
+# Garbage makes every gate switch, so a design with more port bits gets it in fewer clocks.
+_GARBAGE_BITS = 4000
 
 
 @cocotb.test()
@@ -129,14 +131,12 @@ class Bench:
         pins = self._pins
         if "seed" in pins.widths:
             pins.scramble("seed")
-            return
-        for port, level in scene.levels.items():
-            if evaluating:
+        elif evaluating:
+            for port, level in scene.levels.items():
                 pins.drive(port, level)
-            else:
+        elif pins.rng.random() * sum(pins.widths.values()) < _GARBAGE_BITS:
+            for port in (*scene.levels, *pins.draw_ports):
                 pins.scramble(port)
-        for port in () if evaluating else pins.draw_ports:
-            pins.scramble(port)
 
     async def _reset(self, scene: Scene, first: Job) -> None:
         """One clock of reset must do, whatever the other inputs say."""

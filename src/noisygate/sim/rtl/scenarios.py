@@ -18,7 +18,7 @@ from noisygate.sim.rtl.plan import STRESS, Pace
 from noisygate.spec.channel import ChannelSpec
 from noisygate.spec.decoder import DecoderSpec
 from noisygate.spec.faults import FaultSpec
-from noisygate.spec.gates import GATE_KINDS, GateBits, parse_stuck
+from noisygate.spec.gates import GATE_KINDS, Gate, GateBits
 from noisygate.spec.hardware import HardwareSpec
 
 _LADDER = (0.0002, 0.0005, 0.001, 0.002, 0.003, 0.005, 0.01, 0.02, 0.03, 0.04, 0.05, 0.07, 0.1, 0.2)
@@ -27,7 +27,8 @@ _PILOT_FRAMES, _PILOT_FAILURES, _PILOT_ITERATIONS = 24, 1, 20
 _FEWEST_CLOCKS = 64
 # Above this limit, frames that are made to fail would take too long.
 _MOST_ITERATIONS = 2000
-_STUCK_SHARE = 0.75
+# Of the gates in a scenario of stuck ones; and of those, the ones at the wrong level.
+_STUCK_SHARE, _CONTRARY_SHARE = 0.8, 0.9
 # The expected number of gates that the stuck scenario leaves out.
 _HOLES = 0.02
 _NOISE = ChannelSpec(0.5)
@@ -71,6 +72,7 @@ class Programme:
         if self._hardware.interface == "axis":
             paused = Pace(idle=0.4, stall=0.4, library=True)
             yield self._easy("cocotbext-axi", Pace(library=True))
+            yield self._easy("cocotbext-axi", paused)
             yield from self._resets("cocotbext-axi", paused)
         if self._decoder.max_iterations <= _MOST_ITERATIONS:
             yield from self._storms(max(_FEWEST_CLOCKS, frames // 2))
@@ -118,7 +120,7 @@ class Programme:
                 # Only a result that is never taken is sure to be caught on its way out.
                 cut = replace(cut, stall=1.0)
             yield replace(self._easy(name, cut), frames=self._single_errors(1))
-            yield self._easy(name, pace)
+            yield replace(self._easy(name, pace), frames=self._single_errors(3))
 
     def _codeword(self) -> Bits:
         return next(sent_words(self._decoder.code, "random", self._rng))
@@ -149,25 +151,33 @@ class Programme:
             yield self._storm("other ε", self._with_rates(1, 0), 1)
             yield self._storm("other ε", self._with_rates(0, 1), 1)
         if has_fault_ports(self._faults, self._hardware):
-            yield self._storm("stuck gates", self._with_stuck(0.1), clocks // 2, self._any_memory())
+            faults = replace(self._with_rates(0.1, 0.1), stuck=())
+            for kind in GATE_KINDS:
+                levels = self._rng.random(self._decoder.gate_count(kind)) < 0.5
+                faults = self._stick(faults, kind, levels, 0.1)
+            yield self._storm("stuck gates", faults, clocks // 2, self._any_memory())
 
     def _stuck_gates(self) -> Iterator[Scenario]:
         """Single iterations, so many that each gate is held against either correct output."""
-        goals = 2 * sum(self._decoder.gate_count(kind) for kind in GATE_KINDS)
-        for _ in range(math.ceil(math.log(_HOLES / goals, 1 - _STUCK_SHARE / 4))):
-            received = self._rng.random(self._decoder.code.n) < 0.5
-            frames = [Frame(received, [self._all_draw()])]
-            faults, pace = self._with_stuck(_STUCK_SHARE), Pace(interrupt="decoding")
-            yield Scenario("stuck gates", faults, frames, self._any_memory(), pace=pace)
+        decoder, rng = _limited(self._decoder, 1), self._rng
+        goals = 2 * sum(decoder.gate_count(kind) for kind in GATE_KINDS)
+        chance = _STUCK_SHARE * _CONTRARY_SHARE / 2
+        for _ in range(math.ceil(math.log(_HOLES / goals, 1 - chance))):
+            frame = Frame(rng.random(decoder.code.n) < 0.5, [self._all_draw()])
+            faults, previous = replace(self._with_rates(0, 0), stuck=()), self._any_memory()
+            # In this order, since the XOR gates feed the MAJ gates.
+            for kind in GATE_KINDS:
+                golden = GoldenDecoder(decoder, faults, previous)
+                for step in golden.decode(frame.received, frame.draws).trace:
+                    correct = getattr(step.correct, kind)
+                    levels = correct ^ (rng.random(len(correct)) < _CONTRARY_SHARE)
+                    faults = self._stick(faults, kind, levels, _STUCK_SHARE)
+            yield Scenario("stuck gates", faults, [frame], previous, pace=Pace(interrupt="decoding"))
 
-    def _with_stuck(self, share: float) -> FaultSpec:
-        stuck = {}
-        for kind in GATE_KINDS:
-            chance = self._rng.random(self._decoder.gate_count(kind))
-            stuck |= {
-                f"{kind}:{g}": int(chance[g] < share / 2) for g in np.flatnonzero(chance < share)
-            }
-        return replace(self._with_rates(0.5, 0.5), stuck=parse_stuck(stuck))
+    def _stick(self, faults: FaultSpec, kind: str, levels: Bits, share: float) -> FaultSpec:
+        chosen = np.flatnonzero(self._rng.random(len(levels)) < share).tolist()
+        more = [(Gate(kind, gate), int(levels[gate])) for gate in chosen]
+        return replace(faults, stuck=(*faults.stuck, *more))
 
     def _any_memory(self) -> GateBits | None:
         counts = (self._decoder.gate_count(kind) for kind in GATE_KINDS)

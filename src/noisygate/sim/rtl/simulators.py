@@ -161,6 +161,8 @@ def _compile_verilator(tool: tools.Tool, design: Design, folder: Path) -> None:
     (folder / "ports.vlt").write_text("\n".join(["`verilator_config", *public, ""]))
     options = f"--cc --vpi --no-timing --prefix Vtop -Mdir cpp --timescale {_TIMESCALE}".split()
     options += ["-Wno-fatal", "-Wno-lint", "-Wno-style", "--top-module", design.top]
+    # These optimisations make more C++ than a regression's few clocks can pay for.
+    options += ["-fno-expand", "-fno-dfg", "-fno-table", "-fno-inline"]
     options += ["--trace"] * design.waves + design.include_flags
     _run([tool.path, *options, "ports.vlt", *design.files], folder, design)
 
