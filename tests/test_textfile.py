@@ -117,3 +117,10 @@ def test_a_pipe_is_written_to_and_not_replaced(tmp_path):
     writer.start()
     assert textfile.read_text(pipe) == "1 2"
     assert pipe.is_fifo()
+
+
+def test_standard_output_that_leads_to_a_file_is_added_to(capfd):
+    print("before")
+    textfile.write_atomically("/dev/stdout", "content\n")
+    print("after")
+    assert capfd.readouterr().out == "before\ncontent\nafter\n"

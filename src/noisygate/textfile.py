@@ -4,6 +4,7 @@ import codecs
 import os
 import re
 import stat
+import sys
 import unicodedata
 from dataclasses import dataclass
 from decimal import Decimal
@@ -30,6 +31,7 @@ _COMMA_NUMBERS = re.compile(r"[-+0-9.eE]*,[-+0-9.eE,]*")
 _DECIMAL_COMMA = re.compile(r"[+-]?[0-9]+,[0-9]+(?:[eE][+-]?[0-9]+)?")
 _SPREADSHEET_HINT = re.compile(r'"?sep=.?"?[,;\s]*', re.IGNORECASE)
 _NUMBER = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]{1,3})?")
+_STREAMS = {"/dev/stdout": 1, "/dev/fd/1": 1, "/dev/stderr": 2, "/dev/fd/2": 2}
 _QUOTES = "\"'“”‘’"
 _PUNCTUATION = str.maketrans(dict.fromkeys(",;" + _QUOTES, " ") | {"−": "-", "–": "-"})
 
@@ -169,7 +171,12 @@ def write_atomically(path: FilePath, content: str | bytes) -> None:
     data = content.encode() if isinstance(content, str) else content
     given = _expanded(path)
     try:
-        if given.exists() and not given.is_file():
+        if (descriptor := _STREAMS.get(str(given))) is not None:
+            # These may lead to a regular file that the shell has open, which must stay in place.
+            sys.stdout.flush()
+            with open(descriptor, "wb", closefd=False) as stream:
+                stream.write(data)
+        elif given.exists() and not given.is_file():
             # A device or a pipe cannot be replaced, and has nothing to lose.
             given.write_bytes(data)
         else:

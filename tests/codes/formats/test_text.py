@@ -106,6 +106,25 @@ def test_hints_settle_what_the_content_cannot(read):
     assert read("0 0\n0 1", format="base", lifting=2).code == load_code("array:2,2,2")
 
 
+@pytest.mark.parametrize(
+    ("content", "lifting", "doubt"),
+    [
+        ("0 1 4 5\n1 2 5 6\n2 3 4 6\n3 0 5 7", None, "number the lines"),
+        ("0 1\n2 -1\n3 4", 5, "stored transposed"),
+        ("0 1 2 3\n" + SHIFTS, 5, "numbers the columns"),
+        ("3 0 0 0\n0 4 0 0\n0 0 2 0", 5, "identity block"),
+    ],
+)
+def test_a_doubtful_reading_warns(read, content, lifting, doubt):
+    [warning] = read(content, lifting=lifting).warnings
+    assert doubt in warning
+
+
+def test_a_last_entry_of_zero_fixes_the_size(read):
+    code = read("1 1 1\n1 2 1\n2 3 1\n2 5 0").code
+    assert (code.n, code.rows) == (5, ((0, 1), (2,)))
+
+
 def test_a_symmetric_market_file_is_mirrored(read):
     content = "%%MatrixMarket matrix coordinate real symmetric\n2 2 2\n1 1 1.0\n2 1 1.0 "
     assert read(content).code.rows == ((0, 1), (0,))

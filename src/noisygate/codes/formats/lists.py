@@ -35,6 +35,11 @@ def read(source: Source, rows: list[Row]) -> Code:
         raise source.error("no part of the file is the transpose of the rest. Try --format lists.")
     elif source.kind is None and not sizes:
         _refuse_gaps(source, rows, size, first)
+    if source.kind is None and _may_be_numbered(rows):
+        source.warn(
+            "the lines start with numbers that count up, which were read as indices. If they "
+            "number the lines, put a colon after each; if not, give --format lists."
+        )
     source.kind = source.kind or "lists"
     # Both sets come in the order of an alist file.
     columns = indices.are_columns(source, len(rows), size, usual=source.kind == "double-lists")
@@ -89,6 +94,14 @@ def _first_of_two(rows: list[Row], size: int) -> int | None:
     return None
 
 
+def _may_be_numbered(rows: list[Row]) -> bool:
+    """The lines count up, but not as an identity matrix at the front would make them."""
+    leaders = [row.values[0] for row in rows if row.values]
+    counts_up = leaders in ([*range(len(rows))], [*range(1, len(rows) + 1)])
+    others = (index for row in rows for index in row.values[1:])
+    return len(rows) > 3 and counts_up and min(others, default=len(rows)) < len(rows)
+
+
 def _refuse_gaps(source: Source, rows: list[Row], size: int, first: int) -> None:
     if unused := set(range(size)).difference(*(row.values for row in rows)):
         raise source.error(
@@ -108,6 +121,9 @@ def recognise_pairs(source: Source, rows: list[Row]) -> bool:
             "each line may be a row and a column, or a list of two indices. Give --format pairs "
             "or --format lists."
         )
+    if widths == {3} and body[-1][2] == 0:
+        # MATLAB's spconvert takes a last entry of 0 to fix the size.
+        body.pop()
     return widths == {2} or (widths == {3} and all(values[2] == 1 for values in body))
 
 

@@ -146,6 +146,11 @@ def lift(source: Source, rows: list[Row], header_line: int | None = None) -> Cod
     if source.columns_first:
         source.notes.append("one block column a line, as --format says")
         shifts = [list(column) for column in zip(*shifts, strict=True)]
+    elif source.columns_first is None and source.kind == "base" and len(shifts) > len(shifts[0]):
+        source.warn(
+            f"the base matrix has more rows ({len(shifts)}) than columns ({len(shifts[0])}). If it "
+            "is stored transposed, give --format columns-first; if not, --format rows-first."
+        )
     blocks = sum(shift >= 0 for row in shifts for shift in row)
     source.check_size(len(shifts[0]) * z, len(shifts) * z, blocks * z, header_line)
     for row in rows:
