@@ -124,7 +124,7 @@ def test_merging_counts_no_frame_twice(tmp_path, cli):
     run_campaign(campaign(tmp_path, 10), short)
     printed = cli("run", campaign(tmp_path), "-o", long, "--json").json
     for merged, point in zip(
-        cli("results", short, long, long, "--json").json, printed, strict=True
+        cli("results", long, short, long, "--json").json, printed, strict=True
     ):
         assert merged == point | {"seconds": pytest.approx(point["seconds"], abs=1e-5)}
 

@@ -54,7 +54,7 @@ def test_the_fast_engine_matches_at_high_degree():
 
 @pytest.mark.parametrize("engine", ["golden", "fast", "netlist", "rtl"])
 def test_a_file_keeps_the_previous_outputs_that_its_frames_need(ragged, tmp_path, cli, engine):
-    whole = recording(DecoderSpec(ragged, "majority"), FAULTS[2], frames=1)
+    whole = recording(DecoderSpec(ragged, "majority"), FaultSpec("timing", eps_maj=1), frames=1)
     write_replay(whole, tmp_path / "whole.json")
     write_replay(dataclasses.replace(whole, previous=None), tmp_path / "cut.json")
     kept, cut = (

@@ -112,10 +112,12 @@ def update_results(path: FilePath, results: Iterable[Result] = ()) -> dict[RunId
     target.parent.mkdir(parents=True, exist_ok=True)
     with filelock.FileLock(target.with_name(f".{target.name}.lock")):
         table = _read(path) if target.exists() else _Table()
-        stored = longest_runs(table.results)
-        # The newer comes first, so that on a tie its limits are the ones recorded.
-        runs = stored | longest_runs([*results, *stored.values()])
-        table.results = list(runs.values())
+        given = list(results)
+        # The newer come first, so that on a tie their limits are the ones recorded.
+        runs = longest_runs([*given, *table.results])
+        # They go last, in their own order and not in the order in which workers finished.
+        newer = set(map(run_id, given))
+        table.results = sorted(runs.values(), key=lambda run: run_id(run) in newer)
         textfile.write_atomically(path, _text(table))
     return runs
 
