@@ -20,7 +20,9 @@ from noisygate.spec.gates import GATE_KINDS
 from noisygate.spec.hardware import DEFAULT_HARDWARE, HardwareSpec
 
 # Event-driven simulators rebuild a whole concatenation whenever one of its bits changes.
-_OR_INPUTS = 36
+_AND_INPUTS = 36
+# With the carry in, five of Xilinx's four-bit carry cells.
+_CARRY_INPUTS = 19
 
 
 class Decoder(Component):
@@ -187,9 +189,9 @@ class Decoder(Component):
                 self.xor_output.eq(Cat(unit["outgoing"] for unit in checks.values())),
                 self.maj_output.eq(Cat(maj_outputs[gate] for gate in range(len(maj_outputs)))),
             ]
-        unsatisfied = [unit["unsatisfied"] for unit in checks.values() if "unsatisfied" in unit]
+        satisfied = [unit["satisfied"] for unit in checks.values() if "satisfied" in unit]
         converged = Signal()
-        m.d.comb += converged.eq(~_any(unsatisfied))
+        m.d.comb += converged.eq(_all(satisfied, by_carry=not self._injection.is_present))
         return Cat(unit["decided"] for unit in variables), converged
 
     def _steering(self, kind: str, draws: list[Value]) -> "_Steering":
@@ -230,7 +232,14 @@ def _gather(nodes: Iterable[tuple[list[int], Unit]], port: str = "outgoing") -> 
     }
 
 
-def _any(bits: list[Value]) -> Value:
+def _all(bits: list[Value], by_carry: bool) -> Value:
+    """Whether every bit is set. Adding 1 tells that too, by its carry, and takes no LUT."""
+
+    def groups(size: int) -> list[Value]:
+        return [Cat(bits[at : at + size]) for at in range(0, len(bits), size)]
+
+    if by_carry:
+        bits = [(Cat(1, group) + 1)[-1] for group in groups(_CARRY_INPUTS)]
     while len(bits) > 1:
-        bits = [Cat(bits[at : at + _OR_INPUTS]).any() for at in range(0, len(bits), _OR_INPUTS)]
+        bits = [group.all() for group in groups(_AND_INPUTS)]
     return bits[0]

@@ -13,12 +13,16 @@ from noisygate.spec.fault_models import remembers
 from noisygate.spec.rules import ThresholdRule
 
 
+def _register(name: str, width: int) -> Signal:
+    """It needs no reset, since each frame writes it before reading it."""
+    return Signal(width, name=f"{name}_register", reset_less=True)
+
+
 class _Node(Component):
     def __init__(
         self, injection: Injection, inputs: dict[str, int], outputs: dict[str, int]
     ) -> None:
         self._injection = injection
-        # Every other register is loaded with each frame before it is read.
         self.reset_less = not remembers(injection.model)
         super().__init__(members(inputs, outputs))
 
@@ -35,7 +39,7 @@ class _Node(Component):
 
 
 class CheckNode(_Node):
-    """`outgoing` is what its XOR gates put out. `unsatisfied` tests the decided word, unfaulted."""
+    """`outgoing` is what its XOR gates put out. `satisfied` tests the decided word, unfaulted."""
 
     def __init__(self, decoder: DecoderSpec, injection: Injection, degree: int) -> None:
         self._decoder, self._degree = decoder, degree
@@ -44,7 +48,7 @@ class CheckNode(_Node):
         inputs = {"received": degree, "changed": changed, "decided": degree}
         self._keeps_parity = not (decoder.is_one_step or injection.is_present)
         inputs["first"] = int(self._keeps_parity)
-        outputs = {"outgoing": gates, "unsatisfied": min(degree, 1)}
+        outputs = {"outgoing": gates, "satisfied": min(degree, 1)}
         super().__init__(injection, inputs | injection.controls(gates), outputs)
 
     def elaborate(self, platform: object) -> Module:
@@ -56,7 +60,7 @@ class CheckNode(_Node):
             parity = self._received_parity(m) if self._keeps_parity else None
             unit.connect(**self._inputs(), received_parity=parity)
             correct = unit["correct"]
-            m.d.comb += self.unsatisfied.eq(self.decided.xor())
+            m.d.comb += self.satisfied.eq(~self.decided.xor())
         m.d.comb += self.outgoing.eq(self._inject(m, platform, correct))
         return m
 
@@ -64,9 +68,9 @@ class CheckNode(_Node):
         """Until the first iteration, the decided word is the received one. Keeping its syndrome
         saves a second XOR of the received bits, which is a twelfth of a fault-free decoder.
         """
-        kept = Signal(name="received_parity")
-        m.d.sync += kept.eq(Mux(self.first, self.unsatisfied, kept))
-        return (self.first & self.unsatisfied) | (~self.first & kept)
+        kept = _register("satisfied", 1)
+        m.d.sync += kept.eq(Mux(self.first, self.satisfied, kept))
+        return ~((self.first & self.satisfied) | (~self.first & kept))
 
 
 class VariableNode(_Node):
@@ -107,7 +111,7 @@ class VariableNode(_Node):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         decoder, degree = self._decoder, self._degree
-        received = self.received if degree else Signal(name="received")
+        received = _register("received", 1)
         m.d.sync += received.eq(Mux(self.load, self.in_bit, received))
         if not degree and not decoder.is_one_step:
             m.d.comb += self.decided.eq(received)
@@ -115,6 +119,7 @@ class VariableNode(_Node):
 
         correct, decides = received, not (decoder.is_one_step or self._messages_tell_decision)
         if degree:
+            m.d.comb += self.received.eq(received)
             build = partial(VariableUnit, decoder, degree, decides)
             unit = Unit(m, platform, "gates", f"maj_{degree}", build)
             unit.connect(received=received, incoming=self.incoming)
@@ -123,14 +128,18 @@ class VariableNode(_Node):
         if self._shows_gates:
             m.d.comb += self.outgoing.eq(actual)
 
+        decided = _register("decided", 1)
         if decoder.is_one_step:
-            m.d.sync += self.decided.eq(Mux(self.evaluating, actual, self.decided))
-            return m
-        changed = Mux(self.evaluating, actual ^ received.replicate(degree), self.changed)
-        m.d.sync += self.changed.eq(Mux(self.load, Const(0, degree), changed))
-        if decides:
-            decided = Mux(self.evaluating, unit["decided"], self.in_bit)
-            m.d.sync += self.decided.eq(Mux(self.evaluating | self.load, decided, self.decided))
+            m.d.sync += decided.eq(Mux(self.evaluating, actual, decided))
         else:
-            m.d.comb += self.decided.eq(received ^ self.changed.any())
+            changed = _register("changed", degree)
+            evaluated = Mux(self.evaluating, actual ^ received.replicate(degree), changed)
+            m.d.sync += changed.eq(Mux(self.load, Const(0, degree), evaluated))
+            m.d.comb += self.changed.eq(changed)
+            if decides:
+                fresh = Mux(self.evaluating, unit["decided"], self.in_bit)
+                m.d.sync += decided.eq(Mux(self.evaluating | self.load, fresh, decided))
+            else:
+                decided = received ^ changed.any()
+        m.d.comb += self.decided.eq(decided)
         return m

@@ -1,0 +1,72 @@
+import json
+import shlex
+from pathlib import Path
+
+import pytest
+
+ALIST = "3 1\n1 3\n1 1 1\n3\n1\n1\n1\n1 2 3\n"
+
+
+@pytest.fixture(autouse=True)
+def empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def test_the_headers_command_makes_the_same_file(cli):
+    Path("my base.txt").write_text("0 1 2\n0 2 1\n")
+    Path("map.csv").write_text("xor:1,0.25\n")
+    options = (
+        "--lifting 3 --max-iterations 7 --threshold 1 --safe-first-iteration --faults timing "
+        "--eps-xor 1e-6 --eps-map map.csv --stuck maj:2=1 --stuck xor:0=0 --draws on-chip "
+        "--interface axis --width 4 --name mine -o first.v"
+    )
+    answer = cli("verilog", "my base.txt", *options.split())
+    assert "26'd34; that gives 1.01327896e-06" in answer.out
+    text = Path("first.v").read_text()
+    assert cli(*shlex.split(text.splitlines()[2].removeprefix("//   $ noisygate "))).status == 0
+    assert Path("mine.v").read_text() == text
+
+
+def test_a_file_name_stays_inside_the_comment(cli):
+    name = "a\nmodule b; `c' \\.alist"
+    Path(name).write_text(ALIST)
+    header = cli("verilog", name).out.partition("\n\n")[0]
+    assert all(line.startswith("//") for line in header.splitlines())
+    assert r"$'a\x0amodule b; `c\x27 \x5c.alist'" in header
+
+
+def test_json_gives_the_ports_and_the_rates_obtained(cli):
+    options = "--faults flip --eps-maj 0.5 --draws on-chip -o d.v --json"
+    answer = cli("verilog", "pg-7", *options.split()).json
+    assert answer["ports"]["in_word"]["width"] == 7
+    assert answer["thresholds"] == {"xor": 0, "maj": 2**24}
+    assert answer["eps_obtained"] == {"xor": 0, "maj": 0.5}
+
+
+def test_the_core_file_lands_beside_the_verilog_and_names_it(cli):
+    assert cli("verilog", "pg-7", "-o", "ip/my: decoder.v", "--core").status == 0
+    first, *lines = Path("ip/my: decoder.core").read_text().splitlines()
+    core = {key: json.loads(value) for key, value in (line.split(": ", 1) for line in lines)}
+    assert first == "CAPI=2:"
+    assert core["filesets"]["rtl"]["files"] == ["my: decoder.v"]
+    assert core["targets"]["default"]["toplevel"] == "noisygate_decoder"
+
+
+@pytest.mark.parametrize(
+    ("options", "complaint"),
+    [
+        ("--core", "--core needs a file"),
+        ("-o .", "is a folder"),
+        ("-o code.alist", "would overwrite code.alist"),
+        ("-o d.core --core", "also the core's name"),
+        ("-o d.v --stuck xor:3=1", "out of range"),
+        ("-o d.v --faults flip --eps-xor 1e-9 --draws on-chip", "would become 0"),
+        ("-o d.v --decoder min-sum", "no gates"),
+    ],
+)
+def test_bad_input_gets_one_line_and_writes_nothing(cli, options, complaint):
+    Path("code.alist").write_text(ALIST)
+    answer = cli("verilog", "code.alist", *options.split())
+    assert (answer.status, answer.out, answer.err.count("\n")) == (2, "", 1)
+    assert complaint in answer.err
+    assert [(file.name, file.read_text()) for file in Path().iterdir()] == [("code.alist", ALIST)]
