@@ -1,4 +1,7 @@
 import json
+import os
+import subprocess
+import sys
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -44,5 +47,26 @@ def cli(capfd):
         except SystemExit as finished:
             status = finished.code
         return Answer(status, *capfd.readouterr())
+
+    return run
+
+
+@pytest.fixture
+def shell(tmp_path):
+    """Runs a script in an empty folder with this environment active, and returns what it printed."""
+
+    def run(script):
+        path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+        done = subprocess.run(
+            ["bash", "-euo", "pipefail", "-c", script],
+            cwd=tmp_path,
+            env=os.environ | {"PATH": path},
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            text=True,
+            check=False,
+        )
+        assert done.returncode == 0, f"{script}\n{done.stdout}{done.stderr}"
+        return done.stdout
 
     return run

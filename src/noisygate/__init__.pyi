@@ -14,11 +14,15 @@ from .campaign.sensitivity import sensitivity as sensitivity
 from .campaign.stratified import simulate_stratified as simulate_stratified
 from .codes.catalogue import load_code as load_code
 from .codes.code import Code as Code
+from .codes.formats.writing import save_code as save_code
+from .codes.summary import summarise as summarise
 from .codes.trapping import trapping_sets as trapping_sets
 from .errors import CheckFailed as CheckFailed
 from .errors import InputError as InputError
 from .errors import InputWarning as InputWarning
+from .fpga.synthesis import synthesize as synthesize
 from .hw.export import to_verilog as to_verilog
+from .papers.reproduce import reproduce as reproduce
 from .sim.patterns import failing_patterns as failing_patterns
 from .sim.replay import replay as replay
 from .sim.rtl.verify import verify as verify

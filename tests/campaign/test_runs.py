@@ -225,3 +225,13 @@ def test_failures_are_saved_for_a_run_that_had_finished_without(tmp_path):
         {f.name: f.read_text() for f in (tmp_path / n).iterdir()} for n in ("at-once", "later")
     )
     assert at_once == later != {}
+
+
+def test_a_spreadsheet_s_rounding_changes_no_setting_and_makes_no_new_seed(tmp_path):
+    (tmp_path / "c.toml").write_text('code = "pg-7"\np = 0.00316228\nseed = 123456789012345678')
+    (original,) = run_campaign(tmp_path / "c.toml", tmp_path / "r.csv")
+    table = pandas.read_csv(tmp_path / "r.csv")
+    table.assign(p="0.00", seed="1.23457E+17").to_csv(tmp_path / "saved.csv")
+    with pytest.warns(noisygate.InputWarning, match="line 2: p was changed"):
+        (merged,) = read_results(tmp_path / "saved.csv", tmp_path / "r.csv")
+    assert (merged.settings, merged.counts) == (original.settings, original.counts)

@@ -2,8 +2,10 @@
 
 import csv
 import io
+import math
 import os
 import re
+import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
@@ -12,7 +14,7 @@ from typing import Any
 
 from noisygate import textfile
 from noisygate.campaign.result import RATES, Origin, Result, RunId, longest_runs, merge, run_id
-from noisygate.errors import InputError
+from noisygate.errors import InputError, InputWarning
 from noisygate.sim.counts import HISTOGRAMS, Counts
 from noisygate.textfile import FilePath
 
@@ -54,11 +56,22 @@ def _hash(text: str) -> str:
     return text.lower()[1:]
 
 
+def _exact(text: str) -> dict[str, float]:
+    return {name: (_whole if name == "seed" else _real)(value) for name, value in _pairs(text)}
+
+
+def _is_rounded(text: str, value: float) -> bool:
+    try:
+        return math.isclose(_real(text), value, rel_tol=0.01)
+    except ValueError:
+        return False
+
+
 _SETTINGS: dict[str, Callable[[str], Any]] = {
     "code": lambda text: text[1:] if text[0] == "'" and _FORMULA_START.match(text) else text,
-    "decoder": str,
+    "decoder": str.lower,
     "max_iterations": _whole,
-    "decision": str,
+    "decision": str.lower,
     "threshold": _whole,
     "safe_first_iteration": _switch,
     "rule": str,
@@ -68,20 +81,22 @@ _SETTINGS: dict[str, Callable[[str], Any]] = {
     "eps_maj": _real,
     "stuck": str.split,
     "eps_map": lambda text: {gate: _real(eps) for gate, eps in _pairs(text)},
-    "channel": str,
+    "channel": str.lower,
     "p": _real,
     "snr_db": _real,
     "error_pattern": lambda text: [_whole(position) for position in text.split()],
-    "codewords": str,
+    "codewords": str.lower,
     "heavy_weight": _whole,
-    "engine": str,
+    "engine": str.lower,
     "seed": _whole,
     "max_errors": _whole,
     "max_frames": _whole,
 }
 _ALWAYS_SET = ("code", "decoder", "max_iterations", "faults", "engine", "seed")
+# A spreadsheet saves numbers as it shows them, so these are kept once more, as text.
+_EXACT = ("scale", "eps_xor", "eps_maj", "p", "snr_db", "seed")
 _BOOKKEEPING = ("bit_errors_squared", "repeat_errors", "independent_frames", "n", "matrix", "point")
-COLUMNS = ("format", *_SETTINGS, *RATES, *HISTOGRAMS, *_BOOKKEEPING, "sampler")
+COLUMNS = ("format", *_SETTINGS, *RATES, *HISTOGRAMS, *_BOOKKEEPING, "sampler", "exact")
 
 
 @dataclass
@@ -141,6 +156,7 @@ def _text(table: _Table) -> str:
             "matrix": f"h{origin.matrix}",
             "point": f"h{origin.key}",
             "sampler": origin.sampler,
+            "exact": {name: result.settings[name] for name in _EXACT if name in result.settings},
         }
         row = {name: _cell(value) for name, value in cells.items()}
         writer.writerow(row | table.extras.get(run_id(result), {}))
@@ -212,9 +228,15 @@ def _result(row: dict[str, str], place: str) -> Result:
             f"{place}: this release reads results format {FORMAT}, not {row['format']}. "
             "Upgrade noisygate."
         )
-    settings = {}
+    settings, exact = {}, read("exact", _exact) if "exact" in row else {}
     for name, parse in _SETTINGS.items():
-        if row.get(name) or name in _ALWAYS_SET:
+        if name in exact:
+            settings[name] = exact[name]
+            if not _is_rounded(row.get(name, ""), exact[name]):
+                shown = f"{place}: {name} was changed to {row.get(name, '')[:40]!r}"
+                message = f"{shown}. The counts are those of {exact[name]}, which is used."
+                warnings.warn(message, InputWarning, stacklevel=2)
+        elif row.get(name) or name in _ALWAYS_SET:
             settings[name] = read(name, parse)
         elif name == "stuck" or (name == "error_pattern" and row.get("p")):
             settings[name] = []
@@ -231,10 +253,12 @@ def _result(row: dict[str, str], place: str) -> Result:
         read("seconds", _real),
     )
     for name in ("frames", "frame_errors", "miscorrections"):
-        if read(name, _whole) != getattr(counts, name) or not counts.frames:
+        total = getattr(counts, name)
+        is_shortened = "e" in row.get(name, "").lower() and _is_rounded(row[name], total)
+        if not (is_shortened or read(name, _whole) == total) or not counts.frames:
             raise InputError(
                 f"{place}: {name} is {row[name]}, but the histograms add up to "
-                f"{getattr(counts, name)}. Undo the edit or the spreadsheet's rounding."
+                f"{total}. Undo the edit."
             )
     origin = Origin(
         read("point", _hash),

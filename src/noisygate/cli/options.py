@@ -76,8 +76,10 @@ def add_plugin(parser: Parser) -> None:
 
 
 def add_code(parser: Parser) -> None:
-    parser.add_argument("code", metavar="CODE", help="a name from `code list`, or a matrix file")
-    parser.add_argument("--format", help="the matrix file's format, where it cannot be recognised")
+    parser.add_argument(
+        "code", metavar="CODE", help="a name or construction from `code list`, or a matrix file"
+    )
+    parser.add_argument("--format", help="how to read the matrix file; see `code info --help`")
     parser.add_argument("--lifting", type=count, metavar="Z", help="block size of a base matrix")
 
 

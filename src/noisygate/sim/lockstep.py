@@ -70,7 +70,7 @@ class _Pair:
     ) -> None:
         self._point, self._record = point, record
         specs = point.decoder, point.faults, point.channel
-        seeds = point.randomness(number, 0).generate_state(LANES, np.uint64)
+        seeds = point.randomness(number, 0).generate_state(LANES, np.uint64).astype(np.uint64)
         on_chip = has_generator(point.faults, hardware)
         self._mirror = (
             LaneGenerator(point.decoder, point.faults, hardware, seeds) if on_chip else None

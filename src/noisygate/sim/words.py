@@ -51,7 +51,7 @@ def record_words(
 def _word_bits(word: ArrayLike, n: int, place: str) -> Bits:
     bits = np.array([int(c) if c in "01" else 2 for c in word] if isinstance(word, str) else word)
     if not np.isin(bits, (0, 1)).all():
-        raise InputError(f"{place}: a word holds only 0 and 1.")
+        raise InputError(f"{place}: the word holds something other than 0 and 1. Correct it.")
     if bits.shape != (n,):
         raise InputError(
             f"{place}: the word has {bits.size} bits, but the code has {n}. Give one word a line; "

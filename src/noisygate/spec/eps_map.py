@@ -53,7 +53,9 @@ def _read(path: str) -> Iterator[tuple[Gate, float, str]]:
         if not (has_begun or gate or is_slip):
             continue
         if not gate or len(numbers) != 1:
-            raise InputError(f"{place}: expected one gate and one ε. Write it like xor:7,0.01.")
+            raise InputError(
+                f"{place}: {line.text.strip()[:60]!r} is not one gate and one ε. Write it like xor:7,0.01."
+            )
         has_begun = True
         eps = values.probability(numbers[0], f"{place}: ε")
         yield parse_gate(f"{gate[1]}:{gate[2]}", place), eps, place

@@ -86,7 +86,7 @@ def behaviour(model: FaultModel) -> str:
 def find_model(model: "str | FaultModel") -> FaultModel:
     """The validated model, given itself or its name."""
     if not isinstance(model, FaultModel):
-        model = _CLASSES[values.choice(model, "--faults", _CLASSES)]()
+        model = _CLASSES[values.choice(model, "--faults", _CLASSES, values.OWN_CLASS)]()
     for coin in model.coins:
         values.probability(coin, f"fault model {model.name}: the coin")
     if model._faults[:, :, 0].any():

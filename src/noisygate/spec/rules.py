@@ -71,7 +71,7 @@ class ThresholdRule(VariableRule):
 def find_rule(rule: "str | VariableRule", threshold: int | None) -> VariableRule:
     """The rule, given itself or its name."""
     if not isinstance(rule, VariableRule):
-        rule = _CLASSES[values.choice(rule, "--rule", _CLASSES)]()
+        rule = _CLASSES[values.choice(rule, "--rule", _CLASSES, values.OWN_CLASS)]()
     if type(rule) is ThresholdRule:
         return ThresholdRule(threshold)
     if threshold is not None:

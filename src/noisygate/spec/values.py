@@ -5,6 +5,8 @@ from collections.abc import Collection
 
 from noisygate.errors import InputError, suggestion
 
+OWN_CLASS = "For one of your own, add --plugin FILE.py."
+
 
 def probability(value: object, option: str) -> float:
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 <= value <= 1:  # type: ignore[operator]
@@ -24,9 +26,10 @@ def whole(value: object, option: str, least: int, most: int = 2**63 - 1) -> int:
     return int(value)
 
 
-def choice(value: object, option: str, known: Collection[str]) -> str:
+def choice(value: object, option: str, known: Collection[str], otherwise: str = "") -> str:
     if not isinstance(value, str) or value not in known:
-        raise InputError(f"{option} {value!r} is not known. {suggestion(str(value), known)}")
+        remedy = f"{suggestion(str(value), known)} {otherwise}".rstrip()
+        raise InputError(f"{option} {value!r} is not known. {remedy}")
     return value
 
 

@@ -90,7 +90,7 @@ def _by_degree(edges_of: Sequence[Indices], degrees: Indices) -> Iterator[tuple[
     """For each degree: its nodes as a column, and their edges. One loop serves each group."""
     for degree in np.unique(degrees):
         nodes = np.flatnonzero(degrees == degree)
-        yield nodes[:, None], np.array([edges_of[node] for node in nodes], np.int64)
+        yield nodes[:, None], np.array([edges_of[node] for node in nodes.tolist()], np.int64)
 
 
 class _Step:
