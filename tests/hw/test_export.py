@@ -73,6 +73,11 @@ def test_export_is_the_same_from_a_cold_cache_and_another_hash_seed(tmp_path):
     assert text.decode() == to_verilog(PG7, TIMING, HardwareSpec(draws="on-chip", interface="axis"))
 
 
+def test_wide_ports_do_not_make_lines_that_tools_refuse():
+    text = modules(DecoderSpec(load_code("pg-21")), TIMING)
+    assert max(map(len, text.splitlines())) <= 160
+
+
 def test_without_faults_no_trace_of_the_layer_is_left():
     assert not re.search("fault|draw|stuck|previous|seed", modules(PG7))
     assert not re.search("fault|seed", modules(PG7, NO_FAULTS, HardwareSpec(draws="on-chip")))

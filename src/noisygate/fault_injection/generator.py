@@ -97,7 +97,8 @@ class DrawGenerator(Component):
     """Independent random bits, in named groups: `counts={"noise": 155}` gives the ports
     `noise_threshold` and `noise_draws`. A bit is 1 with probability threshold / 2^25.
 
-    `seed` is taken during reset; hold the thresholds from then on. `seeded` rises 128 clocks
+    `seed` is taken during the clock domain's own reset, which `ResetInserter` does not replace.
+    Hold the thresholds from then on. `seeded` rises 128 clocks
     later. The draws are valid while `ready`, and `advance`, allowed only then, asks for the next.
     For `speed`, `ready` stays high; for `area` it returns after 25 clocks.
 

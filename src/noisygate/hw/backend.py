@@ -4,6 +4,7 @@ import gc
 import re
 import subprocess
 import sys
+import textwrap
 
 from amaranth.back import rtlil
 from amaranth.hdl import ClockDomain, Fragment, IOBufferInstance, IOPort
@@ -16,6 +17,7 @@ from noisygate.spec.decoder import DecoderSpec
 from noisygate.spec.faults import FaultSpec
 from noisygate.spec.hardware import HardwareSpec
 
+_LINE = 160
 _PORT = re.compile(r"^( *wire .*(?:in|out)put )(\d+)", re.MULTILINE)
 _INITIALISED = re.compile(r"^(  reg (?:\S+ )?(\S+)) = ", re.MULTILINE)
 _WAIVERS = """\
@@ -74,4 +76,7 @@ def write_verilog(sources: list[str]) -> str:
         )
     _banner, _, verilog = done.stdout.partition("\n")
     # New Verilators warn of `reg x = 0`, and old ones refuse the waiver for that warning.
-    return _INITIALISED.sub(r"\1;\n  initial \2 = ", verilog)
+    verilog = _INITIALISED.sub(r"\1;\n  initial \2 = ", verilog)
+    # Verilator refuses a line of more than 40,000 tokens, which a wide port would make.
+    folder = textwrap.TextWrapper(_LINE, subsequent_indent=" " * 6, break_long_words=False)
+    return re.sub(f"(?m)^.{{{_LINE + 1},}}", lambda line: folder.fill(line[0]), verilog)
