@@ -1,4 +1,4 @@
-"""Installs the wheel, and then the git URL, outside the checkout, and uses each as a stranger would."""
+"""Installs the wheel, then the git URL, outside the checkout, and uses each as a stranger would."""
 
 import json
 import os
@@ -19,9 +19,7 @@ def run(
 ) -> subprocess.CompletedProcess[str]:
     done = subprocess.run(command, capture_output=True, text=True, check=False, **options)
     if done.returncode != status:
-        sys.exit(
-            f"{' '.join(map(str, command))} ended with {done.returncode}:\n{done.stdout}{done.stderr}"
-        )
+        sys.exit(f"{command} ended with {done.returncode}:\n{done.stdout}{done.stderr}")
     return done
 
 

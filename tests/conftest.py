@@ -53,7 +53,7 @@ def cli(capfd):
 
 @pytest.fixture
 def shell(tmp_path):
-    """Runs a script in an empty folder with this environment active, and returns what it printed."""
+    """Runs a script in an empty folder with this environment active, and returns its output."""
 
     def run(script):
         path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])

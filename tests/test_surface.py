@@ -131,7 +131,7 @@ def test_a_results_file_of_format_1_opens_whole():
 
 
 def test_the_first_campaign_file_still_names_its_points_and_gives_their_counts():
-    """A change to the counts of a seed needs a new SAMPLER, which ends the second check."""
+    """A change to the counts of a seed needs a new SAMPLER, and new counts to pin here."""
     stored = noisygate.read_results(STORED / "results-1.csv")
     jobs = read_campaign(STORED / "campaign-1.toml")
     assert [job.point.key for job in jobs] == [result.origin.key for result in stored]

@@ -19,6 +19,6 @@ class InputWarning(UserWarning):
 def suggestion(given: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest known name, or else all of them."""
     names = list(known)
-    if nearest := difflib.get_close_matches(given, names, n=1):
+    if nearest := difflib.get_close_matches(given.lower(), names, n=1):
         return f"Did you mean {nearest[0]}?"
     return f"Use one of: {', '.join(names)}."

@@ -50,7 +50,7 @@ def _program(name: str) -> Finding:
 
 
 def install() -> None:
-    """Does nothing if the system has all three. The WebAssembly Yosys, being slower, does not count."""
+    """Does nothing if all three are there. The slower WebAssembly Yosys does not count."""
     if all(Path(_program(name).path or "").stem == name for name in _PROGRAMS):
         return
     prefix = tools.prefix()

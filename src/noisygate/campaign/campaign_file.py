@@ -145,7 +145,8 @@ def _range(table: Mapping[str, Any], place: str, whole: bool) -> list[Any]:
         steps = (last - first) / table["step"] if table["step"] else -1
         if not 0 <= steps < MOST_POINTS:
             raise InputError(
-                f"{place}: the step must lead from {first} to {last}, in fewer than {MOST_POINTS:,} points."
+                f"{place}: the step must lead from {first} to {last}, "
+                f"in fewer than {MOST_POINTS:,} points."
             )
         start, step = Decimal(str(first)), Decimal(str(table["step"]))
         axis = [float(start + index * step) for index in range(int(steps + 1e-9) + 1)]
@@ -165,6 +166,10 @@ class _Source:
 
     def __init__(self, path: FilePath) -> None:
         self._path, self._lines = path, textfile.read_text(path).split("\n")
+        # Text pasted from a web page has no-break spaces, which TOML does not take for blanks.
+        self._lines = [
+            re.sub(r"[\xa0\u202f](?=([^\"]*\"[^\"]*\")*[^\"]*$)", " ", line) for line in self._lines
+        ]
 
     def parse(self) -> dict[str, Any]:
         first = next((at for at, line in enumerate(self._lines) if line.strip()), 0)
@@ -180,7 +185,8 @@ class _Source:
             found = re.fullmatch(r"(.*) \(at line (\d+), column \d+\)", str(error))
             where = f", line {found[2]}: {found[1]}" if found else f": {error}"
             raise InputError(
-                f'{self._path}{where}. A campaign is TOML, like: code = "tanner-155" or p = [0.01, 0.02]'
+                f"{self._path}{where}. A campaign is TOML, with lines like "
+                'code = "tanner-155" and p = [0.01, 0.02]'
             ) from None
 
     def place(self, key: str, sweep: int) -> str:

@@ -1,7 +1,6 @@
 """Figures of results, in the size and type of a paper's column."""
 
 import io
-import itertools
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -33,6 +32,7 @@ _SYMBOLS = {
     "eps_xor": r"$\varepsilon_\mathrm{XOR}$",
     "eps_maj": r"$\varepsilon_\mathrm{MAJ}$",
 }
+_HARDWARE = ("rtl", "netlist", "emulator")
 _SELF_EVIDENT = ("code", "decoder", "faults", "engine")
 # Colours that stay apart for colour-blind readers; the markers do so in grey.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -95,6 +95,8 @@ def plot(
     """Draw `y` against the setting `x`, a curve for each other setting, or as a map over p × ε."""
     values.choice(y, "--y", QUANTITIES)
     listed = list(results)
+    if not all(isinstance(result, Result) for result in listed):
+        raise InputError("plot draws the results of simulate, run_campaign and read_results only.")
     is_merged = any(isinstance(result.settings["seed"], list) for result in listed)
     points = listed if is_merged else merge(listed)
     if not points:
@@ -119,6 +121,10 @@ def plot(
 def _follows(points: Sequence[Result], name: str, x: str) -> bool:
     """Whether a setting is the axis under another name, as when both ε are swept together."""
     return all(point.settings.get(name) == point.settings.get(x) for point in points)
+
+
+def _identity(point: Result, names: Iterable[str]) -> str:
+    return repr([point.origin.matrix, *map(point.settings.get, sorted(names))])
 
 
 def _label(settings: Mapping[str, Any], names: Iterable[str]) -> str:
@@ -160,17 +166,19 @@ def _draw_curves(
     telling = [name for name in varying if not _follows(points, name, x)]
     curves: dict[str, list[Result]] = {}
     for point in points:
-        identity = [point.origin.matrix, *map(point.settings.get, telling)]
-        curves.setdefault(repr(identity), []).append(point)
+        curves.setdefault(_identity(point, telling), []).append(point)
 
     quantity, xs = QUANTITIES[y], []
-    styles = zip(itertools.cycle(COLOURS), itertools.cycle(MARKERS))
-    for curve, (colour, marker) in zip(curves.values(), styles, strict=False):
+    looks: dict[str, int] = {}
+    for curve in curves.values():
         label = _label(curve[0].settings, telling)
+        # A curve and its points from the hardware share a colour.
+        look = looks.setdefault(_identity(curve[0], set(telling) - {"engine"}), len(looks))
+        colour, marker = COLOURS[look % len(COLOURS)], MARKERS[look % len(MARKERS)]
         if x == "max_iterations" and y != "ber":
             curve = _along_iterations(curve)
         dots = sorted(_Dot(point.settings[x], quantity.estimate(point)) for point in curve)
-        is_hardware = curve[0].settings["engine"] in ("rtl", "netlist") and "engine" in telling
+        is_hardware = curve[0].settings["engine"] in _HARDWARE and "engine" in telling
         _draw_dots(axes, dots, label, colour, marker, quantity.is_rate, is_hardware)
         xs += [dot.x for dot in dots]
 
@@ -208,7 +216,7 @@ def _draw_dots(
         label=label or None,
         color=colour,
         marker=marker,
-        markersize=7 if apart else 3.5,
+        markersize=8 if apart else 3.5,
         markerfacecolor="none" if apart else colour,
         linestyle="none" if apart else "-",
         linewidth=1.1,

@@ -22,7 +22,10 @@ class Origin(NamedTuple):
 
 @dataclass(frozen=True, repr=False)
 class Result:
-    """A measured point. Each key of `fer --json` is an attribute; `counts` and `origin` are internal."""
+    """A measured point. Each key of `fer --json` is an attribute.
+
+    `counts` and `origin` are internal.
+    """
 
     settings: Mapping[str, Any]
     counts: Counts
@@ -86,7 +89,8 @@ class Result:
                 "next frame meets, so a lower one cannot be read from this run. Simulate it."
             )
         settings = {**self.settings, "max_iterations": limit}
-        return replace(self, settings=settings, counts=self.counts.cut_at(limit))
+        origin = self.origin._replace(key=f"{self.origin.key} cut at {limit}")
+        return Result(settings, self.counts.cut_at(limit), origin)
 
     def to_json(self) -> dict[str, object]:
         return {"settings": dict(self.settings)} | {name: getattr(self, name) for name in RATES}

@@ -4,7 +4,7 @@ import time
 import warnings
 from collections import deque
 from collections.abc import Iterable, Sequence
-from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
+from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import closing
 
 from noisygate.campaign.failures import FailureKeeper
@@ -124,8 +124,10 @@ class _Run:
         tally, number = self._running.pop(batch)
         try:
             tally.accept(number, batch.result())
-        except CancelledError:
-            raise InputError("the workers dropped a batch. Repeat the command to go on.") from None
+        except self._pool.losses:
+            raise InputError(
+                "the workers keep losing a batch. Repeat the command to go on."
+            ) from None
         if tally.is_finished:
             self._open.remove(tally)
             for needless in [b for b, (owner, _) in self._running.items() if owner is tally]:

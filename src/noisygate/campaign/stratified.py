@@ -71,7 +71,7 @@ def simulate_stratified(
     workers: int | None = None,
     progress: bool = False,
 ) -> list[StratifiedResult]:
-    """One result for each `p`, as precise as `max_errors` plain errors unless `max_frames` run out."""
+    """A result for each `p`, as precise as `max_errors` plain errors if `max_frames` allow."""
     ps = [values.probability(value, "--p") for value in (p if isinstance(p, Iterable) else [p])]
     point = Point(decoder, faults, ChannelSpec(0, error_pattern, codewords), seed, engine)
     check_stratified(point)

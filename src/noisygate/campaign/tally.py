@@ -34,7 +34,7 @@ class Tally:
         self._early: dict[int, Counts] = {}
 
     def _go_back_to_whole_batches(self) -> None:
-        """An earlier `max_frames` cut the last batch short. Running it again tells what to take off."""
+        """Take off a last batch that an earlier `max_frames` cut short, by running it again."""
         whole = batch_sizes(self.point)
         for batch in batches_up_to(self.point, self.counts.frames):
             if batch.frames == next(whole):

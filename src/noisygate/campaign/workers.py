@@ -15,6 +15,9 @@ _CONNECT_SECONDS = 15
 
 
 class Workers(Protocol):
+    # What a batch raises when the workers, and not the batch, are at fault.
+    losses: tuple[type[BaseException], ...]
+
     def count(self) -> int:
         """How many batches can run at once just now."""
 
@@ -38,6 +41,7 @@ class _Threads:
 
     def __init__(self, count: int) -> None:
         self._count, self._pool = count, ThreadPoolExecutor(count)
+        self.losses: tuple[type[BaseException], ...] = ()
         self._stops: dict[Future[Counts], threading.Event] = {}
 
     def count(self) -> int:
@@ -76,7 +80,7 @@ class _Cluster:
 
     def __init__(self, address: str) -> None:
         try:
-            from distributed import Client
+            from distributed import Client, KilledWorker
         except ImportError:
             raise InputError(
                 "--scheduler needs Dask. Run: pip install 'dask[distributed]'"
@@ -89,6 +93,7 @@ class _Cluster:
                 "prints, as in tcp://localhost:8786."
             ) from None
         self._address = address
+        self.losses: tuple[type[BaseException], ...] = (CancelledError, KilledWorker)
         self._executor = self._client.get_executor(pure=False, retries=1)
         self._threads, self._counted_at = 0, -1e9
 

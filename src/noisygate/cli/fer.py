@@ -7,6 +7,7 @@ example:
 """
 
 import argparse
+import sys
 from typing import Any
 
 from noisygate.cli import options
@@ -48,6 +49,11 @@ def run(args: argparse.Namespace) -> int:
             jobs, workers=args.workers, save_failures=args.save_failures, progress=True
         )
     print_rates(results, args.json)
+    if args.max_frames is None and any(r.frames == r.settings["max_frames"] for r in results):
+        print(
+            "note: the default frame limit was reached. Raise it with --max-frames.",
+            file=sys.stderr,
+        )
     return 0
 
 

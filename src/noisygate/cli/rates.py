@@ -28,7 +28,7 @@ def setting_columns(all_settings: Sequence[Any]) -> tuple[list[str], list[list[o
 
 def _setting(value: object) -> object:
     if isinstance(value, dict):
-        return f"{len(value)} gates"
+        return f"{len(value)} gate(s)"
     if isinstance(value, list):
         return ",".join(map(str, value)) or None
     return f"{value:g}" if isinstance(value, float) else value

@@ -38,6 +38,7 @@ def run(args: argparse.Namespace) -> int:
         print_outcomes(entries)
         expected = sum(frame.expect is not None for frame in recording.frames)
         print(
-            f"{len(entries)} frames on {engine}, {expected} with an expected outcome: {result.mismatches} mismatches"
+            f"{len(entries)} frames on {engine}, {expected} with an expected outcome: "
+            f"{result.mismatches} mismatches"
         )
     return 1 if result.mismatches else 0

@@ -54,7 +54,8 @@ def run(args: argparse.Namespace) -> int:
     else:
         base = report.baseline
         print(
-            f"p = {base.settings['p']:g}. With no gate stuck: FER {fer_text(base)} ({interval_text(base)})"
+            f"p = {base.settings['p']:g}. "
+            f"With no gate stuck: FER {fer_text(base)} ({interval_text(base)})"
         )
         print_table(
             ["rank", "stuck", "check", "variable", "FER", "95% interval"],

@@ -33,7 +33,7 @@ class Counts:
     def of_arrays(
         cls, iterations: Indices, converged: Bits, bit_errors: Indices, tied: bool = False
     ) -> "Counts":
-        """From one entry a frame. `tied` says that they are one decoder's, and that it remembers."""
+        """From one entry a frame. `tied` says that they are one decoder's, with memory."""
         wrong = bit_errors > 0
         corrected, miscorrected, unconverged = (
             histogram(np.bincount(iterations[chosen]))
@@ -103,7 +103,7 @@ class Counts:
         return clopper_pearson(events / self.burstiness, self.frames / self.burstiness)
 
     def cut_at(self, limit: int) -> "Counts":
-        """The frame counts had the decoder given up after `limit` iterations. Bit errors are lost."""
+        """The counts had the decoder given up after `limit` iterations, less the bit errors."""
         corrected, miscorrected = (
             Counter({taken: frames for taken, frames in histogram.items() if taken <= limit})
             for histogram in (self.corrected, self.miscorrected)

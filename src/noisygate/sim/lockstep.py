@@ -141,7 +141,8 @@ class _Pair:
             lane, ours, theirs = lanes[0], self._netlist.ports, self._reference.ports
             expected = read_outcome(theirs, lane)
             finished = [bool(unpack(ports["done"][0])[lane]) for ports in (ours, theirs)]
-            text = f"the netlist {'stops' if finished[0] else 'goes on'} at iteration {expected.iterations}"
+            deed = "stops" if finished[0] else "goes on"
+            text = f"the netlist {deed} at iteration {expected.iterations}"
             if all(finished):
                 text = difference(read_outcome(ours, lane), expected)
             start = self._reference.steps - max(expected.iterations, 1)

@@ -107,7 +107,8 @@ def read_replay(path: str | os.PathLike[str]) -> Replay:
 def _replay(content: Any) -> Replay:
     if isinstance(content, dict) and content.get("format", FORMAT) != FORMAT:
         raise InputError(
-            f"this release reads replay format {FORMAT}, not {content['format']!r}. Upgrade noisygate."
+            f"this release reads replay format {FORMAT}, not {content['format']!r}. "
+            "Upgrade noisygate."
         )
     top = _table(
         content, "the file", ("format", "code", "decoder", "frames"), ("faults", "previous")

@@ -75,7 +75,8 @@ class DecoderSpec:
         ):
             if given and self.kind != owner:
                 raise InputError(
-                    f"{option} has no effect on {self.kind}. Leave it out, or use --decoder {owner}."
+                    f"{option} has no effect on {self.kind}. "
+                    f"Leave it out, or use --decoder {owner}."
                 )
 
     @property

@@ -54,7 +54,8 @@ def _read(path: str) -> Iterator[tuple[Gate, float, str]]:
             continue
         if not gate or len(numbers) != 1:
             raise InputError(
-                f"{place}: {line.text.strip()[:60]!r} is not one gate and one ε. Write it like xor:7,0.01."
+                f"{place}: {line.text.strip()[:60]!r} is not one gate and one ε. "
+                "Write it like xor:7,0.01."
             )
         has_begun = True
         eps = values.probability(numbers[0], f"{place}: ε")

@@ -136,7 +136,7 @@ class _Step:
         return ((checks, edges) for checks, edges in groups if edges.size)
 
     def _check_units(self) -> Value:
-        """Store the parity of all messages into each check. Returns where a received bit fails one."""
+        """Store the parity of the messages into each check. Returns where y is no codeword."""
         unsatisfied = self.routine.cell(self.routine.zero)
         for checks, edges in self._checks():
             records = np.hstack([checks, edges[:, :1], self.code.edge_variable[edges]])

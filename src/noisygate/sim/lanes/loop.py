@@ -151,7 +151,7 @@ def _count_slow(at: Places, ports: Words, word: int, lane: np.uint64) -> tuple[i
 def run(
     at: Places, work: Work, decoder: tuple[int, int, int, int], feeds: int, counts: int
 ) -> bool:
-    """Alternate `feeds` times sending frames and `counts` times counting them. True when all is done.
+    """Send frames `feeds` times and count them `counts` times, by turns. True when all is done.
 
     The decoder's routine steps in between. With the address 0, the caller steps a decoder of its
     own: it feeds once, steps, and counts once.

@@ -51,7 +51,7 @@ class Sheet:
         return self.address + self._offsets[name] + row * ROW_BYTES
 
     def lanes(self, name: str) -> int:
-        """A one-row region as an integer with a bit for each lane: quicker than NumPy at this size."""
+        """A one-row region as an integer, which at this size is quicker than NumPy."""
         start = self._offsets[name]
         return int.from_bytes(self._bytes[start : start + ROW_BYTES], "little")
 

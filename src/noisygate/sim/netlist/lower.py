@@ -81,7 +81,7 @@ def _essentials(module: dict[str, Any], top: str) -> list[Any]:
             flip_flops.append((pins["Q"], pins["D"]))
         elif "Y" in pins or "Q" in pins or not cell["type"].startswith("$"):
             raise InputError(
-                f"{top} holds a {cell['type']} that is neither a plain gate nor a flip-flop on clk. "
+                f"{top} holds a {cell['type']} that is no plain gate or flip-flop on clk. "
                 "Use --engine rtl."
             )
     driven = [entry[0] for entry in (*gates, *flip_flops)]

@@ -90,7 +90,7 @@ def schedule(netlist: Netlist, driven: tuple[str, ...], watched: tuple[str, ...]
     for row, net in zip(fixed.regions["state"], netlist.flip_flops.values(), strict=True):
         node, inverted = divmod(graph.literal(net), 2)
         if row_of.get(node) in fixed.regions["state"]:
-            # Copied first, since that flip-flop may take its own new value before this one reads it.
+            # Copied first, since that flip-flop may take its new value before this one reads it.
             node = graph.node("xor", 0, node)
         updates.append((row, node, inverted))
 
