@@ -13,7 +13,7 @@ from noisygate.fpga.emulator import protocol
 from noisygate.fpga.emulator.core import MODULE, emulator_verilog
 from noisygate.fpga.emulator.design import Design
 
-# A slow clock, so that an answer takes few of them. Nothing else differs from a real board's design.
+# A slow clock, so that an answer takes few of them. Nothing else differs on a real board.
 CLOCKS_PER_BIT = 4
 
 Cable = Callable[[bytes], bytes]

@@ -58,5 +58,6 @@ def check_netlist(
             return NetlistCheck(frames, mismatches + 1, first or str(failure))
         frames += agreement.reference.frames
         mismatches += agreement.mismatches
-        first = first or (agreement.first and str(agreement.first))
+        if agreement.first and not first:
+            first = str(agreement.first)
     return NetlistCheck(frames, mismatches, first)

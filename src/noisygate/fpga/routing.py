@@ -65,7 +65,6 @@ def wrapped(module: Json, register: Register) -> Json:
 
 @dataclass(frozen=True)
 class Routed:
-    router: Router
     folder: Path
 
     @property
@@ -79,10 +78,7 @@ class Routed:
         return round(float(min(clock["achieved"] for clock in clocks)), 2)
 
     def bitstream(self) -> bytes:
-        packer = self.router.packer
-        finished = _run(packer, self.router.packer_options.split(), self.folder)
-        if finished.returncode:
-            raise InputError(_failure(packer, finished.stderr, finished.returncode))
+        """Only for a design that was given its pins."""
         return (self.folder / "bitstream").read_bytes()
 
 
@@ -103,11 +99,16 @@ def route(module: Json, router: Router, device: Device, pins: str | None = None)
         finished = _run(router.program, options, folder)
         (folder / "netlist.json").unlink()
         if finished.returncode:
-            _refuse_if_full(Routed(router, folder).log, finished.stderr, device)
+            _refuse_if_full(Routed(folder).log, finished.stderr, device)
             raise InputError(_failure(router.program, finished.stderr, finished.returncode))
+        if pins is not None:
+            packed = _run(router.packer, router.packer_options.split(), folder)
+            if packed.returncode:
+                raise InputError(_failure(router.packer, packed.stderr, packed.returncode))
+            (folder / "routed.txt").unlink()
 
-    content = repr((tools.require(router.program), options, pins, netlist))
-    return Routed(router, cache.entry("routing", content, build))
+    content = repr((tools.require(router.program), router, options, pins, netlist))
+    return Routed(cache.entry("routing", content, build))
 
 
 def _run(program: str, options: list[str], folder: Path) -> subprocess.CompletedProcess[str]:

@@ -138,8 +138,10 @@ def _route_alone(mapped: Mapped, router: Router, device: Device) -> Routed:
 
 def clocks_per_frame(
     decoder: DecoderSpec, faults: FaultSpec, hardware: HardwareSpec, iterations: int
-) -> int:
-    """In an unbroken stream of frames that each take so many iterations, from 1 up."""
+) -> float:
+    """The mean in an unbroken stream of frames that each take so many iterations, from 1 up."""
     # Where an iteration takes many clocks, the next frame comes in while the draws are made.
     decoding = max(iterations + 1, iterations * clocks_per_iteration(faults, hardware))
-    return max(decoding, beats(decoder.code.n, hardware.width)) if hardware.width else decoding
+    streaming = beats(decoder.code.n, hardware.width) if hardware.width else 0
+    # With no slack on either side, every second frame waits a clock for the input register.
+    return max(decoding, streaming) + (decoding == streaming == iterations + 1) / 2

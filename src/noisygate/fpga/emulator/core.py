@@ -1,15 +1,12 @@
 """The emulator, from its UART pins in. It holds the decoder as `noisygate verilog` exports it."""
 
 from amaranth import (
-    Array,
     Cat,
     ClockDomain,
     ClockSignal,
-    Const,
     DomainRenamer,
     Instance,
     Module,
-    Mux,
     ResetInserter,
     ResetSignal,
     Signal,
@@ -25,11 +22,11 @@ from noisygate.fpga.emulator import protocol
 from noisygate.fpga.emulator.counters import Counters
 from noisygate.fpga.emulator.design import Design
 from noisygate.fpga.emulator.source import FrameSource
+from noisygate.fpga.emulator.speaker import Speaker
 from noisygate.fpga.emulator.uart import Receiver, Transmitter
 from noisygate.hw import export
 from noisygate.hw.backend import write_verilog
 from noisygate.hw.ports import ports
-from noisygate.sim.counts import HISTOGRAMS
 from noisygate.spec.hardware import GENERATORS
 
 MODULE = "noisygate_emulator"
@@ -46,13 +43,9 @@ def emulator_verilog(design: Design, clock_hz: int) -> str:
 class Emulator(Component):
     """`busy` is high while it measures or answers."""
 
-    rx: In(1, init=1)
-    tx: Out(1, init=1)
-    busy: Out(1)
-
     def __init__(self, design: Design, clock_hz: int) -> None:
         self._design, self._clock_hz = design, clock_hz
-        super().__init__()
+        super().__init__({"rx": In(1, init=1), "tx": Out(1, init=1), "busy": Out(1)})
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
@@ -138,60 +131,3 @@ class Emulator(Component):
         connections = ((port.direction[0], name, wires[name]) for name, port in found.items())
         m.submodules.decoder = Instance(design.hardware.name, *connections)
         return counters
-
-
-class Speaker(Component):
-    """Sends the answer to `status` or `dump`, unless it is still `speaking`.
-
-    The first words are constants, which gives the counters time to come to rest.
-    """
-
-    status: In(1)
-    dump: In(1)
-    speaking: Out(1)
-
-    def __init__(
-        self, words: list[Value | int], counters: Counters, limit: int, transmitter: Transmitter
-    ) -> None:
-        self._words, self._counters, self._limit = words, counters, limit
-        self._transmitter = transmitter
-        super().__init__()
-
-    def elaborate(self, platform: object) -> Module:
-        m = Module()
-        counters, transmitter = self._counters, self._transmitter
-        m.submodules.check = check = CRC32_ISO_HDLC().create()
-        index, byte = Signal(range(len(self._words))), Signal(range(protocol.WORD_BYTES))
-        with_bins, checking = Signal(), Signal()
-        word = Mux(counters.reading, counters.bin, Array(self._words)[index])
-        # A byte takes 40 clocks or more to send, so the next is ready long before it is taken.
-        m.d.sync += transmitter.data.eq(Mux(checking, check.crc, word).word_select(byte, 8))
-        asked, primed, sent = Signal(), Signal(2), Signal()
-        m.d.sync += primed.eq(Cat(self.speaking, primed) & self.speaking.replicate(2))
-        m.d.comb += [
-            asked.eq((self.status | self.dump) & ~self.speaking),
-            transmitter.valid.eq(self.speaking & primed.all()),
-            sent.eq(transmitter.valid & transmitter.ready),
-            check.start.eq(asked),
-            check.valid.eq(sent & ~checking),
-            check.data.eq(transmitter.data),
-        ]
-
-        with m.If(asked):
-            m.d.sync += [self.speaking.eq(1), with_bins.eq(self.dump)]
-            m.d.sync += Cat(index, byte, checking, counters.kind, counters.taken).eq(Const(0))
-        with m.Elif(sent):
-            m.d.sync += byte.eq(byte + 1)
-            with m.If(checking):
-                m.d.sync += self.speaking.eq(byte != protocol.CHECK_BYTES - 1)
-            with m.Elif(byte.all() & counters.reading):
-                m.d.sync += counters.taken.eq(counters.taken + 1)
-                with m.If(counters.taken == self._limit):
-                    m.d.sync += [counters.taken.eq(0), counters.kind.eq(counters.kind + 1)]
-                    with m.If(counters.kind == len(HISTOGRAMS) - 1):
-                        m.d.sync += [counters.reading.eq(0), checking.eq(1)]
-            with m.Elif(byte.all()):
-                m.d.sync += index.eq(index + 1)
-                with m.If(index == len(self._words) - 1):
-                    m.d.sync += [counters.reading.eq(with_bins), checking.eq(~with_bins)]
-        return m

@@ -77,7 +77,7 @@ class Counters(Component):
         return m
 
     def _histograms(self, m: Module, cleared: Signal, counts: Value, address: Value) -> None:
-        """A bin is read in one clock, and written back in the next. Reset starts a sweep of zeros."""
+        """A bin is read in one clock, and written back in the next. Reset starts clearing them."""
         depth = len(HISTOGRAMS) << self._count_bits
         m.submodules.histograms = memory = Memory(shape=_BITS, depth=depth, init=[])
         read, write = memory.read_port(), memory.write_port()

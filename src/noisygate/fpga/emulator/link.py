@@ -151,8 +151,9 @@ class Link:
         expected = self._design.fingerprints
         if others := [text for part, text in _PARTS.items() if status[part] != expected[part]]:
             raise InputError(
-                f"{self._name}: the board holds another design: it differs in {'; in '.join(others)}. "
-                "Give the code and the options that `emulator build` was given, or build again."
+                f"{self._name}: the board holds another design: it differs in "
+                f"{'; in '.join(others)}. Give the code and the options that `emulator build` was "
+                "given, or build again."
             )
 
     def _drain(self) -> None:

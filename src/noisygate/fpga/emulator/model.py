@@ -13,6 +13,7 @@ from noisygate.sim.counts import Counts
 from noisygate.sim.golden import GoldenDecoder
 from noisygate.spec.channel import CODEWORDS
 from noisygate.spec.faults import FaultSpec
+from noisygate.spec.gates import GateBits
 
 
 def expected_counts(design: Design, registers: Registers) -> Counts:
@@ -25,7 +26,7 @@ def expected_counts(design: Design, registers: Registers) -> Counts:
         eps_map=design.faults.eps_map,
     )
     golden = GoldenDecoder(design.decoder, faults)
-    draws = iter(())
+    draws: Iterator[GateBits] = iter(())
     if faults.takes_draws:
         draws = on_chip_draws(design.decoder, faults, design.hardware, registers.seed)
 

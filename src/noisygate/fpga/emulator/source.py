@@ -29,7 +29,7 @@ class FrameSource(Component):
         m.d.comb += [
             generator.seed.eq(self.seed),
             generator.noise_threshold.eq(self.noise_threshold),
-            # Waiting for an empty register keeps the decoder's long `ready` path from the generator.
+            # Only into an empty register: the decoder's `ready` comes too late in the clock.
             generator.advance.eq(generator.ready & ~self.valid),
         ]
 

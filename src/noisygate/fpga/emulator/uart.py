@@ -7,13 +7,9 @@ from amaranth.lib.wiring import Component, In, Out
 class Receiver(Component):
     """`valid` is high for one clock a byte. A byte without its stop bit is dropped."""
 
-    rx: In(1, init=1)
-    data: Out(8)
-    valid: Out(1)
-
     def __init__(self, divisor: int) -> None:
         self._divisor = divisor
-        super().__init__()
+        super().__init__({"rx": In(1, init=1), "data": Out(8), "valid": Out(1)})
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
@@ -23,8 +19,9 @@ class Receiver(Component):
         timer, bits_left = Signal(range(self._divisor)), Signal(range(11))
         m.d.sync += [stages.eq(Cat(self.rx, stages)), self.valid.eq(0)]
         with m.If(bits_left == 0):
+            m.d.sync += timer.eq(self._divisor // 2 - 1)
             with m.If(before & ~line):
-                m.d.sync += [timer.eq(self._divisor // 2 - 1), bits_left.eq(10)]
+                m.d.sync += bits_left.eq(10)
         with m.Elif(timer != 0):
             m.d.sync += timer.eq(timer - 1)
         with m.Else():
@@ -42,14 +39,9 @@ class Receiver(Component):
 class Transmitter(Component):
     """Takes `data` when `valid` and `ready` are both high."""
 
-    data: In(8)
-    valid: In(1)
-    ready: Out(1)
-    tx: Out(1, init=1)
-
     def __init__(self, divisor: int) -> None:
         self._divisor = divisor
-        super().__init__()
+        super().__init__({"data": In(8), "valid": In(1), "ready": Out(1), "tx": Out(1, init=1)})
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
@@ -57,9 +49,9 @@ class Transmitter(Component):
         timer, bits_left = Signal(range(self._divisor)), Signal(range(11))
         m.d.comb += self.ready.eq(bits_left == 0)
         with m.If(self.ready):
+            m.d.sync += [unsent.eq(self.data), timer.eq(self._divisor - 1)]
             with m.If(self.valid):
-                m.d.sync += [self.tx.eq(0), unsent.eq(self.data)]
-                m.d.sync += [timer.eq(self._divisor - 1), bits_left.eq(10)]
+                m.d.sync += [self.tx.eq(0), bits_left.eq(10)]
         with m.Elif(timer != 0):
             m.d.sync += timer.eq(timer - 1)
         with m.Else():

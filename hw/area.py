@@ -1,0 +1,43 @@
+"""Prints the table of area and clock rate in docs/fpga.md. Exits with 1 if a netlist differs."""
+
+import json
+import subprocess
+import sys
+
+ON_CHIP = "--faults timing --draws on-chip"
+ROWS = [
+    "tanner-155 --target xilinx",
+    f"tanner-155 --target xilinx {ON_CHIP}",
+    "tanner-155 --target ice40",
+    "tanner-155 --target ecp5",
+    "tanner-155 --target ecp5 --faults timing",
+    f"tanner-155 --target ecp5 {ON_CHIP} --interface axis --width 32",
+    f"pg-21 --target ecp5 {ON_CHIP} --generator speed",
+]
+
+
+def main() -> int:
+    print("| `noisygate synth …` | LUTs (faults) | Flip-flops (faults) | MHz | Mbit/s |")
+    print("|---|---|---|---|---|")
+    for row in ROWS:
+        command = [sys.executable, "-m", "noisygate", "synth", *row.split(), "--json"]
+        finished = subprocess.run(command, capture_output=True, text=True, check=False)
+        if finished.returncode:
+            print(finished.stdout, finished.stderr, file=sys.stderr)
+            return finished.returncode
+        report = json.loads(finished.stdout)
+        cells = [
+            f"`{row}`",
+            f"{report['luts']:,} ({report['fault_lut_share']:.0%})",
+            f"{report['flip_flops']:,} ({report['fault_flip_flop_share']:.0%})",
+            *(
+                f"{report[key]:,.0f}" if report[key] else ""
+                for key in ("fmax_mhz", "throughput_mbps")
+            ),
+        ]
+        print(f"| {' | '.join(cells)} |", flush=True)
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,57 @@
+import pytest
+
+from noisygate.errors import InputError
+from noisygate.fpga.routing import DoesNotFit, choose_device, route, wrapped
+from noisygate.fpga.targets import ECP5, ICE40, Area
+
+
+@pytest.mark.parametrize(("luts", "name"), [(100, "25k"), (20_000, "45k"), (83_640, "85k")])
+def test_the_first_device_with_room_is_chosen(luts, name):
+    assert choose_device(Area(luts), ECP5.candidates(None)).name == name
+
+
+@pytest.mark.parametrize(
+    ("needed", "sizes"),
+    [
+        (Area(1281, 5), "1,281 of its 1,280 LUTs, 5 of its 1,280 flip-flops"),
+        (Area(flip_flops=1281), "1,281 of its 1,280 flip-flops"),
+        (Area(block_rams=17), "17 of its 16 block RAMs"),
+    ],
+)
+def test_a_design_that_does_not_fit_is_told_the_sizes(needed, sizes):
+    with pytest.raises(DoesNotFit, match=f"iCE40HX1K: it needs {sizes}$"):
+        choose_device(needed, ICE40.candidates("hx1k"))
+
+
+@pytest.mark.parametrize("name", ["45k", "45K", "LFE5U-45F", "lfe5u_45f"])
+def test_a_device_is_found_by_name_or_part_number(name):
+    assert [device.name for device in ECP5.candidates(name)] == ["45k"]
+
+
+def test_a_device_of_another_family_is_refused():
+    with pytest.raises(InputError, match=r"--device 'hx8k' is not known for ecp5.*25k"):
+        ECP5.candidates("hx8k")
+
+
+def through(width):
+    """A module whose output is its input."""
+    bits = list(range(3, 3 + width))
+    ports = {
+        "clk": {"direction": "input", "bits": [2]},
+        "a": {"direction": "input", "bits": bits},
+        "y": {"direction": "output", "bits": bits},
+    }
+    return {"ports": ports, "cells": {}, "netnames": {}}
+
+
+def test_the_wrapper_puts_a_flip_flop_on_each_port_bit():
+    module = wrapped(through(2), ICE40.router.register)
+    assert list(module["ports"]) == ["clk"]
+    joined = [(c["connections"]["D"], c["connections"]["Q"]) for c in module["cells"].values()]
+    assert joined == [([3], [3]), ([4], [4]), ([3], [5]), ([4], [6])]
+
+
+def test_a_design_that_nextpnr_cannot_place_is_told_its_packed_size():
+    module = wrapped(through(700), ICE40.router.register)
+    with pytest.raises(DoesNotFit, match=r"once packed, it needs 1,40\d of its 1,280 logic cells"):
+        route(module, ICE40.router, *ICE40.candidates("hx1k"))
