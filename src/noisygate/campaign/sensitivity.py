@@ -15,8 +15,10 @@ from noisygate.spec.faults import NO_FAULTS, FaultSpec
 from noisygate.spec.gates import GATE_KINDS, Gate
 from noisygate.textfile import FilePath
 
-_DEFAULT_ERRORS = 200
+_DEFAULT_ERRORS = 400
 _DEFAULT_FRAMES = 200_000
+# Every gate is held against the baseline, so it is measured for longer.
+_BASELINE_FACTOR = 16
 
 
 @dataclass(frozen=True)
@@ -84,10 +86,10 @@ def sensitivity(
     workers: int | None = None,
     progress: bool = False,
 ) -> Sensitivity:
-    """`p` defaults to 0.01, or to two errors a frame where that is less. `faults` stay in force."""
+    """`p` defaults to 0.02, or to three errors a frame where that is less. `faults` stay in force."""
     decoder.require_gates("sensitivity to stick")
     if p is None and not error_pattern:
-        p = min(0.01, float(f"{2 / decoder.code.n:.1g}"))
+        p = min(0.02, float(f"{3 / decoder.code.n:.1g}"))
     base = Point(decoder, faults, ChannelSpec(p, error_pattern, codewords), seed, engine)
     if max_frames is None:
         max_errors = _DEFAULT_ERRORS if max_errors is None else max_errors
@@ -101,7 +103,11 @@ def sensitivity(
         dataclasses.replace(base, faults=dataclasses.replace(faults, stuck=(*faults.stuck, case)))
         for case in cases
     ]
-    jobs = [Job(point, limits) for point in (base, *points)]
+    longer = Limits(
+        limits.max_errors and limits.max_errors * _BASELINE_FACTOR,
+        limits.max_frames * _BASELINE_FACTOR,
+    )
+    jobs = [Job(base, longer), *(Job(point, limits) for point in points)]
     baseline, *results = run_jobs(jobs, workers=workers, progress=progress)
     ranked = [
         StuckResult(str(gate), value, *_place(decoder, gate), result)

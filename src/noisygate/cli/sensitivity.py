@@ -1,10 +1,10 @@
 """Stick each gate at 0 and at 1 in turn, and rank the gates by the FER that they cause.
 
---p defaults to 0.01, or to two errors a frame where that is less. Without --max-frames, each case
-stops at 200 errors or 200,000 frames.
+--p defaults to 0.02, or to three errors a frame where that is less. Without --max-frames, each
+case stops at 400 errors or 200,000 frames.
 
 example:
-  noisygate sensitivity tanner-155 --p 0.01 --plot gates.png
+  noisygate sensitivity tanner-155 --plot gates.png
 """
 
 import argparse
@@ -57,6 +57,7 @@ def run(args: argparse.Namespace) -> int:
             f"p = {base.settings['p']:g}. "
             f"With no gate stuck: FER {fer_text(base)} ({interval_text(base)})"
         )
+        print("Gates whose intervals overlap are in no meaningful order.")
         print_table(
             ["rank", "stuck", "check", "variable", "FER", "95% interval"],
             (
