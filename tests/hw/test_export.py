@@ -73,6 +73,11 @@ def test_export_is_the_same_from_a_cold_cache_and_another_hash_seed(tmp_path):
     assert text.decode() == to_verilog(PG7, TIMING, HardwareSpec(draws="on-chip", interface="axis"))
 
 
+def test_the_header_admits_when_its_command_needs_files():
+    assert "made from Python" in to_verilog(*DESIGNS[2])
+    assert "made from Python" not in to_verilog(PG7, TIMING)
+
+
 def test_wide_ports_do_not_make_lines_that_tools_refuse():
     text = modules(DecoderSpec(load_code("pg-21")), TIMING)
     assert max(map(len, text.splitlines())) <= 160

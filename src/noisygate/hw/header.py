@@ -7,16 +7,23 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from noisygate import __version__
+from noisygate.codes.catalogue import CATALOGUE
+from noisygate.codes.recipes import is_recipe
 from noisygate.fault_injection.generator_constants import DIGITS, SEEDING_STEPS, THRESHOLD_BITS
 from noisygate.fault_injection.generator_model import obtained, threshold
 from noisygate.hw.ports import beats, clocks_per_iteration, has_fault_ports, has_generator, ports
 from noisygate.spec.decoder import DecoderSpec
+from noisygate.spec.fault_models import FaultModel
 from noisygate.spec.faults import NO_FAULTS, FaultSpec
 from noisygate.spec.gates import GATE_KINDS
 from noisygate.spec.hardware import DEFAULT_HARDWARE, HardwareSpec
 
 # The options whose values the specs do not keep, since they only say how to read files.
 FILE_OPTIONS = ("format", "lifting", "eps_map", "plugin")
+_FROM_PYTHON = (
+    "This file was made from Python. For the command, save the matrix and any eps map as files, "
+    "and add --lifting for a base matrix and --plugin for a model or rule of your own."
+)
 
 
 def header(
@@ -31,6 +38,7 @@ def header(
         f"Module {hardware.name}: a {decoder.kind} decoder, made by noisygate {__version__} with",
         "",
         f"  $ {command(decoder, faults, hardware, files or {})}",
+        *(_paragraph(_FROM_PYTHON) if files is None and _needs_files(decoder, faults) else ()),
         "",
         f"Code: {code.n} variables, {code.m} checks, {code.edges} edges; digest {code.digest}.",
         f"Gates: {decoder.gate_count('xor')} XOR and {decoder.gate_count('maj')} MAJ. "
@@ -48,6 +56,16 @@ def header(
     if notes := list(fault_notes(decoder, faults, hardware)):
         lines += ["", "Faults", *(line for note in notes for line in _paragraph(note))]
     return "".join(f"// {line}".rstrip() + "\n" for line in lines) + "\n"
+
+
+def _needs_files(decoder: DecoderSpec, faults: FaultSpec) -> bool:
+    """Whether the specs alone are too little to give a whole command."""
+    code = decoder.code
+    is_named = code.name in CATALOGUE or is_recipe(code.name)
+    has_plugin = decoder.has_own_rule or type(faults.model).__module__ != FaultModel.__module__
+    return (
+        has_plugin or bool(faults.eps_map) or (not is_named and code.format in (None, "base", "5g"))
+    )
 
 
 def _paragraph(text: str) -> list[str]:
