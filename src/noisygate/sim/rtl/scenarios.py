@@ -13,6 +13,7 @@ from noisygate.hw.ports import beats, has_fault_ports, has_generator
 from noisygate.sim.frames import golden_frames, random_draws, sent_words
 from noisygate.sim.golden import GoldenDecoder
 from noisygate.sim.replay_file import Frame
+from noisygate.sim.rtl.boundaries import boundary_scenarios
 from noisygate.sim.rtl.jobs import Scenario
 from noisygate.sim.rtl.plan import STRESS, Pace
 from noisygate.spec.channel import ChannelSpec
@@ -31,6 +32,7 @@ _MOST_ITERATIONS = 2000
 _STUCK_SHARE, _CONTRARY_SHARE = 0.8, 0.9
 # The expected number of gates that the stuck scenario leaves out.
 _HOLES = 0.02
+_MOST_BOUNDARIES, _BOUNDARIES_PER_SEED = 32, 4
 _NOISE = ChannelSpec(0.5)
 
 
@@ -78,6 +80,12 @@ class Programme:
             yield from self._storms(max(_FEWEST_CLOCKS, frames // 2))
         if has_fault_ports(self._faults, self._hardware):
             yield from self._stuck_gates()
+        if self._on_chip:
+            design, p = (self._decoder, self._faults, self._hardware), telling_p(self._decoder)
+            pairs = min(max(frames // 50, 1), _MOST_BOUNDARIES)
+            for left in range(pairs, 0, -_BOUNDARIES_PER_SEED):
+                gates = min(left, _BOUNDARIES_PER_SEED)
+                yield from boundary_scenarios(*design, self._new_seed(), p, gates)
 
     def _easy(self, name: str, pace: Pace) -> Scenario:
         return Scenario(
@@ -172,7 +180,9 @@ class Programme:
                     correct = getattr(step.correct, kind)
                     levels = correct ^ (rng.random(len(correct)) < _CONTRARY_SHARE)
                     faults = self._stick(faults, kind, levels, _STUCK_SHARE)
-            yield Scenario("stuck gates", faults, [frame], previous, pace=Pace(interrupt="decoding"))
+            yield Scenario(
+                "stuck gates", faults, [frame], previous, pace=Pace(interrupt="decoding")
+            )
 
     def _stick(self, faults: FaultSpec, kind: str, levels: Bits, share: float) -> FaultSpec:
         chosen = np.flatnonzero(self._rng.random(len(levels)) < share).tolist()

@@ -73,9 +73,11 @@ def build(simulator: str, design: Design, scratch: Path) -> list[str]:
     def fill(folder: Path) -> None:
         for file, source in zip(design.files, design.sources, strict=True):
             (folder / file).write_text(source.text, encoding="utf-8")
-        compile_design(tool, design, folder)
-        for file in design.files:
-            (folder / file).unlink()
+        try:
+            compile_design(tool, design, folder)
+        finally:
+            for file in design.files:
+                (folder / file).unlink()
 
     texts = [source.text for source in design.sources]
     if any("`include" in text for text in texts):
@@ -131,6 +133,8 @@ def _explain(complaint: str, design: Design, program: str) -> str:
         place = f"{design.sources[int(found[1])].path or design.name}, line {found[2]}"
         complaint = found[3]
     cause = complaint.strip().removeprefix("error: ").rstrip(".")
+    if not design.sources[0].path:
+        return f"{program} cannot compile {place}: {cause}. Try the other --simulator."
     if re.search("Unknown module type|Cannot find file containing module", cause):
         return f"{place}: {cause}. Add the file that defines it with another --verilog."
     return f"{place}: {cause}. Correct it so that {program} compiles it."
@@ -161,6 +165,8 @@ def _compile_verilator(tool: tools.Tool, design: Design, folder: Path) -> None:
     (folder / "ports.vlt").write_text("\n".join(["`verilator_config", *public, ""]))
     options = f"--cc --vpi --no-timing --prefix Vtop -Mdir cpp --timescale {_TIMESCALE}".split()
     options += ["-Wno-fatal", "-Wno-lint", "-Wno-style", "--top-module", design.top]
+    # Yosys writes a concatenation on one line, however long.
+    options += ["--preproc-token-limit", "10000000"]
     # These optimisations make more C++ than a regression's few clocks can pay for.
     options += ["-fno-expand", "-fno-dfg", "-fno-table", "-fno-inline"]
     options += ["--trace"] * design.waves + design.include_flags

@@ -1,0 +1,146 @@
+"""Every decoder, fault model, interface and simulator, on three kinds of code.
+
+Icarus runs the whole cross. Verilator, whose builds take longer, runs a part of it in which any
+two settings still meet. Coverage goes into each test's JUnit properties and the final summary.
+"""
+
+import itertools
+
+import pytest
+
+from noisygate.codes.catalogue import load_code
+from noisygate.codes.code import Code
+from noisygate.sim.rtl.verify import verify
+from noisygate.spec.decoder import GATE_DECODERS, DecoderSpec
+from noisygate.spec.faults import FaultSpec
+from noisygate.spec.hardware import HardwareSpec
+
+CODES = {
+    "regular": load_code("pg-7"),
+    # Variables of degree 0 to 4, checks of degree 0 to 5, and a check that is a sum of others.
+    "irregular": Code(
+        12,
+        [[0, 1, 2, 3, 9], [0, 4, 5, 6], [], [1, 4, 7], [0, 2, 5, 7, 8], [3, 6], [10], [0, 3, 4, 5]],
+        "irregular-12",
+    ),
+    "even-degree": load_code("ag-20"),
+}
+FAULTS = {
+    "none": FaultSpec(),
+    "flip": FaultSpec("flip", eps_xor=0.03, eps_maj=0.01),
+    "timing": FaultSpec("timing", eps_xor=0.1, eps_maj=0.05),
+    "stuck": FaultSpec(stuck=["xor:1=1", "maj:3=0"]),
+}
+INTERFACES = {"parallel": HardwareSpec(), "axis": HardwareSpec(interface="axis", width=5)}
+# Reached in every design that has them, whatever the code.
+REQUIRED = {
+    "stops_at_0", "stops_at_1", "miscorrections", "idle_clocks", "input_stalls", "output_stalls",
+    "back_to_back_frames", "resets_while_receiving", "resets_while_decoding",
+    "resets_while_sending", "cocotbext_axi_frames",
+}  # fmt: skip
+
+
+def pairwise_part(cases):
+    """Few of the cases, among which each pair of settings occurs."""
+
+    def pairs(case):
+        return set(itertools.combinations(case, 2))
+
+    missing, chosen = set().union(*map(pairs, cases)), []
+    while missing:
+        chosen.append(max(cases, key=lambda case: len(pairs(case) & missing)))
+        missing -= pairs(chosen[-1])
+    return chosen
+
+
+CROSS = list(itertools.product(GATE_DECODERS, FAULTS, INTERFACES, CODES))
+
+
+@pytest.fixture
+def regress(record_property):
+    def run(decoder, faults, hardware, **options):
+        options = {"frames": 60, "seed": 1, "save_failures": "build/regress-failures"} | options
+        verification = verify(decoder, faults, hardware, **options)
+        assert verification.passed, (verification, verification.saved)
+        for name, (hits, goal) in verification.coverage.items():
+            record_property(name, f"{hits}/{goal}")
+        holes = {name for name, found in verification.coverage.items() if not found.is_covered}
+        assert not holes & REQUIRED
+        return holes
+
+    return run
+
+
+def decoder_for(code, kind):
+    return DecoderSpec(code, kind, max_iterations=6 if kind == "gallager-b" else None)
+
+
+@pytest.mark.parametrize(
+    ("simulator", "kind", "faults", "interface", "code"),
+    [("icarus", *case) for case in CROSS] + [("verilator", *case) for case in pairwise_part(CROSS)],
+)
+def test_export_matches_the_golden_model(regress, simulator, kind, faults, interface, code):
+    decoder = decoder_for(CODES[code], kind)
+    holes = regress(decoder, FAULTS[faults], INTERFACES[interface], simulator=simulator)
+    # The XOR gate of a check with one variable, or none, never switches.
+    if code != "irregular":
+        assert not {name for name in holes if name.startswith("gates_")}
+
+
+@pytest.mark.parametrize(
+    ("simulator", "kind", "model", "generator", "interface", "code"),
+    [
+        ("icarus", "gallager-b", "timing", "area", "axis", "irregular"),
+        ("icarus", "gallager-b", "flip", "speed", "parallel", "regular"),
+        ("icarus", "majority", "timing", "speed", "axis", "regular"),
+        ("icarus", "majority-syndrome", "flip", "area", "parallel", "even-degree"),
+        ("verilator", "gallager-b", "timing", "speed", "axis", "even-degree"),
+        ("verilator", "majority", "flip", "area", "parallel", "irregular"),
+    ],
+)
+def test_on_chip_draws_match_their_mirror(
+    regress, simulator, kind, model, generator, interface, code
+):
+    faults = FaultSpec(
+        model, eps_xor=0.1, eps_maj=0.03, stuck=["xor:1=1", "maj:3=0"], eps_map={"maj:2": 0.4}
+    )
+    width = INTERFACES[interface].width
+    hardware = HardwareSpec(draws="on-chip", generator=generator, interface=interface, width=width)
+    regress(decoder_for(CODES[code], kind), faults, hardware, simulator=simulator)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"decision": "with-channel"},
+        {"threshold": 1},
+        {"threshold": 4},
+        {"safe_first_iteration": True},
+        {"max_iterations": 1},
+        {"max_iterations": 8},
+    ],
+    ids=str,
+)
+@pytest.mark.parametrize("faults", ["none", "timing"])
+def test_each_option_of_gallager_b_matches(regress, options, faults):
+    decoder = DecoderSpec(CODES["even-degree"], **{"max_iterations": 7} | options)
+    regress(decoder, FAULTS[faults], HardwareSpec())
+
+
+@pytest.mark.parametrize("width", [1, 6, 7, 8, 64])
+def test_any_stream_width_matches(regress, width):
+    decoder = decoder_for(CODES["regular"], "gallager-b")
+    regress(decoder, FAULTS["timing"], HardwareSpec(interface="axis", width=width))
+
+
+@pytest.mark.parametrize("simulator", ["icarus", "verilator"])
+def test_tanner_155_reaches_full_coverage(regress, simulator):
+    faults = FaultSpec("timing", eps_xor=0.05, eps_maj=0.05)
+    hardware = HardwareSpec(interface="axis")
+    decoder = DecoderSpec(load_code("tanner-155"))
+    assert not regress(decoder, faults, hardware, p=0.03, simulator=simulator)
+
+
+def test_ports_wider_than_2048_bits_are_not_cut_short(regress):
+    ring = Code(2100, [[0, 1, 2099], [1, 2048, 2098], [0, 2048, 2097]], "sparse-2100")
+    regress(DecoderSpec(ring, max_iterations=3), FaultSpec(), HardwareSpec(), simulator="verilator")

@@ -1,0 +1,60 @@
+from pathlib import Path
+from xml.etree import ElementTree
+
+import pytest
+
+SMALL = ("verify", "pg-7", "--max-iterations", "6", "--frames", "20")
+
+
+@pytest.fixture(autouse=True)
+def empty_folder(tmp_path, monkeypatch):
+    (tmp_path / "my work").mkdir()
+    monkeypatch.chdir(tmp_path / "my work")
+
+
+def test_code_alone_is_enough_and_leaves_no_file(cli):
+    answer = cli("verify", "pg-21")
+    assert (answer.status, answer.err) == (0, "")
+    assert "chosen to suit the decoder" in answer.out and "passed:" in answer.out
+    assert list(Path().iterdir()) == []
+
+
+def test_json_and_junit_report_the_obtained_eps_and_every_scenario(cli):
+    faults = ("--faults", "flip", "--eps-xor", "1e-6", "--draws", "on-chip")
+    answer = cli(*SMALL, *faults, "--error-pattern", "2", "--json", "--junit", "out/junit.xml")
+    report = answer.json
+    assert (answer.status, report["passed"], report["mismatches"]) == (0, True, 0)
+    assert report["eps_obtained"] == {"xor": 34 / 2**25, "maj": 0}
+    assert (report["settings"]["p"], report["settings"]["error_pattern"]) == (0, [2])
+    assert report["coverage"]["gates_faulted"] == {"hits": 42, "goal": 42}
+    cases = ElementTree.parse("out/junit.xml").findall("testsuite/testcase")
+    assert [case.get("name") for case in cases] == [item["name"] for item in report["scenarios"]]
+
+
+def test_wrong_copy_exits_with_1_and_its_failure_is_a_replay_file(cli):
+    design = ("pg-7", "--max-iterations", "6", "--faults", "flip")
+    assert cli("verilog", *design, "--threshold", "1", "-o", "wrong.v").status == 0
+    answer = cli("verify", *design, "--verilog", "wrong.v")
+    assert answer.status == 1 and "of requested frames, iteration 1: maj:" in answer.out
+    saved = next(Path("noisygate-failures").iterdir())
+    assert str(saved) in answer.out
+    assert cli("replay", saved, "--engine", "golden").status == 0
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (("--frames", "0"), "--frames 0 is out of range"),
+        (("--simulator", "verilater"), "Did you mean verilator?"),
+        (("--verilog", "absent.v"), "absent.v: no such file"),
+        (("--p", "2"), "--p 2.0 is not a probability"),
+        (("--seed", "-1"), "--seed -1 is out of range"),
+        (("--error-pattern", "7"), "out of range"),
+        (("--stuck", "xor:21=1"), "out of range"),
+        (("--faults", "flip", "--eps-xor", "1e-12", "--draws", "on-chip"), "would become 0"),
+    ],
+)
+def test_bad_input_gets_one_line(cli, options, message):
+    answer = cli(*SMALL, *options)
+    assert (answer.status, answer.out, answer.err.count("\n")) == (2, "", 1)
+    assert message in answer.err
