@@ -30,6 +30,9 @@ int main(int, char** arguments) {
 
     // No reset, as on an ECP5: the registers' initial values must do.
     board.rst = 0;
+    board.rx = 1;
+    // An iCE40 holds itself in reset for its first microseconds.
+    for (int clock = 0; clock < 1000; clock++) tick();
     for (long bit = 0;; bit++) {
         // With nothing to do, sleep until the host speaks.
         const bool asleep = idle_clocks > 30 * clocks_per_bit;

@@ -10,6 +10,8 @@ from pathlib import Path
 
 from noisygate import cache, tools
 from noisygate.fpga.emulator import protocol
+from noisygate.fpga.emulator.bitstream import map_for_board
+from noisygate.fpga.emulator.boards import BOARDS
 from noisygate.fpga.emulator.core import MODULE, emulator_verilog
 from noisygate.fpga.emulator.design import Design
 
@@ -19,13 +21,32 @@ CLOCKS_PER_BIT = 4
 Cable = Callable[[bytes], bytes]
 
 
-def compile_board(design: Design) -> Path:
-    """The program that simulates the design, built by Verilator."""
+# Gives the netlist of a whole iCEBreaker the ports of the bare emulator. Its LED is lit when low.
+_ICEBREAKER = f"""
+module {MODULE}(input clk, input rst, input rx, output tx, output busy);
+  wire clk_pin = clk, rx_pin = rx, led_pin;
+  assign busy = !led_pin;
+  top chip(.clk12_0__io(clk_pin), .uart_0__rx__io(rx_pin),
+           .uart_0__tx__io(tx), .led_0__io(led_pin));
+endmodule
+"""
+
+
+def compile_board(design: Design, synthesized: bool = False) -> list[str]:
+    """The command that simulates the design, built by Verilator.
+
+    `synthesized` takes the cells that go into an iCEBreaker's bitstream, at its real clock rate.
+    """
     verilator = tools.require("verilator")
-    sources = {
-        "emulator.v": emulator_verilog(design, CLOCKS_PER_BIT * protocol.BAUD),
-        "board.cpp": Path(__file__).with_name("board.cpp").read_text(),
-    }
+    if synthesized:
+        board = BOARDS["icebreaker"]
+        clocks_per_bit = round(board.clock_hz / protocol.BAUD)
+        verilog = map_for_board(design, board)[0].plain_verilog() + _ICEBREAKER
+    else:
+        clocks_per_bit = CLOCKS_PER_BIT
+        verilog = emulator_verilog(design, clocks_per_bit * protocol.BAUD)
+    harness = Path(__file__).with_name("board.cpp").read_text()
+    sources = {"emulator.v": verilog, "board.cpp": harness}
     command = [str(verilator.path), "--cc", "--exe", "--build", "--no-timing", "--quiet"]
     command += [
         "-Wno-fatal",
@@ -44,20 +65,21 @@ def compile_board(design: Design) -> Path:
         environment = os.environ | {"PATH": tools.search_path()}
         subprocess.run(command, cwd=folder, env=environment, stdout=subprocess.DEVNULL, check=True)
 
-    return cache.entry("simulated-board", repr((command, sources)), build) / "obj_dir" / "Vboard"
+    folder = cache.entry("simulated-board", repr((command, sources)), build)
+    return [str(folder / "obj_dir" / "Vboard"), str(clocks_per_bit)]
 
 
 class SimulatedBoard:
     """Give its `port` to the host. Set `to_board` or `to_host` to make the cable a bad one."""
 
-    def __init__(self, program: Path) -> None:
+    def __init__(self, command: list[str]) -> None:
         self.to_board: Cable = bytes
         self.to_host: Cable = bytes
         self._board_end, self._host_end = os.openpty()
         tty.setraw(self._host_end)
         self.port = os.ttyname(self._host_end)
         self._process = subprocess.Popen(
-            [program, str(CLOCKS_PER_BIT)],
+            command,
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             bufsize=0,

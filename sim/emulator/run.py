@@ -5,11 +5,11 @@ and histogram in the results file must equal the Python model's. Exits with 1 if
 """
 
 import itertools
-import shlex
 import subprocess
 import sys
 import tempfile
 from pathlib import Path
+from typing import NamedTuple
 
 from board import Cable, SimulatedBoard, compile_board
 
@@ -20,21 +20,33 @@ from noisygate.cli.main import build_parser
 from noisygate.fpga.emulator.host import Run
 from noisygate.fpga.emulator.model import expected_counts
 
+
+class Sweep(NamedTuple):
+    """The options of `emulator run`, and the board that it meets."""
+
+    given: str
+    generator: str = "area"
+    bad_cable: bool = False
+    synthesized: bool = False
+
+
 TANNER = "tanner-155 --faults timing"
-# The board's generator, whether its cable is bad, and the options of `emulator run`.
 SWEEPS = [
-    ("area", False, f"{TANNER} --p 0.01,0.03 --eps-xor 0.02 --eps-maj 0.01 --max-frames 300"),
-    ("area", False, f"{TANNER} --p 0.04 --eps-xor 0.05 --codewords zero --max-errors 10"),
-    (
-        "area",
-        True,
+    Sweep(f"{TANNER} --p 0.01,0.03 --eps-xor 0.02 --eps-maj 0.01 --max-frames 300"),
+    Sweep(f"{TANNER} --p 0.04 --eps-xor 0.05 --codewords zero --max-errors 10"),
+    Sweep(
         f"{TANNER} --error-pattern 0,2,12 --eps-maj 0.01 --codewords alternating --max-frames 40",
+        bad_cable=True,
     ),
-    (
-        "speed",
-        False,
+    Sweep(
         "pg-7 --decoder majority --faults flip --stuck maj:3=1 --p 0.05 --eps-xor 0,0.1 "
         "--max-frames 1000",
+        generator="speed",
+    ),
+    Sweep(
+        "pg-7 --max-iterations 7 --faults timing --p 0.2 --eps-xor 0.1 --eps-maj 0.05 "
+        "--max-frames 500",
+        synthesized=True,
     ),
 ]
 
@@ -45,13 +57,14 @@ def bad_cable(*places: int) -> Cable:
     return lambda data: bytes(byte ^ 4 * (next(numbers) in places) for byte in data)
 
 
-def agrees(generator: str, is_cable_bad: bool, given: str, results: Path) -> bool:
-    arguments = ["emulator", "run", *shlex.split(given), "-o", str(results), "--timeout", "10"]
+def agrees(sweep: Sweep, results: Path) -> bool:
+    arguments = ["emulator", "run", *sweep.given.split(), "-o", str(results), "--timeout", "10"]
     args = build_parser("emulator").parse_args([*arguments, "--port", "unused"])
-    runs = [Run(JobMaker().job(settings), generator) for settings in options.sweep(args)]
-    print(f"\nnoisygate emulator run {given}" + " (over a bad cable)" * is_cable_bad, flush=True)
-    with SimulatedBoard(compile_board(runs[0].design)) as board:
-        if is_cable_bad:
+    runs = [Run(JobMaker().job(settings), sweep.generator) for settings in options.sweep(args)]
+    note = " (over a bad cable)" * sweep.bad_cable + " (iCE40 netlist)" * sweep.synthesized
+    print(f"\nnoisygate emulator run {sweep.given}{note}", flush=True)
+    with SimulatedBoard(compile_board(runs[0].design, sweep.synthesized)) as board:
+        if sweep.bad_cable:
             board.to_board, board.to_host = bad_cable(20), bad_cable(50, 700)
         host = subprocess.run(
             [sys.executable, "-m", "noisygate", *arguments, "--port", board.port], check=False
@@ -69,7 +82,7 @@ def agrees(generator: str, is_cable_bad: bool, given: str, results: Path) -> boo
 
 def main() -> int:
     with tempfile.TemporaryDirectory() as folder:
-        passed = [agrees(*sweep, Path(folder, f"{n}.csv")) for n, sweep in enumerate(SWEEPS)]
+        passed = [agrees(sweep, Path(folder, f"{n}.csv")) for n, sweep in enumerate(SWEEPS)]
     print(f"\n{sum(passed)} of {len(passed)} sweeps agree with the model.")
     return int(not all(passed))
 

@@ -19,8 +19,8 @@ class Bench:
     def __init__(self, cli, results, design, generator):
         self._cli, self.results = cli, results
         self._design, self._generator = design, generator
-        program = _compile(self.runs("--p 0")[0].design)
-        self.board = _SIMULATION["SimulatedBoard"](program)
+        command = _compile(self.runs("--p 0")[0].design)
+        self.board = _SIMULATION["SimulatedBoard"](command)
 
     def _arguments(self, given, port, design=None):
         # Patient by default, since a loaded machine may starve the simulation.

@@ -9,10 +9,10 @@ from typing import Any
 from noisygate import textfile, tools
 from noisygate.errors import InputError
 from noisygate.fault_injection.generator_constants import DIGITS
-from noisygate.fpga.emulator.boards import BOARDS, Pins, find_board
+from noisygate.fpga.emulator.boards import Board, Pins, find_board
 from noisygate.fpga.emulator.core import emulator_verilog
 from noisygate.fpga.emulator.design import Design
-from noisygate.fpga.mapping import map_to_cells
+from noisygate.fpga.mapping import Mapped, map_to_cells
 from noisygate.fpga.routing import DoesNotFit, choose_device, route
 from noisygate.fpga.targets import Area
 from noisygate.spec.gates import GATE_KINDS
@@ -45,25 +45,19 @@ def build_bitstream(
 ) -> BuildReport:
     """Without a `path`, it is written to emulator.bit, or to emulator.bin for an iCE40."""
     board = find_board(board_name)
-    target, router, platform = board.target, board.target.router, board.platform()
-    assert router is not None
+    target, router, device, clock_hz = board.target, board.router, board.device, board.clock_hz
     for program in ("yosys", router.program, router.packer):
         tools.require(program)
     path = Path(path or f"emulator{router.bitstream_suffix}").expanduser()
     if path.is_dir():
         raise InputError(f"-o {path} is a folder. Name a file in it.")
 
-    (device,) = target.candidates(board.device)
-    clock_hz = round(platform.default_clk_frequency)
     try:
         choose_device(_least_area(design), [device], "at least ")
-        files = platform.prepare(Pins(), "top", emit_src=False).files
-        sources = {"emulator.v": emulator_verilog(design, clock_hz), "top.il": files["top.il"]}
         announce(f"Synthesizing for {target.name}")
-        mapped = map_to_cells(sources, "top", target, device)
+        mapped, pins = map_for_board(design, board)
         choose_device(mapped.area, [device])
         announce(f"Placing and routing {mapped.area.luts:,} LUTs on the {device.part}")
-        pins = files[f"top.{router.pins_option.removeprefix('--')}"]
         routed = route(mapped.module(), router, device, pins)
     except DoesNotFit as problem:
         smaller = "--generator area, " * (design.generator != "area")
@@ -79,10 +73,9 @@ def build_bitstream(
     textfile.write_atomically(path, routed.bitstream())
 
     fixed = {k: v for k, v in design.faults.settings().items() if k not in ("eps_xor", "eps_maj")}
-    name = next(name for name, each in BOARDS.items() if each is board)
     pace = clocks_per_frame(design)
     return BuildReport(
-        design.decoder.settings() | fixed | {"generator": design.generator, "board": name},
+        design.decoder.settings() | fixed | {"generator": design.generator, "board": board.name},
         str(path),
         *mapped.area,
         fmax_mhz=routed.fmax_mhz,
@@ -90,6 +83,14 @@ def build_bitstream(
         frames_per_second=round(clock_hz / pace),
         frames_per_second_at_fmax=round(routed.fmax_mhz * 1e6 / pace),
     )
+
+
+def map_for_board(design: Design, board: Board) -> tuple[Mapped, str]:
+    """The whole chip's netlist, and the constraint file that places its pins."""
+    files = board.platform().prepare(Pins(), "top", emit_src=False).files
+    sources = {"emulator.v": emulator_verilog(design, board.clock_hz), "top.il": files["top.il"]}
+    pins = files[f"top.{board.router.pins_option.removeprefix('--')}"]
+    return map_to_cells(sources, "top", board.target, board.device), pins
 
 
 def clocks_per_frame(design: Design) -> int:

@@ -9,15 +9,30 @@ from amaranth.lib import io
 from noisygate import tools
 from noisygate.errors import InputError
 from noisygate.fpga.emulator.core import MODULE
-from noisygate.fpga.targets import ECP5, ICE40, Target
+from noisygate.fpga.targets import ECP5, ICE40, Device, Router, Target
 from noisygate.spec import values
 
 
 class Board(NamedTuple):
+    name: str
     target: Target
-    device: str
+    device_name: str
+    # Where amaranth-boards has it.
     module: str
     platform_class: str
+
+    @property
+    def device(self) -> Device:
+        return self.target.candidates(self.device_name)[0]
+
+    @property
+    def router(self) -> Router:
+        assert self.target.router is not None
+        return self.target.router
+
+    @property
+    def clock_hz(self) -> int:
+        return round(self.platform().default_clk_frequency)
 
     def platform(self) -> Any:
         try:
@@ -30,14 +45,15 @@ class Board(NamedTuple):
         return getattr(module, self.platform_class)()
 
 
-BOARDS = {
-    **{
-        f"ulx3s-{size}f": Board(ECP5, f"{size}k", "ulx3s", f"ULX3S_{size}F_Platform")
+_BOARDS = (
+    *(
+        Board(f"ulx3s-{size}f", ECP5, f"{size}k", "ulx3s", f"ULX3S_{size}F_Platform")
         for size in (12, 25, 45, 85)
-    },
-    "icebreaker": Board(ICE40, "up5k", "icebreaker", "ICEBreakerPlatform"),
-    "ice40-hx8k-b-evn": Board(ICE40, "hx8k", "ice40_hx8k_b_evn", "ICE40HX8KBEVNPlatform"),
-}
+    ),
+    Board("icebreaker", ICE40, "up5k", "icebreaker", "ICEBreakerPlatform"),
+    Board("ice40-hx8k-b-evn", ICE40, "hx8k", "ice40_hx8k_b_evn", "ICE40HX8KBEVNPlatform"),
+)
+BOARDS = {board.name: board for board in _BOARDS}
 
 
 def find_board(name: str) -> Board:
