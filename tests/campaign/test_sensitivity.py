@@ -11,7 +11,7 @@ def test_a_stuck_output_gate_of_a_majority_decoder_ranks_first(cli, tmp_path):
         tmp_path / "g.png",
         "--json",
     ]
-    report = cli("sensitivity", "pg-7", *options).json
+    report = cli("sensitivity", "pg-7", "--p", 0.01, *options).json
     gates = report["gates"]
     assert len({(entry["gate"], entry["value"]) for entry in gates}) == 2 * (21 + 7)
     assert all(entry["gate"] == f"maj:{entry['variable']}" for entry in gates[:14])

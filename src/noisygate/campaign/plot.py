@@ -2,6 +2,7 @@
 
 import io
 import math
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -32,6 +33,7 @@ _SYMBOLS = {
     "eps_xor": r"$\varepsilon_\mathrm{XOR}$",
     "eps_maj": r"$\varepsilon_\mathrm{MAJ}$",
 }
+_LEGEND_CHARACTERS = 80
 _HARDWARE = ("rtl", "netlist", "emulator")
 _SELF_EVIDENT = ("code", "decoder", "faults", "engine")
 # Colours that stay apart for colour-blind readers; the markers do so in grey.
@@ -198,8 +200,13 @@ def _draw_curves(
         xlabel=r"gate fault probability $\varepsilon$" if both else AXES[x], ylabel=quantity.label
     )
     if len(curves) > 4 and telling:
-        drawing.set_figheight(drawing.get_figheight() + 0.16 * len(curves))
-        drawing.legend(loc="outside lower center", frameon=False)
+        # A formula takes about three characters' room.
+        longest = max(
+            len(re.sub(r"\$.*?\$", "eps", text)) for text in axes.get_legend_handles_labels()[1]
+        )
+        columns = max(1, _LEGEND_CHARACTERS // (longest + 8))
+        drawing.set_figheight(drawing.get_figheight() + 0.18 * math.ceil(len(curves) / columns))
+        drawing.legend(loc="outside lower center", frameon=False, ncols=columns)
     elif axes.get_legend_handles_labels()[0]:
         axes.legend()
 

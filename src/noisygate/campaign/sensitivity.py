@@ -86,7 +86,7 @@ def sensitivity(
     workers: int | None = None,
     progress: bool = False,
 ) -> Sensitivity:
-    """`p` defaults to 0.02, or to three errors a frame where that is less. `faults` stay in force."""
+    """`p` defaults to 0.02, or to three errors a frame if that is less. `faults` stay in force."""
     decoder.require_gates("sensitivity to stick")
     if p is None and not error_pattern:
         p = min(0.02, float(f"{3 / decoder.code.n:.1g}"))
