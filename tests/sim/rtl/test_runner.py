@@ -114,9 +114,15 @@ def test_frames_without_a_result_are_mismatches(edited):
     assert "$finish" in str(run.mismatches[0])
 
 
-def test_loop_without_delay_is_ended(edited, monkeypatch):
+@pytest.mark.parametrize(
+    "loop",
+    [
+        "wire ring; assign ring = in_valid === 1 ? ~ring : 0;",
+        "integer spin = 0; initial while (1) spin = spin + 1;",
+    ],
+)
+def test_loop_without_delay_is_ended(edited, monkeypatch, loop):
     monkeypatch.setattr(runner, "CLOCK_SECONDS", 0.5)
-    loop = "wire ring; assign ring = in_valid === 1 ? ~ring : 0;"
     run = run_replay(random_replay(), verilog=edited(DECODER, TIMING, PARALLEL, extra=loop))
     assert "combinational loop" in str(run.mismatches[0])
 
@@ -193,16 +199,17 @@ def test_verilog_that_does_not_compile_is_explained(tmp_path, simulator, text, m
 
 
 @pytest.mark.parametrize(
-    ("exported", "message"),
+    ("exported", "faults", "message"),
     [
-        ((DECODER, NO_FAULTS), "has no port xor_draw"),
-        ((DecoderSpec(DECODER.code), TIMING), "out_iterations has 7 bits, but .* 3"),
+        ((DECODER, NO_FAULTS), TIMING, "has no port xor_draw"),
+        ((DECODER, TIMING), FaultSpec("flip"), "has the port load_previous, which .* leave open"),
+        ((DecoderSpec(DECODER.code), TIMING), TIMING, "7 bits in out_iterations, .* need 3"),
     ],
 )
-def test_verilog_with_other_ports_is_refused(tmp_path, exported, message):
+def test_verilog_with_other_ports_is_refused(tmp_path, exported, faults, message):
     to_verilog(*exported, path=tmp_path / "other.v")
     with pytest.raises(InputError, match=message):
-        run_replay(random_replay(frames=1), verilog=tmp_path / "other.v")
+        run_replay(random_replay(faults=faults, frames=1), verilog=tmp_path / "other.v")
 
 
 def test_missing_simulator_says_how_to_get_it(monkeypatch):

@@ -3,7 +3,7 @@
 import random
 from typing import Any, NamedTuple
 
-from noisygate.sim.rtl.plan import KINDS, Setup, WrongPort
+from noisygate.sim.rtl.plan import KINDS, OPTIONAL_PORTS, Setup, WrongPort
 
 
 class Streams(NamedTuple):
@@ -26,7 +26,7 @@ class Unknown(Exception):
 
 
 def wrong_port(dut: Any, setup: Setup) -> WrongPort | None:
-    for name, width in setup.widths.items():
+    for name, width in (dict.fromkeys(OPTIONAL_PORTS) | dict(setup.widths)).items():
         try:
             found = len(dut[name])
         except (KeyError, TypeError):

@@ -14,6 +14,8 @@ from typing import Any, BinaryIO, NamedTuple
 SETUP_FILE = "setup"
 PROGRESS_MARK = "noisygate-frames-done "
 KINDS = ("xor", "maj")
+# Left open by a forgotten option, these would read as X on one simulator and as 0 on the other.
+OPTIONAL_PORTS = ("xor_draw", "xor_stuck_enable", "xor_threshold", "load_previous")
 Pair = tuple[int, int]
 
 

@@ -122,7 +122,7 @@ class Simulation:
         """The Verilog to run. A missing simulator or a bad option shows here, before any work."""
         simulators.require(self.simulator)
         self.faults.check(self.decoder)
-        names = list(ports(self.decoder, self.faults, self.hardware))
+        names = sorted({*ports(self.decoder, self.faults, self.hardware), *plan.OPTIONAL_PORTS})
         files = [self.verilog] if isinstance(self.verilog, str | os.PathLike) else self.verilog
         sources = [
             Source(textfile.read_text(file), Path(file).expanduser()) for file in files or ()
@@ -195,9 +195,14 @@ class Simulation:
 
 
 def _port_complaint(design: Design, wrong: WrongPort, setup: plan.Setup) -> str:
-    found = f"{wrong.name} has {wrong.width} bits" if wrong.width else f"has no port {wrong.name}"
-    found = f"{design.top}.{found}" if wrong.width else f"{design.top} {found}"
+    needed = setup.widths.get(wrong.name)
+    if wrong.width is None:
+        cause = f"has no port {wrong.name}, which these options need"
+    elif needed is None:
+        cause = f"has the port {wrong.name}, which these options would leave open"
+    else:
+        cause = f"has {wrong.width} bits in {wrong.name}, and these options need {needed}"
     return (
-        f"{design.name}: {found}, but these options need it with {setup.widths[wrong.name]}. "
+        f"{design.name}: {design.top} {cause}. "
         "Give the code and options that the file was exported with; its header lists them."
     )

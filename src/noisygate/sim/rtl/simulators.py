@@ -7,7 +7,6 @@ failure, has no time limit, and rebuilds Verilator's runtime for every design.
 import os
 import re
 import shutil
-import signal
 import subprocess
 import sys
 from collections.abc import Callable, Sequence
@@ -27,7 +26,6 @@ WAVEFORM = "waves.vcd"
 # Part of every cache key. Raise it when a build changes in a way that its key does not show.
 _RECIPE = 1
 _TIMESCALE = "1ns/1ps"
-_BUILD_SECONDS = 3600
 # Below this much C++, parsing the headers again costs more than a second core gains.
 _UNIT_BYTES = 3_000_000
 
@@ -95,27 +93,26 @@ def _toolchain(tool: tools.Tool) -> str:
 def _run(command: Sequence[object], folder: Path, design: Design | None = None) -> str:
     """The program's output. If it fails, the error is its first complaint, in the user's terms."""
     program = Path(str(command[0])).name
-    with subprocess.Popen(
-        [str(word) for word in command],
-        cwd=folder,
-        env=os.environ | {"PATH": tools.search_path()},
-        stdin=subprocess.DEVNULL,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.STDOUT,
-        encoding="utf-8",
-        errors="replace",
-        # These programs are drivers of others, which must end when they do.
-        process_group=0,
-    ) as process:
-        try:
-            output, _ = process.communicate(timeout=_BUILD_SECONDS)
-        except subprocess.TimeoutExpired:
-            raise InputError(
-                f"{program} did not finish in {_BUILD_SECONDS} seconds. Try a smaller code."
-            ) from None
-        finally:
-            if process.poll() is None:
-                os.killpg(process.pid, signal.SIGKILL)
+    # Verilog can make a compiler loop for ever, so allow for its size and no more.
+    seconds = 300 + sum(len(text) for text, _ in design.sources) // 1000 if design else None
+    try:
+        process = subprocess.run(
+            [str(word) for word in command],
+            cwd=folder,
+            env=os.environ | {"PATH": tools.search_path()},
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            encoding="utf-8",
+            errors="replace",
+            timeout=seconds,
+            check=False,
+        )
+    except subprocess.TimeoutExpired:
+        raise InputError(
+            f"{program} did not finish in {seconds} seconds. Try the other --simulator."
+        ) from None
+    output = process.stdout
     if process.returncode == 0:
         return output
     lines = output.strip().splitlines() or [f"status {process.returncode}, perhaps out of memory"]
