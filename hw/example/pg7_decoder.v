@@ -39,7 +39,8 @@
 /* verilator lint_off DECLFILENAME */
 /* verilator lint_off UNUSED */
 
-module pg7_decoder(clk, rst, in_valid, in_ready, in_word, out_valid, out_ready, out_word, out_iterations, out_converged, evaluating, xor_draw, xor_stuck_enable, xor_stuck_value, xor_output, maj_draw, maj_stuck_enable, maj_stuck_value, maj_output);
+module pg7_decoder(clk, rst, in_valid, in_ready, in_word, out_valid, out_ready, out_word, out_iterations, out_converged, evaluating, xor_draw, xor_stuck_enable,
+      xor_stuck_value, xor_output, maj_draw, maj_stuck_enable, maj_stuck_value, maj_output);
   input clk;
   wire clk;
   input rst;
@@ -79,21 +80,20 @@ module pg7_decoder(clk, rst, in_valid, in_ready, in_word, out_valid, out_ready, 
   output [20:0] maj_output;
   wire [20:0] maj_output;
   wire _0_;
-  wire _1_;
   wire [2:0] check_0_outgoing;
-  wire check_0_unsatisfied;
+  wire check_0_satisfied;
   wire [2:0] check_1_outgoing;
-  wire check_1_unsatisfied;
+  wire check_1_satisfied;
   wire [2:0] check_2_outgoing;
-  wire check_2_unsatisfied;
+  wire check_2_satisfied;
   wire [2:0] check_3_outgoing;
-  wire check_3_unsatisfied;
+  wire check_3_satisfied;
   wire [2:0] check_4_outgoing;
-  wire check_4_unsatisfied;
+  wire check_4_satisfied;
   wire [2:0] check_5_outgoing;
-  wire check_5_unsatisfied;
+  wire check_5_satisfied;
   wire [2:0] check_6_outgoing;
-  wire check_6_unsatisfied;
+  wire check_6_satisfied;
   wire clk_in;
   wire control_evaluating;
   wire control_in_ready;
@@ -139,17 +139,16 @@ module pg7_decoder(clk, rst, in_valid, in_ready, in_word, out_valid, out_ready, 
   wire [20:0] xor_draw_in;
   wire [20:0] xor_stuck_enable_in;
   wire [20:0] xor_stuck_value_in;
-  assign _0_ = | { check_6_unsatisfied, check_5_unsatisfied, check_4_unsatisfied, check_3_unsatisfied, check_2_unsatisfied, check_1_unsatisfied, check_0_unsatisfied };
-  assign converged = ~ _0_;
+  assign converged = & { check_6_satisfied, check_5_satisfied, check_4_satisfied, check_3_satisfied, check_2_satisfied, check_1_satisfied, check_0_satisfied };
   pg7_decoder_check_degree_3 check_0 (
     .changed({ variable_3_changed[0], variable_1_changed[0], variable_0_changed[0] }),
     .decided({ variable_3_decided, variable_1_decided, variable_0_decided }),
     .draw(xor_draw_in[2:0]),
     .outgoing(check_0_outgoing),
     .received({ variable_3_received, variable_1_received, variable_0_received }),
+    .satisfied(check_0_satisfied),
     .stuck_enable(xor_stuck_enable_in[2:0]),
-    .stuck_value(xor_stuck_value_in[2:0]),
-    .unsatisfied(check_0_unsatisfied)
+    .stuck_value(xor_stuck_value_in[2:0])
   );
   pg7_decoder_check_degree_3 check_1 (
     .changed({ variable_4_changed[0], variable_2_changed[0], variable_1_changed[1] }),
@@ -157,9 +156,9 @@ module pg7_decoder(clk, rst, in_valid, in_ready, in_word, out_valid, out_ready, 
     .draw(xor_draw_in[5:3]),
     .outgoing(check_1_outgoing),
     .received({ variable_4_received, variable_2_received, variable_1_received }),
+    .satisfied(check_1_satisfied),
     .stuck_enable(xor_stuck_enable_in[5:3]),
-    .stuck_value(xor_stuck_value_in[5:3]),
-    .unsatisfied(check_1_unsatisfied)
+    .stuck_value(xor_stuck_value_in[5:3])
   );
   pg7_decoder_check_degree_3 check_2 (
     .changed({ variable_5_changed[0], variable_3_changed[1], variable_2_changed[1] }),
@@ -167,9 +166,9 @@ module pg7_decoder(clk, rst, in_valid, in_ready, in_word, out_valid, out_ready, 
     .draw(xor_draw_in[8:6]),
     .outgoing(check_2_outgoing),
     .received({ variable_5_received, variable_3_received, variable_2_received }),
+    .satisfied(check_2_satisfied),
     .stuck_enable(xor_stuck_enable_in[8:6]),
-    .stuck_value(xor_stuck_value_in[8:6]),
-    .unsatisfied(check_2_unsatisfied)
+    .stuck_value(xor_stuck_value_in[8:6])
   );
   pg7_decoder_check_degree_3 check_3 (
     .changed({ variable_6_changed[0], variable_4_changed[1], variable_3_changed[2] }),
@@ -177,9 +176,9 @@ module pg7_decoder(clk, rst, in_valid, in_ready, in_word, out_valid, out_ready, 
     .draw(xor_draw_in[11:9]),
     .outgoing(check_3_outgoing),
     .received({ variable_6_received, variable_4_received, variable_3_received }),
+    .satisfied(check_3_satisfied),
     .stuck_enable(xor_stuck_enable_in[11:9]),
-    .stuck_value(xor_stuck_value_in[11:9]),
-    .unsatisfied(check_3_unsatisfied)
+    .stuck_value(xor_stuck_value_in[11:9])
   );
   pg7_decoder_check_degree_3 check_4 (
     .changed({ variable_5_changed[1], variable_4_changed[2], variable_0_changed[1] }),
@@ -187,9 +186,9 @@ module pg7_decoder(clk, rst, in_valid, in_ready, in_word, out_valid, out_ready, 
     .draw(xor_draw_in[14:12]),
     .outgoing(check_4_outgoing),
     .received({ variable_5_received, variable_4_received, variable_0_received }),
+    .satisfied(check_4_satisfied),
     .stuck_enable(xor_stuck_enable_in[14:12]),
-    .stuck_value(xor_stuck_value_in[14:12]),
-    .unsatisfied(check_4_unsatisfied)
+    .stuck_value(xor_stuck_value_in[14:12])
   );
   pg7_decoder_check_degree_3 check_5 (
     .changed({ variable_6_changed[1], variable_5_changed[2], variable_1_changed[2] }),
@@ -197,9 +196,9 @@ module pg7_decoder(clk, rst, in_valid, in_ready, in_word, out_valid, out_ready, 
     .draw(xor_draw_in[17:15]),
     .outgoing(check_5_outgoing),
     .received({ variable_6_received, variable_5_received, variable_1_received }),
+    .satisfied(check_5_satisfied),
     .stuck_enable(xor_stuck_enable_in[17:15]),
-    .stuck_value(xor_stuck_value_in[17:15]),
-    .unsatisfied(check_5_unsatisfied)
+    .stuck_value(xor_stuck_value_in[17:15])
   );
   pg7_decoder_check_degree_3 check_6 (
     .changed({ variable_6_changed[2], variable_2_changed[2], variable_0_changed[2] }),
@@ -207,15 +206,15 @@ module pg7_decoder(clk, rst, in_valid, in_ready, in_word, out_valid, out_ready, 
     .draw(xor_draw_in[20:18]),
     .outgoing(check_6_outgoing),
     .received({ variable_6_received, variable_2_received, variable_0_received }),
+    .satisfied(check_6_satisfied),
     .stuck_enable(xor_stuck_enable_in[20:18]),
-    .stuck_value(xor_stuck_value_in[20:18]),
-    .unsatisfied(check_6_unsatisfied)
+    .stuck_value(xor_stuck_value_in[20:18])
   );
   pg7_decoder_control control (
     .clk(clk_in),
     .converged(converged),
     .evaluating(control_evaluating),
-    .first(_1_),
+    .first(_0_),
     .in_ready(control_in_ready),
     .in_valid(in_valid_in),
     .iterations(control_iterations),
@@ -329,7 +328,8 @@ module pg7_decoder(clk, rst, in_valid, in_ready, in_word, out_valid, out_ready, 
   assign in_word_in = in_word;
   assign out_valid = control_out_valid;
   assign out_ready_in = out_ready;
-  assign out_word = { variable_6_decided, variable_5_decided, variable_4_decided, variable_3_decided, variable_2_decided, variable_1_decided, variable_0_decided };
+  assign out_word = { variable_6_decided, variable_5_decided, variable_4_decided, variable_3_decided, variable_2_decided, variable_1_decided, variable_0_decided
+      };
   assign out_iterations = control_iterations;
   assign out_converged = converged;
   assign evaluating = control_evaluating;
@@ -340,10 +340,13 @@ module pg7_decoder(clk, rst, in_valid, in_ready, in_word, out_valid, out_ready, 
   assign maj_draw_in = maj_draw;
   assign maj_stuck_enable_in = maj_stuck_enable;
   assign maj_stuck_value_in = maj_stuck_value;
-  assign maj_output = { variable_6_outgoing[2], variable_2_outgoing[2], variable_0_outgoing[2], variable_6_outgoing[1], variable_5_outgoing[2], variable_1_outgoing[2], variable_5_outgoing[1], variable_4_outgoing[2], variable_0_outgoing[1], variable_6_outgoing[0], variable_4_outgoing[1], variable_3_outgoing[2], variable_5_outgoing[0], variable_3_outgoing[1], variable_2_outgoing[1], variable_4_outgoing[0], variable_2_outgoing[0], variable_1_outgoing[1], variable_3_outgoing[0], variable_1_outgoing[0], variable_0_outgoing[0] };
+  assign maj_output = { variable_6_outgoing[2], variable_2_outgoing[2], variable_0_outgoing[2], variable_6_outgoing[1], variable_5_outgoing[2],
+      variable_1_outgoing[2], variable_5_outgoing[1], variable_4_outgoing[2], variable_0_outgoing[1], variable_6_outgoing[0], variable_4_outgoing[1],
+      variable_3_outgoing[2], variable_5_outgoing[0], variable_3_outgoing[1], variable_2_outgoing[1], variable_4_outgoing[0], variable_2_outgoing[0],
+      variable_1_outgoing[1], variable_3_outgoing[0], variable_1_outgoing[0], variable_0_outgoing[0] };
 endmodule
 
-module pg7_decoder_check_degree_3(received, changed, decided, draw, stuck_enable, stuck_value, outgoing, unsatisfied);
+module pg7_decoder_check_degree_3(received, changed, decided, draw, stuck_enable, stuck_value, outgoing, satisfied);
   input [2:0] received;
   wire [2:0] received;
   input [2:0] changed;
@@ -358,11 +361,13 @@ module pg7_decoder_check_degree_3(received, changed, decided, draw, stuck_enable
   wire [2:0] stuck_value;
   output [2:0] outgoing;
   wire [2:0] outgoing;
-  output unsatisfied;
-  wire unsatisfied;
+  output satisfied;
+  wire satisfied;
+  wire _0_;
   wire [2:0] faults_actual;
   wire [2:0] gates_correct;
-  assign unsatisfied = ^ decided;
+  assign _0_ = ^ decided;
+  assign satisfied = ~ _0_;
   pg7_decoder_faults_3 faults (
     .actual(outgoing),
     .correct(gates_correct),
@@ -559,9 +564,12 @@ module pg7_decoder_variable_degree_3(load, evaluating, in_bit, incoming, draw, s
   wire _04_;
   wire _05_;
   wire _06_;
+  wire [2:0] changed_register;
+  wire decided_register;
   wire [2:0] faults_actual;
   wire [2:0] gates_correct;
   wire gates_decided;
+  wire received_register;
   assign _02_ = evaluating ? _01_ : changed;
   assign _03_ = load ? 3'h0 : _02_;
   assign _04_ = evaluating | load;
@@ -588,7 +596,10 @@ module pg7_decoder_variable_degree_3(load, evaluating, in_bit, incoming, draw, s
     .incoming(incoming),
     .received(received)
   );
+  assign received_register = received;
+  assign changed_register = changed;
   assign faults_actual = outgoing;
+  assign decided_register = decided;
 endmodule
 
 module pg7_decoder_xor_3(received, changed, correct);

@@ -22,7 +22,8 @@ def test_a_small_decoder_is_synthesized_routed_and_replayed(cli):
     answer = cli(*SMALL, "--json")
     report = answer.json
     assert answer.status == 0
-    assert report["replay"] == {"frames": 2048, "mismatches": 0, "first_mismatch": None}
+    assert report["replay"]["frames"] >= 2048
+    assert (report["replay"]["mismatches"], report["replay"]["first_mismatch"]) == (0, None)
     assert report["luts"] == report["cells"]["SB_LUT4"]
     assert 30 < report["fmax_mhz"] < 400
     assert report["throughput_mbps"] == pytest.approx(report["fmax_mhz"] * 7 / 2, abs=0.01)
@@ -62,7 +63,7 @@ def test_a_netlist_that_lost_one_injector_fails_the_replay(cli, monkeypatch, por
     monkeypatch.setattr(Mapped, "plain_verilog", without_injector)
     answer = cli(*SMALL, "--no-route", "--json")
     assert answer.status == 1
-    assert answer.json["replay"]["mismatches"] > 0
+    assert 100 < answer.json["replay"]["mismatches"] < answer.json["replay"]["frames"]
     assert "frame" in answer.json["replay"]["first_mismatch"]
     assert "Replay FAILED" in cli(*SMALL, "--no-route").out
 

@@ -4,8 +4,10 @@ from dataclasses import dataclass
 
 from noisygate.errors import CheckFailed, InputError
 from noisygate.hw.ports import has_generator
+from noisygate.sim.lanes.sheet import LANES
 from noisygate.sim.lockstep import compare_batch
 from noisygate.sim.point import Point
+from noisygate.sim.warm_up import warm_up_plan
 from noisygate.spec.channel import ChannelSpec
 from noisygate.spec.decoder import DecoderSpec
 from noisygate.spec.faults import FaultSpec
@@ -56,7 +58,8 @@ def check_netlist(
             agreement = compare_batch(point, hardware, verilog, 0, FRAMES_A_ROUND)
         except CheckFailed as failure:
             return NetlistCheck(frames, mismatches + 1, first or str(failure))
-        frames += agreement.reference.frames
+        # The frames that warm the gates up are compared too.
+        frames += agreement.reference.frames + stress.ties_frames * LANES * warm_up_plan(point)[1]
         mismatches += agreement.mismatches
         if agreement.first and not first:
             first = str(agreement.first)
