@@ -47,9 +47,10 @@ def compare(original: Path, mutant: Path, ports: Mapping[str, Port]) -> bool | N
         folder = Path(name)
         for label, file in (("original", original), ("mutant", mutant)):
             (folder / f"{label}.v").write_text(f"{file.read_text()}\n{observer(ports)}\n")
+            # clk2fflogic makes the clock an input like any other: AIGER has no clock to invert.
             yosys.run(
-                f"read_verilog {label}.v; hierarchy -top observer; proc; flatten; techmap; "
-                "setundef -zero -init; dffunmap; aigmap; opt_clean; "
+                f"read_verilog {label}.v; hierarchy -top observer; proc; flatten; "
+                "setundef -zero -init; clk2fflogic; techmap; aigmap; opt_clean; "
                 f"write_aiger -zinit -symbols {label}.aig",
                 folder,
             )

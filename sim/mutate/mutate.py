@@ -102,11 +102,14 @@ def regress(design: str, file: Path) -> Verification:
     return verify(*DESIGNS[design], frames=frames, verilog=file, save_failures=None)
 
 
+def behaves_alike(mutant: Mutant) -> bool | None:
+    return compare(mutant.file.with_name("original.v"), mutant.file, ports(*DESIGNS[mutant.design]))
+
+
 def judge(mutant: Mutant) -> dict[str, str]:
     verification = regress(mutant.design, mutant.file)
     if verification.passed:
-        found = ports(*DESIGNS[mutant.design])
-        same = compare(mutant.file.with_name("original.v"), mutant.file, found)
+        same = behaves_alike(mutant)
         verdict, how = {True: "equivalent", False: "missed", None: "undecided"}[same], ""
     else:
         verdict, how = "killed", str(verification.mismatches[0])
@@ -147,6 +150,11 @@ def main() -> int:
         with ProcessPoolExecutor() as pool:
             judged = pool.map(judge, mutants)
             results = list(tqdm(judged, total=len(mutants), unit=" mutants", disable=None))
+        # The prover must be able to fail too.
+        for mutant, result in zip(mutants[:3], results, strict=False):
+            if result["verdict"] == "killed" and behaves_alike(mutant):
+                print(f"A killed mutant was proved equivalent: {mutant.mutation}")
+                return 1
     textfile.write_atomically(REPORT, json.dumps(results, indent=1))
     print_report(results)
     return int(any(result["verdict"] in ("missed", "undecided") for result in results))

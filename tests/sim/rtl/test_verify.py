@@ -42,6 +42,9 @@ def test_coverage_shows_what_was_not_reached():
 
 ONCE = "reg used = 0; always @(posedge clk) if (rst) used <= 1;"
 LATE = "reg seen = 0; always @(posedge clk) seen <= raw_out_valid & ~(seen & out_ready) & ~rst;"
+PAUSE = """reg [15:0] pause = 0;
+always @(posedge clk)
+    pause <= rst || out_valid && out_ready ? 0 : pause + (in_ready && !in_valid);"""
 BUSY = "reg was = 0; always @(posedge clk) was <= ~was;"
 
 
@@ -80,6 +83,11 @@ BUSY = "reg was = 0; always @(posedge clk) was <= ~was;"
         (AXIS, {"m_axis_tuser": "m_axis_tlast ? raw_m_axis_tuser : 0"}, "between the beats"),
         (AXIS, {"s_axis_tlast": "0"}, ""),
         (ON_CHIP, {"seed": "seed ^ 64'h8000000000000000"}, ""),
+        (
+            ON_CHIP,
+            {"extra": PAUSE, "out_converged": "raw_out_converged ^ (pause > 30)"},
+            "of long pauses",
+        ),
         (ON_CHIP, {"maj_threshold": "maj_threshold & ~26'h1"}, "of ε to the last digit"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",

@@ -50,7 +50,7 @@ class Bench:
         self.mismatches = 0
 
     async def play(self, scene: Scene, jobs: Iterator[Job]) -> AsyncIterator[Report | Summary]:
-        """A report for each frame, unless the scene is interrupted or given up, then a summary."""
+        """A report for each frame, unless the scene is given up, then a summary."""
         started, events, left = time.perf_counter(), Counter[str](), scene.frames
         self._pins.rng.seed(scene.seed)
         taken: Iterator[Job] = iter(())

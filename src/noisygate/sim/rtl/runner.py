@@ -101,10 +101,9 @@ class Simulation:
             command = simulators.build(self.simulator, design, folder)
             setup = self._write_plan(folder, scenarios, verdict_only, watch)
             stopped = launch(command, design.top, folder, progress)
-            if isinstance(
-                wrong := next(plan.read_items(plan.reports_file(folder, 0)), 0), WrongPort
-            ):
-                raise InputError(_port_complaint(design, wrong, setup))
+            first = next(plan.read_items(plan.reports_file(folder, 0)), None)
+            if isinstance(first, WrongPort):
+                raise InputError(_port_complaint(design, first, setup))
             self._save_waveform(folder / simulators.WAVEFORM)
             runs: list[RtlRun] = []
             for number, scenario in enumerate(scenarios):

@@ -9,7 +9,7 @@ import numpy as np
 
 from noisygate.arrays import Bits
 from noisygate.fault_injection.generator_model import on_chip_draws
-from noisygate.hw.ports import beats, has_fault_ports, has_generator
+from noisygate.hw.ports import beats, clocks_per_iteration, has_fault_ports, has_generator
 from noisygate.sim.frames import golden_frames, random_draws, sent_words
 from noisygate.sim.golden import GoldenDecoder
 from noisygate.sim.replay_file import Frame
@@ -86,11 +86,23 @@ class Programme:
             for left in range(pairs, 0, -_BOUNDARIES_PER_SEED):
                 gates = min(left, _BOUNDARIES_PER_SEED)
                 yield from boundary_scenarios(*design, self._new_seed(), p, gates)
+        if clocks_per_iteration(self._faults, self._hardware) > 1:
+            yield self._long_pauses(1 + frames // 200)
 
     def _easy(self, name: str, pace: Pace) -> Scenario:
         return Scenario(
             name, self._with_rates(0, 0), self._easy_frames(), None, self._new_seed(), pace
         )
+
+    def _long_pauses(self, rounds: int) -> Scenario:
+        """A slow generator hides shorter pauses: its draws never have to wait for a frame."""
+        n = self._decoder.code.n
+        pause = 1.5 * clocks_per_iteration(self._faults, self._hardware)
+        pace = replace(STRESS, idle=pause / (pause + beats(n, self._hardware.width or n)))
+        # About one fault of each kind an iteration, so that frames stay short.
+        faults = self._with_rates(*(1 / self._decoder.gate_count(kind) for kind in GATE_KINDS))
+        frames = self._single_errors(12 * min(rounds, 10))
+        return Scenario("long pauses", faults, frames, seed=self._new_seed(), pace=pace)
 
     def _new_seed(self) -> int:
         return int(self._rng.integers(2**64, dtype=np.uint64))

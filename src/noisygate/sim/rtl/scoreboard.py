@@ -138,6 +138,8 @@ class Scoreboard:
             self.events["input_stalls"] += valid
         elif not valid:
             self.events["idle_clocks"] += 1
+            if not (self._inside or self._leaving):
+                self._progress = self._clock
         else:
             self._progress = self._clock
             self._beats_in += 1
