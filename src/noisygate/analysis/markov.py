@@ -77,7 +77,7 @@ def rates_by_iteration(chain: Chain, decoder: DecoderSpec) -> tuple[Floats, Floa
         # Summed from what is left, since 1 − P(correct) would lose a small rate.
         undecided = mass[:-2].sum()
         fer[done], mer[done] = min(miscorrected + undecided, 1), miscorrected
-        if undecided <= 1e-17 * miscorrected + 1e-310:
+        if undecided <= 1e-14 * miscorrected + 1e-310:
             fer[done:], mer[done:] = fer[done], mer[done]
             break
         mass = chain.step(mass[:-2])

@@ -141,7 +141,9 @@ def _draw_panel(axes: Axes, panel: Panel, legend: dict[str, list[Artist]]) -> No
     for curve in panel.curves:
         colour = COLOURS[curve.colour]
         seen = [dot for dot in curve.dots if dot.y or not is_log]
-        xs, ys = [dot.x for dot in seen], [dot.y for dot in seen]
+        # A line breaks where no error was seen, since the rate there is only known to be lower.
+        xs = [dot.x for dot in curve.dots]
+        ys = [dot.y if dot.y or not is_log else math.nan for dot in curve.dots]
         style: Row = {"color": colour, "linestyle": curve.line, "linewidth": 1.1}
         if curve.source == "netlist":
             style |= _NETLIST_MARK

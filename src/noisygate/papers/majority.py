@@ -52,10 +52,11 @@ def example(desk: Desk) -> None:
 def weights(desk: Desk) -> None:
     panels = []
     for title, names in (("PG(2, q)", PROJECTIVE), ("AG(2, q)", AFFINE)):
-        panels.append(Panel(title, "weight", "ber", lowest=1e-5))
+        panels.append(Panel(title, "weight", "ber", log_x=False))
         for colour, name in enumerate(names, start=len(PROJECTIVE) - len(names)):
-            rates = miscorrection_by_weight(_decoder(name)).by_weight
-            panels[-1].add_formula(name, list(enumerate(rates))[1:101], colour)
+            decoder = _decoder(name)
+            rates = miscorrection_by_weight(decoder).by_weight
+            panels[-1].add_formula(name, enumerate(rates[: 2 * _degree(decoder) + 1]), colour)
     desk.keep_figure(panels)
 
 
@@ -80,8 +81,8 @@ def _perfect_gates(desk: Desk, title: str, names: Sequence[str]) -> None:
 
 
 def faulty_gates(desk: Desk) -> None:
-    results, panels, ps = desk.run_campaign(), [], np.logspace(-5, -1.5, 36)
-    for name, lowest in zip(PROJECTIVE[1:], (1e-13, 1e-19, 1e-30, 1e-52), strict=True):
+    results, panels, ps = desk.run_campaign(), [], np.logspace(-4, -1, 37)
+    for name, lowest in zip(PROJECTIVE[1:], (1e-10, 1e-14, 1e-22, 1e-35), strict=True):
         decoder = _decoder(name)
         panels.append(panel := Panel(name, "p", "ber", lowest=lowest))
         for colour, eps in ((6, 0), (0, 1e-6), (2, 1e-5), (4, 1e-4), (1, 1e-3)):

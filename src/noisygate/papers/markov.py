@@ -94,11 +94,12 @@ def _add_min_sum(desk: Desk, panel: Panel, places: Sequence[tuple[float, float]]
     path = desk.folder / "min-sum-by-weight.csv"
     desk.files.append(path)
     limits = (30, 100_000) if desk.quick else (300, 10_000_000)
-    for scale, colour in ((1, 3), (0.75, 4)):
-        decoder = DecoderSpec(load_code("tanner-155"), "min-sum", scale=scale)
+    for scale, limit, colour, line in ((1, 100, 3, "-."), (1, 1000, 3, ":"), (0.75, 100, 4, "-.")):
+        decoder = DecoderSpec(load_code("tanner-155"), "min-sum", max_iterations=limit, scale=scale)
         failures = FailuresByWeight(decoder, path, *limits)
         dots = [failures.at(x, p) for x, p in places]
-        panel.curves.append(Curve(f"min-sum, scale {scale}", "by weight", dots, colour, "-."))
+        label = f"min-sum × {scale}, {limit} iterations"
+        panel.curves.append(Curve(label, "by weight", dots, colour, line))
 
 
 def against_fault_rate(desk: Desk) -> None:

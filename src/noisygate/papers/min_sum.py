@@ -17,11 +17,12 @@ from noisygate.papers.chart import Dot
 from noisygate.papers.desk import write_table
 from noisygate.sim.patterns import enumerate_patterns, sample_patterns
 from noisygate.spec.decoder import DecoderSpec
+from noisygate.textfile import read_text
 
 # Heavier patterns are taken to fail. At p = 0.03 they have a probability of 1e-10.
 _HEAVIEST = 24
 _ALWAYS_ENUMERATED = 10**6
-_COLUMNS = ("scale", "weight", "frames", "frame_errors")
+_COLUMNS = ("scale", "max_iterations", "weight", "frames", "frame_errors")
 
 
 class FailuresByWeight:
@@ -29,14 +30,16 @@ class FailuresByWeight:
 
     def __init__(self, decoder: DecoderSpec, path: Path, max_errors: int, max_frames: int) -> None:
         self._n, stored = decoder.code.n, _read(path)
-        self._weights = np.arange(_HEAVIEST + 1)
-        keys = [(decoder.scale, weight) for weight in range(_HEAVIEST + 1)]
+        self._weights = np.arange(min(_HEAVIEST, self._n) + 1)
+        keys = [
+            (decoder.scale, decoder.max_iterations, weight) for weight in self._weights.tolist()
+        ]
         for key in keys:
-            stored[key] = _count(decoder, key[1], *stored.get(key, (0, 0)), max_errors, max_frames)
+            stored[key] = _count(decoder, key[-1], *stored.get(key, (0, 0)), max_errors, max_frames)
             rows = [dict(zip(_COLUMNS, (*k, *v), strict=True)) for k, v in stored.items()]
             write_table(path, rows)
         self._frames, self._errors = np.array([stored[key] for key in keys]).T
-        self._is_exact = np.array([math.comb(self._n, w) <= _ALWAYS_ENUMERATED for _, w in keys])
+        self._is_exact = np.array([math.comb(self._n, w) <= _ALWAYS_ENUMERATED for *_, w in keys])
 
     def at(self, x: float, p: float) -> Dot:
         worth, exact = binom.pmf(self._weights, self._n, p) / self._frames, self._is_exact
@@ -65,17 +68,13 @@ def _count(
     return frames, errors
 
 
-def _read(path: Path) -> dict[tuple[float, int], tuple[int, int]]:
-    if not path.exists():
-        return {}
-    try:
-        with path.open(encoding="utf-8-sig", newline="") as file:
-            return {
-                (float(row["scale"]), int(row["weight"])): (
-                    int(row["frames"]),
-                    int(row["frame_errors"]),
-                )
-                for row in csv.DictReader(file)
-            }
-    except (KeyError, TypeError, ValueError):
-        raise InputError(f"{path} was changed and cannot be resumed. Move it away.") from None
+def _read(path: Path) -> dict[tuple[float, int, int], tuple[int, int]]:
+    stored = {}
+    if path.exists():
+        try:
+            for row in csv.DictReader(read_text(path).splitlines()):
+                limit, weight, frames, errors = (int(row[name]) for name in _COLUMNS[1:])
+                stored[float(row["scale"]), limit, weight] = frames, errors
+        except (KeyError, TypeError, ValueError):
+            raise InputError(f"{path} was changed and cannot be resumed. Move it away.") from None
+    return stored

@@ -61,7 +61,7 @@ def count_dependent_frames(frames: int) -> list[Row]:
 
 def fault_models(desk: Desk) -> None:
     results = desk.run_campaign()
-    panel = Panel("ls-155 (a reconstruction), p = 0.01", "eps", "fer", lowest=1e-5)
+    panel = Panel("ls-155 (a reconstruction), p = 0.01", "eps", "fer", lowest=3e-6)
     cases = itertools.product(("xor", "maj"), (("flip", "--"), ("timing", "-")))
     for colour, (gate, (model, line)) in enumerate(cases):
         points = [r for r in where(results, faults=model) if r.settings[f"eps_{gate}"]]
@@ -72,7 +72,7 @@ def fault_models(desk: Desk) -> None:
 
 def codeword_orders(desk: Desk) -> None:
     results = desk.run_campaign()
-    panel = Panel("ls-155 (a reconstruction), timing failures, ε = 0.05", "p", "fer", lowest=1e-7)
+    panel = Panel("ls-155 (a reconstruction), timing failures, ε = 0.05", "p", "fer", lowest=1e-9)
     panel.add_results("perfect gates", where(results, faults="none"), _PERFECT, "--")
     for colour, (codewords, mode) in enumerate(
         {"zero": 0, "alternating": "H", "random": "R"}.items()

@@ -1,0 +1,186 @@
+import csv
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy.stats import binomtest, fisher_exact
+
+from noisygate import tools
+from noisygate.analysis.majority import exact_ber
+from noisygate.analysis.soft import decode, receive, simulate_frames
+from noisygate.campaign.campaign_file import read_campaign
+from noisygate.campaign.results_file import read_results
+from noisygate.cli import reproduce as command
+from noisygate.codes.catalogue import load_code
+from noisygate.errors import InputError
+from noisygate.papers.desk import Desk, campaign_text
+from noisygate.papers.min_sum import FailuresByWeight
+from noisygate.papers.probabilistic import p1_without_saturation
+from noisygate.papers.reproduce import FIGURES, PAPERS, reproduce
+from noisygate.papers.timing import count_dependent_frames
+from noisygate.spec.channel import ChannelSpec
+from noisygate.spec.decoder import DecoderSpec
+from noisygate.spec.settings import decoder_from, faults_from
+
+SIGNIFICANCE = 1e-4
+ROOT = Path(__file__).parents[2]
+KEPT = ROOT / "fault_injection/figures"
+CAMPAIGNS = sorted(path.stem for path in (ROOT / "fault_injection/papers").glob("*.toml"))
+
+
+def table(path):
+    return list(csv.DictReader(path.read_text("utf-8").splitlines()))
+
+
+def assert_matches_the_formula(result):
+    """Within twice the 95% margin. Bit errors clump, so the variance is that of whole frames."""
+    settings, counts = result.settings, result.counts
+    exact = exact_ber(decoder_from(settings), faults_from(settings), p=settings["p"])
+    expected = exact * result.origin.n * result.frames
+    variance = max(counts.bit_errors_squared, expected * result.origin.n / 2)
+    assert abs(counts.bit_errors - expected) < 4 * variance**0.5, settings
+
+
+def test_a_figure_comes_with_its_data_and_campaign_and_resumes(cli, tmp_path):
+    arguments = ("reproduce", "majority-fig3", "--quick", "-o", tmp_path, "--workers", 1)
+    (made,) = cli(*arguments, "--json").json
+    campaign, results, data, picture = map(Path, made["files"])
+    assert picture.read_bytes().startswith(b"\x89PNG")
+    assert {row["source"] for row in table(data)} == {"exact", "cut sum", "simulation", "netlist"}
+    assert len(read_results(results)) == len(read_campaign(campaign))
+    for result in read_results(results):
+        assert_matches_the_formula(result)
+
+    # The file holds each point's seconds, so any new simulation would change it.
+    before = results.read_text()
+    assert cli(*arguments).status == 0
+    assert results.read_text() == before
+
+    edited = campaign.read_text().replace("0.005", "0.006")
+    campaign.write_text(edited)
+    answer = cli(*arguments)
+    assert answer.status == 2 and "would be overwritten" in answer.err
+    assert campaign.read_text() == edited
+
+
+def test_without_yosys_the_figure_is_drawn_and_says_what_is_missing(cli, tmp_path, monkeypatch):
+    def missing(name):
+        raise InputError(f"{name} was not found.")
+
+    monkeypatch.setattr(tools, "require", missing)
+    answer = cli("reproduce", "majority-fig3", "--quick", "-o", tmp_path, "--workers", 1)
+    assert answer.status == 0 and "left out: yosys was not found" in answer.err
+    sources = {row["source"] for row in table(tmp_path / "majority-fig3.csv")}
+    assert sources == {"exact", "cut sum", "simulation"}
+
+
+def test_an_unknown_name_or_a_file_for_a_folder_is_refused(cli, tmp_path):
+    assert "Did you mean timing-fig" in cli("reproduce", "timing-figure", "-o", tmp_path).err
+    (tmp_path / "file").touch()
+    assert "Name a folder" in cli("reproduce", "all", "-o", tmp_path / "file").err
+
+
+def test_the_help_and_the_docs_name_every_figure():
+    listed = [line.replace(",", "").split() for line in command.__doc__.splitlines()]
+    for paper, parts in PAPERS.items():
+        assert [paper, *parts] in listed
+        page = (ROOT / f"docs/papers/{paper}.md").read_text("utf-8")
+        assert all(f"figures/{paper}-{part}." in page for part in parts)
+
+
+@pytest.mark.parametrize(
+    ("name", "column"),
+    [("majority-example", "probability"), ("probabilistic-example1", "ratio")],
+)
+def test_the_worked_examples_come_out_as_printed(tmp_path, name, column):
+    rows = table(reproduce(name, tmp_path)[name][0])
+    assert rows and [row[column] for row in rows] == [row["paper"] for row in rows]
+
+
+def test_timing_failures_are_blind_to_the_codeword_just_when_theorem_1_says():
+    for row in count_dependent_frames(40):
+        is_blind = row["previous_follows_codeword"] or row["safe_first_iteration"]
+        assert (row["frames_that_differ"] == 0) == is_blind
+
+
+def test_saturation_changes_nothing_in_the_first_iterations_of_p1():
+    decoder = DecoderSpec(load_code("orthogonal-512"), "p1", max_iterations=2)
+    _, llrs = receive(decoder, ChannelSpec(1 / 16), 100, np.random.default_rng(0))
+    decoded = int((~decode(decoder, llrs)[0].any(axis=1)).sum())
+    assert 0 < decoded == p1_without_saturation(decoder.code, llrs, 2) < 100
+
+
+def test_min_sum_by_weight_matches_plain_sampling_and_resumes(tmp_path):
+    decoder = DecoderSpec(load_code("ag-20"), "min-sum", max_iterations=2)
+    FailuresByWeight(decoder, tmp_path / "counts.csv", 10, 100)
+    exact = FailuresByWeight(decoder, tmp_path / "counts.csv", 10, 100).at(0, 0.1)
+    assert exact.frames == 2**20
+    wrong = simulate_frames(decoder, ChannelSpec(0.1), 50_000, np.random.default_rng(0))[2]
+    assert binomtest(int((wrong > 0).sum()), 50_000, exact.y).pvalue > SIGNIFICANCE
+
+
+def test_the_kept_counts_by_weight_give_the_rate_of_plain_sampling(tmp_path):
+    decoder = DecoderSpec(load_code("tanner-155"), "min-sum")
+    counts = Path(shutil.copy(KEPT / "min-sum-by-weight.csv", tmp_path))
+    summed = FailuresByWeight(decoder, counts, 1, 1).at(0, 0.03)
+    wrong = simulate_frames(decoder, ChannelSpec(0.03), 50_000, np.random.default_rng(0))[2]
+    plain = binomtest(int((wrong > 0).sum()), 50_000).proportion_ci(1 - SIGNIFICANCE)
+    assert plain.low < summed.high and summed.low < plain.high
+
+
+@pytest.mark.parametrize("name", CAMPAIGNS)
+def test_a_quick_campaign_is_a_smaller_part_of_the_full_one(tmp_path, name):
+    path = tmp_path / "quick.toml"
+    path.write_text(campaign_text(name, quick=True, netlist=True), "utf-8")
+    full = dict(read_campaign(ROOT / f"fault_injection/papers/{name}.toml"))
+    for point, limits in read_campaign(path):
+        assert limits.max_frames < full[point].max_frames
+        # With one seed, both engines would count the same frames and agree by construction.
+        assert point.seed == (point.engine == "netlist")
+
+
+@pytest.mark.parametrize("name", CAMPAIGNS)
+def test_kept_results_are_those_of_the_full_campaign(name):
+    assert (KEPT / f"{name}.toml").read_text("utf-8") == campaign_text(
+        name, quick=False, netlist=True
+    )
+    results = read_results(KEPT / f"{name}.results.csv")
+    assert len(results) == len(read_campaign(KEPT / f"{name}.toml"))
+    for result in results:
+        limits = result.settings
+        assert result.frames >= limits["max_frames"] or result.frame_errors >= limits["max_errors"]
+
+
+@pytest.mark.parametrize("name", [name for name in CAMPAIGNS if "probabilistic" not in name])
+def test_kept_netlist_points_agree_with_the_formula_or_the_fast_engine(name):
+    results = read_results(KEPT / f"{name}.results.csv")
+    of_run = ("engine", "seed", "max_errors", "max_frames")
+    points = {}
+    for result in results:
+        physics = repr([value for key, value in result.settings.items() if key not in of_run])
+        points.setdefault(physics, {})[result.settings["engine"]] = result
+    overlaid = [engines for engines in points.values() if "netlist" in engines]
+    assert overlaid
+    for engines in overlaid:
+        if "majority" in name:
+            assert_matches_the_formula(engines["netlist"])
+        else:
+            counts = [[r.frame_errors, r.frames - r.frame_errors] for r in engines.values()]
+            assert fisher_exact(counts).pvalue > SIGNIFICANCE
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["timing-fig1", "timing-fig2", "timing-fig3", "markov-fig4", "markov-fig5a", "markov-fig5b"],
+)
+def test_kept_data_follow_from_the_kept_results(tmp_path, monkeypatch, name):
+    shutil.copy(KEPT / "min-sum-by-weight.csv", tmp_path)
+    results = read_results(KEPT / f"{name}.results.csv")
+    monkeypatch.setattr(Desk, "run_campaign", lambda desk: results)
+    FIGURES[name](Desk(name, tmp_path, quick=True))
+    made, kept = (
+        {tuple(row.values())[:4]: float(row["fer"]) for row in table(folder / f"{name}.csv")}
+        for folder in (tmp_path, KEPT)
+    )
+    assert made == pytest.approx(kept, rel=1e-6, abs=0)
