@@ -64,6 +64,7 @@ def test_bound_and_threshold(cli):
         (("ber", "pg-7"), "--p"),
         (("markov", *SET, "--faults", "timing", "--eps-xor", "0.1"), "--faults timing"),
         (("floor", "tanner-155", "--p", "0.1", "--weight", "1"), "no pattern of weight 1"),
+        (("floor", "pg-21", "--p", "0.1", "--weight", "9"), "100,000 at most"),
     ],
 )
 def test_bad_input_gets_one_line(cli, arguments, reason):

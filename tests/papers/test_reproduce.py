@@ -26,7 +26,8 @@ from noisygate.spec.settings import decoder_from, faults_from
 SIGNIFICANCE = 1e-4
 ROOT = Path(__file__).parents[2]
 KEPT = ROOT / "fault_injection/figures"
-CAMPAIGNS = sorted(path.stem for path in (ROOT / "fault_injection/papers").glob("*.toml"))
+PACKAGED = ROOT / "src/noisygate/papers/campaigns"
+CAMPAIGNS = sorted(path.stem for path in PACKAGED.glob("*.toml"))
 
 
 def table(path):
@@ -73,6 +74,13 @@ def test_without_yosys_the_figure_is_drawn_and_says_what_is_missing(cli, tmp_pat
     assert answer.status == 0 and "left out: yosys was not found" in answer.err
     sources = {row["source"] for row in table(tmp_path / "majority-fig3.csv")}
     assert sources == {"exact", "cut sum", "simulation"}
+
+
+def test_each_campaign_is_linked_on_its_own():
+    # Given a link to the whole folder, hatchling would leave the folder itself out of the sdist.
+    links = ROOT / "fault_injection/papers"
+    assert not links.is_symlink()
+    assert {link.resolve() for link in links.iterdir()} == set(PACKAGED.resolve().iterdir())
 
 
 def test_an_unknown_name_or_a_file_for_a_folder_is_refused(cli, tmp_path):

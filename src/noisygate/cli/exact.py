@@ -16,6 +16,8 @@ from noisygate.errors import InputError
 
 Row = dict[str, Any]
 
+MOST_FAILING = 100_000
+
 BER = """The exact bit error rate of a one-step majority decoder.
 
 The code may be irregular, but has no 4-cycles. XOR and MAJ gates may flip.
@@ -182,8 +184,13 @@ def _floor(args: argparse.Namespace) -> None:
     for faults, _ in points:
         require_chain(decoder, faults)
     for weight in range(1, decoder.code.n + 1) if args.weight is None else [args.weight]:
-        failing = failing_patterns(decoder, NO_FAULTS, weight).failing
-        if len(failing):
+        search = failing_patterns(decoder, NO_FAULTS, weight)
+        if search.failures > MOST_FAILING:
+            raise InputError(
+                f"the decoder fails on {search.failures:,} patterns of weight {weight}, and the "
+                f"estimate takes {MOST_FAILING:,} at most. Use: noisygate fer --method stratified"
+            )
+        if search.failures:
             break
     else:
         raise InputError(
@@ -191,7 +198,7 @@ def _floor(args: argparse.Namespace) -> None:
             "from. Raise --weight, or leave it out."
         )
     floors = {
-        faults: estimate_error_floor(decoder, faults, failing=failing)
+        faults: estimate_error_floor(decoder, faults, failing=search.failing)
         for faults in dict.fromkeys(faults for faults, _ in points)
     }
     rows = [
