@@ -71,14 +71,17 @@ class Mapped:
         return (folder / "netlist.v").read_text(encoding="utf-8")
 
 
-def map_to_cells(sources: Mapping[str, str], top: str, target: Target, device: Device) -> Mapped:
+def map_to_cells(
+    sources: Mapping[str, str], top: str, target: Target, device: Device, *options: str
+) -> Mapped:
     """`sources` holds the text of each file, by a plain name that ends in .v or .il."""
     reads = [f"read_{'rtlil' if name.endswith('.il') else 'verilog'} {name}" for name in sources]
+    synthesis = " ".join([target.synthesis, *options, device.synthesis_options])
     script = "\n".join(
         [
             *reads,
             # Naming every net after its neighbours can take longer than all the rest.
-            f"{target.synthesis} {device.synthesis_options} -top {top} -run :check",
+            f"{synthesis} -top {top} -run :check",
             "hierarchy -check",
             "check -assert",
             "opt_clean -purge",

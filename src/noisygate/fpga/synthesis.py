@@ -76,7 +76,8 @@ def synthesize(
 
     def mapped_with(faults: FaultSpec) -> Mapped:
         sources = {"design.v": export.modules(decoder, faults, hardware)}
-        return map_to_cells(sources, hardware.name, family, candidates[0])
+        options = () if faults.takes_draws or faults.stuck else family.fault_free_options
+        return map_to_cells(sources, hardware.name, family, candidates[0], *options)
 
     chosen, routed = candidates[0], None
     try:

@@ -59,6 +59,9 @@ class Target:
     # What is tried, in this order, when no device is named.
     usual: tuple[str, ...]
     router: Router | None = None
+    # The fault-free export tests its syndrome on a carry chain, which saves LUTs on Xilinx alone.
+    # On the others, plain LUTs take about the same area and run a fifth faster.
+    fault_free_options: tuple[str, ...] = ()
 
     def candidates(self, device: str | None) -> list[Device]:
         """The device of this name or part number, or else the usual ones."""
@@ -111,6 +114,7 @@ ICE40 = Target(
         _ice40("hx8k", "ct256", 7680, 32),
     ),
     usual=("hx8k",),
+    fault_free_options=("-nocarry",),
     router=Router(
         program="nextpnr-ice40",
         options="--asc routed.txt",
@@ -143,6 +147,7 @@ ECP5 = Target(
         _ecp5(85, 83640, 208),
     ),
     usual=("25k", "45k", "85k"),
+    fault_free_options=("-noccu2",),
     router=Router(
         program="nextpnr-ecp5",
         options="--textcfg routed.txt",
