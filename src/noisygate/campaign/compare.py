@@ -4,7 +4,7 @@ import dataclasses
 import itertools
 import threading
 import time
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,6 +17,7 @@ from noisygate.campaign.result import RATES, Result
 from noisygate.errors import InputError
 from noisygate.fault_injection.generator_model import obtained, on_chip_draws
 from noisygate.hw.ports import has_generator
+from noisygate.progress import Progress
 from noisygate.sim.batches import batches_up_to
 from noisygate.sim.cores import worker_count
 from noisygate.sim.counts import Counts
@@ -37,7 +38,6 @@ DEFAULT_FRAMES = {"rtl": 1000, "netlist": 1_000_000}
 # Edges times frames in one run of the simulator, which bounds the memory that draws take.
 _RUN_SIZE = 2**21
 _MOST_SHOWN = 10
-Progress = Callable[[int, int], object]
 
 
 @dataclass(frozen=True)
@@ -101,7 +101,7 @@ def compare(
     verilog: FilePath | None = None,
     workers: int | None = None,
     save_failures: FilePath | None = None,
-    progress: Progress = lambda done, total: None,
+    progress: bool = False,
 ) -> Comparison:
     """Hold `rtl` against the golden model, or `netlist` against the fast engine.
 
@@ -120,11 +120,13 @@ def compare(
         if workers is not None:
             raise InputError("--workers has no effect on one simulator. Add --engine netlist.")
         settings["simulator"] = simulator
-        totals = _simulator_against_golden(point, hardware, verilog, frames, progress)
+        with Progress(progress) as bar:
+            totals = _simulator_against_golden(point, hardware, verilog, frames, bar)
     else:
-        totals = _netlist_against_fast(
-            point, hardware, verilog, frames, worker_count(workers), progress
-        )
+        with Progress(progress) as bar:
+            totals = _netlist_against_fast(
+                point, hardware, verilog, frames, worker_count(workers), bar
+            )
 
     saved = [save_mismatch(each, save_failures) for each in totals.examples if save_failures]
     reference = dataclasses.replace(
@@ -141,7 +143,7 @@ def compare(
 
 
 def _simulator_against_golden(
-    point: Point, hardware: HardwareSpec, verilog: FilePath | None, frames: int, progress: Progress
+    point: Point, hardware: HardwareSpec, verilog: FilePath | None, frames: int, bar: Progress
 ) -> _Totals:
     from noisygate.sim.rtl import simulators
     from noisygate.sim.rtl.runner import run_replay
@@ -177,7 +179,7 @@ def _simulator_against_golden(
             simulator=point.simulator,
             verilog=verilog,
             seed=chip_seed,
-            progress=lambda done, first=first: progress(first + done, frames),  # type: ignore[misc]
+            progress=lambda done, first=first: bar.count(first + done, frames),  # type: ignore[misc]
         )
         totals.add(
             Counts.of_frames(sent, run.outcomes, faults.ties_frames, run.seconds),
@@ -194,7 +196,7 @@ def _netlist_against_fast(
     verilog: FilePath | None,
     frames: int,
     workers: int,
-    progress: Progress,
+    bar: Progress,
 ) -> _Totals:
     from noisygate.sim.lockstep import Agreement, compare_batch
 
@@ -218,7 +220,7 @@ def _netlist_against_fast(
                     totals.add(
                         part.netlist, part.reference, part.mismatches, filter(None, [part.first])
                     )
-                    progress(totals.rtl.frames, frames)
+                    bar.count(totals.rtl.frames, frames)
         finally:
             stop.set()
     return totals

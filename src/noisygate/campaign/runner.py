@@ -9,12 +9,12 @@ from contextlib import closing
 
 from noisygate.campaign.failures import FailureKeeper
 from noisygate.campaign.limits import Limits
-from noisygate.campaign.progress import Progress
 from noisygate.campaign.result import Result
 from noisygate.campaign.results_file import update_results
 from noisygate.campaign.tally import Job, Tally
 from noisygate.campaign.workers import Workers, open_workers
 from noisygate.errors import InputError, InputWarning
+from noisygate.progress import Progress
 from noisygate.sim.counts import Counts
 from noisygate.sim.point import SAMPLER, Point
 from noisygate.spec.channel import ChannelSpec

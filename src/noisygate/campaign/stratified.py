@@ -16,8 +16,8 @@ from scipy.special import gammainccinv, gammaincinv, gammaln, xlog1py, xlogy
 
 from noisygate.arrays import Floats
 from noisygate.campaign.limits import Limits
-from noisygate.campaign.progress import Progress
 from noisygate.errors import InputError
+from noisygate.progress import Progress
 from noisygate.sim.cores import worker_count
 from noisygate.sim.counts import CONFIDENCE, Counts
 from noisygate.sim.patterns import chunk_size, enumerate_patterns, run_patterns, sample_patterns

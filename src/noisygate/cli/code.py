@@ -48,20 +48,15 @@ example:
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    actions = parser.add_subparsers(dest="action", metavar="ACTION", required=True)
-    parsers = {}
-    for name, text, action in (
+    parsers = options.add_actions(
+        parser,
         ("list", LIST, _list),
         ("info", INFO, _info),
         ("convert", CONVERT, _convert),
         ("trapping-sets", TRAPPING_SETS, _trapping_sets),
-    ):
-        summary = text[0].lower() + text[1 : text.index(".\n")]
-        parsers[name] = actions.add_parser(name, help=summary, description=text)
-        parsers[name].set_defaults(perform=action)
-        if name != "list":
-            options.add_code(parsers[name])
-        options.add_json(parsers[name])
+    )
+    for name in ("info", "convert", "trapping-sets"):
+        options.add_code(parsers[name])
 
     parsers["info"].add_argument(
         "--plot",
@@ -166,16 +161,9 @@ def _convert(args: argparse.Namespace) -> None:
 
 
 def _trapping_sets(args: argparse.Namespace) -> None:
-    from tqdm import tqdm
-
     from noisygate.codes.trapping import trapping_sets
 
-    code = _load(args)
-    layout = "{l_bar}{bar}| {elapsed}"
-    with tqdm(total=1, bar_format=layout, delay=1, leave=False, disable=None) as bar:
-        classes = trapping_sets(
-            code, args.max_size, args.max_odd, lambda done: bar.update(done - bar.n)
-        )
+    classes = trapping_sets(_load(args), args.max_size, args.max_odd, progress=True)
     if args.json:
         print_json([dataclasses.asdict(found) for found in classes])
     elif classes:

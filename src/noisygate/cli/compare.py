@@ -36,7 +36,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from noisygate.campaign.compare import compare
     from noisygate.campaign.jobs import JobMaker
-    from noisygate.campaign.progress import Progress
     from noisygate.spec.settings import given, hardware_from
 
     maker, hardware = JobMaker(), hardware_from(vars(args))
@@ -45,17 +44,16 @@ def run(args: argparse.Namespace) -> int:
     comparisons = []
     for point in points:
         channel = point.channel
-        with Progress() as bar:
-            comparison = compare(
-                point.decoder,
-                point.faults,
-                hardware,
-                p=channel.p,
-                error_pattern=channel.error_pattern,
-                codewords=channel.codewords,
-                progress=bar.count,
-                **given(vars(args), keys),
-            )
+        comparison = compare(
+            point.decoder,
+            point.faults,
+            hardware,
+            p=channel.p,
+            error_pattern=channel.error_pattern,
+            codewords=channel.codewords,
+            progress=True,
+            **given(vars(args), keys),
+        )
         comparisons.append(comparison)
         for text, path in zip(comparison.differences, comparison.saved, strict=False):
             print(

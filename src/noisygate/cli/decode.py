@@ -7,7 +7,6 @@ example:
 """
 
 import argparse
-import sys
 
 from noisygate.cli import options
 from noisygate.cli.output import print_json
@@ -27,19 +26,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from noisygate.cli.outcomes import outcome_entries, print_outcomes
-    from noisygate.sim.replay import replay
+    from noisygate.cli.outcomes import print_outcomes, run_frames
     from noisygate.sim.words import read_words, record_words
     from noisygate.spec.settings import decoder_from, faults_from
 
     decoder = decoder_from(vars(args))
     words = read_words("/dev/stdin" if args.file == "-" else args.file, decoder.code.n)
     recording = record_words(decoder, faults_from(vars(args)), words, args.seed)
-    engine = args.engine or ("rtl" if args.vcd or args.simulator else "golden")
-    result = replay(recording, engine=engine, simulator=args.simulator, vcd=args.vcd)
-    entries = outcome_entries(recording, result.frames, args.trace)
-    for difference in result.differences:
-        print(difference, file=sys.stderr)
+    result, entries = run_frames(recording, args)
     if args.json:
         print_json(entries)
     else:

@@ -55,19 +55,14 @@ example:
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    actions = parser.add_subparsers(dest="action", metavar="ACTION", required=True)
-    parsers = {}
-    for name, text, action in (
+    parsers = options.add_actions(
+        parser,
         ("ber", BER, _ber),
         ("markov", MARKOV, _markov),
         ("floor", FLOOR, _floor),
         ("bound", BOUND, _bound),
         ("threshold", THRESHOLD, _threshold),
-    ):
-        summary = text[0].lower() + text[1 : text.index(".\n")]
-        parsers[name] = actions.add_parser(name, help=summary, description=text)
-        parsers[name].set_defaults(perform=action)
-        options.add_json(parsers[name])
+    )
     for name in ("ber", "markov", "floor"):
         options.add_code(parsers[name])
         options.add_faults(parsers[name], lists=True)
@@ -184,7 +179,7 @@ def _floor(args: argparse.Namespace) -> None:
     for faults, _ in points:
         require_chain(decoder, faults)
     for weight in range(1, decoder.code.n + 1) if args.weight is None else [args.weight]:
-        search = failing_patterns(decoder, NO_FAULTS, weight)
+        search = failing_patterns(decoder, NO_FAULTS, weight=weight)
         if search.failures > MOST_FAILING:
             raise InputError(
                 f"the decoder fails on {search.failures:,} patterns of weight {weight}, and the "

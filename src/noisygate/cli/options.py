@@ -3,7 +3,7 @@
 import argparse
 import itertools
 import runpy
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from decimal import Decimal, InvalidOperation
 from pathlib import Path
 from typing import Any
@@ -59,6 +59,20 @@ def _run_plugin(path: str) -> str:
             f"--plugin {path} failed: {error!r}. Run it with python to see where."
         ) from None
     return path
+
+
+def add_actions(
+    parser: Parser, *actions: tuple[str, str, Callable[..., object]]
+) -> dict[str, Parser]:
+    """Sub-commands that print JSON, from their name, their help, and the `args.perform` to call."""
+    group = parser.add_subparsers(dest="action", metavar="ACTION", required=True)
+    parsers = {}
+    for name, text, perform in actions:
+        summary = text[0].lower() + text[1 : text.index(".\n")]
+        parsers[name] = group.add_parser(name, help=summary, description=text)
+        parsers[name].set_defaults(perform=perform)
+        add_json(parsers[name])
+    return parsers
 
 
 def add_json(parser: Parser) -> None:

@@ -1,18 +1,30 @@
 """Shows decoded frames, and the iterations that led to them."""
 
+import argparse
+import sys
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from noisygate.sim.golden import GoldenDecoder, Outcome
+from noisygate.sim.replay import ReplayResult, replay
 from noisygate.sim.replay_file import Replay, outcome_json
 from noisygate.spec.gates import GATE_KINDS
 
 
-def outcome_entries(
-    recording: Replay, outcomes: Sequence[Outcome], trace: bool
-) -> list[dict[str, Any]]:
+def run_frames(
+    recording: Replay, args: argparse.Namespace
+) -> tuple[ReplayResult, list[dict[str, Any]]]:
+    """Run on the engine that the options ask for, and report differences on stderr."""
+    args.engine = args.engine or ("rtl" if args.vcd or args.simulator else "golden")
+    result = replay(recording, engine=args.engine, simulator=args.simulator, vcd=args.vcd)
+    for difference in result.differences:
+        print(difference, file=sys.stderr)
+    return result, _entries(recording, result.frames, args.trace)
+
+
+def _entries(recording: Replay, outcomes: Sequence[Outcome], trace: bool) -> list[dict[str, Any]]:
     entries: list[dict[str, Any]] = [outcome_json(outcome) for outcome in outcomes]
     if trace:
         golden = GoldenDecoder(recording.decoder, recording.faults, recording.previous)

@@ -23,15 +23,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from noisygate.campaign.progress import Progress
     from noisygate.sim.patterns import failing_patterns
     from noisygate.spec.settings import decoder_from, faults_from
 
     decoder, faults = decoder_from(vars(args)), faults_from(vars(args))
-    with Progress() as bar:
-        search = failing_patterns(
-            decoder, faults, args.weight, workers=args.workers, progress=bar.count
-        )
+    search = failing_patterns(
+        decoder, faults, weight=args.weight, workers=args.workers, progress=True
+    )
     if len(search.failing) < search.failures:
         print(f"warning: only the first {len(search.failing):,} are listed.", file=sys.stderr)
     if args.json:

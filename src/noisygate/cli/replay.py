@@ -5,7 +5,6 @@ example:
 """
 
 import argparse
-import sys
 
 from noisygate.cli import options
 from noisygate.cli.output import print_json
@@ -22,23 +21,18 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from noisygate.cli.outcomes import outcome_entries, print_outcomes
-    from noisygate.sim.replay import replay
+    from noisygate.cli.outcomes import print_outcomes, run_frames
     from noisygate.sim.replay_file import read_replay
 
     recording = read_replay(args.file)
-    engine = args.engine or ("rtl" if args.vcd or args.simulator else "golden")
-    result = replay(recording, engine=engine, simulator=args.simulator, vcd=args.vcd)
-    entries = outcome_entries(recording, result.frames, args.trace)
-    for difference in result.differences:
-        print(difference, file=sys.stderr)
+    result, entries = run_frames(recording, args)
     if args.json:
         print_json(result.to_json() | {"frames": entries})
     else:
         print_outcomes(entries)
         expected = sum(frame.expect is not None for frame in recording.frames)
         print(
-            f"{len(entries)} frames on {engine}, {expected} with an expected outcome: "
+            f"{len(entries)} frames on {args.engine}, {expected} with an expected outcome: "
             f"{result.mismatches} mismatches"
         )
     return 1 if result.mismatches else 0

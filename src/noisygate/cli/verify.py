@@ -44,22 +44,15 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from tqdm import tqdm
-
     from noisygate.sim.rtl.verify import verify
     from noisygate.spec import settings
 
     given = vars(args)
     faults, hardware = settings.faults_from(given), settings.hardware_from(given)
     decoder = settings.decoder_from(given)
-    with tqdm(unit=" frames", disable=None, leave=False) as bar:
-        verification = verify(
-            decoder,
-            faults,
-            hardware,
-            **settings.given(given, _PASSED_ON),
-            progress=lambda done: bar.update(done - bar.n),
-        )
+    verification = verify(
+        decoder, faults, hardware, **settings.given(given, _PASSED_ON), progress=True
+    )
     if args.json:
         output.print_json(verification.to_json())
     else:

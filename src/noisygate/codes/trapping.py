@@ -8,7 +8,6 @@ still undecided, and either adds one of that check's other variables or rules th
 Every set is thus reached once from each root in it.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,6 +17,7 @@ from noisygate.codes.code import Code
 from noisygate.codes.constructions import in_range
 from noisygate.codes.structure import circulant_size, greatest_overlaps
 from noisygate.jit import compiled
+from noisygate.progress import Progress
 
 MAX_SIZE = 24
 MAX_ODD = 64
@@ -35,10 +35,9 @@ class TrappingSetClass:
 
 
 def trapping_sets(
-    code: Code, max_size: int, max_odd: int = 4, progress: Callable[[float], object] | None = None
+    code: Code, max_size: int, max_odd: int = 4, *, progress: bool = False
 ) -> list[TrappingSetClass]:
-    """The classes with a ≤ `max_size` and b ≤ `max_odd` that occur. `progress` is told the
-    fraction of the roots that are done."""
+    """The classes with a ≤ `max_size` and b ≤ `max_odd` that occur."""
     max_size = in_range("--max-size", max_size, 1, MAX_SIZE)
     max_odd = in_range("--max-odd", max_odd, 0, MAX_ODD)
     graph = (
@@ -59,14 +58,14 @@ def trapping_sets(
     members = np.zeros(max_size, np.int64)
     frames = np.zeros((max_size + max_odd + 1, 4), np.int64)
     state = np.zeros(5, np.int64)
-    for root in range(0, code.n, z):
-        state[:] = 0
-        unfinished = spare[root] >= 0
-        while unfinished:
-            work = (load, owner, queue, spare, members, frames, state)
-            unfinished = _search(STEPS, *graph, allowance, root, z, *work, tally, examples)
-        if progress:
-            progress((root + z) / code.n)
+    with Progress(progress) as bar:
+        for root in range(0, code.n, z):
+            state[:] = 0
+            unfinished = spare[root] >= 0
+            while unfinished:
+                work = (load, owner, queue, spare, members, frames, state)
+                unfinished = _search(STEPS, *graph, allowance, root, z, *work, tally, examples)
+            bar.count(root + z, code.n)
     return [
         TrappingSetClass(
             a,

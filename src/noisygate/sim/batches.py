@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noisygate.errors import InputError
+from noisygate.errors import CheckFailed, InputError
 from noisygate.sim.counts import Counts
 from noisygate.sim.frames import golden_frames
 from noisygate.sim.golden import GoldenDecoder
@@ -111,6 +111,9 @@ def _run_one_decoder(point: Point, number: int, frames: int, check_stop: CheckSt
 
         replay = Replay(point.decoder, point.faults, sent, previous)
         run = run_replay(replay, simulator=point.simulator)
+        if run.mismatches:
+            # A frame that hung has no outcome, so any rate would be made up.
+            raise CheckFailed(f"the RTL differs from the golden model in {run.mismatches[0]}")
         outcomes, seconds = list(run.outcomes), run.seconds
     return Counts.of_frames(sent, outcomes, point.faults.ties_frames, seconds)
 

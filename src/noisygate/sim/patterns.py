@@ -1,7 +1,6 @@
 """Error patterns of one weight: all of them in order, or a uniform sample."""
 
 import math
-from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
@@ -10,6 +9,7 @@ import numpy as np
 from noisygate.arrays import Floats, Indices
 from noisygate.errors import InputError
 from noisygate.jit import compiled
+from noisygate.progress import Progress
 from noisygate.sim.batches import open_stream
 from noisygate.sim.cores import worker_count
 from noisygate.sim.counts import Counts
@@ -39,10 +39,10 @@ class PatternSearch:
 def failing_patterns(
     decoder: DecoderSpec,
     faults: FaultSpec = NO_FAULTS,
-    weight: int = 1,
     *,
+    weight: int,
     workers: int | None = None,
-    progress: Callable[[int, int], object] = lambda done, total: None,
+    progress: bool = False,
 ) -> PatternSearch:
     """Try every pattern of `weight` errors on the zero word. Gates may be stuck, but not noisy."""
     decoder.require_gates("a search of patterns")
@@ -69,14 +69,14 @@ def failing_patterns(
         return counts.frame_errors, patterns[sorted(failed)]
 
     workers = worker_count(workers)
-    with ThreadPoolExecutor(workers) as pool:
+    with ThreadPoolExecutor(workers) as pool, Progress(progress) as bar:
         # A few chunks at a time, so that neither memory nor Ctrl-C waits on the whole search.
         for start in range(0, total, 4 * workers * size):
             end = min(total, start + 4 * workers * size)
             for count, found in pool.map(search, range(start, end, size)):
                 failures += count
                 failing += map(tuple, found[: MOST_LISTED - len(failing)].tolist())
-            progress(end, total)
+            bar.count(end, total)
     return PatternSearch(total, failures, failing)
 
 

@@ -2,7 +2,6 @@
 
 import functools
 import threading
-from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from noisygate.sim.lanes.sheet import ALL, LANES, Layout, Sheet, broadcast, pack
 from noisygate.sim.lanes.vector import Program, Routine
 from noisygate.sim.netlist.lower import lower
 from noisygate.sim.netlist.machine import Machine, Schedule, schedule
+from noisygate.sim.rtl.pins import AXIS, PARALLEL
 from noisygate.spec.decoder import DecoderSpec
 from noisygate.spec.faults import FaultSpec
 from noisygate.spec.gates import GATE_KINDS, GateBits
@@ -24,19 +24,6 @@ from noisygate.spec.logic import select
 # Clocks without an evaluation or a result that count as a hang, beside those spent on beats.
 _PATIENCE = 2000
 _PLANNING = threading.Lock()
-
-
-class _Names(NamedTuple):
-    in_valid: str
-    in_ready: str
-    in_data: str
-    out_valid: str
-    out_ready: str
-    out_data: str
-
-
-_PARALLEL = _Names("in_valid", "in_ready", "in_word", "out_valid", "out_ready", "out_word")
-_AXIS = _Names(*(f"{side}_axis_t{pin}" for side in "sm" for pin in ("valid", "ready", "data")))
 
 
 class NetlistDecoder:
@@ -55,7 +42,7 @@ class NetlistDecoder:
         seeds: Words | None = None,
     ) -> None:
         self._ports, self._limit = lane_ports, decoder.max_iterations
-        self._names = _AXIS if hardware.width else _PARALLEL
+        self._names = AXIS if hardware.width else PARALLEL
         n, width = decoder.code.n, hardware.width or decoder.code.n
         # The first variable of each beat, and how many it carries.
         self._beats = [(first, min(width, n - first)) for first in range(0, n, width)]
@@ -159,7 +146,7 @@ class NetlistDecoder:
                 self._copy(pins.address_of(self._names.in_data), source, bits, lanes)
                 offering |= lanes
         pins.set_lanes(self._names.in_valid, offering)
-        if self._names is _AXIS:
+        if self._names is AXIS:
             pins.set_lanes("s_axis_tlast", self._sending[-1])
         return offering
 
@@ -173,7 +160,7 @@ class NetlistDecoder:
             if lanes & giving:
                 data = pins.address_of(self._names.out_data)
                 self._copy(port("decoded", first), data, bits, lanes & giving)
-        if self._names is _AXIS:
+        if self._names is AXIS:
             if pins.lanes("m_axis_tlast") & giving != last:
                 raise CheckFailed("the netlist's m_axis_tlast is not on the last beat of a frame.")
             converged, iterations = (pins.address_of("m_axis_tuser", row) for row in (0, 1))

@@ -17,8 +17,8 @@ class Streams(NamedTuple):
     out_data: str
 
 
-_PARALLEL = Streams("in_valid", "in_ready", "in_word", "out_valid", "out_ready", "out_word")
-_AXIS = Streams(*(f"{side}_axis_t{part}" for side in "sm" for part in ("valid", "ready", "data")))
+PARALLEL = Streams("in_valid", "in_ready", "in_word", "out_valid", "out_ready", "out_word")
+AXIS = Streams(*(f"{side}_axis_t{part}" for side in "sm" for part in ("valid", "ready", "data")))
 
 
 class Unknown(Exception):
@@ -39,7 +39,7 @@ def wrong_port(dut: Any, setup: Setup) -> WrongPort | None:
 class Pins:
     def __init__(self, dut: Any, setup: Setup) -> None:
         self.dut, self.widths = dut, setup.widths
-        self.names = _AXIS if setup.is_axis else _PARALLEL
+        self.names = AXIS if setup.is_axis else PARALLEL
         self.draw_ports = [port for kind in KINDS if (port := f"{kind}_draw") in setup.widths]
         self.gate_ports = [port for kind in KINDS if (port := f"{kind}_output") in setup.widths]
         self.rng = random.Random(0)

@@ -28,7 +28,7 @@ from noisygate.spec.hardware import DEFAULT_HARDWARE, HardwareSpec
 from noisygate.textfile import FilePath
 
 VerilogFiles = FilePath | Sequence[FilePath] | None
-Progress = Callable[[int], object] | None
+OnFrames = Callable[[int], object] | None
 
 # CPU seconds that one clock of a small design may take; larger ones get more.
 CLOCK_SECONDS = 10.0
@@ -58,7 +58,7 @@ def run_replay(
     seed: int = 0,
     stress: bool = False,
     vcd: FilePath | None = None,
-    progress: Progress = None,
+    progress: OnFrames = None,
 ) -> RtlRun:
     """Run the frames on the export, or on the `verilog` files, against the golden model.
 
@@ -90,7 +90,7 @@ class Simulation:
         *,
         verdict_only: bool = False,
         watch: Watcher | None = None,
-        progress: Progress = None,
+        progress: OnFrames = None,
     ) -> list[RtlRun]:
         """A run for each scenario, up to the first with a mismatch.
 

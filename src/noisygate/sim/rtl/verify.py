@@ -12,12 +12,13 @@ from noisygate import textfile
 from noisygate.errors import InputError, InputWarning
 from noisygate.fault_injection.generator_model import obtained
 from noisygate.hw.ports import has_generator
+from noisygate.progress import Progress
 from noisygate.sim.golden import Outcome
 from noisygate.sim.replay_file import Frame
 from noisygate.sim.rtl.coverage import Bin, Tally, coverage
 from noisygate.sim.rtl.jobs import Scenario
 from noisygate.sim.rtl.mismatch import FAILURES_FOLDER, Mismatch, save_mismatch
-from noisygate.sim.rtl.runner import Progress, Simulation, VerilogFiles
+from noisygate.sim.rtl.runner import Simulation, VerilogFiles
 from noisygate.sim.rtl.scenarios import Programme, telling_p
 from noisygate.spec import values
 from noisygate.spec.channel import ChannelSpec, parse_positions
@@ -128,13 +129,13 @@ def verify(
     simulator: str = "icarus",
     verilog: VerilogFiles = None,
     save_failures: FilePath | None = FAILURES_FOLDER,
-    progress: Progress = None,
+    progress: bool = False,
 ) -> Verification:
     """Check the export, or the `verilog` files, bit for bit against the golden model.
 
     `frames` frames come from the channel, and directed scenarios follow them. Without `p` or
     `error_pattern`, p is chosen to suit the decoder. Each mismatch is saved as a replay file in
-    the folder `save_failures`, unless that is None. `progress` is called with the frames done.
+    the folder `save_failures`, unless that is None.
     """
     decoder.require_gates("Verilog")
     faults.check(decoder)
@@ -154,7 +155,10 @@ def verify(
     def watch(scenario: Scenario, frame: Frame, outcome: Outcome) -> None:
         tallies[scenario.name].record(scenario, frame, outcome)
 
-    runs = simulation.run(design, scenarios, verdict_only=True, watch=watch, progress=progress)
+    with Progress(progress) as bar:
+        runs = simulation.run(
+            design, scenarios, verdict_only=True, watch=watch, progress=bar.count_frames
+        )
     results = []
     for name, tally in tallies.items():
         own = [run for run, scenario in zip(runs, scenarios, strict=False) if scenario.name == name]
