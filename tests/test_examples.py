@@ -76,7 +76,7 @@ def test_the_leaky_gate_drops_four_times_as_often_as_it_rises():
 
 def test_the_unanimous_rule_is_the_highest_threshold():
     runpy.run_path(UNANIMOUS)
-    code = noisygate.load_code("pg-21")
+    code = noisygate.load_code("array:p=7,j=5,k=6")
     own, highest, usual = (
         noisygate.failing_patterns(DecoderSpec(code, **options), weight=3)
         for options in ({"rule": "unanimous"}, {"threshold": 4}, {})

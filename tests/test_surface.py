@@ -47,7 +47,7 @@ def python_names():
     for name in noisygate.__all__:
         thing = getattr(noisygate, name)
         yield f"python {name}"
-        if inspect.isfunction(thing) or name.endswith(("Spec", "Code")):
+        if inspect.isfunction(thing) or name.endswith(("Spec", "Code", "Decoder")):
             for place, argument in enumerate(inspect.signature(thing).parameters.values()):
                 position = "" if argument.kind is argument.KEYWORD_ONLY else f" at {place}"
                 is_plain = isinstance(argument.default, str | int | float)

@@ -21,6 +21,7 @@ from .errors import CheckFailed as CheckFailed
 from .errors import InputError as InputError
 from .errors import InputWarning as InputWarning
 from .fpga.synthesis import synthesize as synthesize
+from .hw.decoder import AmaranthDecoder as AmaranthDecoder
 from .hw.export import to_verilog as to_verilog
 from .papers.reproduce import reproduce as reproduce
 from .sim.patterns import failing_patterns as failing_patterns

@@ -33,7 +33,9 @@ def edited(tmp_path, port, expression):
     """The export, with one output passed through an expression."""
     text = noisygate.to_verilog(DECODER, TIMING)
     top = re.search(r"module noisygate_decoder\b.*?endmodule", text, re.DOTALL)[0]
-    changed, count = re.subn(rf"assign {port} = (.*?);", rf"assign {port} = {expression};", top)
+    changed, count = re.subn(
+        rf"assign {port} = (.*?);", rf"assign {port} = {expression};", top, flags=re.DOTALL
+    )
     assert count == 1
     (tmp_path / "edited.v").write_text(text.replace(top, changed))
     return tmp_path / "edited.v"

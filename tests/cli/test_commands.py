@@ -126,3 +126,10 @@ def test_decode_traces_a_faulty_gate_and_writes_the_rtl_s_waveform(cli, tmp_path
     assert answer.status == 0
     assert "wrong gates: xor:20;" in answer.out
     assert "out_word" in (tmp_path / "w.vcd").read_text()
+
+
+def test_a_waveform_never_replaces_the_words(cli, tmp_path):
+    words = tmp_path / "words.txt"
+    words.write_text("0100000\n")
+    answer = cli("decode", "pg-7", words, "--vcd", words)
+    assert (answer.status, words.read_text()) == (2, "0100000\n")

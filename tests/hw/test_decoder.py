@@ -7,7 +7,7 @@ from amaranth.sim import Simulator
 from noisygate.codes.catalogue import load_code
 from noisygate.codes.code import Code
 from noisygate.fault_injection.generator_model import on_chip_draws
-from noisygate.hw.decoder import Decoder
+from noisygate.hw.decoder import AmaranthDecoder
 from noisygate.hw.ports import has_generator
 from noisygate.sim.frames import golden_frames
 from noisygate.sim.golden import GoldenDecoder
@@ -61,7 +61,7 @@ def test_export_matches_the_golden_model_on_an_irregular_code(options, faults, h
 
 def test_a_frame_of_t_iterations_takes_t_plus_one_clocks_back_to_back():
     decoder = DecoderSpec(load_code("pg-7"), max_iterations=3)
-    design, golden = Decoder(decoder), GoldenDecoder(decoder)
+    design, golden = AmaranthDecoder(decoder), GoldenDecoder(decoder)
     words = [np.array(word) for word in itertools.product([False, True], repeat=7)]
 
     async def bench(ctx):
@@ -83,7 +83,7 @@ def test_a_frame_of_t_iterations_takes_t_plus_one_clocks_back_to_back():
 
 def stream(beats, clocks, width=3):
     """Offer (data, last) beats to a decoder of pg-7, and give each output beat with its clock."""
-    design = Decoder(
+    design = AmaranthDecoder(
         DecoderSpec(load_code("pg-7")), hardware=HardwareSpec(interface="axis", width=width)
     )
     unsent, seen = list(beats), []

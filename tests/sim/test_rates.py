@@ -143,6 +143,30 @@ def test_counts_do_not_depend_on_the_cpu_s_vectors(cli, tmp_path):
     assert json.loads(there)[0] | {"seconds": 0} == cli(*arguments).json[0] | {"seconds": 0}
 
 
+def test_no_rate_comes_from_rtl_that_differs(monkeypatch):
+    from noisygate.sim.rtl import runner
+
+    export = runner.modules
+    monkeypatch.setattr(runner, "modules", lambda *specs: export(*specs).replace(" ^ ", " | "))
+    with pytest.raises(noisygate.CheckFailed, match="differs from the golden model in frame"):
+        simulate(FANO, p=0.1, max_frames=50, engine="rtl")
+
+
+def test_a_failure_that_brings_on_the_next_is_warned_of():
+    """Gates that a failure has stirred up must all switch back, and enough of them then fail."""
+    decoder = DecoderSpec(noisygate.load_code("array:p=61,j=3,k=10"), max_iterations=20)
+    faults = FaultSpec("timing", eps_xor=0.1, eps_maj=0.1)
+    with pytest.warns(noisygate.InputWarning, match="brings on the next"):
+        result, long = (
+            simulate(decoder, faults, p=0.002, codewords="zero", max_frames=frames)
+            for frames in (2560, 170_000)
+        )
+    # Far fewer frames fail just after reset, so this needs the longer warm-up.
+    assert result.fer_low < long.fer < result.fer_high
+    plain_low, plain_high = clopper_pearson(result.frame_errors, result.frames)
+    assert result.fer_high - result.fer_low > 3 * (plain_high - plain_low)
+
+
 def test_golden_and_rtl_count_the_same_frames():
     golden, rtl = (
         simulate(FANO, TIMING, p=0.1, max_frames=100, engine=e) for e in ("golden", "rtl")

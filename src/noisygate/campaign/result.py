@@ -1,13 +1,16 @@
 """The counts of a point with its settings, and how results merge."""
 
+import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
-from noisygate.errors import InputError
+from noisygate.errors import InputError, InputWarning
 from noisygate.sim.counts import Counts
 from noisygate.sim.point import SAMPLER, Point
 from noisygate.spec import values
+
+_LONG_BURSTS = 20
 
 
 class Origin(NamedTuple):
@@ -142,6 +145,19 @@ def merge(results: Iterable[Result]) -> list[Result]:
             first = replace(first, settings={**first.settings, "seed": seeds}, counts=counts)
         merged.append(first)
     return merged
+
+
+def warn_of_long_bursts(results: Iterable[Result]) -> None:
+    for result in results:
+        if (burstiness := result.counts.burstiness) > _LONG_BURSTS:
+            warnings.warn(
+                f"at p = {result.settings['p']:g} on {result.settings['code']}, one failure brings "
+                f"on the next for about {burstiness / 2:.0f} frames. The interval is widened for "
+                "that, but a much longer run may give a higher rate: raise --max-errors until it "
+                "holds still.",
+                InputWarning,
+                stacklevel=3,
+            )
 
 
 def varying_settings(all_settings: Iterable[Mapping[str, Any]]) -> list[str]:

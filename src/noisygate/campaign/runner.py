@@ -1,7 +1,6 @@
 """Runs points to their limits on a pool of workers, and keeps the results file up to date."""
 
 import time
-import warnings
 from collections import deque
 from collections.abc import Iterable, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
@@ -9,11 +8,11 @@ from contextlib import closing
 
 from noisygate.campaign.failures import FailureKeeper
 from noisygate.campaign.limits import Limits
-from noisygate.campaign.result import Result
+from noisygate.campaign.result import Result, warn_of_long_bursts
 from noisygate.campaign.results_file import update_results
 from noisygate.campaign.tally import Job, Tally
 from noisygate.campaign.workers import Workers, open_workers
-from noisygate.errors import InputError, InputWarning
+from noisygate.errors import InputError
 from noisygate.progress import Progress
 from noisygate.sim.counts import Counts
 from noisygate.sim.point import SAMPLER, Point
@@ -24,7 +23,6 @@ from noisygate.textfile import FilePath
 
 _SHOW_SECONDS = 0.2
 _SAVE_SECONDS = 0.5
-_LONG_BURSTS = 20
 
 
 def simulate(
@@ -78,9 +76,9 @@ def run_jobs(
             run.to_the_end()
         finally:
             run.save()
-    for tally in tallies:
-        _warn_of_long_bursts(tally)
-    return [tally.result() for tally in tallies]
+    results = [tally.result() for tally in tallies]
+    warn_of_long_bursts(results)
+    return results
 
 
 class _Run:
@@ -153,16 +151,3 @@ class _Run:
         if self._output is not None:
             started = [tally for tally in self._tallies if tally.counts.frames]
             update_results(self._output, [tally.result() for tally in started])
-
-
-def _warn_of_long_bursts(tally: Tally) -> None:
-    burstiness = tally.counts.burstiness
-    if burstiness > _LONG_BURSTS:
-        point = tally.point
-        warnings.warn(
-            f"at p = {point.channel.p} on {point.decoder.code.name}, one failure brings on the "
-            f"next for about {burstiness / 2:.0f} frames. The interval is widened for that, but "
-            "a much longer run may give a higher rate: raise --max-errors until it holds still.",
-            InputWarning,
-            stacklevel=3,
-        )

@@ -30,7 +30,15 @@ def run(args: argparse.Namespace) -> int:
         return 0
     print_table(
         ["tool", "version", "needed for", "where"],
-        ([each.name, each.version or "missing", each.purpose, each.path] for each in findings),
+        (
+            [
+                each.name,
+                {None: "missing", "0": "found"}.get(each.version, each.version),
+                each.purpose,
+                each.path,
+            ]
+            for each in findings
+        ),
     )
     print(f"noisygate {__version__}, with its cache in {cache.root()}")
     for finding in findings:

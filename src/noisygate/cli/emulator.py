@@ -8,10 +8,7 @@ example:
 """
 
 import argparse
-import signal
 import sys
-import threading
-from pathlib import Path
 
 from noisygate.cli import options, output
 from noisygate.cli.rates import print_rates
@@ -93,10 +90,7 @@ def _build(args: argparse.Namespace) -> int:
             "ε is a register of the emulator, not a part of its bitstream. "
             "Give --eps-xor and --eps-maj to `emulator run` instead."
         )
-    target = Path(args.output or "").expanduser()
-    for source in filter(None, [args.code, args.eps_map, *(args.plugin or ())]):
-        if target.is_file() and Path(source).exists() and target.samefile(source):
-            raise InputError(f"-o {args.output} would overwrite {source}. Choose another name.")
+    options.refuse_overwrite(args, "-o", args.output)
     given = vars(args)
     design = Design(settings.decoder_from(given), settings.faults_from(given), args.generator)
     report = build_bitstream(
@@ -125,8 +119,6 @@ def _sweep(args: argparse.Namespace) -> int:
 
     maker = JobMaker()
     jobs = [maker.job(settings) for settings in options.sweep(args)]
-    if threading.current_thread() is threading.main_thread():
-        signal.signal(signal.SIGTERM, signal.default_int_handler)
     results = run_on_board(jobs, args.port, args.output, timeout=args.timeout, progress=True)
     print_rates(results, args.json)
     return 0

@@ -61,6 +61,19 @@ def _run_plugin(path: str) -> str:
     return path
 
 
+def refuse_overwrite(args: argparse.Namespace, option: str, target: str | Path | None) -> None:
+    """An output may not replace a file that the command reads."""
+    if target is None or not (path := Path(target).expanduser()).is_file():
+        return
+    for name in ("code", "eps_map", "plugin", "file", "verilog"):
+        given = getattr(args, name, None) or []
+        for source in given if isinstance(given, list) else [given]:
+            if Path(source).exists() and path.samefile(source):
+                raise InputError(
+                    f"{option} {target} would overwrite {source}. Choose another name."
+                )
+
+
 def add_actions(
     parser: Parser, *actions: tuple[str, str, Callable[..., object]]
 ) -> dict[str, Parser]:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from noisygate.cli import options
 from noisygate.sim.golden import GoldenDecoder, Outcome
 from noisygate.sim.replay import ReplayResult, replay
 from noisygate.sim.replay_file import Replay, outcome_json
@@ -17,6 +18,7 @@ def run_frames(
     recording: Replay, args: argparse.Namespace
 ) -> tuple[ReplayResult, list[dict[str, Any]]]:
     """Run on the engine that the options ask for, and report differences on stderr."""
+    options.refuse_overwrite(args, "--vcd", args.vcd)
     args.engine = args.engine or ("rtl" if args.vcd or args.simulator else "golden")
     result = replay(recording, engine=args.engine, simulator=args.simulator, vcd=args.vcd)
     for difference in result.differences:

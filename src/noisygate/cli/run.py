@@ -5,8 +5,6 @@ example:
 """
 
 import argparse
-import signal
-import threading
 
 from noisygate.cli import options
 from noisygate.cli.rates import print_rates
@@ -25,9 +23,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from noisygate.campaign.campaign_file import run_campaign
 
-    if threading.current_thread() is threading.main_thread():
-        # A batch system ends a job with SIGTERM; saving then, as on Ctrl-C, loses nothing.
-        signal.signal(signal.SIGTERM, signal.default_int_handler)
     results = run_campaign(
         args.campaign,
         args.output,

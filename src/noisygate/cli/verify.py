@@ -47,6 +47,7 @@ def run(args: argparse.Namespace) -> int:
     from noisygate.sim.rtl.verify import verify
     from noisygate.spec import settings
 
+    options.refuse_overwrite(args, "--junit", args.junit)
     given = vars(args)
     faults, hardware = settings.faults_from(given), settings.hardware_from(given)
     decoder = settings.decoder_from(given)

@@ -84,8 +84,6 @@ def _destinations(args: argparse.Namespace) -> tuple[str | None, str | None]:
     core = path.with_suffix(".core") if args.core else None
     if core == path:
         raise InputError(f"-o {args.output} is also the core's name. End it in .v instead.")
-    for source in filter(None, [args.code, args.eps_map, *(args.plugin or ())]):
-        for target in filter(None, [path, core]):
-            if target.is_file() and Path(source).exists() and target.samefile(source):
-                raise InputError(f"-o {args.output} would overwrite {source}. Choose another name.")
+    for target in (args.output, core):
+        options.refuse_overwrite(args, "-o", target)
     return args.output, str(core) if core else None

@@ -12,7 +12,7 @@ from amaranth.lib.wiring import In
 
 from noisygate.errors import InputError
 from noisygate.fault_injection.library import Library
-from noisygate.hw.decoder import Decoder
+from noisygate.hw.decoder import AmaranthDecoder
 from noisygate.spec.decoder import DecoderSpec
 from noisygate.spec.faults import FaultSpec
 from noisygate.spec.hardware import HardwareSpec
@@ -36,14 +36,14 @@ def convert(decoder: DecoderSpec, faults: FaultSpec, hardware: HardwareSpec) -> 
     was_collecting = gc.isenabled()
     gc.disable()
     try:
-        top = _top(Decoder(decoder, faults, hardware), library)
+        top = _top(AmaranthDecoder(decoder, faults, hardware), library)
     finally:
         if was_collecting:
             gc.enable()
     return f"{_WAIVERS}{write_verilog([top, *library.sources])}/* verilator lint_restore */\n"
 
 
-def _top(design: Decoder, library: Library) -> str:
+def _top(design: AmaranthDecoder, library: Library) -> str:
     # Amaranth allows 65,536 input bits in all, but that many for each pin-level port.
     sync = ClockDomain()
     wires = {"clk": (sync.clk, In), "rst": (sync.rst, In)}

@@ -25,7 +25,7 @@ _AND_INPUTS = 36
 _CARRY_INPUTS = 19
 
 
-class Decoder(Component):
+class AmaranthDecoder(Component):
     """The design that `noisygate verilog` exports, for use in an Amaranth design.
 
     It has the export's ports, but takes its clock and reset from the `sync` domain.

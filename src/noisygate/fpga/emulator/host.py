@@ -8,8 +8,7 @@ import warnings
 from collections.abc import Sequence
 
 from noisygate.campaign.limits import Limits
-from noisygate.campaign.progress import Progress
-from noisygate.campaign.result import Result, run_id
+from noisygate.campaign.result import Result, run_id, warn_of_long_bursts
 from noisygate.campaign.results_file import update_results
 from noisygate.campaign.tally import Job
 from noisygate.errors import CheckFailed, InputError, InputWarning
@@ -17,6 +16,7 @@ from noisygate.fault_injection.generator_constants import DIGITS
 from noisygate.fault_injection.generator_model import obtained, threshold
 from noisygate.fpga.emulator.design import Design, Registers, as_number, hash_64
 from noisygate.fpga.emulator.link import DEFAULT_TIMEOUT, Link
+from noisygate.progress import Progress
 from noisygate.sim.counts import Counts
 from noisygate.sim.point import Point
 from noisygate.spec.channel import CODEWORDS
@@ -30,7 +30,6 @@ SAMPLERS = {"area": 1, "speed": 2}
 _WARM_UP_EVALUATED = 64
 _POLL_SECONDS = 1.0
 _SAVE_SECONDS = 60.0
-_LONG_BURSTS = 20
 
 
 class Run:
@@ -124,7 +123,10 @@ def run_on_board(
                 counts = _measure(link, run, output, bar, (number, len(jobs)))
                 stored = update_results(output, [run.result(counts)])
             results.append(run.result(stored[identity].counts))
-    _warn(results, link.retries, port)
+    warn_of_long_bursts(results)
+    if link.retries:
+        message = f"{port}: {link.retries} message(s) had to be repeated. The counts are whole."
+        warnings.warn(message, InputWarning, stacklevel=2)
     return results
 
 
@@ -157,17 +159,3 @@ def _show(bar: Progress, limits: Limits, frames: int, errors: int, done: int, to
     share = max(frames / limits.max_frames, errors / (limits.max_errors or math.inf))
     text = f"point {done + 1} of {total}: {errors:,} errors in {frames:,} frames"
     bar.show((done + share) / total, text)
-
-
-def _warn(results: list[Result], retries: int, port: str) -> None:
-    messages = [
-        f"at p = {result.settings['p']:g}, one failure brings on the next for about "
-        f"{result.counts.burstiness / 2:.0f} frames. The interval is widened for that; raise "
-        "--max-errors until the rate holds still."
-        for result in results
-        if result.counts.burstiness > _LONG_BURSTS
-    ]
-    if retries:
-        messages.append(f"{port}: {retries} message(s) had to be repeated. The counts are whole.")
-    for message in messages:
-        warnings.warn(message, InputWarning, stacklevel=3)
