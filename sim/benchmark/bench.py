@@ -35,6 +35,13 @@ CASES = [
     ("icarus", "tanner-155", 0.01, FLIP, 1_000, None),
     ("verilator", "tanner-155", 0.01, FLIP, 1_000, None),
 ]
+# Run by a small process in between, since a child's peak memory starts at its parent's.
+_MEASURE = """
+import resource, subprocess, sys, time
+began = time.perf_counter()
+subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True)
+print(time.perf_counter() - began, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
 
 
 def best_seconds(work: Callable[[], object], repeats: int = 3) -> float:
@@ -87,19 +94,9 @@ def engine_rows() -> Iterator[list[str]]:
 
 def command(*arguments: str, **environment: str) -> tuple[float, float]:
     """The seconds and the peak MiB of a command, with the programs that it starts."""
-    began = time.perf_counter()
-    process = subprocess.Popen(
-        [sys.executable, "-m", "noisygate", *arguments],
-        stdout=subprocess.DEVNULL,
-        env=os.environ | environment,
-    )
-    _, status, usage = os.wait4(process.pid, 0)
-    process.returncode = os.waitstatus_to_exitcode(status)
-    if process.returncode:
-        sys.exit(f"noisygate {' '.join(arguments)} failed")
-    return time.perf_counter() - began, usage.ru_maxrss / (
-        2**20 if sys.platform == "darwin" else 2**10
-    )
+    line = [sys.executable, "-c", _MEASURE, sys.executable, "-m", "noisygate", *arguments]
+    seconds, peak = map(float, subprocess.check_output(line, env=os.environ | environment).split())
+    return seconds, peak / (2**20 if sys.platform == "darwin" else 2**10)
 
 
 def other_rows() -> Iterator[list[str]]:
@@ -143,7 +140,9 @@ def other_rows() -> Iterator[list[str]]:
         seconds, memory = command(*arguments)
         yield [label, f"{seconds:.2g} s, {memory:.0f} MiB", goal]
 
-    command("verilog", "pg-7", "--name", f"warm_{os.getpid()}", "-o", os.devnull)
+    with tempfile.TemporaryDirectory() as empty:
+        # The first export on a machine also compiles Yosys, once.
+        command("verilog", "pg-7", "-o", os.devnull, NOISYGATE_CACHE=empty)
     for name, edges, goal in [
         ("tanner-155", 465, "-"),
         ("array:p=61,j=3,k=12", 2196, "-"),
@@ -170,7 +169,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--save", action="store_true", help=f"write {MEASURED.name}")
     saves = parser.parse_args().save
-    print(f"On {processor()}. This takes about three minutes.", flush=True)
+    print(f"On {processor()}. This takes about two minutes.", flush=True)
     tables = {}
     for name, header, rows in [
         (
