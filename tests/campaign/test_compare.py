@@ -68,3 +68,19 @@ def test_compare_prints_both_sides_for_each_point(cli):
     for point in answer.json:
         assert (point["mismatches"], point["agree"]) == (0, True)
         assert point["rtl"] | {"seconds": 0} == point["reference"] | {"seconds": 0}
+
+
+@pytest.mark.parametrize(
+    ("port", "expression", "complaint"),
+    [
+        ("out_valid", "1'b1", "before it had taken"),
+        ("evaluating", "1'b1", "past its iteration limit"),
+    ],
+)
+def test_a_netlist_that_breaks_its_protocol_gives_no_rate(tmp_path, port, expression, complaint):
+    text = edited(tmp_path, port, expression).read_text()
+    if port == "evaluating":
+        text = re.sub(r"assign out_valid = control_out_valid;", "assign out_valid = 1'b0;", text)
+    (tmp_path / "broken.v").write_text(text)
+    with pytest.raises(noisygate.CheckFailed, match=complaint):
+        noisygate.compare(DECODER, TIMING, p=0.1, engine="netlist", verilog=tmp_path / "broken.v")

@@ -61,6 +61,9 @@ def run_jobs(
 ) -> list[Result]:
     """One result a job. With `output`, go on from what that file holds, and keep it current."""
     keepers = [FailureKeeper(job.point, save_failures) if save_failures else None for job in jobs]
+    if workers is None and scheduler is None and all(job.point.engine == "golden" for job in jobs):
+        # It holds the interpreter's lock, so more threads would only get in each other's way.
+        workers = 1
     with closing(open_workers(workers, scheduler)) as pool, Progress(progress) as bar:
         stored = update_results(output) if output is not None else {}
         tallies = []

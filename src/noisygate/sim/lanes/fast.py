@@ -35,6 +35,9 @@ class FastDecoder:
     def step(self) -> None:
         self.program.call(*self.arguments)
 
+    def check_protocol(self) -> None:
+        """It has no handshake to break."""
+
     def load_previous(self, previous: GateBits) -> None:
         for kind, bits in zip(GATE_KINDS, previous, strict=True):
             if len(self._state[f"{kind}_previous"]):
@@ -56,7 +59,7 @@ class _Shape:
     sticking: tuple[str, ...]
 
 
-@functools.lru_cache(maxsize=16)
+@functools.lru_cache(maxsize=64)
 def _compile(shape: _Shape) -> tuple[Layout, Program]:
     _hold_gates_to_reference(shape)
     decoder, code = shape.decoder, shape.decoder.code

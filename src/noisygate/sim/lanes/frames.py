@@ -37,7 +37,7 @@ def stream_sizes(code: Code, codewords: str, has_pattern: bool) -> dict[str, int
 Regions = tuple[tuple[str, int], ...]
 
 
-@functools.lru_cache(maxsize=16)
+@functools.lru_cache(maxsize=64)
 def send_program(code: Code, regions: Regions) -> Program:
     """send(ports, table): start a frame in each idle lane that has quota left."""
     routine = Routine(2)
@@ -74,15 +74,15 @@ def _encode(routine: Routine, code: Code, slots: Rows) -> None:
     encoder = code.encoder
     sources = routine.cell(routine.store_table(encoder.sources * ROW_BYTES))
     steps = np.stack([encoder.targets, np.diff(encoder.starts)], axis=1)
-    with routine.each_record(steps) as (target, scaled_count):
+    with routine.each_record(steps) as (target, count):
         total = routine.cell(routine.zero)
-        with routine.repeat(scaled_count >> ROW_BYTES.bit_length() - 1):
+        with routine.repeat(routine.number_of(count)):
             total.value ^= slots[routine.entry(sources.value)]
             sources.value += 4
         slots[target] = total.value
 
 
-@functools.lru_cache(maxsize=16)
+@functools.lru_cache(maxsize=64)
 def sort_program(regions: Regions) -> Program:
     """sort(ports): split the finished lanes into the quickly corrected and the rest."""
     routine = Routine(1)

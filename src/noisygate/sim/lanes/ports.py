@@ -4,6 +4,7 @@ from typing import Protocol
 
 from noisygate.sim.golden import Outcome
 from noisygate.sim.lanes.sheet import Sheet, lane_bits, lane_number
+from noisygate.sim.lanes.vector import Program
 from noisygate.spec.decoder import DecoderSpec
 from noisygate.spec.faults import FaultSpec
 from noisygate.spec.gates import GATE_KINDS, GateBits
@@ -11,6 +12,13 @@ from noisygate.spec.gates import GATE_KINDS, GateBits
 
 class LaneDecoder(Protocol):
     """512 decoders behind the same ports: the fast engine's, or a netlist's."""
+
+    # The compiled step, and what to call it with.
+    program: Program
+    arguments: tuple[int, int, int]
+
+    def check_protocol(self) -> None:
+        """Raise `CheckFailed` if a decoder has misbehaved at its ports."""
 
     def step(self) -> None:
         """Start a frame in the `load` lanes, then run one iteration in each lane that needs one."""

@@ -17,6 +17,7 @@ class Layout:
     """Where each region lies, given its number of rows."""
 
     def __init__(self, sizes: Mapping[str, int]) -> None:
+        self.sizes = dict(sizes)
         self.regions: dict[str, range] = {}
         self.rows = 0
         for name, size in sizes.items():
@@ -38,26 +39,12 @@ class Sheet:
         self.rows = aligned_rows(layout.rows)
         self.address: int = self.rows.ctypes.data
         self._views = {name: self.rows[at.start : at.stop] for name, at in layout.regions.items()}
-        self._offsets = {name: at.start * ROW_BYTES for name, at in layout.regions.items()}
-        self._bytes = self.rows.data.cast("B")
 
     def __getitem__(self, name: str) -> Words:
         return self._views[name]
 
     def __setitem__(self, name: str, words: Words | np.uint64 | int) -> None:
         self._views[name][:] = words
-
-    def address_of(self, name: str, row: int = 0) -> int:
-        return self.address + self._offsets[name] + row * ROW_BYTES
-
-    def lanes(self, name: str) -> int:
-        """A one-row region as an integer, which at this size is quicker than NumPy."""
-        start = self._offsets[name]
-        return int.from_bytes(self._bytes[start : start + ROW_BYTES], "little")
-
-    def set_lanes(self, name: str, lanes: int) -> None:
-        start = self._offsets[name]
-        self._bytes[start : start + ROW_BYTES] = lanes.to_bytes(ROW_BYTES, "little")
 
 
 def aligned_rows(count: int) -> Words:

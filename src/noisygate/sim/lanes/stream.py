@@ -131,15 +131,10 @@ class Stream:
 
     def advance(self, steps: int) -> bool:
         """Take up to this many steps. False once every frame is counted."""
-        if isinstance(self.decoders, FastDecoder):
-            routine = (self.decoders.program.address, *self.decoders.arguments)
-            return not loop.run(self._at, self._work, routine, steps, steps)
-        for _ in range(steps):
-            if not self.feed():
-                return False
-            self.decoders.step()
-            self.count()
-        return True
+        routine = (self.decoders.program.address, *self.decoders.arguments)
+        is_finished = loop.run(self._at, self._work, routine, steps, steps)
+        self.decoders.check_protocol()
+        return not is_finished
 
     def finish(self, check_stop: Callable[[], None] = lambda: None) -> Counts:
         """Run to the end. `check_stop` is called often, and may raise."""

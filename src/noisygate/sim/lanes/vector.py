@@ -140,6 +140,17 @@ class Routine:
         picks = ir.Constant(ir.VectorType(_ENTRY, ROW_WORDS), [0] * ROW_WORDS)
         return Value(self._builder, self._builder.shuffle_vector(first, first, picks))
 
+    def any_lane(self, row: Value) -> Value:
+        """The integer 1 if a lane of the row is set, else 0."""
+        words = self._builder.icmp_unsigned("!=", row.raw, self.zero.raw)
+        flags = self._builder.bitcast(words, ir.IntType(ROW_WORDS))
+        is_set = self._builder.icmp_unsigned("!=", flags, flags.type(0))
+        return Value(self._builder, self._builder.zext(is_set, _INTEGER))
+
+    def number_of(self, index: Value) -> Value:
+        """The number in a table's entry, which `each_record` gives as an index."""
+        return index >> ROW_BYTES.bit_length() - 1
+
     def rows(self, address: Value) -> Rows:
         return Rows(self._builder, self._builder.inttoptr(address.raw, _BYTE_POINTER))
 
@@ -170,6 +181,19 @@ class Routine:
         builder.position_at_end(body)
         yield number
         turn.value = number + 1
+        builder.branch(test)
+        builder.position_at_end(after)
+
+    @contextmanager
+    def repeat_while(self, condition: Cell) -> Iterator[None]:
+        """Loop over the body as long as an integer is not 0."""
+        builder = self._builder
+        test, body, after = (builder.append_basic_block() for _ in range(3))
+        builder.branch(test)
+        builder.position_at_end(test)
+        builder.cbranch(builder.icmp_unsigned("!=", condition.value.raw, _INTEGER(0)), body, after)
+        builder.position_at_end(body)
+        yield
         builder.branch(test)
         builder.position_at_end(after)
 

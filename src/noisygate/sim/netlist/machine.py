@@ -31,7 +31,6 @@ class Schedule:
     layout: Layout
     settle: np.ndarray
     edge: np.ndarray
-    gates: int
 
 
 class Machine:
@@ -51,9 +50,14 @@ class Machine:
 
 @functools.cache
 def _interpreter() -> Program:
-    """run(rows, table). Gates come in runs of one kind, so none needs a branch of its own."""
     routine = Routine(2)
-    rows, cursor = routine.rows(routine.arguments[0]), routine.cell(routine.arguments[1])
+    run_gates(routine, *routine.arguments)
+    return routine.finish()
+
+
+def run_gates(routine: Routine, sheet: Value, table: Value) -> None:
+    """Gates come in runs of one kind, so none needs a branch of its own."""
+    rows, cursor = routine.rows(sheet), routine.cell(table)
 
     def take() -> Value:
         entry = routine.entry(cursor.value)
@@ -65,7 +69,6 @@ def _interpreter() -> Program:
             with routine.repeat(take()):
                 target = take()
                 rows[target] = gate(*(rows[take()] for _ in range(inputs)))
-    return routine.finish()
 
 
 def schedule(netlist: Netlist, driven: tuple[str, ...], watched: tuple[str, ...]) -> Schedule:
@@ -106,8 +109,7 @@ def schedule(netlist: Netlist, driven: tuple[str, ...], watched: tuple[str, ...]
             [row, fixed.start("clk"), row_of[node], row]
         )
     layout = Layout(sizes | {"state": len(updates), "nets": planner.rows - fixed.rows})
-    gates = sum(len(lines) for level in settle + edge for lines in level.values())
-    return Schedule(layout, _table(settle), _table(edge), gates)
+    return Schedule(layout, _table(settle), _table(edge))
 
 
 class _Planner:
