@@ -12,6 +12,7 @@ import re
 import tempfile
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import noisygate
@@ -20,6 +21,7 @@ from noisygate.campaign.campaign_file import KEYS, read_campaign
 from noisygate.campaign.results_file import COLUMNS
 from noisygate.cli.main import COMMANDS, build_parser, main
 from noisygate.codes.catalogue import CATALOGUE
+from noisygate.fault_injection.generator_model import on_chip_draws
 from noisygate.hw.ports import ports
 
 STORED = Path(__file__).parent / "stored"
@@ -139,6 +141,19 @@ def test_the_first_campaign_file_still_names_its_points_and_gives_their_counts()
     assert [(r.origin.sampler, r.counts) for r in again] == [
         (r.origin.sampler, r.counts) for r in stored
     ]
+
+
+@pytest.mark.parametrize(
+    ("generator", "bits"), [("area", "ade638220803b9524c8500"), ("speed", "afb3e8304294feac232220")]
+)
+def test_an_on_chip_seed_keeps_its_draws(generator, bits):
+    """Stored emulator runs rest on these. New draws need a new protocol.VERSION and SAMPLERS."""
+    decoder, faults = (
+        DecoderSpec(noisygate.load_code("pg-7")),
+        FaultSpec("flip", eps_xor=0.5, eps_maj=0.25),
+    )
+    draws = on_chip_draws(decoder, faults, HardwareSpec(draws="on-chip", generator=generator), 1)
+    assert np.packbits(np.concatenate([*next(draws), *next(draws)])).tobytes().hex() == bits
 
 
 if __name__ == "__main__":

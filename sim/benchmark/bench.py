@@ -30,7 +30,7 @@ CASES = [
     ("fast", "tanner-155", 0.01, FLIP, 100_000_000, 80),
     ("fast", "tanner-155", 0.01, TIMING, 16_000_000, 20),
     ("fast", "ls-2388", 0.003, FaultSpec(), 8_000_000, 100),
-    ("netlist", "tanner-155", 0.01, FLIP, 6_000_000, 5),
+    ("netlist", "tanner-155", 0.01, FLIP, 16_000_000, 5),
     ("golden", "tanner-155", 0.01, FLIP, 5_000, None),
     ("icarus", "tanner-155", 0.01, FLIP, 1_000, None),
     ("verilator", "tanner-155", 0.01, FLIP, 1_000, None),

@@ -20,7 +20,7 @@ CAMPAIGN = """
 code = "tanner-155"
 faults = ["flip", "timing"]
 eps_xor = 0.01
-p = [0.012, 0.03]
+p = [0.012, 0.025]
 seed = {seed}
 max_errors = {errors}
 max_frames = {frames}
@@ -37,16 +37,25 @@ def counts(results):
     return [result.counts for result in results]
 
 
-@pytest.fixture(scope="module")
-def long_run(tmp_path_factory):
-    """A campaign of a few seconds, and its counts when left alone."""
-    path = campaign(tmp_path_factory.mktemp("long"), errors=1500, frames=30_000_000)
-    return path, counts(run_campaign(path, workers=1))
+def endless(folder):
+    """No signal can come too late for this one."""
+    return campaign(folder, errors=10**15, frames=10**15)
+
+
+def goes_on_to_a_fresh_run_s_counts(folder, output):
+    frames = max(result.frames for result in read_results(output)) + 1_000_000
+    longer = campaign(folder, errors=10**15, frames=frames)
+    resumed = counts(run_campaign(longer, output))
+    return resumed == counts(read_results(output)) == counts(run_campaign(longer, workers=1))
 
 
 def start(*arguments, module="noisygate"):
     command = [sys.executable, "-m", module, *map(str, arguments)]
-    return subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True)
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE, "text": True}
+    # A background job hands down an ignored Ctrl-C, which the command would then ignore too.
+    return subprocess.Popen(
+        command, **quiet, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
+    )
 
 
 def wait_for(condition):
@@ -66,14 +75,15 @@ def test_workers_change_no_count(tmp_path):
 
 
 @pytest.mark.parametrize("blow", [signal.SIGKILL, signal.SIGINT, signal.SIGTERM])
-def test_a_stopped_run_goes_on_to_the_same_counts(tmp_path, long_run, blow):
-    (path, expected), output = long_run, tmp_path / "r.csv"
-    with start("run", path, "-o", output, "--workers", 2) as process:
-        wait_for(lambda: has_rows(output))
-        process.send_signal(blow)
+def test_a_stopped_run_goes_on_to_the_same_counts(tmp_path, blow):
+    output = tmp_path / "r.csv"
+    with start("run", endless(tmp_path), "-o", output, "--workers", 2) as process:
+        try:
+            wait_for(lambda: has_rows(output))
+        finally:
+            process.send_signal(blow)
         assert "Traceback" not in process.stderr.read()
-    assert counts(read_results(output)) != expected
-    assert counts(run_campaign(path, output)) == counts(read_results(output)) == expected
+    assert goes_on_to_a_fresh_run_s_counts(tmp_path, output)
 
 
 def test_two_runs_on_one_file_lose_nothing(tmp_path):
@@ -129,8 +139,8 @@ def test_merging_counts_no_frame_twice(tmp_path, cli):
         assert merged == point | {"seconds": pytest.approx(point["seconds"], abs=1e-5)}
 
 
-def test_dask_gives_the_same_counts_although_a_worker_is_killed(tmp_path, long_run):
-    (path, expected), output, info = long_run, tmp_path / "r.csv", tmp_path / "scheduler.json"
+def test_dask_gives_the_same_counts_although_a_worker_is_killed(tmp_path):
+    path, output, info = endless(tmp_path), tmp_path / "r.csv", tmp_path / "scheduler.json"
     with ExitStack() as stack:
 
         def launch(*arguments, module="dask"):
@@ -156,10 +166,14 @@ def test_dask_gives_the_same_counts_although_a_worker_is_killed(tmp_path, long_r
         run = launch("run", path, "-o", output, "--scheduler", address, module="noisygate")
         wait_for(lambda: has_rows(output))
         doomed.kill()
-        assert counts(read_results(output)) != expected
+        doomed.wait()
         launch(*worker)
-        assert run.wait(240) == 0, run.stderr.read()
-    assert counts(read_results(output)) == expected
+        # Only the new worker can take every point this far, past the batch that was lost.
+        further = max(result.frames for result in read_results(output)) + 2**22
+        wait_for(lambda: [result.frames > further for result in read_results(output)] == [True] * 4)
+        run.terminate()
+        assert run.wait(60) == 130, run.stderr.read()
+    assert goes_on_to_a_fresh_run_s_counts(tmp_path, output)
 
 
 @pytest.fixture

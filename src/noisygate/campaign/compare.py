@@ -38,8 +38,8 @@ DEFAULT_FRAMES = {"rtl": 1000, "netlist": 1_000_000}
 # Edges times frames in one run of the simulator, which bounds the memory that draws take.
 _RUN_SIZE = 2**21
 _MOST_SHOWN = 10
-# Half of a step in lockstep is Python, so further threads would only wait for its lock.
-_MOST_THREADS = 2
+# Steps in lockstep return to Python, so threads need this much work each to outweigh its lock.
+_EDGES_A_THREAD = 1000
 
 
 @dataclass(frozen=True)
@@ -125,9 +125,11 @@ def compare(
         with Progress(progress) as bar:
             totals = _simulator_against_golden(point, hardware, verilog, frames, bar)
     else:
+        if workers is None:
+            workers = min(worker_count(None), 1 + decoder.code.edges // _EDGES_A_THREAD)
         with Progress(progress) as bar:
             totals = _netlist_against_fast(
-                point, hardware, verilog, frames, min(worker_count(workers), _MOST_THREADS), bar
+                point, hardware, verilog, frames, worker_count(workers), bar
             )
 
     saved = [save_mismatch(each, save_failures) for each in totals.examples if save_failures]

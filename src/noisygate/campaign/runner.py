@@ -108,7 +108,7 @@ class _Run:
                 show_at = now + _SHOW_SECONDS
             if now >= save_at:
                 self.save()
-                save_at = now + max(_SAVE_SECONDS, 50 * (time.monotonic() - now))
+                save_at = now + max(_SAVE_SECONDS, 10 * (time.monotonic() - now))
 
     def _submit(self, wanted: int) -> None:
         passed_over = 0
