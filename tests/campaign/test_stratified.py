@@ -60,7 +60,8 @@ def test_the_interval_holds_its_level_although_sampling_adapts():
 
 
 def test_a_frame_limit_leaves_weights_out_and_says_so():
-    (result,) = simulate_stratified(TANNER, p=[0.03], max_frames=1000)
+    with pytest.warns(noisygate.InputWarning, match="frames ran out"):
+        (result,) = simulate_stratified(TANNER, p=[0.03], max_frames=1000)
     assert result.frames == 1000
     assert result.fer_high >= result.left_out > 0.3
 

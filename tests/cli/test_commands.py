@@ -24,6 +24,8 @@ def test_help_has_an_example_and_loads_no_heavy_library(command):
         ("fer pg-7", "Add --p"),
         ("fer pg-7 --p 1.5", "--p 1.5 is not a probability"),
         ("fer pg-7 --p 0.1,nan", "--p nan is not a probability"),
+        ("fer pg-7 --p 0,01", "decimal point"),
+        ("fer pg-7 --p -1e-3", "--p -0.001 is not a probability"),
         ("fer pg-7 --p 1e-999", "too small"),
         ("fer pg-7 --p 0.1 --faults flip --eps-maj -0.1", "--eps-maj -0.1"),
         ("fer pg-7 --p 0.1 --eps-xor 0.01", "Add --faults flip"),
@@ -133,3 +135,18 @@ def test_a_waveform_never_replaces_the_words(cli, tmp_path):
     words.write_text("0100000\n")
     answer = cli("decode", "pg-7", words, "--vcd", words)
     assert (answer.status, words.read_text()) == (2, "0100000\n")
+
+
+def test_a_list_may_start_with_a_negative_value(cli):
+    points = cli(
+        "fer", "pg-7", "--decoder", "p2", "--channel", "awgn", "--snr-db", "-3,-1", "--json"
+    ).json
+    assert [point["settings"]["snr_db"] for point in points] == [-3, -1]
+
+
+def test_a_syntax_error_names_the_user_s_verilog(cli, tmp_path):
+    (tmp_path / "mine.v").write_text("\nmodule module")
+    answer = cli(
+        "compare", "pg-7", "--p", 0.1, "--engine", "netlist", "--verilog", tmp_path / "mine.v"
+    )
+    assert answer.status == 2 and "mine.v:2" in answer.err

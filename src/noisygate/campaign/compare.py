@@ -225,6 +225,9 @@ def _netlist_against_fast(
                         part.netlist, part.reference, part.mismatches, filter(None, [part.first])
                     )
                     bar.count(totals.rtl.frames, frames)
+        except InputError as error:
+            # Yosys reads a copy, under a name of its own.
+            raise InputError(str(error).replace("design.v", str(verilog or "design.v"))) from None
         finally:
             stop.set()
     return totals

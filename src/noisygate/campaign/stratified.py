@@ -6,6 +6,7 @@ does not depend on p, so one set of counts gives the whole curve.
 
 import math
 import time
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, dataclass, field
@@ -16,7 +17,7 @@ from scipy.special import gammainccinv, gammaincinv, gammaln, xlog1py, xlogy
 
 from noisygate.arrays import Floats
 from noisygate.campaign.limits import Limits
-from noisygate.errors import InputError
+from noisygate.errors import InputError, InputWarning
 from noisygate.progress import Progress
 from noisygate.sim.cores import worker_count
 from noisygate.sim.counts import CONFIDENCE, Counts
@@ -32,6 +33,8 @@ _FIRST_SAMPLE = 512
 _ALWAYS_ENUMERATED = 10**6
 # Weights are added until those left out hold less than this share of the rate.
 _NEGLIGIBLE = 1e-4
+_TOO_MUCH_LEFT_OUT = 0.01
+_SMALLEST = 1e-300
 
 
 @dataclass(frozen=True)
@@ -81,7 +84,16 @@ def simulate_stratified(
     with ThreadPoolExecutor(worker_count(workers)) as pool, Progress(progress) as bar:
         strata = _Strata(point, limits, pool)
         strata.refine(ps, bar)
-    return [strata.result(value) for value in ps]
+    results = [strata.result(value) for value in ps]
+    for result in results:
+        if result.left_out > max(_TOO_MUCH_LEFT_OUT * result.fer_high, _SMALLEST):
+            warnings.warn(
+                f"at p = {result.settings['p']:g} the frames ran out before every weight that matters "
+                "was tried, so only the interval holds. Raise --max-frames.",
+                InputWarning,
+                stacklevel=2,
+            )
+    return results
 
 
 def check_stratified(point: Point) -> None:
@@ -129,7 +141,7 @@ class _Strata:
             weight, widest = None, 0.0
             for p in ps:
                 fer, low, high, left_out = self._estimate(p)
-                if left_out > _NEGLIGIBLE * (high - left_out) and left_out > 1e-300:
+                if left_out > _NEGLIGIBLE * (high - left_out) and left_out > _SMALLEST:
                     weight = self._likeliest_untried(p)
                     break
                 if high - low > 2 * goal * fer and not all(
@@ -234,7 +246,7 @@ class _Strata:
             low,
             high,
             float(worth @ [c.bit_errors for c in counts]) / self._n,
-            iterations / max(1 - left_out, 1e-300),
+            iterations / max(1 - left_out, _SMALLEST),
             self._seconds,
             left_out,
             weights,

@@ -1,8 +1,10 @@
 """The entry point. It imports only the command that was asked for, so that help is instant."""
 
 import argparse
+import errno
 import importlib
 import os
+import re
 import signal
 import sys
 import threading
@@ -66,6 +68,17 @@ def build_parser(command: str | None) -> Parser:
     return parser
 
 
+def _attach_negative_values(arguments: Sequence[str]) -> list[str]:
+    """argparse takes `-3,-2` and `-1e-3` for options, unless `=` joins them to theirs."""
+    joined: list[str] = []
+    for argument in arguments:
+        if joined and re.fullmatch(r"--[a-z-]+", joined[-1]) and re.match(r"-\.?\d", argument):
+            joined[-1] += f"={argument}"
+        else:
+            joined.append(argument)
+    return joined
+
+
 def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
     print(f"warning: {message}", file=sys.stderr)
 
@@ -85,7 +98,7 @@ def _terminate_as_interrupt() -> Iterator[None]:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command. Returns 0 for success, 1 if a check failed and 2 for bad input."""
-    arguments = list(sys.argv[1:] if argv is None else argv)
+    arguments = _attach_negative_values(sys.argv[1:] if argv is None else argv)
     try:
         with warnings.catch_warnings(), _terminate_as_interrupt():
             warnings.showwarning = _show_warning
@@ -105,7 +118,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 141
     except OSError as error:
         place = f"{error.filename}: " if error.filename else ""
-        print(f"error: {place}{error.strerror or error}.", file=sys.stderr)
+        remedy = "Free some space." if error.errno == errno.ENOSPC else "Check the path."
+        print(
+            f"error: {place}{error.strerror or error}. {remedy * bool(place)}".rstrip(),
+            file=sys.stderr,
+        )
     except KeyboardInterrupt:
         print("interrupted", file=sys.stderr)
         return 130

@@ -2,6 +2,7 @@
 
 import argparse
 import itertools
+import re
 import runpy
 from collections.abc import Callable, Iterator
 from decimal import Decimal, InvalidOperation
@@ -38,6 +39,10 @@ def number(text: str) -> float:
 
 
 def numbers(text: str) -> list[float]:
+    if re.search(r"(^|,)-?0,0\d", text):
+        raise argparse.ArgumentTypeError(
+            f"a comma parts values, so write {text} with a decimal point"
+        )
     return [number(field) for field in text.split(",")]
 
 

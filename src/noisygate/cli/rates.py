@@ -13,7 +13,7 @@ def interval_text(point: Any) -> str:
 
 
 def fer_text(point: Any) -> str:
-    return f"{point.fer:.3e}" if point.fer else f"< {point.fer_high:.2e}"
+    return f"{point.fer:.3e}" if point.fer or not point.fer_high else f"< {point.fer_high:.2e}"
 
 
 def setting_columns(all_settings: Sequence[Any]) -> tuple[list[str], list[list[object]]]:
