@@ -88,8 +88,8 @@ def simulate_stratified(
     for result in results:
         if result.left_out > max(_TOO_MUCH_LEFT_OUT * result.fer_high, _SMALLEST):
             warnings.warn(
-                f"at p = {result.settings['p']:g} the frames ran out before every weight that matters "
-                "was tried, so only the interval holds. Raise --max-frames.",
+                f"at p = {result.settings['p']:g} the frames ran out before every weight "
+                "that matters was tried, so only the interval holds. Raise --max-frames.",
                 InputWarning,
                 stacklevel=2,
             )
@@ -133,28 +133,25 @@ class _Strata:
         self._is_deterministic = not faults.is_random and (sends_zero or is_blind)
 
     def refine(self, ps: Sequence[float], bar: Progress) -> None:
-        """Keep adding frames where they help the least precise point most."""
-        began = time.perf_counter()
-        # The half-width, as a share of the rate, of a plain run that saw `max_errors` errors.
-        goal = 2 / math.sqrt(self._limits.max_errors or 1)
+        """Each p gets an equal share of frames, so that one out of reach starves no other."""
+        began, spent_on = time.perf_counter(), dict.fromkeys(ps, 0)
         while self._spent < self._limits.max_frames:
-            weight, widest = None, 0.0
-            for p in ps:
-                fer, low, high, left_out = self._estimate(p)
-                if left_out > _NEGLIGIBLE * (high - left_out) and left_out > _SMALLEST:
-                    weight = self._likeliest_untried(p)
-                    break
-                if high - low > 2 * goal * fer and not all(
-                    s.is_exact for s in self._strata.values()
-                ):
-                    width = (high - low) / (fer or high * 1e-9)
-                    if width > widest and (candidate := self._most_uncertain(p)) is not None:
-                        weight, widest = candidate, width
+            wishes = ((p, self._next_weight(p)) for p in sorted(spent_on, key=spent_on.__getitem__))
+            p, weight = next((wish for wish in wishes if wish[1] is not None), (0.0, None))
             if weight is None:
                 break
-            self._extend(weight)
+            spent_on[p] += self._extend(weight)
             bar.show(self._spent / self._limits.max_frames, f"{len(self._strata)} weights, at most")
         self._seconds = time.perf_counter() - began
+
+    def _next_weight(self, p: float) -> int | None:
+        """The weight that this p most needs frames of, or None if it is precise enough."""
+        fer, low, high, left_out = self._estimate(p)
+        if left_out > max(_NEGLIGIBLE * (high - left_out), _SMALLEST):
+            return _steady_argmax(self._untried(p))
+        # The half-width, as a share of the rate, of a plain run that saw `max_errors` errors.
+        goal = 2 / math.sqrt(self._limits.max_errors or 1)
+        return self._most_uncertain(p) if high - low > 2 * goal * fer else None
 
     def _probabilities(self, p: float, weights: Iterable[int]) -> Floats:
         n, w = self._n, np.array(list(weights), float)
@@ -165,9 +162,6 @@ class _Strata:
         probabilities = self._probabilities(p, range(self._n + 1))
         probabilities[list(self._strata)] = 0
         return probabilities
-
-    def _likeliest_untried(self, p: float) -> int:
-        return _steady_argmax(self._untried(p))
 
     def _most_uncertain(self, p: float) -> int | None:
         """The weight where doubling the sample removes most variance for the work."""
@@ -180,7 +174,8 @@ class _Strata:
                 gains[at] = shares[at] / counts.frames * math.sqrt((counts.frame_errors + 1) / work)
         return list(self._strata)[_steady_argmax(gains)] if gains.any() else None
 
-    def _extend(self, weight: int) -> None:
+    def _extend(self, weight: int) -> int:
+        """Double the weight's sample, or enumerate it. Returns the frames that took."""
         stratum = self._strata.setdefault(weight, _Stratum())
         left = self._limits.max_frames - self._spent
         frames = min(max(stratum.counts.frames, _FIRST_SAMPLE), left)
@@ -205,6 +200,7 @@ class _Strata:
         stratum.counts = sum(self._pool.map(run, firsts), stratum.counts)
         stratum.chunks += len(firsts)
         self._spent += frames
+        return frames
 
     def _per_frame(self, p: float) -> Floats:
         """What one frame of each weight adds to a rate."""
