@@ -80,6 +80,7 @@ def test_frames_that_depend_on_each_other_are_refused():
 
 def test_a_p_out_of_reach_leaves_the_others_their_precision():
     faults = FaultSpec("flip", eps_xor=0.01)
-    hard, easy = simulate_stratified(TANNER, faults, p=[1e-6, 0.03], max_frames=5_000_000)
+    with pytest.warns(noisygate.InputWarning, match="p = 1e-06 .* far too low"):
+        hard, easy = simulate_stratified(TANNER, faults, p=[1e-6, 0.03], max_frames=5_000_000)
     assert hard.fer_high > 100 * hard.fer
     assert easy.fer_high < 1.1 * easy.fer

@@ -34,6 +34,7 @@ _ALWAYS_ENUMERATED = 10**6
 # Weights are added until those left out hold less than this share of the rate.
 _NEGLIGIBLE = 1e-4
 _TOO_MUCH_LEFT_OUT = 0.01
+_TOO_LOOSE = 3
 _SMALLEST = 1e-300
 
 
@@ -86,10 +87,13 @@ def simulate_stratified(
         strata.refine(ps, bar)
     results = [strata.result(value) for value in ps]
     for result in results:
-        if result.left_out > max(_TOO_MUCH_LEFT_OUT * result.fer_high, _SMALLEST):
+        has_gaps = result.left_out > max(_TOO_MUCH_LEFT_OUT * result.fer_high, _SMALLEST)
+        is_loose = result.fer_high > _TOO_LOOSE * result.fer > 0 and strata.is_out_of_frames
+        if has_gaps or is_loose:
             warnings.warn(
-                f"at p = {result.settings['p']:g} the frames ran out before every weight "
-                "that matters was tried, so only the interval holds. Raise --max-frames.",
+                f"at p = {result.settings['p']:g} the frames ran out before every weight that "
+                "matters had shown its errors, so the estimate may be far too low. Use the "
+                "interval, or raise --max-frames.",
                 InputWarning,
                 stacklevel=2,
             )
@@ -132,10 +136,14 @@ class _Strata:
         is_blind = point.engine == "fast" and not faults.depends_on_codeword
         self._is_deterministic = not faults.is_random and (sends_zero or is_blind)
 
+    @property
+    def is_out_of_frames(self) -> bool:
+        return self._spent >= self._limits.max_frames
+
     def refine(self, ps: Sequence[float], bar: Progress) -> None:
         """Each p gets an equal share of frames, so that one out of reach starves no other."""
         began, spent_on = time.perf_counter(), dict.fromkeys(ps, 0)
-        while self._spent < self._limits.max_frames:
+        while not self.is_out_of_frames:
             wishes = ((p, self._next_weight(p)) for p in sorted(spent_on, key=spent_on.__getitem__))
             p, weight = next((wish for wish in wishes if wish[1] is not None), (0.0, None))
             if weight is None:
