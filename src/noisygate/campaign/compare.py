@@ -158,14 +158,12 @@ def _simulator_against_golden(
     golden = GoldenDecoder(decoder, faults)
     for number, first in enumerate(range(0, frames, size)):
         rng, began = np.random.default_rng(point.randomness(number, 1)), time.perf_counter()
-        chip_seed, draws, previous = int(rng.integers(2**63)), None, golden.previous
+        chip_seed, draws = int(rng.integers(2**63)), None
         if has_generator(faults, hardware):
             # On-chip designs have no port to load previous outputs, so each run starts from reset.
-            golden, previous = (
-                GoldenDecoder(decoder, faults),
-                GoldenDecoder(decoder, faults).previous,
-            )
+            golden = GoldenDecoder(decoder, faults)
             draws = on_chip_draws(decoder, faults, hardware, chip_seed)
+        previous = golden.previous
         sent = list(
             itertools.islice(
                 golden_frames(golden, point.channel, rng, draws), min(size, frames - first)

@@ -1,5 +1,6 @@
 """One point's run: which batch comes next, and when it has had enough."""
 
+import dataclasses
 import itertools
 from collections.abc import Callable
 from typing import NamedTuple
@@ -17,6 +18,11 @@ OnBatch = Callable[[int, Counts, Counts], None]
 class Job(NamedTuple):
     point: Point
     limits: Limits
+
+    def result(self, counts: Counts, **more_settings: object) -> Result:
+        if self.point.channel.codewords == "alternating":
+            more_settings["heavy_weight"] = int(self.point.decoder.code.heavy_codeword.sum())
+        return Result.of(self.point, counts, **more_settings, **dataclasses.asdict(self.limits))
 
 
 class Tally:
@@ -74,8 +80,4 @@ class Tally:
         return self.counts.seconds * (1 - share) / share if share else 0.0
 
     def result(self) -> Result:
-        more: dict[str, object] = {}
-        if self.point.channel.codewords == "alternating":
-            more["heavy_weight"] = int(self.point.decoder.code.heavy_codeword.sum())
-        more |= {"max_errors": self.limits.max_errors, "max_frames": self.limits.max_frames}
-        return Result.of(self.point, self.counts, **more)
+        return Job(self.point, self.limits).result(self.counts)

@@ -29,7 +29,7 @@ class Point:
     simulator: str = field(default="icarus", compare=False)
 
     def __post_init__(self) -> None:
-        values.settle(self, seed=values.whole(self.seed, "--seed", 0, 2**64 - 1))
+        values.settle(self, seed=values.seed(self.seed))
         values.choice(self.engine, "--engine", ENGINES)
         values.choice(self.simulator, "--simulator", SIMULATORS)
         if self.engine != "fast":

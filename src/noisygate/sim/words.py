@@ -37,9 +37,7 @@ def record_words(
 ) -> Replay:
     """The words with seeded draws and the golden outcomes, ready for any engine."""
     golden = GoldenDecoder(decoder, faults)
-    draws = random_draws(
-        decoder, faults, np.random.default_rng(values.whole(seed, "--seed", 0, 2**64 - 1))
-    )
+    draws = random_draws(decoder, faults, np.random.default_rng(values.seed(seed)))
     frames = []
     for word in words:
         outcome = golden.decode(word, draws)

@@ -26,6 +26,10 @@ def whole(value: object, option: str, least: int, most: int = 2**63 - 1) -> int:
     return int(value)
 
 
+def seed(value: object) -> int:
+    return whole(value, "--seed", 0, 2**64 - 1)
+
+
 def choice(value: object, option: str, known: Collection[str], otherwise: str = "") -> str:
     if not isinstance(value, str) or value not in known:
         remedy = f"{suggestion(str(value), known)} {otherwise}".rstrip()

@@ -61,10 +61,7 @@ class Run:
         point = self.point
         if not point.faults.ties_frames:
             counts = dataclasses.replace(counts, repeat_errors=0)
-        more: dict[str, object] = {"engine": "emulator"}
-        if point.channel.codewords == "alternating":
-            more["heavy_weight"] = int(point.decoder.code.heavy_codeword.sum())
-        result = Result.of(point, counts, **more, **dataclasses.asdict(self.limits))
+        result = Job(point, self.limits).result(counts, engine="emulator")
         origin = result.origin._replace(key=self._key, sampler=self._sampler)
         return dataclasses.replace(result, origin=origin)
 

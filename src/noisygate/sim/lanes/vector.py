@@ -8,7 +8,7 @@ import functools
 import operator
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -169,33 +169,31 @@ class Routine:
         return Value(self._builder, self._builder.zext(self._builder.load(pointer), _INTEGER))
 
     @contextmanager
-    def repeat(self, times: Value | int) -> Iterator[Value]:
-        """Loop over the body, giving it the number of the turn."""
-        builder, turn = self._builder, self.cell(self.integer(0))
-        limit = times if isinstance(times, Value) else self.integer(times)
-        test, body, after = (builder.append_basic_block() for _ in range(3))
-        builder.branch(test)
-        builder.position_at_end(test)
-        number = turn.value
-        builder.cbranch(builder.icmp_unsigned("<", number.raw, limit.raw), body, after)
-        builder.position_at_end(body)
-        yield number
-        turn.value = number + 1
-        builder.branch(test)
-        builder.position_at_end(after)
-
-    @contextmanager
-    def repeat_while(self, condition: Cell) -> Iterator[None]:
-        """Loop over the body as long as an integer is not 0."""
+    def _loop(self, counter: Cell, relation: str, bound: Value) -> Iterator[Value]:
+        """Loop over the body, giving it the counter, while that stands so to the bound."""
         builder = self._builder
         test, body, after = (builder.append_basic_block() for _ in range(3))
         builder.branch(test)
         builder.position_at_end(test)
-        builder.cbranch(builder.icmp_unsigned("!=", condition.value.raw, _INTEGER(0)), body, after)
+        number = counter.value
+        builder.cbranch(builder.icmp_unsigned(relation, number.raw, bound.raw), body, after)
         builder.position_at_end(body)
-        yield
+        yield number
         builder.branch(test)
         builder.position_at_end(after)
+
+    @contextmanager
+    def repeat(self, times: Value | int) -> Iterator[Value]:
+        """Loop over the body, giving it the number of the turn."""
+        turn = self.cell(self.integer(0))
+        limit = times if isinstance(times, Value) else self.integer(times)
+        with self._loop(turn, "<", limit) as number:
+            yield number
+            turn.value = number + 1
+
+    def repeat_while(self, condition: Cell) -> AbstractContextManager[Value]:
+        """Loop over the body as long as an integer is not 0."""
+        return self._loop(condition, "!=", self.integer(0))
 
     @contextmanager
     def each_row(self, count: Value | int) -> Iterator[Value]:

@@ -65,7 +65,7 @@ def run_replay(
     On-chip draws start from `seed`. `stress` adds idle clocks, back-pressure, and garbage on
     ports that must be ignored. `progress` is called with the number of frames done.
     """
-    seed = values.whole(seed, "--seed", 0, 2**64 - 1)
+    seed = values.seed(seed)
     pace = plan.STRESS if stress else Pace()
     scenario = Scenario(None, replay.faults, replay.frames, replay.previous, seed, pace)
     simulation = Simulation(replay.decoder, replay.faults, hardware, simulator, verilog, vcd)

@@ -140,7 +140,7 @@ def verify(
     decoder.require_gates("Verilog")
     faults.check(decoder)
     frames = values.whole(frames, "--frames", 1, MOST_FRAMES)
-    seed = values.whole(seed, "--seed", 0, 2**64 - 1)
+    seed = values.seed(seed)
     pattern = parse_positions(error_pattern, "--error-pattern")
     channel = ChannelSpec(
         telling_p(decoder) if p is None and not pattern else p, pattern, codewords
