@@ -8,7 +8,7 @@ import tempfile
 import venv
 from pathlib import Path
 
-from noisygate import tools
+from noisygate.eda import tools
 
 ROOT = Path(__file__).resolve().parent.parent
 FAULTY = ["pg-21", "--faults", "timing", "--eps-xor", "0.05"]

@@ -21,8 +21,8 @@ from noisygate.campaign.campaign_file import KEYS, read_campaign
 from noisygate.campaign.results_file import COLUMNS
 from noisygate.cli.main import COMMANDS, build_parser, main
 from noisygate.codes.catalogue import CATALOGUE
-from noisygate.fault_injection.generator_model import on_chip_draws
-from noisygate.hw.ports import ports
+from noisygate.hardware.generators.model import on_chip_draws
+from noisygate.hardware.ports import ports
 
 STORED = Path(__file__).parent / "stored"
 JSON_COMMANDS = [

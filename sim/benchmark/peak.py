@@ -5,11 +5,11 @@ import timeit
 import numpy as np
 
 import noisygate
-from noisygate.sim.batches import open_stream
-from noisygate.sim.lanes.sheet import aligned_rows
-from noisygate.sim.lanes.vector import Routine
-from noisygate.sim.point import Point
-from noisygate.spec.channel import ChannelSpec
+from noisygate.campaign.batches import open_stream
+from noisygate.campaign.point import Point
+from noisygate.channel import ChannelSpec
+from noisygate.engines.lanes.sheet import aligned_rows
+from noisygate.engines.lanes.vector import Routine
 
 # Enough to keep every vector unit busy, and few enough to stay in registers.
 _CHAINS = 6

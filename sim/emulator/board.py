@@ -8,7 +8,8 @@ import tty
 from collections.abc import Callable
 from pathlib import Path
 
-from noisygate import cache, tools
+from noisygate import cache
+from noisygate.eda import tools
 from noisygate.fpga.emulator import protocol
 from noisygate.fpga.emulator.bitstream import map_for_board
 from noisygate.fpga.emulator.boards import BOARDS

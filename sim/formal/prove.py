@@ -14,18 +14,18 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-import noisygate.yosys
+import noisygate.eda.yosys
 from noisygate.codes.catalogue import load_code
 from noisygate.codes.code import Code
+from noisygate.decoders.spec import GATE_DECODERS, DecoderSpec
 from noisygate.errors import InputError
-from noisygate.fault_injection.layer import FaultLayer, Injection
-from noisygate.fault_injection.library import Library
-from noisygate.hw.backend import write_verilog
-from noisygate.hw.export import modules
-from noisygate.hw.units import CheckUnit, VariableUnit
-from noisygate.spec.decoder import GATE_DECODERS, DecoderSpec
-from noisygate.spec.faults import NO_FAULTS, FaultSpec
-from noisygate.spec.hardware import HardwareSpec
+from noisygate.faults.spec import NO_FAULTS, FaultSpec
+from noisygate.hardware.backend import write_verilog
+from noisygate.hardware.export import modules
+from noisygate.hardware.fault_layer import FaultLayer, Injection
+from noisygate.hardware.library import Library
+from noisygate.hardware.spec import HardwareSpec
+from noisygate.hardware.units import CheckUnit, VariableUnit
 
 HERE = Path(__file__).parent
 DEGREES = range(1, 9)
@@ -70,7 +70,7 @@ class Proof:
         with tempfile.TemporaryDirectory() as folder:
             Path(folder, "design.v").write_text(self.design)
             shutil.copy(HERE / self.harness, folder)
-            log = noisygate.yosys.run(script, Path(folder))
+            log = noisygate.eda.yosys.run(script, Path(folder))
         if "FAIL!" in log:
             return "refuted"
         return "proved" if "SUCCESS!" in log else "undecided"

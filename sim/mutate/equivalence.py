@@ -5,10 +5,10 @@ import tempfile
 from collections.abc import Mapping
 from pathlib import Path
 
-from noisygate import tools, yosys
+from noisygate.eda import tools, yosys
 from noisygate.errors import InputError
-from noisygate.hw.ports import Port
-from noisygate.spec.hardware import DEFAULT_HARDWARE
+from noisygate.hardware.ports import Port
+from noisygate.hardware.spec import DEFAULT_HARDWARE
 
 SECONDS = 60
 # Each of these outputs means something only while another is high.

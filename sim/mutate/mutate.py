@@ -22,17 +22,18 @@ from typing import NamedTuple
 from equivalence import compare
 from tqdm import tqdm
 
-from noisygate import textfile, yosys
+from noisygate import textfile
 from noisygate.cli.output import print_table
 from noisygate.codes.catalogue import load_code
 from noisygate.codes.code import Code
+from noisygate.decoders.spec import DecoderSpec
+from noisygate.eda import yosys
 from noisygate.errors import InputError
-from noisygate.hw.export import to_verilog
-from noisygate.hw.ports import ports
-from noisygate.sim.rtl.verify import DEFAULT_FRAMES, Verification, verify
-from noisygate.spec.decoder import DecoderSpec
-from noisygate.spec.faults import FaultSpec
-from noisygate.spec.hardware import HardwareSpec
+from noisygate.faults.spec import FaultSpec
+from noisygate.hardware.export import to_verilog
+from noisygate.hardware.ports import ports
+from noisygate.hardware.spec import HardwareSpec
+from noisygate.verification.verify import DEFAULT_FRAMES, Verification, verify
 
 REPORT = Path(__file__).parents[2] / "build" / "mutate.json"
 VERDICTS = ("killed", "equivalent", "missed", "undecided")

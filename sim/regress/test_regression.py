@@ -10,10 +10,10 @@ import pytest
 
 from noisygate.codes.catalogue import load_code
 from noisygate.codes.code import Code
-from noisygate.sim.rtl.verify import verify
-from noisygate.spec.decoder import GATE_DECODERS, DecoderSpec
-from noisygate.spec.faults import FaultSpec
-from noisygate.spec.hardware import HardwareSpec
+from noisygate.decoders.spec import GATE_DECODERS, DecoderSpec
+from noisygate.faults.spec import FaultSpec
+from noisygate.hardware.spec import HardwareSpec
+from noisygate.verification.verify import verify
 
 CODES = {
     "regular": load_code("pg-7"),

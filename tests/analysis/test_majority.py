@@ -14,11 +14,11 @@ from noisygate.analysis.counting import (
 from noisygate.analysis.majority import exact_ber
 from noisygate.codes.catalogue import load_code
 from noisygate.codes.code import Code
+from noisygate.decoders.gates import GateBits
+from noisygate.decoders.spec import DecoderSpec
+from noisygate.engines.golden import GoldenDecoder
 from noisygate.errors import InputError, InputWarning
-from noisygate.sim.golden import GoldenDecoder
-from noisygate.spec.decoder import DecoderSpec
-from noisygate.spec.faults import FaultSpec
-from noisygate.spec.gates import GateBits
+from noisygate.faults.spec import FaultSpec
 
 # No 4-cycle; variables of degree 0 to 3, and checks of degree 0 to 3.
 RAGGED = Code(6, [[0, 1, 2], [0, 3], [0], [], [2, 4]])

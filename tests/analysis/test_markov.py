@@ -12,11 +12,11 @@ from noisygate.analysis.isolated import IsolatedSet
 from noisygate.analysis.markov import exact_markov
 from noisygate.codes.catalogue import load_code
 from noisygate.codes.code import Code
+from noisygate.decoders.gates import GateBits
+from noisygate.decoders.spec import DecoderSpec
+from noisygate.engines.golden import GoldenDecoder
 from noisygate.errors import InputError, InputWarning
-from noisygate.sim.golden import GoldenDecoder
-from noisygate.spec.decoder import DecoderSpec
-from noisygate.spec.faults import FaultSpec
-from noisygate.spec.gates import GateBits
+from noisygate.faults.spec import FaultSpec
 
 SIGNIFICANCE = 1e-5
 TANNER = load_code("tanner-155")

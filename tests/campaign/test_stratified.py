@@ -4,7 +4,7 @@ from scipy import stats
 
 import noisygate
 from noisygate import DecoderSpec, FaultSpec, InputError, simulate_stratified
-from noisygate.sim.counts import clopper_pearson
+from noisygate.engines.counts import clopper_pearson
 
 TANNER = DecoderSpec(noisygate.load_code("tanner-155"))
 FANO = noisygate.load_code("pg-7")

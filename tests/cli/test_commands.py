@@ -3,8 +3,8 @@ import sys
 
 import pytest
 
-from noisygate import tools
 from noisygate.cli.main import COMMANDS
+from noisygate.eda import tools
 
 
 @pytest.mark.parametrize("command", COMMANDS)

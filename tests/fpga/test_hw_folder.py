@@ -6,7 +6,7 @@ import shutil
 import subprocess
 from pathlib import Path
 
-from noisygate import tools
+from noisygate.eda import tools
 
 HW = Path(__file__).parents[2] / "hw"
 

@@ -6,14 +6,14 @@ import numpy as np
 import pytest
 from amaranth.sim import Simulator
 
-from noisygate import tools
 from noisygate.codes.catalogue import load_code
+from noisygate.decoders.spec import DecoderSpec
+from noisygate.eda import tools
+from noisygate.faults.spec import FaultSpec
 from noisygate.fpga.mapping import Mapped
 from noisygate.fpga.synthesis import clocks_per_frame, synthesize
-from noisygate.hw.decoder import AmaranthDecoder
-from noisygate.spec.decoder import DecoderSpec
-from noisygate.spec.faults import FaultSpec
-from noisygate.spec.hardware import HardwareSpec
+from noisygate.hardware.decoder import AmaranthDecoder
+from noisygate.hardware.spec import HardwareSpec
 
 SMALL = ("synth", "pg-7", "--target", "ice40", "--faults", "timing")
 

@@ -6,22 +6,22 @@ import numpy as np
 import pytest
 from scipy.stats import binomtest, fisher_exact
 
-from noisygate import tools
 from noisygate.analysis.majority import exact_ber
-from noisygate.analysis.soft import decode, receive, simulate_frames
 from noisygate.campaign.campaign_file import read_campaign
 from noisygate.campaign.results_file import read_results
+from noisygate.campaign.settings import decoder_from, faults_from
+from noisygate.channel import ChannelSpec
 from noisygate.cli import reproduce as command
 from noisygate.codes.catalogue import load_code
+from noisygate.decoders.soft import decode, receive, simulate_frames
+from noisygate.decoders.spec import DecoderSpec
+from noisygate.eda import tools
 from noisygate.errors import InputError
 from noisygate.papers.desk import Desk, campaign_text
 from noisygate.papers.min_sum import FailuresByWeight
 from noisygate.papers.probabilistic import p1_without_saturation
 from noisygate.papers.reproduce import FIGURES, PAPERS, reproduce
 from noisygate.papers.timing import count_dependent_frames
-from noisygate.spec.channel import ChannelSpec
-from noisygate.spec.decoder import DecoderSpec
-from noisygate.spec.settings import decoder_from, faults_from
 
 SIGNIFICANCE = 1e-4
 ROOT = Path(__file__).parents[2]

@@ -5,9 +5,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from noisygate import values
 from noisygate.arrays import Floats
 from noisygate.errors import InputError
-from noisygate.spec import values
 
 _LARGEST_FIELD = 2**32
 _LARGEST_DEGREE = 100_000

@@ -13,13 +13,13 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import xlog1py, xlogy
 
+from noisygate import values
 from noisygate.analysis.coverage import require_one_step
 from noisygate.analysis.majority import flipped, tally, verdict
 from noisygate.arrays import Floats
+from noisygate.decoders.spec import DecoderSpec
 from noisygate.errors import InputError
-from noisygate.spec import values
-from noisygate.spec.decoder import DecoderSpec
-from noisygate.spec.faults import NO_FAULTS, FaultSpec
+from noisygate.faults.spec import NO_FAULTS, FaultSpec
 
 Integers = NDArray[np.object_]
 

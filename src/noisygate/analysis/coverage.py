@@ -4,9 +4,9 @@ from functools import lru_cache
 
 from noisygate.codes.code import Code
 from noisygate.codes.structure import four_cycles
+from noisygate.decoders.spec import DecoderSpec
 from noisygate.errors import InputError
-from noisygate.spec.decoder import DecoderSpec
-from noisygate.spec.faults import FaultSpec
+from noisygate.faults.spec import FaultSpec
 
 _SIMULATE = "Simulate it with `noisygate fer`."
 _four_cycles = lru_cache(maxsize=8)(four_cycles)

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from noisygate import values
 from noisygate.analysis.chain import MOST_STATE_BITS, Chain
 from noisygate.analysis.coverage import require_chain
 from noisygate.analysis.isolated import IsolatedSet, Member, Positions
 from noisygate.analysis.markov import rates_by_iteration
-from noisygate.spec import values
-from noisygate.spec.channel import ChannelSpec
-from noisygate.spec.decoder import DecoderSpec
-from noisygate.spec.faults import NO_FAULTS, FaultSpec
+from noisygate.channel import ChannelSpec
+from noisygate.decoders.spec import DecoderSpec
+from noisygate.faults.spec import NO_FAULTS, FaultSpec
 
 # Long enough for the perfect decoder to fall into a short cycle, if it is going to.
 _SETTLING = 200

@@ -12,10 +12,10 @@ import numpy as np
 
 from noisygate.analysis.coverage import require_chain
 from noisygate.arrays import Bits, Indices
+from noisygate.channel import parse_positions
+from noisygate.decoders.spec import DecoderSpec
 from noisygate.errors import InputError
-from noisygate.spec.channel import parse_positions
-from noisygate.spec.decoder import DecoderSpec
-from noisygate.spec.faults import FaultSpec
+from noisygate.faults.spec import FaultSpec
 
 Positions = str | Iterable[int]
 

@@ -9,12 +9,12 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from noisygate import values
 from noisygate.analysis.coverage import require_one_step
 from noisygate.arrays import Floats
+from noisygate.decoders.spec import DecoderSpec
 from noisygate.errors import InputWarning
-from noisygate.spec import values
-from noisygate.spec.decoder import DecoderSpec
-from noisygate.spec.faults import NO_FAULTS, FaultSpec
+from noisygate.faults.spec import NO_FAULTS, FaultSpec
 
 SMALLEST_RATE = 1e-300
 

@@ -10,9 +10,9 @@ from noisygate.analysis.chain import Chain
 from noisygate.analysis.coverage import require_chain
 from noisygate.analysis.isolated import IsolatedSet, Positions
 from noisygate.arrays import Floats
+from noisygate.decoders.spec import DecoderSpec
 from noisygate.errors import InputError, InputWarning
-from noisygate.spec.decoder import DecoderSpec
-from noisygate.spec.faults import NO_FAULTS, FaultSpec
+from noisygate.faults.spec import NO_FAULTS, FaultSpec
 
 # Products that the steps of one chain may take: a few minutes.
 MOST_WORK = 200_000_000_000

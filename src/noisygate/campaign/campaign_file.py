@@ -10,14 +10,14 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
-from noisygate import textfile
+from noisygate import textfile, values
+from noisygate.campaign import settings
 from noisygate.campaign.jobs import JobMaker
 from noisygate.campaign.limits import Limits
 from noisygate.campaign.result import Result
 from noisygate.campaign.runner import run_jobs
 from noisygate.campaign.tally import Job
 from noisygate.errors import InputError, InputWarning, suggestion
-from noisygate.spec import settings, values
 from noisygate.textfile import FilePath
 
 MOST_POINTS = 100_000

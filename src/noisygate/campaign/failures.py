@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
-from noisygate.sim.batches import batch_failures, batches_up_to, require_recording
-from noisygate.sim.counts import Counts
-from noisygate.sim.point import Point
-from noisygate.sim.replay_file import write_replay
+from noisygate.campaign.batches import batch_failures, batches_up_to, require_recording
+from noisygate.campaign.point import Point
+from noisygate.engines.counts import Counts
+from noisygate.engines.replay_file import write_replay
 from noisygate.textfile import FilePath
 
 MOST_SAVED = 100

@@ -2,13 +2,13 @@
 
 from pathlib import Path
 
+from noisygate.campaign import settings as specs
 from noisygate.campaign.limits import Limits
+from noisygate.campaign.point import Point
+from noisygate.campaign.settings import Settings
 from noisygate.campaign.tally import Job
 from noisygate.codes.code import Code
 from noisygate.errors import InputError
-from noisygate.sim.point import Point
-from noisygate.spec import settings as specs
-from noisygate.spec.settings import Settings
 
 
 class JobMaker:

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from noisygate.sim.counts import Counts
-from noisygate.sim.point import Point
-from noisygate.spec import values
+from noisygate import values
+from noisygate.campaign.point import Point
+from noisygate.engines.counts import Counts
 
 DEFAULT_ERRORS = 100
 # About the same wait on each engine, for codes of up to 1,000 edges.

@@ -5,10 +5,10 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
+from noisygate import values
+from noisygate.campaign.point import SAMPLER, Point
+from noisygate.engines.counts import Counts
 from noisygate.errors import InputError, InputWarning
-from noisygate.sim.counts import Counts
-from noisygate.sim.point import SAMPLER, Point
-from noisygate.spec import values
 
 _LONG_BURSTS = 20
 

@@ -14,8 +14,8 @@ from typing import Any
 
 from noisygate import textfile
 from noisygate.campaign.result import RATES, Origin, Result, RunId, longest_runs, merge, run_id
+from noisygate.engines.counts import HISTOGRAMS, Counts
 from noisygate.errors import InputError, InputWarning
-from noisygate.sim.counts import HISTOGRAMS, Counts
 from noisygate.textfile import FilePath
 
 FORMAT = 1

@@ -8,17 +8,17 @@ from contextlib import closing
 
 from noisygate.campaign.failures import FailureKeeper
 from noisygate.campaign.limits import Limits
+from noisygate.campaign.point import SAMPLER, Point
 from noisygate.campaign.result import Result, warn_of_long_bursts
 from noisygate.campaign.results_file import update_results
 from noisygate.campaign.tally import Job, Tally
 from noisygate.campaign.workers import Workers, open_workers
+from noisygate.channel import ChannelSpec
+from noisygate.decoders.spec import DecoderSpec
+from noisygate.engines.counts import Counts
 from noisygate.errors import InputError
+from noisygate.faults.spec import NO_FAULTS, FaultSpec
 from noisygate.progress import Progress
-from noisygate.sim.counts import Counts
-from noisygate.sim.point import SAMPLER, Point
-from noisygate.spec.channel import ChannelSpec
-from noisygate.spec.decoder import DecoderSpec
-from noisygate.spec.faults import NO_FAULTS, FaultSpec
 from noisygate.textfile import FilePath
 
 _SHOW_SECONDS = 0.2

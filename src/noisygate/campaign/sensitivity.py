@@ -5,14 +5,14 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from noisygate.campaign.limits import Limits
+from noisygate.campaign.point import Point
 from noisygate.campaign.result import RATES, Result
 from noisygate.campaign.runner import run_jobs
 from noisygate.campaign.tally import Job
-from noisygate.sim.point import Point
-from noisygate.spec.channel import ChannelSpec
-from noisygate.spec.decoder import DecoderSpec
-from noisygate.spec.faults import NO_FAULTS, FaultSpec
-from noisygate.spec.gates import GATE_KINDS, Gate
+from noisygate.channel import ChannelSpec
+from noisygate.decoders.gates import GATE_KINDS, Gate
+from noisygate.decoders.spec import DecoderSpec
+from noisygate.faults.spec import NO_FAULTS, FaultSpec
 from noisygate.textfile import FilePath
 
 _DEFAULT_ERRORS = 400
@@ -47,7 +47,7 @@ class Sensitivity:
         return {"baseline": self.baseline.to_json(), "gates": [g.to_json() for g in self.gates]}
 
     def plot(self, path: FilePath) -> None:
-        from noisygate.campaign.plot import COLOURS, figure
+        from noisygate.plots.plot import COLOURS, figure
 
         with figure(path, (6.5, 3.2)) as drawing:
             for axes, kind in zip(drawing.subplots(1, 2, sharey=True), GATE_KINDS, strict=True):

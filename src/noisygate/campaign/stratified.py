@@ -15,18 +15,23 @@ from typing import Any
 import numpy as np
 from scipy.special import gammainccinv, gammaincinv, gammaln, xlog1py, xlogy
 
+from noisygate import values
 from noisygate.arrays import Floats
 from noisygate.campaign.limits import Limits
+from noisygate.campaign.patterns import (
+    chunk_size,
+    enumerate_patterns,
+    run_patterns,
+    sample_patterns,
+)
+from noisygate.campaign.point import Point
+from noisygate.channel import ChannelSpec
+from noisygate.cores import worker_count
+from noisygate.decoders.spec import DecoderSpec
+from noisygate.engines.counts import CONFIDENCE, Counts
 from noisygate.errors import InputError, InputWarning
+from noisygate.faults.spec import NO_FAULTS, FaultSpec
 from noisygate.progress import Progress
-from noisygate.sim.cores import worker_count
-from noisygate.sim.counts import CONFIDENCE, Counts
-from noisygate.sim.patterns import chunk_size, enumerate_patterns, run_patterns, sample_patterns
-from noisygate.sim.point import Point
-from noisygate.spec import values
-from noisygate.spec.channel import ChannelSpec
-from noisygate.spec.decoder import DecoderSpec
-from noisygate.spec.faults import NO_FAULTS, FaultSpec
 
 DEFAULT_ERRORS = 1000
 _FIRST_SAMPLE = 512

@@ -5,11 +5,11 @@ import itertools
 from collections.abc import Callable
 from typing import NamedTuple
 
+from noisygate.campaign.batches import Batch, batch_sizes, batches_up_to, run_batch
 from noisygate.campaign.limits import Limits
+from noisygate.campaign.point import Point
 from noisygate.campaign.result import Result
-from noisygate.sim.batches import Batch, batch_sizes, batches_up_to, run_batch
-from noisygate.sim.counts import Counts
-from noisygate.sim.point import Point
+from noisygate.engines.counts import Counts
 
 # Told of each batch that counts: its number, its counts, and the counts before it.
 OnBatch = Callable[[int, Counts, Counts], None]

@@ -5,11 +5,11 @@ import time
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from typing import Protocol
 
+from noisygate.campaign.batches import run_batch
+from noisygate.campaign.point import SAMPLER, Point
+from noisygate.cores import worker_count
+from noisygate.engines.counts import Counts
 from noisygate.errors import InputError
-from noisygate.sim.batches import run_batch
-from noisygate.sim.cores import worker_count
-from noisygate.sim.counts import Counts
-from noisygate.sim.point import SAMPLER, Point
 
 _CONNECT_SECONDS = 15
 

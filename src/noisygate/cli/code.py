@@ -103,7 +103,7 @@ def _list(args: argparse.Namespace) -> None:
 
 def _info(args: argparse.Namespace) -> None:
     from noisygate.codes.summary import summarise
-    from noisygate.spec.decoder import GATE_DECODERS, DecoderSpec
+    from noisygate.decoders.spec import GATE_DECODERS, DecoderSpec
 
     code = _load(args)
     if args.plot is not None:

@@ -34,9 +34,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from noisygate.campaign.compare import compare
     from noisygate.campaign.jobs import JobMaker
-    from noisygate.spec.settings import given, hardware_from
+    from noisygate.campaign.settings import given, hardware_from
+    from noisygate.verification.compare import compare
 
     maker, hardware = JobMaker(), hardware_from(vars(args))
     points = [maker.point(each | {"engine": args.engine or "rtl"}) for each in options.sweep(args)]

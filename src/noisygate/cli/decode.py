@@ -26,9 +26,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    from noisygate.campaign.settings import decoder_from, faults_from
     from noisygate.cli.outcomes import print_outcomes, run_frames
-    from noisygate.sim.words import read_words, record_words
-    from noisygate.spec.settings import decoder_from, faults_from
+    from noisygate.engines.words import read_words, record_words
 
     decoder = decoder_from(vars(args))
     words = read_words("/dev/stdin" if args.file == "-" else args.file, decoder.code.n)

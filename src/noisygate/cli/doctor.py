@@ -19,7 +19,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from noisygate import __version__, cache, toolchain
+    from noisygate import __version__, cache
+    from noisygate.eda import toolchain
 
     if args.install:
         toolchain.install()

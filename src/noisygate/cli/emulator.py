@@ -81,9 +81,9 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _build(args: argparse.Namespace) -> int:
+    from noisygate.campaign import settings
     from noisygate.fpga.emulator.bitstream import build_bitstream
     from noisygate.fpga.emulator.design import Design
-    from noisygate.spec import settings
 
     if args.eps_xor or args.eps_maj:
         raise InputError(

@@ -126,7 +126,7 @@ def _print_curves(curves: dict[str, list[float]], axis: str, first: int) -> None
 def _ber(args: argparse.Namespace) -> None:
     from noisygate.analysis.counting import miscorrection_by_weight
     from noisygate.analysis.majority import exact_ber
-    from noisygate.spec.settings import decoder_from, faults_from
+    from noisygate.campaign.settings import decoder_from, faults_from
 
     decoder, rows, curves = decoder_from(vars(args)), [], {}
     for point in options.sweep(args):
@@ -144,8 +144,8 @@ def _ber(args: argparse.Namespace) -> None:
 
 def _markov(args: argparse.Namespace) -> None:
     from noisygate.analysis.markov import exact_markov
-    from noisygate.spec.channel import parse_positions
-    from noisygate.spec.settings import decoder_from, faults_from
+    from noisygate.campaign.settings import decoder_from, faults_from
+    from noisygate.channel import parse_positions
 
     decoder, rows, curves = decoder_from(vars(args)), [], {}
     place = {
@@ -167,12 +167,12 @@ def _markov(args: argparse.Namespace) -> None:
 
 
 def _floor(args: argparse.Namespace) -> None:
+    from noisygate import values
     from noisygate.analysis.coverage import require_chain
     from noisygate.analysis.floor import estimate_error_floor
-    from noisygate.sim.patterns import failing_patterns
-    from noisygate.spec import values
-    from noisygate.spec.faults import NO_FAULTS
-    from noisygate.spec.settings import decoder_from, faults_from
+    from noisygate.campaign.patterns import failing_patterns
+    from noisygate.campaign.settings import decoder_from, faults_from
+    from noisygate.faults.spec import NO_FAULTS
 
     decoder = decoder_from(vars(args))
     points = [(faults_from(at), values.probability(at["p"], "--p")) for at in options.sweep(args)]

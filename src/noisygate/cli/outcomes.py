@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from noisygate.cli import options
-from noisygate.sim.golden import GoldenDecoder, Outcome
-from noisygate.sim.replay import ReplayResult, replay
-from noisygate.sim.replay_file import Replay, outcome_json
-from noisygate.spec.gates import GATE_KINDS
+from noisygate.decoders.gates import GATE_KINDS
+from noisygate.engines.golden import GoldenDecoder, Outcome
+from noisygate.engines.replay import ReplayResult, replay
+from noisygate.engines.replay_file import Replay, outcome_json
 
 
 def run_frames(

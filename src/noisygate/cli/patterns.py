@@ -23,8 +23,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from noisygate.sim.patterns import failing_patterns
-    from noisygate.spec.settings import decoder_from, faults_from
+    from noisygate.campaign.patterns import failing_patterns
+    from noisygate.campaign.settings import decoder_from, faults_from
 
     decoder, faults = decoder_from(vars(args)), faults_from(vars(args))
     search = failing_patterns(

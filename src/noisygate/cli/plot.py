@@ -23,7 +23,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from noisygate.campaign.plot import plot
+    from noisygate.plots.plot import plot
 
     x, y = (name and name.replace("-", "_") for name in (args.x, args.y))
     plot(selected(args), args.output, x=x, y=y, as_map=args.map, title=args.title)

@@ -22,7 +22,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from noisygate.cli.outcomes import print_outcomes, run_frames
-    from noisygate.sim.replay_file import read_replay
+    from noisygate.engines.replay_file import read_replay
 
     recording = read_replay(args.file)
     result, entries = run_frames(recording, args)

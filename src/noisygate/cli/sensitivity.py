@@ -29,10 +29,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from noisygate.campaign.sensitivity import sensitivity
-    from noisygate.spec.settings import decoder_from, faults_from, given
+    from noisygate.campaign.settings import decoder_from, faults_from, given
 
     if args.plot:
-        from noisygate.campaign.plot import picture_format
+        from noisygate.plots.plot import picture_format
 
         picture_format(args.plot)
     keys = (

@@ -34,8 +34,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    from noisygate.campaign import settings
     from noisygate.fpga.synthesis import synthesize
-    from noisygate.spec import settings
 
     given = vars(args)
     faults, hardware = settings.faults_from(given), settings.hardware_from(given)

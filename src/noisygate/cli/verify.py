@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING
 from noisygate.cli import options, output
 
 if TYPE_CHECKING:
-    from noisygate.sim.rtl.verify import Verification
+    from noisygate.verification.verify import Verification
 
 _PASSED_ON = (
     "p", "error_pattern", "codewords", "frames", "seed", "simulator", "verilog", "save_failures"
@@ -44,8 +44,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from noisygate.sim.rtl.verify import verify
-    from noisygate.spec import settings
+    from noisygate.campaign import settings
+    from noisygate.verification.verify import verify
 
     options.refuse_overwrite(args, "--junit", args.junit)
     given = vars(args)

@@ -26,11 +26,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from noisygate import textfile
-    from noisygate.fault_injection.generator_model import obtained, threshold
-    from noisygate.hw import export, header, ports
-    from noisygate.hw.core_file import core_file
-    from noisygate.spec import settings
-    from noisygate.spec.gates import GATE_KINDS
+    from noisygate.campaign import settings
+    from noisygate.decoders.gates import GATE_KINDS
+    from noisygate.hardware import export, header, ports
+    from noisygate.hardware.core_file import core_file
+    from noisygate.hardware.generators.model import obtained, threshold
 
     path, core = _destinations(args)
     given = vars(args)

@@ -9,7 +9,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from noisygate import cache, tools, yosys
+from noisygate import cache
+from noisygate.eda import tools, yosys
 from noisygate.errors import InputError
 from noisygate.fpga.targets import Area, Device, Target
 

@@ -2,16 +2,16 @@
 
 from dataclasses import dataclass
 
+from noisygate.campaign.point import Point
+from noisygate.campaign.warm_up import warm_up_plan
+from noisygate.channel import ChannelSpec
+from noisygate.decoders.spec import DecoderSpec
+from noisygate.engines.lanes.sheet import LANES
 from noisygate.errors import CheckFailed, InputError
-from noisygate.hw.ports import has_generator
-from noisygate.sim.lanes.sheet import LANES
-from noisygate.sim.lockstep import compare_batch
-from noisygate.sim.point import Point
-from noisygate.sim.warm_up import warm_up_plan
-from noisygate.spec.channel import ChannelSpec
-from noisygate.spec.decoder import DecoderSpec
-from noisygate.spec.faults import FaultSpec
-from noisygate.spec.hardware import HardwareSpec
+from noisygate.faults.spec import FaultSpec
+from noisygate.hardware.ports import has_generator
+from noisygate.hardware.spec import HardwareSpec
+from noisygate.verification.lockstep import compare_batch
 
 FRAMES_A_ROUND = 1024
 # Half of the frames run to the iteration limit, so the time grows with it.

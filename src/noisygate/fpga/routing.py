@@ -7,7 +7,8 @@ import subprocess
 from dataclasses import dataclass
 from pathlib import Path
 
-from noisygate import cache, tools
+from noisygate import cache
+from noisygate.eda import tools
 from noisygate.errors import InputError
 from noisygate.fpga.mapping import Json
 from noisygate.fpga.targets import Area, Device, Register, Router

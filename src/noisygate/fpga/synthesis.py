@@ -6,17 +6,17 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from noisygate import tools
+from noisygate.decoders.spec import DecoderSpec
+from noisygate.eda import tools
 from noisygate.errors import InputError
+from noisygate.faults.spec import NO_FAULTS, FaultSpec
 from noisygate.fpga.mapping import Mapped, map_to_cells
 from noisygate.fpga.netlist_check import NetlistCheck, check_netlist, refuse_endless
 from noisygate.fpga.routing import DoesNotFit, Routed, choose_device, route, wrapped
 from noisygate.fpga.targets import Area, Device, Router, find_target
-from noisygate.hw import export
-from noisygate.hw.ports import beats, clocks_per_iteration, ports
-from noisygate.spec.decoder import DecoderSpec
-from noisygate.spec.faults import NO_FAULTS, FaultSpec
-from noisygate.spec.hardware import DEFAULT_HARDWARE, HardwareSpec
+from noisygate.hardware import export
+from noisygate.hardware.ports import beats, clocks_per_iteration, ports
+from noisygate.hardware.spec import DEFAULT_HARDWARE, HardwareSpec
 
 
 @dataclass(frozen=True)

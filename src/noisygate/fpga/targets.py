@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from noisygate import values
 from noisygate.errors import InputError
-from noisygate.spec import values
 
 
 class Area(NamedTuple):

@@ -11,10 +11,10 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, NullFormatter
 
-from noisygate.campaign.plot import AXES, COLOURS, MARKERS, figure
-from noisygate.campaign.quantities import QUANTITIES
 from noisygate.campaign.result import Result
-from noisygate.sim.counts import clopper_pearson
+from noisygate.engines.counts import clopper_pearson
+from noisygate.plots.plot import AXES, COLOURS, MARKERS, figure
+from noisygate.plots.quantities import QUANTITIES
 
 Row = dict[str, Any]
 

@@ -8,9 +8,10 @@ from dataclasses import dataclass, field
 from importlib import resources
 from pathlib import Path
 
-from noisygate import textfile, tools
+from noisygate import textfile
 from noisygate.campaign.campaign_file import run_campaign
 from noisygate.campaign.result import Result
+from noisygate.eda import tools
 from noisygate.errors import InputError
 from noisygate.papers.chart import Panel, Row, draw, rows_of
 

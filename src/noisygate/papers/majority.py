@@ -7,10 +7,10 @@ import numpy as np
 
 from noisygate.analysis.counting import count_by_partitions, miscorrection_by_weight
 from noisygate.codes.catalogue import load_code
+from noisygate.decoders.spec import DecoderSpec
+from noisygate.faults.spec import FaultSpec
 from noisygate.papers.chart import Panel, where
 from noisygate.papers.desk import Desk
-from noisygate.spec.decoder import DecoderSpec
-from noisygate.spec.faults import FaultSpec
 
 PROJECTIVE = ("pg-7", "pg-21", "pg-73", "pg-273", "pg-1057")
 AFFINE = ("ag-20", "ag-72", "ag-272", "ag-1056")

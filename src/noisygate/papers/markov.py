@@ -10,11 +10,11 @@ from noisygate.analysis.isolated import IsolatedSet
 from noisygate.analysis.markov import exact_markov, rates_by_iteration
 from noisygate.campaign.result import Result
 from noisygate.codes.catalogue import load_code
+from noisygate.decoders.spec import DecoderSpec
+from noisygate.faults.spec import FaultSpec
 from noisygate.papers.chart import Curve, Panel, share, where
 from noisygate.papers.desk import Desk
 from noisygate.papers.min_sum import FailuresByWeight
-from noisygate.spec.decoder import DecoderSpec
-from noisygate.spec.faults import FaultSpec
 
 FIVE_THREE = (0, 2, 12, 77, 139)
 EIGHT_TWO = (0, 2, 12, 34, 75, 77, 139, 149)

@@ -10,13 +10,13 @@ from pathlib import Path
 import numpy as np
 from scipy.stats import binom
 
-from noisygate.analysis.soft import decode
+from noisygate.campaign.patterns import enumerate_patterns, sample_patterns
 from noisygate.campaign.stratified import gamma_interval
+from noisygate.decoders.soft import decode
+from noisygate.decoders.spec import DecoderSpec
 from noisygate.errors import InputError
 from noisygate.papers.chart import Dot
 from noisygate.papers.desk import write_table
-from noisygate.sim.patterns import enumerate_patterns, sample_patterns
-from noisygate.spec.decoder import DecoderSpec
 from noisygate.textfile import read_text
 
 # Heavier patterns are taken to fail. At p = 0.03 they have a probability of 1e-10.

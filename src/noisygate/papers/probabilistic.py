@@ -6,14 +6,14 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from noisygate.analysis.bounds import convergence_threshold
-from noisygate.analysis.soft import receive
 from noisygate.arrays import Floats
+from noisygate.campaign.settings import channel_from
 from noisygate.codes.catalogue import load_code
 from noisygate.codes.code import Code
+from noisygate.decoders.soft import receive
+from noisygate.decoders.spec import DecoderSpec
 from noisygate.papers.chart import Curve, Panel, share
 from noisygate.papers.desk import Desk
-from noisygate.spec.decoder import DecoderSpec
-from noisygate.spec.settings import channel_from
 
 _LIMITS = (1, 2, 3, 5, 7, 10)
 # Example 1: each symbol's chances of 0, 1 and 2, in tenths, and the ratios that the paper prints.

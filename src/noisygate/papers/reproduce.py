@@ -5,11 +5,11 @@ import warnings
 from collections.abc import Callable
 from pathlib import Path
 
+from noisygate import values
+from noisygate.cores import worker_count
 from noisygate.errors import InputError, InputWarning
 from noisygate.papers import majority, markov, probabilistic, timing
 from noisygate.papers.desk import Desk
-from noisygate.sim.cores import worker_count
-from noisygate.spec import values
 from noisygate.textfile import FilePath
 
 PAPERS: dict[str, dict[str, Callable[[Desk], None]]] = {

@@ -6,13 +6,13 @@ import numpy as np
 
 from noisygate.arrays import Bits
 from noisygate.codes.catalogue import load_code
+from noisygate.decoders.gates import GateBits
+from noisygate.decoders.spec import DecoderSpec
+from noisygate.engines.frames import random_draws
+from noisygate.engines.golden import GoldenDecoder
+from noisygate.faults.spec import FaultSpec
 from noisygate.papers.chart import Panel, Row, where
 from noisygate.papers.desk import Desk
-from noisygate.sim.frames import random_draws
-from noisygate.sim.golden import GoldenDecoder
-from noisygate.spec.decoder import DecoderSpec
-from noisygate.spec.faults import FaultSpec
-from noisygate.spec.gates import GateBits
 
 _PERFECT = 6
 

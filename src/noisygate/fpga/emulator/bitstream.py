@@ -6,16 +6,17 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from noisygate import textfile, tools
+from noisygate import textfile
+from noisygate.decoders.gates import GATE_KINDS
+from noisygate.eda import tools
 from noisygate.errors import InputError
-from noisygate.fault_injection.generator_constants import DIGITS
 from noisygate.fpga.emulator.boards import Board, Pins, find_board
 from noisygate.fpga.emulator.core import emulator_verilog
 from noisygate.fpga.emulator.design import Design
 from noisygate.fpga.mapping import Mapped, map_to_cells
 from noisygate.fpga.routing import DoesNotFit, choose_device, route
 from noisygate.fpga.targets import Area
-from noisygate.spec.gates import GATE_KINDS
+from noisygate.hardware.generators.constants import DIGITS
 from noisygate.textfile import FilePath
 
 

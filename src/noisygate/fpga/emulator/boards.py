@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 from amaranth import ClockSignal, Elaboratable, Instance, Module, ResetSignal
 from amaranth.lib import io
 
-from noisygate import tools
+from noisygate import values
+from noisygate.eda import tools
 from noisygate.errors import InputError
 from noisygate.fpga.emulator.core import MODULE
 from noisygate.fpga.targets import ECP5, ICE40, Device, Router, Target
-from noisygate.spec import values
 
 
 class Board(NamedTuple):

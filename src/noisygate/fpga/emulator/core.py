@@ -17,17 +17,17 @@ from amaranth.lib.crc.catalog import CRC32_ISO_HDLC
 from amaranth.lib.data import StructLayout, View
 from amaranth.lib.wiring import Component, In, Out
 
-from noisygate.fault_injection.library import Library
 from noisygate.fpga.emulator import protocol
 from noisygate.fpga.emulator.counters import Counters
 from noisygate.fpga.emulator.design import Design
 from noisygate.fpga.emulator.source import FrameSource
 from noisygate.fpga.emulator.speaker import Speaker
 from noisygate.fpga.emulator.uart import Receiver, Transmitter
-from noisygate.hw import export
-from noisygate.hw.backend import write_verilog
-from noisygate.hw.ports import ports
-from noisygate.spec.hardware import GENERATORS
+from noisygate.hardware import export
+from noisygate.hardware.backend import write_verilog
+from noisygate.hardware.library import Library
+from noisygate.hardware.ports import ports
+from noisygate.hardware.spec import GENERATORS
 
 MODULE = "noisygate_emulator"
 

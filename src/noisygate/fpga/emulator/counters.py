@@ -4,10 +4,10 @@ from amaranth import Cat, Module, Mux, Signal, Value
 from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import Component
 
-from noisygate.fault_injection.library import members
+from noisygate.decoders.spec import DecoderSpec
+from noisygate.engines.counts import HISTOGRAMS
 from noisygate.fpga.emulator.protocol import COUNTERS
-from noisygate.sim.counts import HISTOGRAMS
-from noisygate.spec.decoder import DecoderSpec
+from noisygate.hardware.library import members
 
 _BITS = 64
 # Terms that are added between two registers.

@@ -8,12 +8,13 @@ from functools import cached_property
 import numpy as np
 
 from noisygate.arrays import Bits
+from noisygate.decoders import rules
+from noisygate.decoders.spec import DecoderSpec
 from noisygate.errors import InputError
-from noisygate.fault_injection.generator_model import fixed_thresholds
-from noisygate.spec import fault_models, rules
-from noisygate.spec.decoder import DecoderSpec
-from noisygate.spec.faults import NO_FAULTS, FaultSpec
-from noisygate.spec.hardware import HardwareSpec
+from noisygate.faults import models as fault_models
+from noisygate.faults.spec import NO_FAULTS, FaultSpec
+from noisygate.hardware.generators.model import fixed_thresholds
+from noisygate.hardware.spec import HardwareSpec
 
 # The histograms have a block RAM word for each number of iterations.
 MOST_ITERATIONS = 1023

@@ -8,19 +8,19 @@ import warnings
 from collections.abc import Sequence
 
 from noisygate.campaign.limits import Limits
+from noisygate.campaign.point import Point
 from noisygate.campaign.result import Result, run_id, warn_of_long_bursts
 from noisygate.campaign.results_file import update_results
 from noisygate.campaign.tally import Job
+from noisygate.channel import CODEWORDS
+from noisygate.engines.counts import Counts
 from noisygate.errors import CheckFailed, InputError, InputWarning
-from noisygate.fault_injection.generator_constants import DIGITS
-from noisygate.fault_injection.generator_model import obtained, threshold
+from noisygate.faults.spec import FaultSpec
 from noisygate.fpga.emulator.design import Design, Registers, as_number, hash_64
 from noisygate.fpga.emulator.link import DEFAULT_TIMEOUT, Link
+from noisygate.hardware.generators.constants import DIGITS
+from noisygate.hardware.generators.model import obtained, threshold
 from noisygate.progress import Progress
-from noisygate.sim.counts import Counts
-from noisygate.sim.point import Point
-from noisygate.spec.channel import CODEWORDS
-from noisygate.spec.faults import FaultSpec
 from noisygate.textfile import FilePath
 
 # Each generator turns a seed into other frames, so a results file keeps their runs apart. Take

@@ -7,12 +7,12 @@ from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
-from noisygate import tools
+from noisygate.eda import tools
+from noisygate.engines.counts import HISTOGRAMS, Counts
 from noisygate.errors import CheckFailed, InputError
 from noisygate.fpga.emulator import protocol
 from noisygate.fpga.emulator.design import Design, Registers
-from noisygate.sim.counts import HISTOGRAMS, Counts
-from noisygate.spec.hardware import GENERATORS
+from noisygate.hardware.spec import GENERATORS
 
 Status = Mapping[str, int]
 

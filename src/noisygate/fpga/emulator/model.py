@@ -6,14 +6,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from noisygate.arrays import Bits
-from noisygate.fault_injection.generator_constants import DIGITS
-from noisygate.fault_injection.generator_model import LaneDraws, on_chip_draws, threshold
+from noisygate.channel import CODEWORDS
+from noisygate.decoders.gates import GateBits
+from noisygate.engines.counts import Counts
+from noisygate.engines.golden import GoldenDecoder
+from noisygate.faults.spec import FaultSpec
 from noisygate.fpga.emulator.design import CHANNEL_STREAM, Design, Registers
-from noisygate.sim.counts import Counts
-from noisygate.sim.golden import GoldenDecoder
-from noisygate.spec.channel import CODEWORDS
-from noisygate.spec.faults import FaultSpec
-from noisygate.spec.gates import GateBits
+from noisygate.hardware.generators.constants import DIGITS
+from noisygate.hardware.generators.model import LaneDraws, on_chip_draws, threshold
 
 
 def expected_counts(design: Design, registers: Registers) -> Counts:

@@ -9,9 +9,9 @@ import zlib
 from collections.abc import Mapping
 from dataclasses import asdict
 
-from noisygate.fault_injection.generator_constants import SEED_BITS, THRESHOLD_BITS
+from noisygate.engines.counts import HISTOGRAMS
 from noisygate.fpga.emulator.design import Registers
-from noisygate.sim.counts import HISTOGRAMS
+from noisygate.hardware.generators.constants import SEED_BITS, THRESHOLD_BITS
 
 # Raise this with any change to the bytes, or to what a design counts for given registers.
 VERSION = 1

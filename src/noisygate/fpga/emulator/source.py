@@ -3,12 +3,12 @@
 from amaranth import Cat, Const, Module, Mux, Signal
 from amaranth.lib.wiring import Component
 
-from noisygate.fault_injection.generator import DrawGenerator
-from noisygate.fault_injection.generator_constants import SEED_BITS, THRESHOLD_BITS
-from noisygate.fault_injection.generator_model import threshold
-from noisygate.fault_injection.library import members
+from noisygate.channel import CODEWORDS
 from noisygate.fpga.emulator.design import CHANNEL_STREAM, Design, as_number
-from noisygate.spec.channel import CODEWORDS
+from noisygate.hardware.generators.constants import SEED_BITS, THRESHOLD_BITS
+from noisygate.hardware.generators.generator import DrawGenerator
+from noisygate.hardware.generators.model import threshold
+from noisygate.hardware.library import members
 
 
 class FrameSource(Component):

@@ -4,10 +4,10 @@ from amaranth import Array, Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib.crc.catalog import CRC32_ISO_HDLC
 from amaranth.lib.wiring import Component, In, Out
 
+from noisygate.engines.counts import HISTOGRAMS
 from noisygate.fpga.emulator import protocol
 from noisygate.fpga.emulator.counters import Counters
 from noisygate.fpga.emulator.uart import Transmitter
-from noisygate.sim.counts import HISTOGRAMS
 
 
 class Speaker(Component):

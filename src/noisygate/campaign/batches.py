@@ -1,0 +1,162 @@
+"""Runs one batch of a point on its engine. A batch's counts depend on its number alone."""
+
+import dataclasses
+import itertools
+import time
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from noisygate.campaign.point import Point
+from noisygate.campaign.warm_up import warm_golden, warm_up
+from noisygate.engines.counts import Counts
+from noisygate.engines.frames import golden_frames
+from noisygate.engines.golden import GoldenDecoder
+from noisygate.engines.lanes.fast import FastDecoder
+from noisygate.engines.lanes.recorder import record_failures
+from noisygate.engines.lanes.sheet import LANES
+from noisygate.engines.lanes.stream import DecoderFactory, Stream
+from noisygate.engines.replay_file import Frame, Replay
+from noisygate.errors import CheckFailed, InputError
+
+CheckStop = Callable[[], None]
+
+
+def batch_sizes(point: Point) -> Iterator[int]:
+    """The frames of each batch: few at first for easy points, then as many as keep lanes busy."""
+    edges = point.decoder.code.edges
+    if point.decoder.is_soft:
+        size, largest = 256, _power_of_two_near(2**25 // edges, 256, 2**16)
+    elif point.engine in ("golden", "rtl"):
+        size, largest = 64, 1024
+    elif point.engine == "netlist":
+        size, largest = LANES, LANES * _power_of_two_near(2**20 // edges, 64, 1024)
+    else:
+        size, largest = LANES, LANES * _power_of_two_near(2**24 // edges, 64, 8192)
+    while True:
+        yield size
+        size = min(largest, size * (4 if size * 32 < largest else 2))
+
+
+class Batch(NamedTuple):
+    number: int
+    frames: int
+
+
+def batches_up_to(point: Point, max_frames: int) -> Iterator[Batch]:
+    """The last one is cut short, so that `max_frames` is met exactly."""
+    for number, size in enumerate(batch_sizes(point)):
+        if max_frames <= 0:
+            return
+        yield Batch(number, min(size, max_frames))
+        max_frames -= size
+
+
+def _power_of_two_near(size: int, least: int, most: int) -> int:
+    return min(max(1 << size.bit_length() >> 1, least), most)
+
+
+def run_batch(
+    point: Point, number: int, frames: int, check_stop: CheckStop = lambda: None
+) -> Counts:
+    """`check_stop` is called now and then, and may raise to abandon the batch."""
+    if point.decoder.is_soft:
+        return _run_soft(point, number, frames)
+    if point.engine in ("golden", "rtl"):
+        return _run_one_decoder(point, number, frames, check_stop)
+    stream = open_stream(point, point.randomness(number))
+    began = time.perf_counter()
+    warm_up(stream, point, check_stop)
+    stream.start(frames)
+    counts = stream.finish(check_stop)
+    counts.seconds = time.perf_counter() - began
+    return counts
+
+
+def open_stream(point: Point, seed: np.random.SeedSequence) -> Stream:
+    """The point's lanes, on the fast engine or the netlist engine."""
+    channel = point.channel
+    make_decoder: DecoderFactory = FastDecoder
+    if point.engine == "netlist":
+        from noisygate.engines.netlist.decoder import NetlistDecoder
+
+        # No short cut to the zero word here: a fault in the Verilog need not be symmetric.
+        make_decoder = NetlistDecoder
+    elif not point.faults.depends_on_codeword:
+        channel = dataclasses.replace(channel, codewords="zero")
+    return Stream(point.decoder, point.faults, channel, seed, make_decoder)
+
+
+def _golden_stream(point: Point, number: int) -> tuple[GoldenDecoder, Iterator[Frame]]:
+    rng = np.random.default_rng(point.randomness(number))
+    golden = warm_golden(point, rng)
+    return golden, golden_frames(golden, point.channel, rng)
+
+
+def _run_one_decoder(point: Point, number: int, frames: int, check_stop: CheckStop) -> Counts:
+    began = time.perf_counter()
+    golden, stream = _golden_stream(point, number)
+    previous, sent, outcomes = golden.previous, [], []
+    for frame in itertools.islice(stream, frames):
+        check_stop()
+        assert frame.expect is not None
+        # Traces and draws are most of a frame's size, and only the RTL needs the draws.
+        outcomes.append(dataclasses.replace(frame.expect, trace=[]))
+        draws = frame.draws if point.engine == "rtl" else ()
+        sent.append(Frame(frame.received, draws, sent=frame.sent))
+    seconds = time.perf_counter() - began
+    if point.engine == "rtl":
+        from noisygate.engines.rtl.runner import run_replay
+
+        replay = Replay(point.decoder, point.faults, sent, previous)
+        run = run_replay(replay, simulator=point.simulator)
+        if run.mismatches:
+            # A frame that hung has no outcome, so any rate would be made up.
+            raise CheckFailed(f"the RTL differs from the golden model in {run.mismatches[0]}")
+        outcomes, seconds = list(run.outcomes), run.seconds
+    return Counts.of_frames(sent, outcomes, point.faults.ties_frames, seconds)
+
+
+def _run_soft(point: Point, number: int, frames: int) -> Counts:
+    from noisygate.decoders.soft import simulate_frames
+
+    rng = np.random.default_rng(point.randomness(number))
+    # An empty run first, so that compiling stays out of the time.
+    simulate_frames(point.decoder, point.channel, 0, np.random.default_rng(0))
+    began = time.perf_counter()
+    counts = Counts.of_arrays(*simulate_frames(point.decoder, point.channel, frames, rng))
+    counts.seconds = time.perf_counter() - began
+    return counts
+
+
+def require_recording(point: Point) -> None:
+    point.decoder.require_gates("--save-failures to record")
+    if point.engine not in ("fast", "golden"):
+        raise InputError(
+            f"--save-failures cannot record {point.engine}. Use --engine fast, or "
+            "`noisygate compare`, which saves the frames that differ."
+        )
+
+
+def batch_failures(point: Point, number: int, frames: int, most: int) -> list[Replay]:
+    """A batch's first frame errors, each as a replay that needs no frame before it."""
+    if point.engine == "fast":
+
+        def started(failures: int) -> Stream:
+            stream = open_stream(point, point.randomness(number))
+            warm_up(stream, point)
+            stream.start(frames, failures=failures)
+            return stream
+
+        return record_failures(started, most, point.decoder, point.faults)
+
+    golden, stream = _golden_stream(point, number)
+    replays = []
+    for _ in range(frames):
+        previous, frame = golden.previous, next(stream)
+        if frame.expect and (frame.expect.decoded != frame.sent).any():
+            replays.append(Replay(point.decoder, point.faults, [frame], previous))
+            if len(replays) == most:
+                break
+    return replays

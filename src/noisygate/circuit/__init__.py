@@ -1,0 +1,1 @@
+"""Logic on symbolic bits and words, traced once and lowered to lanes and to Amaranth."""

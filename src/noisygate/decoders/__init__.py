@@ -1,0 +1,1 @@
+"""The decoders: one class each, and one file a family."""

@@ -1,0 +1,100 @@
+"""What a variable of Gallager-B sends to its checks."""
+
+import hashlib
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
+from typing import ClassVar
+
+import numpy as np
+
+from noisygate import values
+from noisygate.arrays import Bits
+from noisygate.circuit.logic import Bit, others_at_least
+from noisygate.errors import InputError
+
+_CLASSES: dict[str, type["VariableRule"]] = {}
+_EXHAUSTIVE_DEGREE = 12
+
+
+class VariableRule(ABC):
+    """Subclass this, with a `name`, and every engine takes that name as Gallager-B's rule.
+
+    Both methods take one bit for each edge of a variable: whether the message that came in on it
+    is against the received bit. They return one bit for each edge: whether to send the opposite
+    of the received bit. The degree is the number of bits, and at least 1.
+    """
+
+    name: ClassVar[str]
+
+    def __init_subclass__(cls) -> None:
+        if "name" in vars(cls):
+            if _CLASSES.get(cls.name, cls).__module__ == __name__ != cls.__module__:
+                raise InputError(f"the rule {cls.name!r} is built in. Choose another name.")
+            _CLASSES[cls.name] = cls
+
+    @abstractmethod
+    def reference(self, against: Bits) -> Bits:
+        """The definition, on a Boolean array with a row a variable and a column an edge."""
+
+    @abstractmethod
+    def gates(self, against: Sequence[Bit]) -> Sequence[Bit]:
+        """The circuit of one variable, with `&`, `|`, `^` and `~` alone."""
+
+    def __eq__(self, other: object) -> bool:
+        return type(other) is type(self) and vars(other) == vars(self)
+
+    def __hash__(self) -> int:
+        return hash(self.name)
+
+    def __repr__(self) -> str:
+        return repr(self.name)
+
+
+class ThresholdRule(VariableRule):
+    """Gallager's own rule: give way when enough of the other checks disagree."""
+
+    name = "threshold"
+
+    def __init__(self, threshold: int | None = None) -> None:
+        self.threshold = threshold
+
+    def reference(self, against: Bits) -> Bits:
+        degree = against.shape[1]
+        others = against.sum(axis=1, keepdims=True) - against
+        return np.asarray(others >= (self.threshold or degree // 2 + 1))
+
+    def gates(self, against: Sequence[Bit]) -> Sequence[Bit]:
+        smallest_majority = (len(against) + 2) >> 1
+        return others_at_least(self.threshold or smallest_majority, against)
+
+
+def find_rule(rule: "str | VariableRule", threshold: int | None) -> VariableRule:
+    """The rule, given itself or its name."""
+    if not isinstance(rule, VariableRule):
+        rule = _CLASSES[values.choice(rule, "--rule", _CLASSES, values.OWN_CLASS)]()
+    if type(rule) is ThresholdRule:
+        return ThresholdRule(threshold)
+    if threshold is not None:
+        raise InputError(f"--threshold has no effect with --rule {rule.name}. Leave one out.")
+    return rule
+
+
+def _cases(degree: int) -> Bits:
+    """Every input of a low degree; for a high one, a fixed sample with every count of votes."""
+    if degree <= _EXHAUSTIVE_DEGREE:
+        return np.arange(2**degree)[:, None] >> np.arange(degree) & 1 == 1
+    rows = 4 * (degree + 1)
+    noise = np.frombuffer(hashlib.shake_128().digest(4 * rows * degree), "<u4")
+    places = noise.reshape(rows, degree).argsort(axis=1, kind="stable")
+    return places < np.arange(rows)[:, None] // 4
+
+
+def gates_match_reference(rule: VariableRule, degree: int) -> bool:
+    cases = _cases(degree)
+    return np.array_equal(np.transpose(rule.gates(list(cases.T))), rule.reference(cases))
+
+
+def behaviour(rule: VariableRule, degrees: Iterable[int]) -> str:
+    """A hash of the rule's answers, so that results of an edited rule never merge with older."""
+    answers = (np.packbits(rule.reference(_cases(degree))).tobytes() for degree in degrees)
+    return hashlib.sha256(b"".join(answers)).hexdigest()[:16]

@@ -1,0 +1,1 @@
+"""Finds and runs the simulators, Yosys and the FPGA tools."""

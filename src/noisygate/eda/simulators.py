@@ -1,0 +1,233 @@
+"""Compiles Verilog for Icarus or Verilator, once for each content.
+
+cocotb's own runner is not used: it finds programs on the process's PATH, exits the process on a
+failure, has no time limit, and rebuilds Verilator's runtime for every design.
+"""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from importlib.metadata import version
+from pathlib import Path
+from typing import NamedTuple
+
+from cocotb_tools import config
+
+from noisygate import cache, values
+from noisygate.eda import tools
+from noisygate.errors import InputError
+
+WAVEFORM = "waves.vcd"
+# Part of every cache key. Raise it when a build changes in a way that its key does not show.
+_RECIPE = 1
+_TIMESCALE = "1ns/1ps"
+# Below this much C++, parsing the headers again costs more than a second core gains.
+_UNIT_BYTES = 3_000_000
+
+
+class Source(NamedTuple):
+    """Verilog text, and the user's file that it was read from, if any."""
+
+    text: str
+    path: Path | None = None
+
+
+@dataclass(frozen=True)
+class Design:
+    sources: Sequence[Source]
+    top: str
+    ports: Sequence[str]
+    waves: bool = False
+
+    @property
+    def name(self) -> str:
+        """What messages call it."""
+        return str(self.sources[0].path or "the exported Verilog")
+
+    @property
+    def files(self) -> list[str]:
+        return [f"source{number}.v" for number in range(len(self.sources))]
+
+    @property
+    def include_flags(self) -> list[str]:
+        return [f"-I{path.resolve().parent}" for _, path in self.sources if path]
+
+
+def require(simulator: str) -> tools.Tool:
+    """The simulator's compiler, or an error that says how to get it."""
+    return tools.require(_SIMULATORS[values.choice(simulator, "--simulator", _SIMULATORS)][0])
+
+
+def build(simulator: str, design: Design, scratch: Path) -> list[str]:
+    """The command that runs the design with cocotb loaded."""
+    tool = require(simulator)
+    _, compile_design, command = _SIMULATORS[simulator]
+
+    def fill(folder: Path) -> None:
+        for file, source in zip(design.files, design.sources, strict=True):
+            (folder / file).write_text(source.text, encoding="utf-8")
+        try:
+            compile_design(tool, design, folder)
+        finally:
+            for file in design.files:
+                (folder / file).unlink()
+
+    texts = [source.text for source in design.sources]
+    if any("`include" in text for text in texts):
+        # An included file may have changed although these texts have not.
+        fill(scratch)
+        return command(tool, scratch, design.waves)
+    key = repr((_toolchain(tool), design.top, design.ports, design.waves, texts))
+    return command(tool, cache.entry(simulator, key, fill), design.waves)
+
+
+def _toolchain(tool: tools.Tool) -> str:
+    return repr((_RECIPE, tool, version("cocotb"), config.libs_dir))
+
+
+def _run(command: Sequence[object], folder: Path, design: Design | None = None) -> str:
+    """The program's output. If it fails, the error is its first complaint, in the user's terms."""
+    program = Path(str(command[0])).name
+    # Verilog can make a compiler loop for ever, so allow for its size and no more.
+    seconds = 300 + sum(len(text) for text, _ in design.sources) // 1000 if design else None
+    try:
+        process = subprocess.run(
+            [str(word) for word in command],
+            cwd=folder,
+            env=os.environ | {"PATH": tools.search_path()},
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            encoding="utf-8",
+            errors="replace",
+            timeout=seconds,
+            check=False,
+        )
+    except subprocess.TimeoutExpired:
+        raise InputError(
+            f"{program} did not finish in {seconds} seconds. Try the other --simulator."
+        ) from None
+    output = process.stdout
+    if process.returncode == 0:
+        return output
+    lines = output.strip().splitlines() or [f"status {process.returncode}, perhaps out of memory"]
+    complaint = next((line for line in lines if re.search("error|not found", line, re.I)), lines[0])
+    if design is None:
+        raise InputError(f"{program} failed: {complaint.strip()}. Try --simulator icarus.")
+    raise InputError(_explain(complaint, design, program))
+
+
+def _explain(complaint: str, design: Design, program: str) -> str:
+    if re.search("find the root module|top-module.*not found|No top level", complaint):
+        return f"{design.name} has no module {design.top}. Give its top module with --name."
+    place = design.name
+    if found := re.search(r"(?:\./)?source(\d+)\.v:(\d+)(?::\d+)?:(.*)", complaint):
+        place = f"{design.sources[int(found[1])].path or design.name}, line {found[2]}"
+        complaint = found[3]
+    cause = complaint.strip().removeprefix("error: ").rstrip(".")
+    if not design.sources[0].path:
+        return f"{program} cannot compile {place}: {cause}. Try the other --simulator."
+    if re.search("Unknown module type|Cannot find file containing module", cause):
+        return f"{place}: {cause}. Add the file that defines it with another --verilog."
+    return f"{place}: {cause}. Correct it so that {program} compiles it."
+
+
+def _compile_icarus(tool: tools.Tool, design: Design, folder: Path) -> None:
+    (folder / "options").write_text(f"+timescale+{_TIMESCALE}\n")
+    command = [tool.path, "-g2012", "-f", "options", "-o", "design.vvp", "-s", design.top]
+    if design.waves:
+        (folder / "waves.v").write_text(
+            f'module \\noisygate.waves ; initial begin $dumpfile("{WAVEFORM}");'
+            f" $dumpvars(0, {design.top}); end endmodule\n"
+        )
+        command += ["-s", "noisygate.waves", "waves.v"]
+    _run([*command, *design.include_flags, *design.files], folder, design)
+
+
+def _icarus_command(tool: tools.Tool, folder: Path, waves: bool) -> list[str]:
+    library = config.lib_name_path("vpi", "icarus")
+    vvp = tool.path.with_name("vvp")
+    dump = "-vcd" if waves else "-none"
+    return [str(vvp), "-n", "-m", str(library), str(folder / "design.vvp"), dump]
+
+
+def _compile_verilator(tool: tools.Tool, design: Design, folder: Path) -> None:
+    # With only its ports public, Verilator may optimise the rest away: far less to compile.
+    public = [f'public_flat_rw -module "{design.top}" -var "{port}"' for port in design.ports]
+    (folder / "ports.vlt").write_text("\n".join(["`verilator_config", *public, ""]))
+    options = f"--cc --vpi --no-timing --prefix Vtop -Mdir cpp --timescale {_TIMESCALE}".split()
+    options += ["-Wno-fatal", "-Wno-lint", "-Wno-style", "--top-module", design.top]
+    # Yosys writes a concatenation on one line, however long.
+    options += ["--preproc-token-limit", "10000000"]
+    # These optimisations make more C++ than a regression's few clocks can pay for.
+    options += ["-fno-expand", "-fno-dfg", "-fno-table", "-fno-inline"]
+    options += ["--trace"] * design.waves + design.include_flags
+    _run([tool.path, *options, "ports.vlt", *design.files], folder, design)
+
+    compiler, runtime = _verilator_runtime(tool, design.waves)
+    generated = folder / "cpp"
+    shutil.copy(config.share_dir / "lib/verilator/verilator.cpp", generated / "main.cpp")
+    objects = _compile_units(compiler, sorted(generated.glob("*.cpp")), generated)
+    libraries = [f"-L{config.libs_dir}", "-lcocotbvpi_verilator", "-pthread", "-ldl"]
+    libraries += ["-Xlinker", "-rpath", "-Xlinker", str(config.libs_dir)]
+    libraries += ["-Wl,-undefined,dynamic_lookup"] * (sys.platform == "darwin")
+    _run([compiler[0], *objects, *runtime, *libraries, "-o", "design"], folder)
+    shutil.rmtree(generated)
+
+
+def _verilator_runtime(tool: tools.Tool, waves: bool) -> tuple[list[str], list[Path]]:
+    """The C++ compiler with its flags, and the objects that every design links to."""
+    root = _run([tool.path, "--getenv", "VERILATOR_ROOT"], cache.root()).splitlines()[-1]
+    include = Path(root) / "include"
+    configured = re.findall(r"^CXX = (\S+)", (include / "verilated.mk").read_text(), re.MULTILINE)
+    found = (shutil.which(name, path=tools.search_path()) for name in [*configured, "c++"])
+    if not (program := next(filter(None, found), None)):
+        raise InputError(
+            f"no C++ compiler was found, and Verilator needs one. Run: {tools.INSTALL_COMMAND}"
+        )
+    compiler = [program, "-std=gnu++17", "-w", "-O0", f"-I{include}", f"-I{include}/vltstd"]
+    # Older releases cut values at 2,048 bits unless this limit is raised.
+    compiler += ["-DVL_VALUE_STRING_MAX_WORDS=65536", "-DVERILATOR=1", "-DVM_VPI=1"]
+
+    def objects(*names: str) -> list[Path]:
+        def fill(folder: Path) -> None:
+            _compile_units(compiler, [include / f"{name}.cpp" for name in names], folder)
+
+        key = repr((_toolchain(tool), compiler, names))
+        return sorted(cache.entry("verilator-runtime", key, fill).glob("*.o"))
+
+    runtime = objects("verilated", "verilated_threads", "verilated_dpi", "verilated_vpi")
+    if waves:
+        return [*compiler, "-DVM_TRACE=1"], runtime + objects("verilated_vcd_c")
+    return compiler, runtime
+
+
+def _compile_units(compiler: Sequence[str], sources: Sequence[Path], folder: Path) -> list[Path]:
+    """Compile the files joined into few units, since most of the time goes into the headers."""
+    count = 1 + sum(source.stat().st_size for source in sources) // _UNIT_BYTES
+
+    def compile_unit(number: int) -> Path:
+        unit = folder / f"unit{number}.cc"
+        unit.write_text("".join(f'#include "{file.name}"\n' for file in sources[number::count]))
+        _run([*compiler, "-c", unit.name], folder)
+        return unit.with_suffix(".o")
+
+    with ThreadPoolExecutor(min(os.cpu_count() or 1, 8)) as pool:
+        return list(pool.map(compile_unit, range(count)))
+
+
+def _verilator_command(tool: tools.Tool, folder: Path, waves: bool) -> list[str]:
+    return [str(folder / "design"), *(["--trace", "--trace-file", WAVEFORM] * waves)]
+
+
+_Compile = Callable[[tools.Tool, Design, Path], None]
+_Command = Callable[[tools.Tool, Path, bool], list[str]]
+_SIMULATORS: dict[str, tuple[str, _Compile, _Command]] = {
+    "icarus": ("iverilog", _compile_icarus, _icarus_command),
+    "verilator": ("verilator", _compile_verilator, _verilator_command),
+}

@@ -1,0 +1,53 @@
+"""Random frames and draws for the engines that take one frame at a time."""
+
+import itertools
+from collections.abc import Iterator
+
+import numpy as np
+
+from noisygate.arrays import Bits
+from noisygate.channel import ChannelSpec
+from noisygate.codes.code import Code
+from noisygate.decoders.gates import GATE_KINDS, GateBits
+from noisygate.decoders.spec import DecoderSpec
+from noisygate.engines.golden import GoldenDecoder
+from noisygate.engines.replay_file import Frame
+from noisygate.faults.spec import FaultSpec
+
+
+def sent_words(code: Code, codewords: str, rng: np.random.Generator) -> Iterator[Bits]:
+    zero = np.zeros(code.n, bool)
+    if codewords == "zero":
+        return itertools.repeat(zero)
+    if codewords == "alternating":
+        return itertools.cycle([code.heavy_codeword, zero])
+    return (code.encoder.encode(rng.random(code.k) < 0.5) for _ in itertools.count())
+
+
+def random_draws(
+    decoder: DecoderSpec, faults: FaultSpec, rng: np.random.Generator
+) -> Iterator[GateBits]:
+    """The draws of one evaluation after another."""
+    rates = [faults.rates(decoder, kind) for kind in GATE_KINDS]
+    while True:
+        yield GateBits(*(rng.random(len(rate)) < rate for rate in rates))
+
+
+def golden_frames(
+    golden: GoldenDecoder,
+    channel: ChannelSpec,
+    rng: np.random.Generator,
+    draws: Iterator[GateBits] | None = None,
+) -> Iterator[Frame]:
+    """An unbroken stream of frames, each with its draws and the golden model's outcome.
+
+    `draws` replaces the random ones, as with the mirror of an on-chip generator.
+    """
+    code = golden.code
+    channel.check(golden.decoder)
+    pattern = channel.pattern_bits(code.n)
+    draws = draws or random_draws(golden.decoder, golden.faults, rng)
+    for sent in sent_words(code, channel.codewords, rng):
+        received = sent ^ (rng.random(code.n) < channel.p) ^ pattern
+        outcome = golden.decode(received, draws)
+        yield Frame(received, [iteration.draws for iteration in outcome.trace], outcome, sent)

@@ -1,0 +1,106 @@
+"""The routines on either side of the decoders: one sends frames, one sorts their outcomes."""
+
+import functools
+
+import numpy as np
+
+from noisygate.circuit.logic import any_of, select
+from noisygate.codes.code import Code
+from noisygate.engines.lanes.sheet import ROW_BYTES, Layout
+from noisygate.engines.lanes.vector import Program, Routine, Rows, equals
+
+QUOTA_DIGITS = 16
+# Frames corrected in fewer iterations than this are counted a row at a time.
+QUICK_ITERATIONS = 8
+
+
+def stream_sizes(code: Code, codewords: str, has_pattern: bool) -> dict[str, int]:
+    """The regions that these routines add to the ports."""
+    fresh = code.encoder.slots if codewords == "random" else code.n * (codewords != "zero")
+    return {
+        # The frames that each lane has yet to start, in binary.
+        "quota": QUOTA_DIGITS,
+        "noise": code.n,
+        "pattern": code.n * has_pattern,
+        # Random codewords are encoded here; in the alternating mode it holds the heavy one.
+        "fresh": fresh,
+        "heavy_next": int(codewords == "alternating"),
+        "sent": code.n * (codewords != "zero"),
+        "quick": QUICK_ITERATIONS,
+        "slow": 1,
+        "wrong": 1,
+        "was_wrong": 1,
+        "wrong_again": 1,
+    }
+
+
+Regions = tuple[tuple[str, int], ...]
+
+
+@functools.lru_cache(maxsize=64)
+def send_program(code: Code, regions: Regions) -> Program:
+    """send(ports, table): start a frame in each idle lane that has quota left."""
+    routine = Routine(2)
+    port = routine.regions(routine.arguments[0], Layout(dict(regions)))
+
+    # A quota per lane, since a common stop would drop the slow frames, which are the errors.
+    quota = list(port["quota"])
+    port["load"][0] = borrow = load = any_of(quota) & ~port["busy"][0]
+    for place, digit in enumerate(quota):
+        port["quota"][place] = digit ^ borrow
+        borrow &= ~digit
+
+    sends_fresh = ~routine.zero
+    if len(port["heavy_next"]):
+        sends_fresh = port["heavy_next"][0]
+        port["heavy_next"][0] = sends_fresh ^ load
+    elif len(port["fresh"]):
+        _encode(routine, code, port["fresh"])
+
+    with routine.each_row(code.n) as bit:
+        received = port["noise"][bit]
+        if len(port["pattern"]):
+            received ^= port["pattern"][bit]
+        if len(port["sent"]):
+            sent = port["fresh"][bit] & sends_fresh
+            port["sent"][bit] = select(load, sent, port["sent"][bit])
+            received ^= sent
+        port["received"][bit] = select(load, received, port["received"][bit])
+    return routine.finish()
+
+
+def _encode(routine: Routine, code: Code, slots: Rows) -> None:
+    """Run the encoder's XOR program on slots whose information bits are random."""
+    encoder = code.encoder
+    sources = routine.cell(routine.store_table(encoder.sources * ROW_BYTES))
+    steps = np.stack([encoder.targets, np.diff(encoder.starts)], axis=1)
+    with routine.each_record(steps) as (target, count):
+        total = routine.cell(routine.zero)
+        with routine.repeat(routine.number_of(count)):
+            total.value ^= slots[routine.entry(sources.value)]
+            sources.value += 4
+        slots[target] = total.value
+
+
+@functools.lru_cache(maxsize=64)
+def sort_program(regions: Regions) -> Program:
+    """sort(ports): split the finished lanes into the quickly corrected and the rest."""
+    routine = Routine(1)
+    port = routine.regions(routine.arguments[0], Layout(dict(regions)))
+    differs = routine.cell(routine.zero)
+    with routine.each_row(len(port["decoded"])) as bit:
+        decoded = port["decoded"][bit]
+        differs.value |= decoded ^ port["sent"][bit] if len(port["sent"]) else decoded
+    done, digits = port["done"][0], list(port["iterations"])
+    port["wrong"][0] = wrong = done & differs.value
+
+    padded = digits + [routine.zero] * QUICK_ITERATIONS.bit_length()
+    quick = [done & ~wrong & equals(padded, taken) for taken in range(QUICK_ITERATIONS)]
+    for taken, lanes in enumerate(quick):
+        port["quick"][taken] = lanes
+    port["slow"][0] = done & ~any_of(quick)
+
+    used_gates, was_wrong = done & any_of(digits), port["was_wrong"][0]
+    port["wrong_again"][0] = wrong & used_gates & was_wrong
+    port["was_wrong"][0] = select(used_gates, wrong, was_wrong)
+    return routine.finish()

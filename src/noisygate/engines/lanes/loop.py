@@ -1,0 +1,205 @@
+"""The compiled loop around the vector routines: it scatters noise and counts outcomes."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+from noisygate.arrays import Floats, Indices, Words
+from noisygate.engines.lanes.frames import QUICK_ITERATIONS
+from noisygate.engines.lanes.sheet import LANES, ROW_BYTES, ROW_WORDS
+from noisygate.jit import compiled
+
+POOL_ROWS = 32
+CORRECTED, MISCORRECTED, UNCONVERGED = range(3)
+STEPS, POOL_USED, BIT_ERRORS, BIT_ERRORS_SQUARED, REPEATS, FAILURES, PATTERNS_USED = range(7)
+TOTALS = 7
+# Unsigned, so that Numba leaves out its check for negative indices.
+_U = np.uint64
+
+
+class Places(NamedTuple):
+    """Sizes, the first word of regions of the ports, and the addresses of routines and tables."""
+
+    n: int
+    iteration_digits: int
+    # 0 where the zero word is sent.
+    sent: int
+    load: int
+    busy: int
+    decoded: int
+    converged: int
+    iterations: int
+    quota: int
+    noise: int
+    generator: int
+    pool: int
+    quick: int
+    slow: int
+    wrong: int
+    wrong_again: int
+    fold: int
+    send: int
+    send_table: int
+    sort: int
+
+
+class Work(NamedTuple):
+    """The arrays that the loop reads and writes."""
+
+    ports: Words
+    blocks: Indices
+    tails: Floats
+    # Error patterns, one a line, to be sent in place of random noise; and each lane's line.
+    patterns: Indices
+    lane_pattern: Indices
+    histograms: Indices
+    totals: Indices
+    # The first failures, as lines of (step, lane, iterations, pattern).
+    failures: Indices
+
+
+@intrinsic
+def _call(_: Any, address: Any, arguments: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        integers = [builder.extract_value(values[1], index) for index in range(len(arguments))]
+        function = ir.FunctionType(ir.VoidType(), [ir.IntType(64)] * len(integers))
+        builder.call(builder.inttoptr(values[0], function.as_pointer()), integers)
+        return context.get_dummy_value()
+
+    return types.none(address, arguments), emit
+
+
+@intrinsic
+def _ones(_: Any, word: Any) -> Any:
+    return types.int64(types.uint64), lambda context, builder, _, values: builder.ctpop(values[0])
+
+
+@compiled
+def _draw_noise(at: Places, ports: Words, blocks: Indices, tails: Floats, used: int) -> int:
+    """Fill every block. Takes and returns how many 16-bit pieces of the pool are used."""
+    base = np.int64(ports.ctypes.data)
+    generator, pool_address = base + 8 * at.generator, base + 8 * at.pool
+    pool = ports[at.pool : at.pool + POOL_ROWS * ROW_WORDS]
+    pieces = pool.view(np.uint16)
+    for block in range(len(blocks)):
+        first_row, rows, numerator = blocks[block, 0], blocks[block, 1], blocks[block, 2]
+        depth, tail_start, tail_length = blocks[block, 3], blocks[block, 4], blocks[block, 5]
+        _call(at.fold, (generator, base + first_row * ROW_BYTES, rows, numerator, depth))
+        if tail_length == 0:
+            continue
+
+        used = (used + 3) // 4 * 4
+        if used == len(pieces):
+            _call(at.fold, (generator, pool_address, POOL_ROWS, 1, 1))
+            used = 0
+        uniform = np.float64(pool[used // 4])
+        used += 4
+        marks, span = 0, tail_length + 1
+        while span > 1:
+            half = span >> 1
+            marks += half * (uniform < tails[_U(tail_start + marks + half - 1)])
+            span -= half
+
+        first_word, within_block = _U(first_row * ROW_WORDS), _U(rows * LANES - 1)
+        while marks:
+            if used == len(pieces):
+                _call(at.fold, (generator, pool_address, POOL_ROWS, 1, 1))
+                used = 0
+            taken = min(marks, len(pieces) - used)
+            for piece in range(used, used + taken):
+                bit = _U(pieces[_U(piece)]) & within_block
+                ports[first_word + (bit >> _U(6))] |= _U(1) << (bit & _U(63))
+            used, marks = used + taken, marks - taken
+    return used
+
+
+@compiled
+def _deal_patterns(
+    at: Places, ports: Words, patterns: Indices, lane_pattern: Indices, dealt: int
+) -> int:
+    """Give each idle lane the next pattern, and a quota of one frame."""
+    for word in range(ROW_WORDS):
+        idle = ~ports[at.busy + word]
+        while idle and dealt < len(patterns):
+            lane = idle & (~idle + _U(1))
+            idle ^= lane
+            ports[at.quota + word] |= lane
+            for place in range(patterns.shape[1]):
+                ports[_U(at.noise + patterns[dealt, place] * ROW_WORDS + word)] |= lane
+            lane_pattern[64 * word + _ones(lane - _U(1))] = dealt
+            dealt += 1
+    return dealt
+
+
+@compiled
+def _count_slow(at: Places, ports: Words, word: int, lane: np.uint64) -> tuple[int, int]:
+    """The iterations and the bit errors of one finished lane."""
+    iterations = wrong = 0
+    for place in range(at.iteration_digits):
+        iterations |= ((ports[at.iterations + place * ROW_WORDS + word] & lane) != 0) << place
+    if ports[at.wrong + word] & lane:
+        for offset in range(word, at.n * ROW_WORDS, ROW_WORDS):
+            sent = ports[at.sent + offset] if at.sent else _U(0)
+            wrong += ((ports[at.decoded + offset] ^ sent) & lane) != 0
+    return iterations, wrong
+
+
+@compiled
+def run(
+    at: Places, work: Work, decoder: tuple[int, int, int, int], feeds: int, counts: int
+) -> bool:
+    """Send frames `feeds` times and count them `counts` times, by turns. True when all is done.
+
+    The decoder's routine steps in between. With the address 0, the caller steps a decoder of its
+    own: it feeds once, steps, and counts once.
+    """
+    ports, blocks, tails, patterns, lane_pattern, histograms, totals, failures = work
+    base = np.int64(ports.ctypes.data)
+    for turn in range(max(feeds, counts)):
+        if turn < feeds:
+            totals[POOL_USED] = _draw_noise(at, ports, blocks, tails, totals[POOL_USED])
+            if len(patterns):
+                dealt = totals[PATTERNS_USED]
+                totals[PATTERNS_USED] = _deal_patterns(at, ports, patterns, lane_pattern, dealt)
+            _call(at.send, (base, at.send_table))
+            working = _U(0)
+            for word in range(ROW_WORDS):
+                working |= ports[at.load + word] | ports[at.busy + word]
+            if not working:
+                return True
+        if decoder[0]:
+            _call(decoder[0], decoder[1:])
+        if turn >= counts:
+            continue
+
+        _call(at.sort, (base,))
+        for taken in range(QUICK_ITERATIONS):
+            frames = 0
+            for word in range(ROW_WORDS):
+                frames += _ones(ports[_U(at.quick + taken * ROW_WORDS + word)])
+            histograms[CORRECTED, taken] += frames
+        for word in range(ROW_WORDS):
+            slow = ports[at.slow + word]
+            while slow:
+                lane = slow & (~slow + _U(1))
+                slow ^= lane
+                iterations, wrong = _count_slow(at, ports, word, lane)
+                if not wrong:
+                    histograms[CORRECTED, iterations] += 1
+                    continue
+                outcome = MISCORRECTED if ports[at.converged + word] & lane else UNCONVERGED
+                histograms[outcome, iterations] += 1
+                totals[BIT_ERRORS] += wrong
+                totals[BIT_ERRORS_SQUARED] += wrong * wrong
+                totals[REPEATS] += (ports[at.wrong_again + word] & lane) != 0
+                line = totals[FAILURES]
+                if line < len(failures):
+                    number = 64 * word + _ones(lane - _U(1))
+                    failures[line, 0], failures[line, 1] = totals[STEPS], number
+                    failures[line, 2], failures[line, 3] = iterations, lane_pattern[number]
+                    totals[FAILURES] += 1
+        totals[STEPS] += 1
+    return False

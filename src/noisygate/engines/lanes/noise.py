@@ -1,0 +1,126 @@
+"""Plans random bits at any rate, exactly, at a cost that suits the rate.
+
+A rate is split in two. Its leading binary digits come from folding fair random rows with AND and
+OR. The remainder comes from dropping a Poisson number of marks on uniformly random bits, which
+sets each bit independently, so a small rate costs only as much as the bits that it sets.
+"""
+
+import functools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from noisygate.arrays import Floats, Indices, Words
+from noisygate.engines.lanes.sheet import LANES, ROW_WORDS
+from noisygate.engines.lanes.vector import Program, Routine, Value
+
+GENERATOR_ROWS = 4
+# A block has at most 2^16 bits, so that 16 random bits place a mark, with no rounding.
+_BLOCK_ROWS = 2**16 // LANES
+# The cost of folding in one more row, counted in marks. The counts of a seed depend on it.
+_FOLD_COST = 3.0
+_DEEPEST_FOLD = 12
+
+
+class NoisePlan(NamedTuple):
+    """`blocks` has a line for each run of rows; the kernel reads it by the `Block` columns."""
+
+    blocks: Indices
+    tails: Floats
+
+
+class Block(NamedTuple):
+    first_row: int
+    rows: int
+    numerator: int
+    depth: int
+    # Where in `tails` the number of marks has P(marks > 0), P(marks > 1), …, times 2^64.
+    tail_start: int
+    tail_length: int
+
+
+def plan_noise(regions: list[tuple[int, Floats]]) -> NoisePlan:
+    """The plan for regions given as (first row, the rate of each row)."""
+    blocks, tails, tail_start = [], [np.zeros(0)], 0
+    for region_start, rates in regions:
+        run_starts = np.flatnonzero(np.diff(rates, prepend=-1.0)).tolist()
+        for row, run_end in zip(run_starts, [*run_starts[1:], len(rates)], strict=False):
+            numerator, depth, marks_per_row = _split(float(rates[row]))
+            while row < run_end:
+                rows = run_end - row
+                if marks_per_row:
+                    rows = min(_BLOCK_ROWS, 1 << rows.bit_length() - 1)
+                tails.append(_poisson_tail(marks_per_row * rows))
+                blocks.append(
+                    Block(region_start + row, rows, numerator, depth, tail_start, len(tails[-1]))
+                )
+                row, tail_start = row + rows, tail_start + len(tails[-1])
+    table = np.array(blocks, np.int64).reshape(-1, len(Block._fields))
+    return NoisePlan(table, np.concatenate(tails))
+
+
+def _split(rate: float) -> tuple[int, int, float]:
+    """The cheapest (numerator, depth, marks per row) that together give the rate."""
+    if rate == 1:
+        return 1, 0, 0.0
+    choices = []
+    for depth in range(_DEEPEST_FOLD + 1):
+        numerator = math.floor(rate * 2**depth)
+        folded = numerator / 2**depth
+        choices.append((numerator, depth, -LANES * math.log1p(-(rate - folded) / (1 - folded))))
+    return min(choices, key=lambda choice: _FOLD_COST * choice[1] + choice[2])
+
+
+@functools.lru_cache(maxsize=64)
+def _poisson_tail(mean: float) -> Floats:
+    """By ratios from the mode, since products and sums round alike on every CPU."""
+    if mean == 0:
+        return np.zeros(0)
+    mode, last = int(mean), int(mean + 12 * math.sqrt(mean) + 20)
+    below = np.cumprod(np.arange(mode, 0, -1) / mean)[::-1]
+    above = np.cumprod(mean / np.arange(mode + 1, last + 1))
+    at_least = np.cumsum(np.concatenate([below, [1.0], above])[::-1])[::-1]
+    tail = at_least[1:] / at_least[0] * 2.0**64
+    return np.asarray(tail[tail >= 1])
+
+
+def seeded_generator(seed: np.random.SeedSequence) -> Words:
+    """The state of eight SFC64 generators, one to each word of a row."""
+    states = [np.random.SFC64(child).state["state"]["state"] for child in seed.spawn(ROW_WORDS)]
+    return np.array(states, np.uint64).T
+
+
+@functools.cache
+def fold_program() -> Program:
+    """fold(generator, out, rows, numerator, depth): bits that are 1 at numerator / 2^depth."""
+    routine = Routine(5)
+    generator_address, out_address, rows, numerator, depth = routine.arguments
+    generator, out = routine.rows(generator_address), routine.rows(out_address)
+    a, b, c, counter = (routine.cell(generator[index]) for index in range(GENERATOR_ROWS))
+
+    def fair_row() -> Value:
+        result = a.value + b.value + counter.value
+        counter.value += 1
+        a.value = b.value ^ (b.value >> 11)
+        b.value = c.value + (c.value << 3)
+        c.value = ((c.value << 24) | (c.value >> 40)) + result
+        return result
+
+    with routine.repeat(_is(depth, 1)), routine.each_row(rows) as row:
+        # One half, the only rate of depth 1, needs no folding. Marks and codewords use it most.
+        out[row] = fair_row()
+    with routine.repeat(_is(depth, 1) ^ 1), routine.each_row(rows) as row:
+        bits = routine.cell(routine.spread(numerator >> depth))
+        with routine.repeat(depth) as place:
+            digit, fair = routine.spread(numerator >> place), fair_row()
+            bits.value = (bits.value & fair) | (digit & (bits.value | fair))
+        out[row] = bits.value
+    for index, cell in enumerate((a, b, c, counter)):
+        generator[index] = cell.value
+    return routine.finish()
+
+
+def _is(value: Value, number: int) -> Value:
+    """1 if a small integer equals the number, else 0."""
+    return ((value ^ number) + -1) >> 63

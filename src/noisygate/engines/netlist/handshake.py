@@ -1,0 +1,155 @@
+"""The compiled routine that works a netlist's ports for one step of the lanes.
+
+It clocks each lane until that has a result, or would evaluate its gates for the second time. A
+parallel port is taken as a stream of one beat a frame.
+"""
+
+import numpy as np
+
+from noisygate.circuit.logic import any_of, select
+from noisygate.decoders.gates import GATE_KINDS
+from noisygate.engines.lanes.sheet import Layout
+from noisygate.engines.lanes.vector import Program, Routine, Rows, Value
+from noisygate.engines.netlist.machine import Schedule, run_gates
+from noisygate.engines.rtl.pins import AXIS, PARALLEL
+
+# Clocks without an evaluation or a result that count as a hang, beside those spent on beats.
+_PATIENCE = 2000
+# Each is a row of the lanes that did it.
+BREACHES = {
+    "hung": f"hangs: no iteration or result in {_PATIENCE} clocks",
+    "endless": "runs on past its iteration limit",
+    "premature": "gave a result before it had taken the frame",
+    "misframed": "does not raise m_axis_tlast on the last beat of a frame alone",
+}
+
+
+def handshake_sizes(beats: int, iteration_digits: int) -> dict[str, int]:
+    return {
+        # The lanes at each beat of their frame.
+        "sending": beats,
+        "receiving": beats,
+        "working": 1,
+        # Results that have been read, but not yet clocked out.
+        "shown": 1,
+        # Steps spent on this frame. It overflows well after any iteration limit.
+        "age": iteration_digits + 1,
+        **dict.fromkeys(BREACHES, 1),
+    }
+
+
+class Handshake:
+    """Writes step(ports, pins, table). After any breach it ends every frame at once."""
+
+    def __init__(self, plan: Schedule, ports: Layout) -> None:
+        self.routine = routine = Routine(3)
+        self.plan = plan
+        self.port = routine.regions(routine.arguments[0], ports)
+        self.pin = routine.regions(routine.arguments[1], plan.layout)
+        self.names = AXIS if AXIS.in_data in self.pin else PARALLEL
+        n, width = len(self.port["received"]), len(self.pin[self.names.in_data])
+        self.beats = np.array(
+            [(at, first, min(width, n - first)) for at, first in enumerate(range(0, n, width))]
+        )
+        self.last_beat = len(self.beats) - 1
+
+    def build(self) -> Program:
+        routine, port, pin = self.routine, self.port, self.pin
+        for name in (f"{kind}_draw" for kind in GATE_KINDS):
+            if name in pin:
+                with routine.each_row(len(pin[name])) as row:
+                    pin[name][row] = port[name][row]
+        load = port["load"][0]
+        pin["sending"][0] |= load
+        pin["working"][0] = started = pin["working"][0] | load
+        self._grow_older(load, started)
+
+        evaluated = routine.cell(routine.zero)
+        clocks_left = routine.cell((self._is_broken() ^ 1) * (_PATIENCE + 4 * len(self.beats)))
+        with routine.repeat_while(clocks_left):
+            clocked = self._clock(evaluated.value)
+            evaluated.value |= pin["evaluating"][0] & clocked
+            clocks_left.value = (clocks_left.value + -1) * routine.any_lane(clocked)
+            # Empty after the last turn, unless patience ran out first.
+            pin["hung"][0] = clocked
+
+        busy = pin["working"][0] & ~routine.spread(self._is_broken())
+        port["evaluated"][0], port["busy"][0], port["done"][0] = (
+            evaluated.value,
+            busy,
+            started & ~busy,
+        )
+        return routine.finish()
+
+    def _is_broken(self) -> Value:
+        return self.routine.any_lane(any_of([self.pin[breach][0] for breach in BREACHES]))
+
+    def _grow_older(self, load: Value, started: Value) -> None:
+        carry, age = started, self.pin["age"]
+        for place, digit in enumerate(age):
+            age[place] = (digit & ~load) ^ carry
+            carry &= digit & ~load
+        self.pin["endless"][0] |= carry
+
+    def _clock(self, evaluated: Value) -> Value:
+        """One clock, for the lanes that have more to do in this step. Returns those lanes."""
+        routine, pin = self.routine, self.pin
+        offering = self._exchange(pin["sending"], ~routine.zero, is_sending=True)
+        pin[self.names.in_valid][0] = offering
+        if self.names is AXIS:
+            pin["s_axis_tlast"][0] = pin["sending"][self.last_beat]
+        self._run(self.plan.settle)
+        giving = pin[self.names.out_valid][0]
+        self._read(giving & pin["working"][0] & ~pin["shown"][0], offering)
+
+        pin["clk"][0] = clocked = pin["working"][0] & ~(pin["evaluating"][0] & evaluated)
+        with routine.repeat(routine.any_lane(clocked)):
+            self._run(self.plan.edge)
+            self._shift(
+                pin["sending"], offering & pin[self.names.in_ready][0] & clocked, routine.zero
+            )
+            self._shift(pin["receiving"], giving & clocked, pin["receiving"][self.last_beat])
+            pin["shown"][0] &= ~(giving & clocked)
+        return clocked
+
+    def _run(self, gates: np.ndarray) -> None:
+        run_gates(self.routine, self.routine.arguments[1], self.routine.store_table(gates))
+
+    def _exchange(self, at_beat: Rows, lanes: Value, is_sending: bool) -> Value:
+        """Move the current beat of these lanes between word and data pins. Returns who had one."""
+        routine, moved = self.routine, self.routine.cell(self.routine.zero)
+        with routine.each_record(self.beats) as (beat, first, size):
+            here = at_beat[beat] & lanes
+            moved.value |= here
+            with routine.each_row(routine.number_of(size) * routine.any_lane(here)) as bit:
+                if is_sending:
+                    data = self.pin[self.names.in_data]
+                    data[bit] = select(here, self.port["received"][first + bit], data[bit])
+                else:
+                    word, data = self.port["decoded"], self.pin[self.names.out_data]
+                    word[first + bit] = select(here, data[bit], word[first + bit])
+        return moved.value
+
+    def _read(self, giving: Value, offering: Value) -> None:
+        pin, port = self.pin, self.port
+        self._exchange(pin["receiving"], giving, is_sending=False)
+        last = giving & pin["receiving"][self.last_beat]
+        pin["premature"][0] |= giving & offering
+        if self.names is AXIS:
+            pin["misframed"][0] |= (pin["m_axis_tlast"][0] & giving) ^ last
+            converged, *digits = pin["m_axis_tuser"]
+        else:
+            converged, digits = pin["out_converged"][0], list(pin["out_iterations"])
+        port["converged"][0] = select(last, converged, port["converged"][0])
+        for place, digit in enumerate(digits):
+            port["iterations"][place] = select(last, digit, port["iterations"][place])
+        pin["working"][0] &= ~last
+        pin["shown"][0] |= last
+
+    def _shift(self, at_beat: Rows, moving: Value, entering: Value) -> None:
+        """Take the `moving` lanes on to their next beat."""
+        before = self.routine.cell(entering)
+        with self.routine.each_row(len(at_beat)) as beat:
+            now = at_beat[beat]
+            at_beat[beat] = select(moving, before.value, now)
+            before.value = now

@@ -1,0 +1,207 @@
+"""Runs frames through the exported Verilog, and holds it against the golden model."""
+
+import os
+import tempfile
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from noisygate import textfile, values
+from noisygate.decoders.gates import Gate
+from noisygate.decoders.spec import DecoderSpec
+from noisygate.eda import simulators
+from noisygate.eda.simulators import Design, Source
+from noisygate.engines.golden import Outcome
+from noisygate.engines.replay_file import Replay
+from noisygate.engines.rtl import plan
+from noisygate.engines.rtl.jobs import Scenario, Watcher, jobs_of, levels_of, outcome_of, replay_of
+from noisygate.engines.rtl.launch import launch
+from noisygate.engines.rtl.mismatch import Mismatch
+from noisygate.engines.rtl.plan import Job, Pace, Problem, Report, Result, Summary, WrongPort
+from noisygate.errors import InputError
+from noisygate.faults.spec import FaultSpec
+from noisygate.hardware.export import modules
+from noisygate.hardware.generators.constants import SEEDING_STEPS
+from noisygate.hardware.ports import clocks_per_iteration, has_generator, ports
+from noisygate.hardware.spec import DEFAULT_HARDWARE, HardwareSpec
+from noisygate.textfile import FilePath
+
+VerilogFiles = FilePath | Sequence[FilePath] | None
+OnFrames = Callable[[int], object] | None
+
+# CPU seconds that one clock of a small design may take; larger ones get more.
+CLOCK_SECONDS = 10.0
+
+
+@dataclass
+class RtlRun:
+    """What the Verilog did. `seconds` is simulation alone, without build or start-up.
+
+    A frame that got no result, which is always a mismatch, has the received word as its outcome,
+    with 0 iterations and not converged.
+    """
+
+    outcomes: list[Outcome] = field(default_factory=list)
+    mismatches: list[Mismatch] = field(default_factory=list)
+    seconds: float = 0.0
+    frames: int = 0
+    events: Counter[str] = field(default_factory=Counter)
+
+
+def run_replay(
+    replay: Replay,
+    hardware: HardwareSpec = DEFAULT_HARDWARE,
+    *,
+    simulator: str = "icarus",
+    verilog: VerilogFiles = None,
+    seed: int = 0,
+    stress: bool = False,
+    vcd: FilePath | None = None,
+    progress: OnFrames = None,
+) -> RtlRun:
+    """Run the frames on the export, or on the `verilog` files, against the golden model.
+
+    On-chip draws start from `seed`. `stress` adds idle clocks, back-pressure, and garbage on
+    ports that must be ignored. `progress` is called with the number of frames done.
+    """
+    seed = values.seed(seed)
+    pace = plan.STRESS if stress else Pace()
+    scenario = Scenario(None, replay.faults, replay.frames, replay.previous, seed, pace)
+    simulation = Simulation(replay.decoder, replay.faults, hardware, simulator, verilog, vcd)
+    return simulation.run(simulation.design(), [scenario], progress=progress)[0]
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """One design on one simulator."""
+
+    decoder: DecoderSpec
+    faults: FaultSpec
+    hardware: HardwareSpec
+    simulator: str
+    verilog: VerilogFiles = None
+    vcd: FilePath | None = None
+
+    def run(
+        self,
+        design: Design,
+        scenarios: Sequence[Scenario],
+        *,
+        verdict_only: bool = False,
+        watch: Watcher | None = None,
+        progress: OnFrames = None,
+    ) -> list[RtlRun]:
+        """A run for each scenario, up to the first with a mismatch.
+
+        With `verdict_only`, outcomes are not kept, and a few mismatches end the run.
+        """
+        with tempfile.TemporaryDirectory(prefix="noisygate-") as name:
+            folder = Path(name)
+            command = simulators.build(self.simulator, design, folder)
+            setup = self._write_plan(folder, scenarios, verdict_only, watch)
+            stopped = launch(command, design.top, folder, progress)
+            first = next(plan.read_items(plan.reports_file(folder, 0)), None)
+            if isinstance(first, WrongPort):
+                raise InputError(_port_complaint(design, first, setup))
+            self._save_waveform(folder / simulators.WAVEFORM)
+            runs: list[RtlRun] = []
+            for number, scenario in enumerate(scenarios):
+                runs.append(self._read_run(folder, number, scenario, verdict_only, stopped))
+                if runs[-1].mismatches:
+                    break
+            if stopped and not runs[-1].mismatches:
+                job = next(plan.read_items(plan.jobs_file(folder, number)))
+                runs[-1].mismatches.append(self._mismatch(scenario, 0, job, Problem(stopped)))
+        if progress:
+            progress(sum(run.frames for run in runs))
+        return runs
+
+    def design(self) -> Design:
+        """The Verilog to run. A missing simulator or a bad option shows here, before any work."""
+        simulators.require(self.simulator)
+        self.faults.check(self.decoder)
+        names = sorted({*ports(self.decoder, self.faults, self.hardware), *plan.OPTIONAL_PORTS})
+        files = [self.verilog] if isinstance(self.verilog, str | os.PathLike) else self.verilog
+        sources = [
+            Source(textfile.read_text(file), Path(file).expanduser()) for file in files or ()
+        ]
+        sources = sources or [Source(modules(self.decoder, self.faults, self.hardware))]
+        return Design(sources, self.hardware.name, names, waves=self.vcd is not None)
+
+    def _write_plan(
+        self, folder: Path, scenarios: Sequence[Scenario], gives_up: bool, watch: Watcher | None
+    ) -> plan.Setup:
+        decoder, hardware, scenes = self.decoder, self.hardware, []
+        for number, scenario in enumerate(scenarios):
+            jobs = jobs_of(decoder, hardware, scenario, watch)
+            if not (frames := plan.write_items(plan.jobs_file(folder, number), jobs)):
+                raise InputError("there is no frame to simulate. Give at least one.")
+            levels = levels_of(decoder, hardware, scenario)
+            scenes.append(plan.Scene(frames, levels, scenario.seed, scenario.pace))
+        found = ports(decoder, self.faults, hardware)
+        setup = plan.Setup(
+            widths={name: port.width for name, port in found.items()},
+            inputs=[name for name, port in found.items() if port.direction == "in"],
+            n=decoder.code.n,
+            max_iterations=decoder.max_iterations,
+            timing=self._timing(),
+            scenes=scenes,
+            gives_up=gives_up,
+            clock_seconds=CLOCK_SECONDS * (1 + (decoder.code.edges / 2000) ** 2),
+        )
+        plan.write_items(folder / plan.SETUP_FILE, [setup])
+        return setup
+
+    def _timing(self) -> plan.Timing:
+        start_up = SEEDING_STEPS * has_generator(self.faults, self.hardware)
+        per_iteration = clocks_per_iteration(self.faults, self.hardware)
+        if self.hardware.interface == "axis":
+            return plan.Timing(start_up, 2, 3, per_iteration)
+        return plan.Timing(start_up, 1, 1, per_iteration)
+
+    def _save_waveform(self, written: Path) -> None:
+        if self.vcd is not None and written.exists():
+            textfile.write_atomically(self.vcd, written.read_bytes())
+
+    def _read_run(
+        self, folder: Path, number: int, scenario: Scenario, verdict_only: bool, stopped: str | None
+    ) -> RtlRun:
+        run, summary = RtlRun(), None
+        items = plan.read_items(plan.reports_file(folder, number))
+        for frame, job in enumerate(plan.read_items(plan.jobs_file(folder, number))):
+            report = next(items, None)
+            if isinstance(report, Report):
+                run.frames += 1
+            else:
+                summary = summary or report
+                if verdict_only and run.mismatches:
+                    break
+                report = Report(None, Problem(stopped or "the bench did not get to this frame"))
+            if report.problem:
+                run.mismatches.append(self._mismatch(scenario, frame, job, report.problem))
+            if not verdict_only:
+                result = report.result or Result(job.received, 0, False)
+                run.outcomes.append(outcome_of(result, self.decoder.code.n))
+        summary = summary or next(items, Summary())
+        run.seconds, run.events = summary.seconds, summary.events
+        return run
+
+    def _mismatch(self, scenario: Scenario, frame: int, job: Job, problem: Problem) -> Mismatch:
+        gate = Gate(*problem.gate) if problem.gate else None
+        replay = replay_of(self.decoder, scenario.faults, job)
+        return Mismatch(frame, problem.iteration, gate, problem.text, replay, scenario.name)
+
+
+def _port_complaint(design: Design, wrong: WrongPort, setup: plan.Setup) -> str:
+    needed = setup.widths.get(wrong.name)
+    if wrong.width is None:
+        cause = f"has no port {wrong.name}, which these options need"
+    elif needed is None:
+        cause = f"has the port {wrong.name}, which these options would leave open"
+    else:
+        cause = f"has {wrong.width} bits in {wrong.name}, and these options need {needed}"
+    return (
+        f"{design.name}: {design.top} {cause}. "
+        "Give the code and options that the file was exported with; its header lists them."
+    )

@@ -1,0 +1,1 @@
+"""How gates fail, which of them, and how often."""

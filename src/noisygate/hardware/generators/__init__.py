@@ -1,0 +1,1 @@
+"""Random draws made on the chip, and their bit-exact models."""

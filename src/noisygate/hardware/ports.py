@@ -1,0 +1,98 @@
+"""The ports of an export. Importing this does not import Amaranth."""
+
+from typing import NamedTuple
+
+from noisygate.decoders.gates import GATE_KINDS
+from noisygate.decoders.spec import DecoderSpec
+from noisygate.faults.spec import NO_FAULTS, FaultSpec
+from noisygate.hardware.generators.constants import DIGITS, SEED_BITS, THRESHOLD_BITS
+from noisygate.hardware.spec import DEFAULT_HARDWARE, HardwareSpec
+
+
+class Port(NamedTuple):
+    direction: str
+    width: int
+    meaning: str
+
+
+def beats(n: int, width: int) -> int:
+    """The beats of a frame on a stream of this width."""
+    return -(-n // width)
+
+
+def has_generator(faults: FaultSpec, hardware: HardwareSpec) -> bool:
+    return hardware.draws == "on-chip" and faults.takes_draws
+
+
+def clocks_per_iteration(faults: FaultSpec, hardware: HardwareSpec) -> int:
+    """The small generator makes one digit of its draws a clock."""
+    return DIGITS + 1 if has_generator(faults, hardware) and hardware.generator == "area" else 1
+
+
+def has_fault_ports(faults: FaultSpec, hardware: HardwareSpec) -> bool:
+    return hardware.draws == "external" and (faults.takes_draws or bool(faults.stuck))
+
+
+def ports(
+    decoder: DecoderSpec, faults: FaultSpec = NO_FAULTS, hardware: HardwareSpec = DEFAULT_HARDWARE
+) -> dict[str, Port]:
+    """Each port of the top module, by name."""
+    decoder.require_gates("Verilog")
+    n, count_bits = decoder.code.n, decoder.max_iterations.bit_length()
+    found = {
+        "clk": Port("in", 1, "clock; everything happens on its rising edge"),
+        "rst": Port("in", 1, "reset, synchronous and active high"),
+    }
+    found |= _stream(hardware.width, count_bits) if hardware.width else _parallel(n, count_bits)
+    found["evaluating"] = Port("out", 1, "the next rising edge evaluates the gates")
+    if has_generator(faults, hardware):
+        found["seed"] = Port("in", SEED_BITS, "seed of the draws, taken during reset")
+        for kind in GATE_KINDS:
+            meaning = f"{kind.upper()} gates' eps times 2^{DIGITS}; hold from reset on"
+            found[f"{kind}_threshold"] = Port("in", THRESHOLD_BITS, meaning)
+    if has_fault_ports(faults, hardware):
+        for kind in GATE_KINDS:
+            found |= _fault_ports(decoder, faults, kind)
+        if faults.remembers:
+            meaning = "while idle, copy the draws into the gates' previous outputs"
+            found["load_previous"] = Port("in", 1, meaning)
+    return found
+
+
+def _parallel(n: int, count_bits: int) -> dict[str, Port]:
+    return {
+        "in_valid": Port("in", 1, "in_word holds a frame"),
+        "in_ready": Port("out", 1, "the frame is taken on this edge, if valid"),
+        "in_word": Port("in", n, "received word; bit i is variable i"),
+        "out_valid": Port("out", 1, "a result is on the outputs, and stays until taken"),
+        "out_ready": Port("in", 1, "the result is taken on this edge, if valid"),
+        "out_word": Port("out", n, "decoded word"),
+        "out_iterations": Port("out", count_bits, "iterations used"),
+        "out_converged": Port("out", 1, "out_word is a codeword"),
+    }
+
+
+def _stream(width: int, count_bits: int) -> dict[str, Port]:
+    return {
+        "s_axis_tvalid": Port("in", 1, "a beat of a received word is offered"),
+        "s_axis_tready": Port("out", 1, "the beat is taken on this edge, if valid"),
+        "s_axis_tdata": Port("in", width, f"variable i is bit i % {width} of beat i / {width}"),
+        "s_axis_tlast": Port("in", 1, "last beat; on an earlier beat it drops the frame"),
+        "m_axis_tvalid": Port("out", 1, "a beat of a decoded word is offered"),
+        "m_axis_tready": Port("in", 1, "the beat is taken on this edge, if valid"),
+        "m_axis_tdata": Port("out", width, "laid out as s_axis_tdata, padded with zeros"),
+        "m_axis_tlast": Port("out", 1, "last beat"),
+        "m_axis_tuser": Port("out", count_bits + 1, "{iterations, converged}, on every beat"),
+    }
+
+
+def _fault_ports(decoder: DecoderSpec, faults: FaultSpec, kind: str) -> dict[str, Port]:
+    gates, found = decoder.gate_count(kind), {}
+    if faults.takes_draws:
+        meaning = f"bit i is the draw of {kind}:i" + ", then the coins" * bool(faults.model.coins)
+        found[f"{kind}_draw"] = Port("in", faults.draw_count(decoder, kind), meaning)
+    return found | {
+        f"{kind}_stuck_enable": Port("in", gates, f"bit i sticks {kind}:i; tie to 0 if unused"),
+        f"{kind}_stuck_value": Port("in", gates, "what a stuck gate puts out"),
+        f"{kind}_output": Port("out", gates, "each gate's output after its fault, if evaluating"),
+    }

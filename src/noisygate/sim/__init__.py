@@ -1,1 +1,0 @@
-"""The four engines, and the checks that hold them against each other."""

@@ -1,1 +1,0 @@
-"""Frozen, validated descriptions of a decoder, its faults, its channel and its ports."""

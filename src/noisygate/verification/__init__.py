@@ -1,0 +1,1 @@
+"""Checks Verilog against a reference: scenarios, coverage and comparisons."""

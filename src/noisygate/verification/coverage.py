@@ -1,0 +1,111 @@
+"""Functional coverage: which situations the Verilog has been seen to handle."""
+
+from collections import Counter
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from noisygate.decoders.gates import GATE_KINDS
+from noisygate.decoders.spec import DecoderSpec
+from noisygate.engines.golden import Outcome
+from noisygate.engines.replay_file import Frame
+from noisygate.engines.rtl.jobs import Scenario
+from noisygate.faults.models import is_symmetric
+from noisygate.faults.spec import FaultSpec
+from noisygate.hardware.ports import beats, has_fault_ports
+from noisygate.hardware.spec import HardwareSpec
+
+_GATE_BINS = ("gates_faulted", "gates_with_masked_draw", "gates_stuck_at_0", "gates_stuck_at_1")
+
+
+class Bin(NamedTuple):
+    """Gates that met a situation and all that could, or how often it arose and 1."""
+
+    hits: int
+    goal: int
+
+    @property
+    def is_covered(self) -> bool:
+        return self.hits >= self.goal
+
+
+class Tally:
+    """One scenario's situations, read off the golden model, which the Verilog has to match."""
+
+    def __init__(self, decoder: DecoderSpec) -> None:
+        self._decoder = decoder
+        self._counts = [decoder.gate_count(kind) for kind in GATE_KINDS]
+        self.gates = np.zeros((len(_GATE_BINS), sum(self._counts)), bool)
+        self.events = Counter[str]()
+
+    def record(self, scenario: Scenario, frame: Frame, outcome: Outcome) -> None:
+        if not scenario.pace.interrupt:
+            self._record_stop(frame, outcome)
+        if outcome.trace and scenario.pace.interrupt != "receiving":
+            self._record_gates(scenario.faults, outcome)
+
+    def _record_stop(self, frame: Frame, outcome: Outcome) -> None:
+        taken, limit = outcome.iterations, self._decoder.max_iterations
+        self.events["stops_at_0"] += taken == 0
+        self.events["stops_at_1"] += taken == 1
+        self.events["stops_in_between"] += 1 < taken < limit
+        self.events["stops_at_last"] += taken == limit
+        self.events["not_converged"] += not outcome.converged
+        wrong = frame.sent is not None and bool((frame.sent != outcome.decoded).any())
+        self.events["miscorrections"] += wrong and outcome.converged
+
+    def _record_gates(self, faults: FaultSpec, outcome: Outcome) -> None:
+        is_stuck = np.concatenate([faults.stuck_bits(self._decoder, k)[0] for k in GATE_KINDS])
+        outputs = np.array([np.concatenate(step.outputs) for step in outcome.trace])
+        differs = outputs ^ np.array([np.concatenate(step.correct) for step in outcome.trace])
+        xor, maj = self._counts
+        drawn = np.array([np.append(s.draws.xor[:xor], s.draws.maj[:maj]) for s in outcome.trace])
+        drawn[0] &= not self._decoder.safe_first_iteration
+        free, stuck = ~is_stuck, is_stuck & differs
+        seen = differs & free, drawn & ~differs & free, stuck & ~outputs, stuck & outputs
+        self.gates |= np.any(seen, axis=1)
+
+
+def coverage(
+    decoder: DecoderSpec, faults: FaultSpec, hardware: HardwareSpec, tallies: Iterable[Tally]
+) -> dict[str, Bin]:
+    """The bins that apply to this design."""
+    gates = sum(decoder.gate_count(kind) for kind in GATE_KINDS)
+    seen, events = np.zeros((len(_GATE_BINS), gates), bool), Counter[str]()
+    for tally in tallies:
+        seen |= tally.gates
+        events += tally.events
+
+    if has_fault_ports(faults, hardware):
+        free, stuck = gates, [gates, gates]
+    else:
+        free = gates - len(faults.stuck)
+        stuck = [sum(value == level for _, value in faults.stuck) for level in (0, 1)]
+    can_mask = faults.takes_draws and not is_symmetric(faults.model)
+    goals = [free * faults.takes_draws, free * can_mask, *stuck]
+    bins = {
+        name: Bin(int(hit.sum()), goal)
+        for name, hit, goal in zip(_GATE_BINS, seen, goals, strict=True)
+        if goal
+    }
+
+    is_axis = hardware.width is not None
+    applies = {
+        "stops_at_0": not decoder.is_one_step,
+        "stops_at_1": True,
+        "stops_in_between": decoder.max_iterations > 2,
+        "stops_at_last": decoder.max_iterations > 1,
+        "not_converged": True,
+        "miscorrections": True,
+        "idle_clocks": True,
+        "input_stalls": True,
+        "output_stalls": True,
+        "back_to_back_frames": True,
+        "resets_while_receiving": True,
+        "resets_while_decoding": True,
+        "resets_while_sending": True,
+        "short_frames_dropped": beats(decoder.code.n, hardware.width or decoder.code.n) > 1,
+        "cocotbext_axi_frames": is_axis,
+    }
+    return bins | {name: Bin(events[name], 1) for name, wanted in applies.items() if wanted}

@@ -1,0 +1,225 @@
+"""What `verify` runs: the frames that were asked for, then cases that chance would rarely bring."""
+
+import itertools
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from noisygate.arrays import Bits
+from noisygate.channel import ChannelSpec
+from noisygate.decoders.gates import GATE_KINDS, Gate, GateBits
+from noisygate.decoders.spec import DecoderSpec
+from noisygate.engines.frames import golden_frames, random_draws, sent_words
+from noisygate.engines.golden import GoldenDecoder
+from noisygate.engines.replay_file import Frame
+from noisygate.engines.rtl.jobs import Scenario
+from noisygate.engines.rtl.plan import STRESS, Pace
+from noisygate.faults.spec import FaultSpec
+from noisygate.hardware.generators.model import on_chip_draws
+from noisygate.hardware.ports import beats, clocks_per_iteration, has_fault_ports, has_generator
+from noisygate.hardware.spec import HardwareSpec
+from noisygate.verification.boundaries import boundary_scenarios
+
+_LADDER = (0.0002, 0.0005, 0.001, 0.002, 0.003, 0.005, 0.01, 0.02, 0.03, 0.04, 0.05, 0.07, 0.1, 0.2)
+_PILOT_FRAMES, _PILOT_FAILURES, _PILOT_ITERATIONS = 24, 1, 20
+# A timing fault shows in about one evaluation of four, so this many miss a gate once in 10^8.
+_FEWEST_CLOCKS = 64
+# Above this limit, frames that are made to fail would take too long.
+_MOST_ITERATIONS = 2000
+# Of the gates in a scenario of stuck ones; and of those, the ones at the wrong level.
+_STUCK_SHARE, _CONTRARY_SHARE = 0.8, 0.9
+# The expected number of gates that the stuck scenario leaves out.
+_HOLES = 0.02
+_MOST_BOUNDARIES, _BOUNDARIES_PER_SEED = 32, 4
+_NOISE = ChannelSpec(0.5)
+
+
+def telling_p(decoder: DecoderSpec) -> float:
+    """A p at which most frames have errors, and perfect gates correct nearly all of them."""
+    golden = GoldenDecoder(_limited(decoder, _PILOT_ITERATIONS))
+    rungs = [p for p in _LADDER if p * decoder.code.n >= 1] or [_LADDER[-1]]
+    for lower, p in itertools.pairwise(rungs):
+        frames = golden_frames(golden, ChannelSpec(p, codewords="zero"), np.random.default_rng(0))
+        outcomes = [frame.expect for frame in itertools.islice(frames, _PILOT_FRAMES)]
+        if sum(outcome.decoded.any() for outcome in outcomes if outcome) > _PILOT_FAILURES:
+            return lower
+    return rungs[-1]
+
+
+def _limited(decoder: DecoderSpec, most: int) -> DecoderSpec:
+    return replace(decoder, max_iterations=min(decoder.max_iterations, most))
+
+
+class Programme:
+    """The scenarios for one design. Each starts with a reset, which may cut the last one short.
+
+    Scenarios that share a name are reported as one.
+    """
+
+    def __init__(
+        self, decoder: DecoderSpec, faults: FaultSpec, hardware: HardwareSpec, seed: int
+    ) -> None:
+        self._decoder, self._faults, self._hardware, self._seed = decoder, faults, hardware, seed
+        self._rng = np.random.default_rng(seed)
+        self._on_chip = has_generator(faults, hardware)
+
+    def scenarios(self, channel: ChannelSpec, frames: int) -> Iterator[Scenario]:
+        asked = itertools.islice(self._frames(self._faults, channel, self._seed), frames)
+        yield Scenario("requested frames", self._faults, asked, seed=self._seed, pace=STRESS)
+        yield self._easy("full speed", Pace())
+        yield self._easy("back-pressure", Pace(stall=0.8, garbage=True))
+        yield from self._resets("resets in mid-frame", STRESS)
+        if self._hardware.interface == "axis":
+            paused = Pace(idle=0.4, stall=0.4, library=True)
+            yield self._easy("cocotbext-axi", Pace(library=True))
+            yield self._easy("cocotbext-axi", paused)
+            yield from self._resets("cocotbext-axi", paused)
+        if self._decoder.max_iterations <= _MOST_ITERATIONS:
+            yield from self._storms(max(_FEWEST_CLOCKS, frames // 2))
+        if has_fault_ports(self._faults, self._hardware):
+            yield from self._stuck_gates()
+        if self._on_chip:
+            design, p = (self._decoder, self._faults, self._hardware), telling_p(self._decoder)
+            pairs = min(max(frames // 50, 1), _MOST_BOUNDARIES)
+            for left in range(pairs, 0, -_BOUNDARIES_PER_SEED):
+                gates = min(left, _BOUNDARIES_PER_SEED)
+                yield from boundary_scenarios(*design, self._new_seed(), p, gates)
+        if clocks_per_iteration(self._faults, self._hardware) > 1:
+            yield self._long_pauses(1 + frames // 200)
+
+    def _easy(self, name: str, pace: Pace) -> Scenario:
+        return Scenario(
+            name, self._with_rates(0, 0), self._easy_frames(), None, self._new_seed(), pace
+        )
+
+    def _long_pauses(self, rounds: int) -> Scenario:
+        """A slow generator hides shorter pauses: its draws never have to wait for a frame."""
+        n = self._decoder.code.n
+        pause = 1.5 * clocks_per_iteration(self._faults, self._hardware)
+        pace = replace(STRESS, idle=pause / (pause + beats(n, self._hardware.width or n)))
+        # About one fault of each kind an iteration, so that frames stay short.
+        faults = self._with_rates(*(1 / self._decoder.gate_count(kind) for kind in GATE_KINDS))
+        frames = self._single_errors(12 * min(rounds, 10))
+        return Scenario("long pauses", faults, frames, seed=self._new_seed(), pace=pace)
+
+    def _new_seed(self) -> int:
+        return int(self._rng.integers(2**64, dtype=np.uint64))
+
+    def _with_rates(self, eps_xor: float, eps_maj: float) -> FaultSpec:
+        faults = self._faults
+        if not faults.takes_draws:
+            return faults
+        # On chip, the map is part of the design.
+        eps_map = faults.eps_map if self._on_chip else ()
+        return replace(faults, eps_xor=eps_xor, eps_maj=eps_maj, eps_map=eps_map)
+
+    def _frames(
+        self,
+        faults: FaultSpec,
+        channel: ChannelSpec,
+        seed: int,
+        previous: GateBits | None = None,
+        first_draws: Iterable[GateBits] = (),
+    ) -> Iterator[Frame]:
+        rng = np.random.default_rng(seed)
+        if self._on_chip:
+            draws = on_chip_draws(self._decoder, faults, self._hardware, seed)
+        else:
+            draws = itertools.chain(first_draws, random_draws(self._decoder, faults, rng))
+        return golden_frames(GoldenDecoder(self._decoder, faults, previous), channel, rng, draws)
+
+    def _resets(self, name: str, pace: Pace) -> Iterator[Scenario]:
+        """A frame is cut off in each phase, and those after it must be none the worse."""
+        n = self._decoder.code.n
+        one_beat = beats(n, self._hardware.width or n) == 1
+        for phase in ("receiving", "decoding", "sending"):
+            cut = replace(pace, interrupt=phase)
+            if phase == "sending" and one_beat:
+                # Only a result that is never taken is sure to be caught on its way out.
+                cut = replace(cut, stall=1.0)
+            yield replace(self._easy(name, cut), frames=self._single_errors(1))
+            yield replace(self._easy(name, pace), frames=self._single_errors(3))
+
+    def _codeword(self) -> Bits:
+        return next(sent_words(self._decoder.code, "random", self._rng))
+
+    def _single_errors(self, count: int) -> list[Frame]:
+        code, frames = self._decoder.code, []
+        for position in self._rng.choice(code.edge_variable, count):
+            sent = self._codeword()
+            frames.append(Frame(sent ^ (np.arange(code.n) == position), sent=sent))
+        return frames
+
+    def _easy_frames(self) -> list[Frame]:
+        """Stops after 0 and 1 iterations in every order, and a word beside the wrong codeword."""
+        zero = np.zeros(self._decoder.code.n, bool)
+        errors = self._single_errors(6)
+        words = [self._codeword(), zero, self._codeword(), self._codeword(), self._codeword()]
+        clean = [Frame(word, sent=word) for word in words]
+        astray = [replace(frame, sent=self._codeword()) for frame in errors[3:]]
+        return [errors[0], *clean[:3], *errors[1:3], clean[3], *astray, clean[4]]
+
+    def _storms(self, clocks: int) -> Iterator[Scenario]:
+        """Words of pure noise, which work every gate and run to the last iteration."""
+        takes_draws = self._faults.takes_draws
+        name = "every gate faulted" if takes_draws else "pure noise"
+        yield self._storm(name, self._with_rates(0.5, 0.5), clocks)
+        if self._on_chip:
+            yield self._storm("other ε", self._with_rates(*self._rng.random(2)), clocks // 4)
+            yield self._storm("other ε", self._with_rates(1, 0), 1)
+            yield self._storm("other ε", self._with_rates(0, 1), 1)
+        if has_fault_ports(self._faults, self._hardware):
+            faults = replace(self._with_rates(0.1, 0.1), stuck=())
+            for kind in GATE_KINDS:
+                levels = self._rng.random(self._decoder.gate_count(kind)) < 0.5
+                faults = self._stick(faults, kind, levels, 0.1)
+            yield self._storm("stuck gates", faults, clocks // 2, self._any_memory())
+
+    def _stuck_gates(self) -> Iterator[Scenario]:
+        """Single iterations, so many that each gate is held against either correct output."""
+        decoder, rng = _limited(self._decoder, 1), self._rng
+        goals = 2 * sum(decoder.gate_count(kind) for kind in GATE_KINDS)
+        chance = _STUCK_SHARE * _CONTRARY_SHARE / 2
+        for _ in range(math.ceil(math.log(_HOLES / goals, 1 - chance))):
+            frame = Frame(rng.random(decoder.code.n) < 0.5, [self._all_draw()])
+            faults, previous = replace(self._with_rates(0, 0), stuck=()), self._any_memory()
+            # In this order, since the XOR gates feed the MAJ gates.
+            for kind in GATE_KINDS:
+                golden = GoldenDecoder(decoder, faults, previous)
+                for step in golden.decode(frame.received, frame.draws).trace:
+                    correct = getattr(step.correct, kind)
+                    levels = correct ^ (rng.random(len(correct)) < _CONTRARY_SHARE)
+                    faults = self._stick(faults, kind, levels, _STUCK_SHARE)
+            yield Scenario(
+                "stuck gates", faults, [frame], previous, pace=Pace(interrupt="decoding")
+            )
+
+    def _stick(self, faults: FaultSpec, kind: str, levels: Bits, share: float) -> FaultSpec:
+        chosen = np.flatnonzero(self._rng.random(len(levels)) < share).tolist()
+        more = [(Gate(kind, gate), int(levels[gate])) for gate in chosen]
+        return replace(faults, stuck=(*faults.stuck, *more))
+
+    def _any_memory(self) -> GateBits | None:
+        counts = (self._decoder.gate_count(kind) for kind in GATE_KINDS)
+        memory = GateBits(*(self._rng.random(count) < 0.5 for count in counts))
+        return memory if self._faults.remembers else None
+
+    def _all_draw(self) -> GateBits:
+        """What the gates remember at first shows only if they draw in their first evaluation."""
+        counts = (self._faults.draw_count(self._decoder, kind) for kind in GATE_KINDS)
+        return GateBits(*(np.full(count, self._faults.takes_draws) for count in counts))
+
+    def _storm(
+        self, name: str, faults: FaultSpec, clocks: int, previous: GateBits | None = None
+    ) -> Scenario:
+        seed = self._new_seed()
+        frames = _lasting(clocks, self._frames(faults, _NOISE, seed, previous, [self._all_draw()]))
+        return Scenario(name, faults, frames, previous, seed, STRESS)
+
+
+def _lasting(clocks: int, frames: Iterator[Frame]) -> Iterator[Frame]:
+    while clocks > 0:
+        yield (frame := next(frames))
+        clocks -= max(len(frame.draws), 1)

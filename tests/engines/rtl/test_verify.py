@@ -1,0 +1,155 @@
+from xml.etree import ElementTree
+
+import pytest
+
+from noisygate.codes.catalogue import load_code
+from noisygate.decoders.spec import DecoderSpec
+from noisygate.eda import yosys
+from noisygate.errors import InputWarning
+from noisygate.faults.models import FaultModel
+from noisygate.faults.spec import NO_FAULTS, FaultSpec
+from noisygate.hardware.export import to_verilog
+from noisygate.hardware.spec import HardwareSpec
+from noisygate.verification.scenarios import telling_p
+from noisygate.verification.verify import verify
+
+PG7 = load_code("pg-7")
+DECODER = DecoderSpec(PG7, max_iterations=6)
+TIMING = FaultSpec("timing", eps_xor=0.1, eps_maj=0.1)
+PARALLEL = (DECODER, TIMING, HardwareSpec())
+AXIS = (DECODER, TIMING, HardwareSpec(interface="axis", width=3))
+ON_CHIP = (DecoderSpec(PG7, "majority"), TIMING, HardwareSpec(draws="on-chip"))
+
+
+def check(*design, **options):
+    return verify(*design, **{"frames": 30, "save_failures": None} | options)
+
+
+@pytest.mark.parametrize("design", [PARALLEL, AXIS, ON_CHIP], ids=["parallel", "axis", "on-chip"])
+def test_export_passes_with_full_coverage(edited, design):
+    # Through the wrapper, to show that it is not what fails the tests below.
+    verification = check(*design, verilog=edited(*design))
+    assert verification and verification.scenarios[0][:3] == ("requested frames", "passed", 30)
+    assert [name for name, found in verification.coverage.items() if not found.is_covered] == []
+    assert verification.coverage["gates_faulted"].hits == (28 if design is ON_CHIP else 42)
+
+
+def test_coverage_shows_what_was_not_reached():
+    verification = check(DecoderSpec(PG7, max_iterations=10**6), p=0)
+    assert verification and "gates_faulted" not in verification.coverage
+    assert verification.coverage["stops_at_last"] == (0, 1)
+
+
+ONCE = "reg used = 0; always @(posedge clk) if (rst) used <= 1;"
+LATE = "reg seen = 0; always @(posedge clk) seen <= raw_out_valid & ~(seen & out_ready) & ~rst;"
+PAUSE = """reg [15:0] pause = 0;
+always @(posedge clk)
+    pause <= rst || out_valid && out_ready ? 0 : pause + (in_ready && !in_valid);"""
+BUSY = "reg was = 0; always @(posedge clk) was <= ~was;"
+
+
+@pytest.mark.parametrize(
+    ("design", "edit", "complaint"),
+    [
+        (PARALLEL, {"out_converged": "1"}, "converged is 1, and should be 0"),
+        (PARALLEL, {"out_iterations": "raw_out_iterations | 4"}, "the iteration count is"),
+        (
+            PARALLEL,
+            {"out_word": "{raw_out_word[6:3], 1'bx, raw_out_word[1:0]}"},
+            "out_word[2] is X",
+        ),
+        (PARALLEL, {"in_ready": "1'bz"}, "in_ready is Z"),
+        (PARALLEL, {"out_valid": "0", "out_ready": "0"}, "hangs: out_valid"),
+        (PARALLEL, {"in_ready": "0", "in_valid": "0"}, "hangs: in_ready"),
+        (PARALLEL, {"out_ready": "1"}, "out_valid fell before"),
+        (PARALLEL, {"out_word": "out_ready ? raw_out_word : 0"}, "changed while it waited"),
+        (PARALLEL, {"in_valid": "1"}, "although"),
+        (PARALLEL, {"extra": ONCE, "rst": "rst & ~used"}, ""),
+        (PARALLEL, {"load_previous": "0"}, "of stuck gates, iteration 1"),
+        (PARALLEL, {"maj_stuck_enable": "maj_stuck_enable & ~21'h8"}, "maj:3 puts out"),
+        (PARALLEL, {"out_word": "raw_out_word ^ maj_draw[0]"}, ""),
+        (
+            PARALLEL,
+            {"extra": LATE, "out_valid": "seen", "out_ready": "seen & out_ready"},
+            "the result is late",
+        ),
+        (
+            PARALLEL,
+            {"extra": BUSY, "in_ready": "raw_in_ready & was", "in_valid": "in_valid & was"},
+            "although the decoder has room",
+        ),
+        (AXIS, {"m_axis_tlast": "0"}, "m_axis_tlast is 0 on beat 2"),
+        (AXIS, {"m_axis_tdata": "raw_m_axis_tdata | {m_axis_tlast, 2'b0}"}, "padding"),
+        (AXIS, {"m_axis_tuser": "m_axis_tlast ? raw_m_axis_tuser : 0"}, "between the beats"),
+        (AXIS, {"s_axis_tlast": "0"}, ""),
+        (ON_CHIP, {"seed": "seed ^ 64'h8000000000000000"}, ""),
+        (
+            ON_CHIP,
+            {"extra": PAUSE, "out_converged": "raw_out_converged ^ (pause > 30)"},
+            "of long pauses",
+        ),
+        (ON_CHIP, {"maj_threshold": "maj_threshold & ~26'h1"}, "of ε to the last digit"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_each_kind_of_bug_is_found_and_named(edited, design, edit, complaint):
+    frames = 200 if design is ON_CHIP else 30
+    verification = check(*design, verilog=edited(*design, **edit), frames=frames)
+    assert not verification and verification.to_json()["passed"] is False
+    assert complaint in str(verification.mismatches[0])
+
+
+def test_synthesized_copy_passes_with_its_cell_library(tmp_path):
+    to_verilog(*AXIS, path=tmp_path / "export.v")
+    yosys.run(
+        "read_verilog export.v; synth -flatten -auto-top; write_verilog -noattr -noexpr gates.v; "
+        "design -reset; read_verilog +/simcells.v; proc; write_verilog -noattr cells.v",
+        tmp_path,
+    )
+    assert check(*AXIS, verilog=[tmp_path / "gates.v", tmp_path / "cells.v"])
+
+
+def test_model_that_only_this_process_knows_is_held_against_its_gates():
+    class Drops(FaultModel):
+        name = "drops-in-a-bench"
+
+        def reference(self, correct, previous, draw):
+            return correct & ~draw
+
+        def gates(self, correct, previous, draw):
+            return correct ^ (correct & draw)
+
+    class Slip(Drops):
+        name = "slip-in-a-bench"
+
+        def gates(self, correct, previous, draw):
+            return correct ^ draw
+
+    assert check(DECODER, FaultSpec(Drops(), eps_xor=0.1))
+    assert check(DECODER, FaultSpec(Slip(), eps_xor=0.1)).mismatches[0].gate.kind == "xor"
+
+
+def test_failure_is_saved_and_written_as_junit(edited, tmp_path):
+    file = edited(*PARALLEL, out_converged="1")
+    verification = check(*PARALLEL, verilog=file, save_failures=tmp_path / "<saved>\x01")
+    assert len(verification.saved) == len(verification.mismatches) > 0
+    verification.write_junit(tmp_path / "junit.xml")
+    suite = ElementTree.parse(tmp_path / "junit.xml").find("testsuite")
+    assert suite.get("failures") == "1" and int(suite.get("skipped")) == int(suite.get("tests")) - 1
+    assert suite.find("testcase/failure").get("message") == str(verification.mismatches[0])
+
+    with pytest.warns(InputWarning, match="no mismatch is saved"):
+        assert check(*PARALLEL, verilog=file, save_failures=file / "below").mismatches
+
+
+def test_directed_frames_find_what_a_quiet_channel_hides(edited):
+    design = (DecoderSpec(load_code("pg-21"), max_iterations=6), NO_FAULTS, HardwareSpec())
+    verification = check(*design, p=0, verilog=edited(*design, out_converged="1"))
+    assert verification.scenarios[0].status == "passed" and not verification
+
+
+@pytest.mark.parametrize(
+    ("name", "low", "high"), [("tanner-155", 0.01, 0.04), ("pg-273", 0.02, 0.05)]
+)
+def test_chosen_p_brings_errors_that_can_be_corrected(name, low, high):
+    assert low <= telling_p(DecoderSpec(load_code(name))) <= high
