@@ -9,6 +9,7 @@ example:
 import argparse
 import dataclasses
 import sys
+from itertools import groupby
 from typing import TYPE_CHECKING
 
 from noisygate.cli import options
@@ -79,9 +80,9 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _load(args: argparse.Namespace) -> "Code":
-    from noisygate.codes.catalogue import load_code
+    from noisygate.campaign.settings import code_from
 
-    return load_code(args.code, format=args.format, lifting=args.lifting)
+    return code_from(vars(args))
 
 
 def _list(args: argparse.Namespace) -> None:
@@ -128,6 +129,7 @@ def _print_facts(facts: dict) -> None:
     def degrees(side: str) -> str:
         return ", ".join(f"{count} of degree {d}" for d, count in facts[f"{side}_degrees"].items())
 
+    in_data = facts["majority_corrects_data"]
     print_table(
         ("code", facts["name"]),
         [
@@ -138,7 +140,9 @@ def _print_facts(facts: dict) -> None:
             ("circulant size", facts["circulant_size"]),
             ("girth", facts["girth"] or "no cycles"),
             ("4-cycles", facts["four_cycles"]),
+            ("data positions", _ranges(facts["data_positions"] or []) or None),
             ("majority corrects", f"every pattern of weight up to {facts['majority_corrects']}"),
+            ("in the data bits", in_data and f"every pattern of weight up to {in_data}"),
             ("digest", facts["digest"]),
         ],
     )
@@ -147,6 +151,16 @@ def _print_facts(facts: dict) -> None:
         ("decoder", "XOR gates", "MAJ gates"),
         ((kind, gates["xor"], gates["maj"]) for kind, gates in facts["gates"].items()),
     )
+
+
+def _ranges(positions: list[int], most: int = 8) -> str:
+    """Like 0-3, 7, 9-12."""
+    runs = [
+        [position for _, position in run]
+        for _, run in groupby(enumerate(positions), lambda pair: pair[1] - pair[0])
+    ]
+    shown = [f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs[:most]]
+    return ", ".join(shown + ["... (all with --json)"] * (len(runs) > most))
 
 
 def _convert(args: argparse.Namespace) -> None:

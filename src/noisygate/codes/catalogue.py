@@ -13,6 +13,7 @@ from noisygate.codes.constructions import (
     projective_plane,
     quasi_cyclic,
 )
+from noisygate.codes.memory_codes import shortened
 from noisygate.errors import InputError
 
 _TANNER = [[5**i * 2**j % 31 for j in range(5)] for i in range(3)]
@@ -41,13 +42,27 @@ CATALOGUE: dict[str, tuple[Callable[[], Code], str]] = {
 }
 
 
-def load_code(source: object, *, format: str | None = None, lifting: int | None = None) -> Code:
+def load_code(
+    source: object,
+    *,
+    format: str | None = None,
+    lifting: int | None = None,
+    shorten: int | None = None,
+) -> Code:
     """The code of a catalogue name, a construction such as "pg:s=3", a matrix file, a NumPy array,
     a nested list or a SciPy sparse matrix.
 
     `format` says how to read a file where its content cannot, and `lifting` is the block size of
-    a base matrix.
+    a base matrix. `shorten` keeps only so many data bits, and puts them first.
+
+    >>> load_code("eg:s=3", shorten=32).n
+    58
     """
+    code = _whole_code(source, format, lifting)
+    return code if shorten is None else shortened(code, shorten)
+
+
+def _whole_code(source: object, format: str | None, lifting: int | None) -> Code:
     if isinstance(source, Code):
         _refuse_file_options(source.name, format, lifting)
         return source

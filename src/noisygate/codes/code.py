@@ -7,9 +7,11 @@ from itertools import islice
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from noisygate import values
 from noisygate.arrays import Bits, Indices
-from noisygate.codes.encoder import Elimination, Encoder
+from noisygate.codes.encoder import Elimination, Encoder, as_bits
 from noisygate.codes.heavy import heavy_codeword
 from noisygate.codes.limits import MAX_DEGREE, MAX_EDGES, MAX_NODES, check_size
 from noisygate.errors import InputError
@@ -18,15 +20,26 @@ from noisygate.errors import InputError
 class Code:
     """The code of n variables whose checks are `rows`, each a list of variable indices.
 
+    `name` appears in messages and results. With `data_first` the data are the first k bits;
+    otherwise the encoder chooses their positions, from the matrix alone.
+
     Edges are the ones of the matrix in row-major order. Two codes are equal when their matrices
-    are, whatever their names. `origin` says how the matrix was built or read, and `format` is the
-    kind of file that it came from, if any.
+    and data positions are, whatever their names. `origin` says how the matrix was built or read,
+    and `format` is the kind of file that it came from, if any.
+
+    >>> Code(3, [[0, 1], [1, 2]]).k
+    1
     """
 
-    def __init__(self, n: int, rows: Iterable[Iterable[int]], name: str = "") -> None:
+    def __init__(
+        self, n: int, rows: Iterable[Iterable[int]], name: str = "", *, data_first: bool = False
+    ) -> None:
         if not _is_integer(type(n)):
             raise InputError(f"n must be a whole number, not {n!r:.40}.")
+        if not isinstance(name, str):
+            raise InputError(f"a code's name must be text, not {name!r:.40}.")
         self.n = n = int(n)
+        self.data_first = values.switch(data_first, "data_first")
         check_size(n)
         self.rows = _checked_rows(n, rows)
         self.m = len(self.rows)
@@ -85,12 +98,25 @@ class Code:
 
     @cached_property
     def encoder(self) -> Encoder:
-        return self._elimination.encoder()
+        if not self.data_first:
+            return self._elimination.encoder()
+        encoder = Elimination(self.rows, self.columns, first_pivot=self.k).encoder()
+        if not np.array_equal(encoder.information, np.arange(self.k)):
+            raise InputError(
+                f"the first {self.k} bits of {self.name} cannot be chosen freely. Leave out "
+                "data_first."
+            )
+        return encoder
+
+    @property
+    def data_positions(self) -> Indices:
+        """Where the encoder puts the k data bits, ascending."""
+        return self.encoder.information if self.data_first else self._elimination.free
 
     @cached_property
     def heavy_codeword(self) -> Bits:
         """A codeword of high weight that depends on the matrix alone."""
-        word = heavy_codeword(self.rows, self.columns, self.encoder)
+        word = heavy_codeword(self.rows, self.columns, self._elimination.encoder())
         word.flags.writeable = False
         return word
 
@@ -101,18 +127,22 @@ class Code:
         ones = np.ones(self.edges, np.int64), (self.edge_check, self.edge_variable)
         return scipy.sparse.csr_array(ones, shape=(self.m, self.n))
 
-    def syndrome(self, word: Bits) -> Bits:
+    def syndrome(self, word: ArrayLike) -> Bits:
         """The parity of each check on one word."""
-        bits = np.asarray(word, dtype=bool)
+        bits = as_bits(word, "a word")
         if bits.shape != (self.n,):
             raise InputError(f"a word of {self.name} has {self.n} bits, not shape {bits.shape}.")
         return np.bincount(self.edge_check[bits[self.edge_variable]], minlength=self.m) % 2 == 1
 
-    def is_codeword(self, word: Bits) -> bool:
+    def is_codeword(self, word: ArrayLike) -> bool:
         return not self.syndrome(word).any()
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Code) and self.digest == other.digest
+        if not isinstance(other, Code) or self.digest != other.digest:
+            return False
+        return self.data_first == other.data_first or np.array_equal(
+            self.data_positions, other.data_positions
+        )
 
     def __hash__(self) -> int:
         return hash(self.digest)

@@ -52,7 +52,7 @@ def orthogonal_512() -> Code:
     return Code(512, rows)
 
 
-def _powers(degree: int) -> list[int]:
+def field_powers(degree: int) -> list[int]:
     """The powers of x modulo the least primitive polynomial of this degree over GF(2)."""
     size = 1 << degree
     for polynomial in range(size + 1, 2 * size, 2):
@@ -72,7 +72,7 @@ def projective_plane(s: int) -> Code:
     s = in_range("s", s, 1, MAX_PLANE)
     q = 1 << s
     n = q * q + q + 1
-    powers = _powers(3 * s)
+    powers = field_powers(3 * s)
     logarithm = {value: exponent for exponent, value in enumerate(powers)}
     # The powers of x number the points. This is the line through 1 and x: a difference set.
     line = {0, 1} | {logarithm[2 ^ scalar] % n for scalar in powers[::n]}
@@ -83,7 +83,7 @@ def affine_plane(s: int) -> Code:
     """AG(2, 2^s): the variables are its lines and the checks its points."""
     s = in_range("s", s, 1, MAX_PLANE)
     q = 1 << s
-    powers = _powers(s)
+    powers = field_powers(s)
     logarithm = {value: exponent for exponent, value in enumerate(powers)}
 
     def times(a: int, b: int) -> int:

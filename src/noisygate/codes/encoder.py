@@ -40,7 +40,7 @@ class Encoder:
 
     def encode(self, bits: ArrayLike) -> Bits:
         """The codewords [..., n] that carry these bits [..., k] at the information positions."""
-        messages = np.asarray(bits, dtype=bool)
+        messages = as_bits(bits, "a message")
         k = len(self.information)
         if messages.shape[-1:] != (k,):
             raise InputError(f"a message of this code has {k} bits, not shape {messages.shape}.")
@@ -59,6 +59,24 @@ class Encoder:
         return words.reshape(*messages.shape[:-1], self.n)
 
 
+def as_bits(values: ArrayLike, what: str) -> Bits:
+    """Zeros and ones as booleans. NumPy's own cast would take −1, 2 and "0" for 1."""
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        raise InputError(f"{what} must be an array, but its rows differ in length.") from None
+    if array.dtype == bool:
+        return array
+    if array.dtype.kind not in "iufO" or array.ndim == 0:
+        raise InputError(f"{what} must be a list or an array of 0 and 1, not {values!r:.40}.")
+    if (strays := array[(array != 0) & (array != 1)]).size:
+        raise InputError(
+            f"{what} must hold only 0 and 1, not {strays[0]!s:.40}. Turn signs or soft values into "
+            "bits first, as in x < 0."
+        )
+    return array.astype(bool)
+
+
 def pack(rows: Bits) -> list[int]:
     """Each row as an integer whose bit i is the row's element i."""
     packed = np.packbits(np.ascontiguousarray(rows), axis=1, bitorder="little")
@@ -74,12 +92,13 @@ def unpack(values: Sequence[int], width: int) -> Bits:
 
 
 class Elimination:
-    """H split into a triangle, a gap and a core."""
+    """H split into a triangle, a gap and a core. The variables below `first_pivot` stay free
+    if they can."""
 
-    def __init__(self, rows: Lists, columns: Lists) -> None:
+    def __init__(self, rows: Lists, columns: Lists, first_pivot: int = 0) -> None:
         self.rows = rows
         self.n = len(columns)
-        self.triangle, self.gap = _peel(rows, columns)
+        self.triangle, self.gap = _peel(rows, columns, first_pivot)
         if len(self.gap) > (limit := min(MAX_GAP, MAX_GAP_BITS // self.n)):
             raise InputError(
                 f"the rank and the encoder need dense elimination of {len(self.gap):,} checks, "
@@ -97,6 +116,8 @@ class Elimination:
                     self.upsets[variable] ^= upset
         self.core, self.witnesses = _independent(self.upsets, len(self.gap))
         self.rank = len(self.triangle) + len(self.core)
+        bound = self.core + [pivot for _, pivot in self.triangle]
+        self.free: Indices = np.delete(np.arange(self.n), bound)
 
     def encoder(self) -> Encoder:
         substitution = [
@@ -127,12 +148,10 @@ class Elimination:
                 stale.add(target)
                 steps.append((target, sources))
 
-        free = np.ones(self.n, bool)
-        free[self.core + [pivot for _, pivot in self.triangle]] = False
         return Encoder(
             n=self.n,
             slots=self.n + len(core),
-            information=np.flatnonzero(free),
+            information=self.free,
             targets=np.array([target for target, _ in steps], np.int64),
             starts=np.cumsum([0, *(len(sources) for _, sources in steps)]),
             sources=np.fromiter(chain.from_iterable(sources for _, sources in steps), np.int64),
@@ -158,7 +177,7 @@ class Elimination:
         return unpack(solved, size)
 
 
-def _peel(rows: Lists, columns: Lists) -> tuple[list[tuple[int, int]], list[int]]:
+def _peel(rows: Lists, columns: Lists, first_pivot: int) -> tuple[list[tuple[int, int]], list[int]]:
     """The triangle as (check, pivot) pairs, the last to be solved first, and the gap's checks.
 
     The variable with the fewest checks left takes one of them, and sends the others to the gap.
@@ -166,6 +185,7 @@ def _peel(rows: Lists, columns: Lists) -> tuple[list[tuple[int, int]], list[int]
     """
     degrees = [len(column) for column in columns]
     queue = [(degree, -variable) for variable, degree in enumerate(degrees) if degree]
+    queue = [entry for entry in queue if -entry[1] >= first_pivot]
     heapq.heapify(queue)
     taken = [False] * len(rows)
     triangle, gap = [], []
@@ -180,9 +200,9 @@ def _peel(rows: Lists, columns: Lists) -> tuple[list[tuple[int, int]], list[int]
             taken[check] = True
             for variable in rows[check]:
                 degrees[variable] -= 1
-                if degrees[variable]:
+                if degrees[variable] and variable >= first_pivot:
                     heapq.heappush(queue, (degrees[variable], -variable))
-    return triangle, gap
+    return triangle, gap + [c for c, row in enumerate(rows) if row and not taken[c]]
 
 
 def _independent(vectors: Sequence[int], width: int) -> tuple[list[int], list[int]]:

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from noisygate.codes import constructions
+from noisygate.codes import constructions, memory_codes
 from noisygate.codes.code import Code
 from noisygate.errors import InputError
 from noisygate.textfile import whole_number
@@ -26,6 +26,8 @@ def _peg(n: int, m: int, degree: int, seed: int) -> Code:
 RECIPES = {
     "pg": Recipe(constructions.projective_plane, "s=3", "projective plane PG(2, 2^s)"),
     "ag": Recipe(constructions.affine_plane, "s=3", "affine plane AG(2, 2^s)"),
+    "eg": Recipe(memory_codes.euclidean_geometry, "s=3", "cyclic code of EG(2, 2^s)"),
+    "ols": Recipe(memory_codes.orthogonal_latin_squares, "k=64,t=2", "orthogonal Latin squares"),
     "array": Recipe(constructions.array_code, "p=31,j=3,k=5", "array code of j x k blocks"),
     "qc": Recipe(
         lambda z, shifts: constructions.quasi_cyclic(shifts, z),

@@ -41,15 +41,18 @@ def greatest_overlaps(code: Code) -> Indices:
     return greatest
 
 
-def majority_guarantee(code: Code) -> int:
-    """A number of errors that one-step majority with perfect gates always corrects.
+def majority_guarantee(code: Code, *, data_only: bool = False) -> int:
+    """A number of errors, anywhere in the word, that one-step majority with perfect gates always
+    corrects: in every bit, or in the data bits.
 
     An error elsewhere turns at most λ of a variable's γ votes, so ⌊γ / 2λ⌋ errors are safe.
     Without 4-cycles λ is 1.
     """
-    if code.variable_degrees.min() < 2:
+    counted = code.data_positions if data_only else np.arange(code.n)
+    degrees = code.variable_degrees[counted]
+    if not len(counted) or degrees.min() < 2:
         return 0
-    return int((code.variable_degrees // (2 * greatest_overlaps(code))).min())
+    return int((degrees // (2 * greatest_overlaps(code)[counted])).min())
 
 
 def girth(code: Code) -> int | None:

@@ -13,13 +13,14 @@ from noisygate.errors import InputError
 def summarise(code: Code) -> dict[str, Any]:
     """Sizes, degrees and cycles as plain values, with what to beware of under `warnings`."""
     cycles = structure.four_cycles(code)
-    warnings = _unsuitable(code, cycles)
     rank: int | None
     try:
         rank = code.rank
     except InputError as error:
-        rank = None
-        warnings.append(str(error))
+        rank, in_data, warnings = None, None, [str(error)]
+    else:
+        in_data, warnings = structure.majority_guarantee(code, data_only=True), []
+    warnings[:0] = _unsuitable(code, cycles, are_data_safe=bool(in_data))
     if rank == code.n:
         warnings.append(
             "k is 0: the zero word is the only codeword. If the matrix is stored transposed, give "
@@ -43,6 +44,8 @@ def summarise(code: Code) -> dict[str, Any]:
         "girth": 4 if cycles else structure.girth(code),
         "four_cycles": cycles,
         "majority_corrects": structure.majority_guarantee(code),
+        "majority_corrects_data": in_data,
+        "data_positions": None if rank is None else code.data_positions.tolist(),
         "warnings": warnings,
     }
 
@@ -52,7 +55,7 @@ def _distribution(degrees: Indices) -> dict[int, int]:
     return dict(zip(values.tolist(), counts.tolist(), strict=True))
 
 
-def _unsuitable(code: Code, cycles: int) -> list[str]:
+def _unsuitable(code: Code, cycles: int, *, are_data_safe: bool) -> list[str]:
     """What suits hard-decision decoding badly."""
     zero, one, two = np.bincount(code.variable_degrees, minlength=3)[:3].tolist()
     findings = [
@@ -60,7 +63,9 @@ def _unsuitable(code: Code, cycles: int) -> list[str]:
         (
             one,
             "variables of degree 1",
-            "One wrong vote flips them, so hard-decision decoding suits this code badly.",
+            "All are parity bits, which one wrong vote flips. Give --count data to leave them out."
+            if are_data_safe
+            else "One wrong vote flips them, so hard-decision decoding suits this code badly.",
         ),
         (
             two,

@@ -88,7 +88,7 @@ def _finish(source: Source, code: Code, description: str) -> None:
         raise source.error(f"--format from-{source.first_index} has no effect here. Leave it out.")
     code.origin = "; ".join([description, *source.notes])
     for message in source.warnings:
-        warnings.warn(message, InputWarning, stacklevel=4)
+        warnings.warn(message, InputWarning, stacklevel=5)
 
 
 def _from_text(source: Source, text: str) -> Code:

@@ -1,12 +1,13 @@
 """Writes a code in a format that reads back as the same matrix."""
 
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 
 from noisygate import textfile
 from noisygate.codes.code import Code
 from noisygate.codes.formats import alist, binary, market, quasicyclic
-from noisygate.errors import InputError
+from noisygate.errors import InputError, InputWarning
 
 WRITERS: dict[str, Callable[[Code], str | bytes]] = {
     "alist": alist.write,
@@ -25,4 +26,10 @@ def save_code(code: Code, path: textfile.FilePath, *, format: str | None = None)
             "or choose one with --to."
         )
     textfile.write_atomically(path, WRITERS[kind](code))
+    if code.data_first and code != Code(code.n, code.rows):
+        warnings.warn(
+            f"{path} holds the matrix alone. Read from there, its data are not the first k bits.",
+            InputWarning,
+            stacklevel=2,
+        )
     return kind
