@@ -44,9 +44,9 @@ module stream_proof #(
 
   wire [BEATS*W-1:0] head = queue[N-1:0];
   assign ok = !(enters && staying == DEPTH)
-      && (frames != 0 || s_ready)
+      && (rst ? !s_ready && !m_valid : frames != 0 || s_ready)
       && silent <= LIMIT + 2
-      && (!stalled || m_valid)
+      && (!stalled || rst || m_valid)
       && (!m_valid || frames != 0 && m_data == head[out_beat*W+:W]
           && m_last == (out_beat == BEATS - 1) && m_user == (^head ? 2 * LIMIT : 1));
 endmodule

@@ -18,7 +18,7 @@ def test_the_headers_command_makes_the_same_file(cli):
     options = (
         "--lifting 3 --max-iterations 7 --threshold 1 --safe-first-iteration --faults timing "
         "--eps-xor 1e-6 --eps-map map.csv --stuck maj:2=1 --stuck xor:0=0 --draws on-chip "
-        "--interface axis --width 4 --name mine -o first.v"
+        "--interface axis --width 8 --name mine -o first.v"
     )
     answer = cli("verilog", "my base.txt", *options.split())
     assert "26'd34; that gives 1.01327896e-06" in answer.out
@@ -44,11 +44,11 @@ def test_json_gives_the_ports_and_the_rates_obtained(cli):
 
 
 def test_the_core_file_lands_beside_the_verilog_and_names_it(cli):
-    assert cli("verilog", "pg-7", "-o", "ip/my: decoder.v", "--core").status == 0
-    first, *lines = Path("ip/my: decoder.core").read_text().splitlines()
+    assert cli("verilog", "pg-7", "-o", "my ip/my-decoder.v", "--core").status == 0
+    first, *lines = Path("my ip/my-decoder.core").read_text().splitlines()
     core = {key: json.loads(value) for key, value in (line.split(": ", 1) for line in lines)}
     assert first == "CAPI=2:"
-    assert core["filesets"]["rtl"]["files"] == ["my: decoder.v"]
+    assert core["filesets"]["rtl"]["files"] == ["my-decoder.v"]
     assert core["targets"]["default"]["toplevel"] == "noisygate_decoder"
 
 
@@ -58,7 +58,11 @@ def test_the_core_file_lands_beside_the_verilog_and_names_it(cli):
         ("--core", "--core needs a file"),
         ("-o .", "is a folder"),
         ("-o code.alist", "would overwrite code.alist"),
-        ("-o d.core --core", "also the core's name"),
+        ("-o d.core --core", "names a FuseSoC core file"),
+        ("-o top.VHDL", "names a VHDL file"),
+        ("-o top.edif", "names a netlist file"),
+        ("-o a?b.v --core", "as in a_b.v"),
+        ("-o copy(2).v --core", "as in copy_2_.v"),
         ("-o d.v --stuck xor:3=1", "out of range"),
         ("-o d.v --faults flip --eps-xor 1e-9 --draws on-chip", "would become 0"),
         ("-o d.v --decoder min-sum", "no gates"),
@@ -70,3 +74,9 @@ def test_bad_input_gets_one_line_and_writes_nothing(cli, options, complaint):
     assert (answer.status, answer.out, answer.err.count("\n")) == (2, "", 1)
     assert complaint in answer.err
     assert [(file.name, file.read_text()) for file in Path().iterdir()] == [("code.alist", ALIST)]
+
+
+def test_a_width_that_is_not_whole_bytes_gets_a_warning(cli):
+    options = ["verilog", "pg-7", "--interface", "axis", "--width"]
+    assert "use --width 16" in cli(*options, 9).err
+    assert cli(*options, 8).err == ""

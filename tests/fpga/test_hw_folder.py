@@ -16,7 +16,11 @@ def test_the_generated_example_is_what_its_own_header_makes(cli, tmp_path, monke
     monkeypatch.chdir(tmp_path)
     assert cli(*shlex.split(command), "--core").status == 0
     for name in ("pg7_decoder.v", "pg7_decoder.core"):
-        is_current = Path(name).read_text() == (HW / "example" / name).read_text()
+        made, kept = (
+            re.sub("// Converted by.*", "", (folder / name).read_text())
+            for folder in (tmp_path, HW / "example")
+        )
+        is_current = made == kept
         assert is_current, f"hw/example/{name} is out of date. Run: make -C hw example"
 
 

@@ -2,6 +2,7 @@ import itertools
 
 import numpy as np
 import pytest
+from amaranth import ClockDomain, Module
 from amaranth.sim import Simulator
 
 from noisygate.channel import ChannelSpec
@@ -17,6 +18,8 @@ from noisygate.hardware.decoder import AmaranthDecoder
 from noisygate.hardware.generators.model import on_chip_draws
 from noisygate.hardware.ports import has_generator
 from noisygate.hardware.spec import HardwareSpec
+
+pytestmark = pytest.mark.filterwarnings("ignore:--width .* is not whole bytes")
 
 # Variables of degrees 0 to 6, checks of degrees 0 to 8.
 ROWS = [[0, 1, 2, 3, 4, 5, 7, 8], [0, 1, 2, 7], [0, 3, 4, 7, 8], [], [0, 1, 7, 8], [2], [1, 7], [7]]
@@ -121,3 +124,27 @@ def test_an_early_tlast_drops_its_frame_and_a_missing_one_is_harmless():
     short, clean, one_error = [(7, 0), (7, 1)], [(0, 0)] * 3, [(0, 0), (2, 0), (0, 1)]
     seen = stream(short + clean + short[1:] + one_error, clocks=25)
     assert [(data, user) for _, data, _, user in seen] == [(0, 0b01)] * 3 + [(0, 0b11)] * 3
+
+
+@pytest.mark.parametrize(
+    ("interface", "names"), [("axis", "s_axis_tvalid s_axis_tready m_axis_tvalid")]
+)
+def test_no_handshake_is_high_in_reset(interface, names):
+    m = Module()
+    m.domains.sync = sync = ClockDomain()
+    m.submodules.design = design = AmaranthDecoder(
+        DecoderSpec(load_code("pg-7")), hardware=HardwareSpec(interface=interface)
+    )
+    offered, ready, valid = (getattr(design, name) for name in names.split())
+
+    async def bench(ctx):
+        ctx.set(offered, 1)
+        await ctx.tick().until(valid)
+        ctx.set(sync.rst, 1)
+        for _ in range(3):
+            assert (ctx.get(ready), ctx.get(valid)) == (0, 0)
+            await ctx.tick()
+        ctx.set(sync.rst, 0)
+        assert (ctx.get(ready), ctx.get(valid)) == (1, 0)
+
+    simulate(m, bench)

@@ -72,6 +72,9 @@ def run(args: argparse.Namespace) -> int:
 
 def _destinations(args: argparse.Namespace) -> tuple[str | None, str | None]:
     """Where the Verilog and the core go. Neither may replace a file that they are made from."""
+    from noisygate.hardware.core_file import check_core_name
+    from noisygate.hardware.export import check_file_name
+
     if args.output in (None, "-"):
         if args.core or args.json:
             raise InputError(f"--{'core' if args.core else 'json'} needs a file. Add -o decoder.v.")
@@ -82,8 +85,9 @@ def _destinations(args: argparse.Namespace) -> tuple[str | None, str | None]:
             f"-o {args.output} is a folder. Name a file, such as {path / 'decoder.v'}."
         )
     core = path.with_suffix(".core") if args.core else None
-    if core == path:
-        raise InputError(f"-o {args.output} is also the core's name. End it in .v instead.")
+    check_file_name(args.output, "-o")
+    if core:
+        check_core_name(path.name)
     for target in (args.output, core):
         options.refuse_overwrite(args, "-o", target)
     return args.output, str(core) if core else None

@@ -1,11 +1,16 @@
-"""AXI4-Stream on either side of the decoder. Every stream output comes from registers alone."""
+"""AXI4-Stream on either side of the decoder. Stream outputs follow no input but the reset."""
 
-from amaranth import Cat, Const, Module, Mux, Signal, Value
+from amaranth import Cat, Const, Module, Mux, ResetSignal, Signal, Value
 from amaranth.lib.wiring import Component
 
 from noisygate.circuit.amaranth_gates import incremented
 from noisygate.hardware.library import members
 from noisygate.hardware.ports import beats
+
+
+def outside_reset(handshake: Value) -> Value:
+    """A ready or valid output. High in reset, it would agree to a transfer that is then lost."""
+    return handshake & ~ResetSignal(allow_reset_less=True)
 
 
 def _count_beats(m: Module, count: int, moves: Value, restarts: Value | None = None) -> Value:
@@ -35,7 +40,7 @@ class StreamIn(Component):
         moves = self.tvalid & self.tready
         last = _count_beats(m, self._beats, moves, self.tlast)
         gathered = Signal(self._beats * self._width, reset_less=True)
-        m.d.comb += [self.tready.eq(~self.valid | self.idle), self.word.eq(gathered)]
+        m.d.comb += [self.tready.eq(outside_reset(~self.valid | self.idle)), self.word.eq(gathered)]
         m.d.sync += [
             gathered.eq(Mux(moves, Cat(gathered[self._width :], self.tdata), gathered)),
             self.valid.eq((moves & last) | (self.valid & ~self.ready)),
@@ -57,15 +62,17 @@ class StreamOut(Component):
         moves, takes = self.tvalid & self.tready, self.valid & self.ready
         last = _count_beats(m, self._beats, moves)
         unsent = Signal(len(self.word), reset_less=True)
+        sending = Signal()
         m.d.comb += [
+            self.tvalid.eq(outside_reset(sending)),
             self.tdata.eq(unsent),
             self.tlast.eq(last),
-            self.ready.eq(~self.tvalid | (self.tready & last)),
+            self.ready.eq(~sending | (self.tready & last)),
         ]
         rest = Cat(unsent[self._width :], Const(0, min(self._width, len(unsent))))
         m.d.sync += [
             unsent.eq(Mux(takes | moves, Mux(takes, self.word, rest), unsent)),
             self.tuser.eq(Mux(takes, self.status, self.tuser)),
-            self.tvalid.eq(self.valid | ~self.ready),
+            sending.eq(self.valid | ~self.ready),
         ]
         return m

@@ -1,10 +1,22 @@
 """A FuseSoC core file for an export."""
 
 import json
+import re
 
 from noisygate import __version__
 from noisygate.decoders.spec import DecoderSpec
+from noisygate.errors import InputError
 from noisygate.hardware.spec import HardwareSpec
+
+
+def check_core_name(verilog_name: str) -> None:
+    """FuseSoC parses a file's name as an expression, and its tools' Makefiles do not quote it."""
+    plain = re.sub(r"^-|[^A-Za-z0-9_.+-]", "_", verilog_name)
+    if plain != verilog_name:
+        raise InputError(
+            f"--core: FuseSoC cannot use the file name {verilog_name!r}. "
+            f"Keep to letters, digits and _ . + -, as in {plain}."
+        )
 
 
 def core_file(decoder: DecoderSpec, hardware: HardwareSpec, verilog_name: str) -> str:

@@ -12,13 +12,21 @@ from noisygate.decoders.gates import GATE_KINDS
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.errors import InputError
 from noisygate.faults.spec import NO_FAULTS, FaultSpec
+from noisygate.hardware import converter
 from noisygate.hardware.header import header
 from noisygate.hardware.keywords import RESERVED
 from noisygate.hardware.ports import has_fault_ports, has_generator, ports
-from noisygate.hardware.spec import DEFAULT_HARDWARE, HardwareSpec
+from noisygate.hardware.spec import DEFAULT_HARDWARE, HardwareSpec, check_specs
 
 # The widest vector that the Verilog standard obliges a tool to take, and that Amaranth writes.
 WIDEST_VECTOR = 2**16 - 1
+_OTHER_FORMATS = {
+    "a VHDL": ".vhd .vhdl .vho .vht",
+    "a netlist": ".edf .edif .edn .blif .il .rtlil .json .aig .fir",
+    "a program's": ".py .c .cc .cpp .h .scala .tcl",
+    "a bitstream": ".bit .bin",
+    "a FuseSoC core": ".core",
+}
 
 
 def to_verilog(
@@ -28,11 +36,36 @@ def to_verilog(
     *,
     path: str | os.PathLike[str] | None = None,
 ) -> str:
-    """The decoder as Verilog-2005, the same byte for byte each time. `path` also saves it."""
+    """The design as Verilog-2005, the same byte for byte under the versions in its header.
+
+    Args:
+        decoder: the code and its decoder.
+        faults: the fault layer to build in; none by default.
+        hardware: the ports, and what else shapes the export.
+        path: a file to save the text in as well.
+
+    Example:
+        to_verilog(DecoderSpec(load_code("pg-7")), FaultSpec("flip"), path="decoder.v")
+    """
+    check_specs(decoder, faults, hardware)
+    if path is not None:
+        check_file_name(path, "path")
     text = header(decoder, faults, hardware) + modules(decoder, faults, hardware)
     if path is not None:
         textfile.write_atomically(path, text)
     return text
+
+
+def check_file_name(path: object, option: str) -> None:
+    """Tools choose their parser by a file's ending, so it may not promise another language."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"{option} must name a file, as 'decoder.v' does.")
+    ending = Path(path).suffix.lower()
+    for language, endings in _OTHER_FORMATS.items():
+        if ending in endings.split():
+            raise InputError(
+                f"{option} {path} names {language} file, but the export is Verilog. End it in .v."
+            )
 
 
 def modules(
@@ -46,7 +79,8 @@ def modules(
 
         (folder / "modules.v").write_bytes(convert(decoder, faults, hardware).encode())
 
-    folder = cache.entry("verilog", _identity(decoder, faults, hardware), build)
+    identity = _identity(decoder, faults, hardware) + converter.versions()
+    folder = cache.entry("verilog", identity, build)
     return (folder / "modules.v").read_bytes().decode()
 
 

@@ -1,6 +1,7 @@
 """The comment at the top of an export: what it is, how to drive it, and how to make it again."""
 
 import os
+import re
 import shlex
 import textwrap
 from collections.abc import Iterator, Mapping
@@ -13,6 +14,7 @@ from noisygate.decoders.gates import GATE_KINDS
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.faults.models import FaultModel
 from noisygate.faults.spec import NO_FAULTS, FaultSpec
+from noisygate.hardware import converter
 from noisygate.hardware.generators.constants import DIGITS, SEEDING_STEPS, THRESHOLD_BITS
 from noisygate.hardware.generators.model import obtained, threshold
 from noisygate.hardware.ports import (
@@ -46,6 +48,7 @@ def header(
         f"  $ {command(decoder, faults, hardware, files or {})}",
         *(_paragraph(_FROM_PYTHON) if files is None and _needs_files(decoder, faults) else ()),
         "",
+        f"Converted by {converter.versions()}; other versions may word it differently.",
         f"Code: {code.n} variables, {code.m} checks, {code.edges} edges; digest {code.digest}.",
         f"Gates: {decoder.gate_count('xor')} XOR and {decoder.gate_count('maj')} MAJ. "
         f"Fault model: {_quoted(faults.model.name)}.",
@@ -62,6 +65,12 @@ def header(
     if notes := list(fault_notes(decoder, faults, hardware)):
         lines += ["", "Faults", *(line for note in notes for line in _paragraph(note))]
     return "".join(f"// {line}".rstrip() + "\n" for line in lines) + "\n"
+
+
+def predates_reset_rule(text: str) -> bool:
+    """Whether release 0.1.0 exported this Verilog, whose handshakes could be high in reset."""
+    made = re.search(r"^// Module \w+: .* made by noisygate 0\.1\.0 with\s*$", text, re.MULTILINE)
+    return bool(made) and "// Converted by Amaranth " not in text
 
 
 def _needs_files(decoder: DecoderSpec, faults: FaultSpec) -> bool:
