@@ -3,6 +3,7 @@
 import atexit
 import functools
 import hashlib
+import json
 import os
 import shutil
 import tempfile
@@ -10,6 +11,10 @@ from collections.abc import Callable
 from pathlib import Path
 
 import platformdirs
+
+from noisygate.progress import working
+
+_MANIFEST = ".complete"
 
 
 @functools.cache
@@ -26,18 +31,40 @@ def root() -> Path:
 
 
 def entry(kind: str, content: str, build: Callable[[Path], object]) -> Path:
-    """The folder that `build` fills for this content, built once however many runs ask at once."""
-    folder = root() / kind / hashlib.sha256(content.encode()).hexdigest()[:32]
-    # Written last, so that a build that was killed is never mistaken for a whole one.
-    complete = folder / ".complete"
-    if not complete.exists():
+    """The folder that `build` fills for this content, built once however many runs ask at once.
+
+    Its files are checked against their digests each time, and built again if one has changed.
+    """
+    key = hashlib.sha256(content.encode(errors="surrogatepass")).hexdigest()[:32]
+    folder = root() / kind / key
+    if not _is_whole(folder):
         import filelock
 
-        folder.parent.mkdir(exist_ok=True)
-        with filelock.FileLock(folder.with_suffix(".lock")):
-            if not complete.exists():
+        folder.parent.mkdir(parents=True, exist_ok=True)
+        doing = f"preparing {kind}, to keep for later runs"
+        with working(doing), filelock.FileLock(folder.with_suffix(".lock")):
+            if not _is_whole(folder):
                 shutil.rmtree(folder, ignore_errors=True)
+                folder.unlink(missing_ok=True)
                 folder.mkdir()
                 build(folder)
-                complete.touch()
+                # Written last, so that a build that was killed is never mistaken for a whole one.
+                (folder / _MANIFEST).write_bytes(_manifest(folder))
     return folder
+
+
+def _is_whole(folder: Path) -> bool:
+    try:
+        return (folder / _MANIFEST).read_bytes() == _manifest(folder)
+    except OSError:
+        return False
+
+
+def _manifest(folder: Path) -> bytes:
+    files = {}
+    for path in sorted(folder.rglob("*")):
+        if path.is_file() and path != folder / _MANIFEST:
+            with path.open("rb") as file:
+                digest = hashlib.file_digest(file, "sha256").hexdigest()
+            files[path.relative_to(folder).as_posix()] = digest, os.access(path, os.X_OK)
+    return json.dumps({"key": folder.name, "files": files}).encode()

@@ -14,13 +14,13 @@ from typing import Any
 
 import llvmlite
 import llvmlite.binding as llvm
-import numba
 import numpy as np
 from llvmlite import ir
 
-from noisygate import cache
+from noisygate import cache, jit
 from noisygate.arrays import Indices
 from noisygate.engines.lanes.sheet import ROW_BYTES, ROW_WORDS, Layout
+from noisygate.progress import working
 
 _INTEGER = ir.IntType(64)
 _ENTRY = ir.IntType(32)
@@ -218,7 +218,7 @@ class Routine:
     def finish(self) -> "Program":
         self._builder.ret_void()
         # Two threads that both missed the cache would each load a copy, and one would be freed.
-        with _LOADING:
+        with working("compiling the gates"), _LOADING:
             address = _machine_code(str(self._module)).get_function_address("routine")
         call = ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * len(self.arguments))(address)
         return Program(address, np.concatenate(self._tables).astype(np.uint32), call)
@@ -242,10 +242,7 @@ def _machine_code(source: str) -> llvm.ExecutionEngine:
     """The loaded code. Being cached keeps it alive, as callers hold only its address."""
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
-    # Numba's settings name the CPU, so that one switch builds the whole engine for another.
-    cpu, features = numba.config.CPU_NAME, numba.config.CPU_FEATURES
-    cpu = llvm.get_host_cpu_name() if cpu is None else cpu
-    features = llvm.get_host_cpu_features().flatten() if features is None else features
+    cpu, features = jit.cpu()
     target = llvm.Target.from_triple(llvm.get_process_triple())
     machine = target.create_target_machine(cpu, features, opt=2, jit=True)
 
