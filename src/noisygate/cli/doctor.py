@@ -1,7 +1,7 @@
 """Say which tools were found, and how to get the rest.
 
---install takes Icarus, Verilator and Yosys from conda-forge, without root. They go into the
-virtual environment, or into the folder that NOISYGATE_TOOLS names.
+--install takes what is missing of Icarus, Verilator, Yosys and a C++ compiler from conda-forge,
+without root. They go into the virtual environment, or into the folder that NOISYGATE_TOOLS names.
 
 example:
   noisygate doctor --install
@@ -34,7 +34,7 @@ def run(args: argparse.Namespace) -> int:
         (
             [
                 each.name,
-                {None: "missing", "0": "found"}.get(each.version, each.version),
+                each.version or ("unusable" if each.path else "missing"),
                 each.purpose,
                 each.path,
             ]
