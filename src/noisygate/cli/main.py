@@ -2,40 +2,57 @@
 
 import argparse
 import errno
-import importlib
+import importlib.util
 import os
 import re
-import signal
 import sys
-import threading
 import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
+from contextlib import ExitStack
 from typing import NoReturn
 
 from noisygate import __version__
+from noisygate.cli import interrupts
 from noisygate.errors import CheckFailed, InputError, InputWarning
 
 # Each command is the module of its name, with `configure(parser)` and `run(args) -> exit code`.
 # The module's docstring is its help, and ends with an example.
+_JOBS = {
+    "generate Verilog": {
+        "verilog": "export a decoder as Verilog",
+        "synth": "area and clock rate on an FPGA",
+        "emulator": "build and drive a fault emulator on an FPGA board",
+    },
+    "check Verilog against the golden model": {
+        "verify": "run a fault-injection regression under cocotb",
+        "compare": "give RTL and reference the same frames, and show both error rates",
+        "decode": "decode your own words, and follow them iteration by iteration",
+        "replay": "run a replay file on any engine",
+    },
+    "compare error rates": {
+        "fer": "measure error rates",
+        "run": "run or resume a campaign file",
+        "results": "merge and print results files",
+        "plot": "draw results files",
+        "exact": "error rates, Markov chains and bounds without simulation",
+        "reproduce": "draw the papers' figures",
+    },
+    "find where a decoder fails": {
+        "patterns": "find every error pattern of a weight that a decoder fails on",
+        "sensitivity": "rank the gates by the error rate they cause when stuck",
+        "upsets": "rank a design's registers and cells by the harm of one upset",
+        "timing": "the least safe clock period, and the error rate at shorter ones",
+    },
+    "set up": {
+        "code": "list, inspect and convert codes; find trapping sets",
+        "doctor": "say which tools were found, and install the rest",
+    },
+}
 COMMANDS = {
-    "code": "list, inspect and convert codes; find trapping sets",
-    "verilog": "export a decoder as Verilog",
-    "verify": "check the Verilog against the golden model under cocotb",
-    "compare": "give RTL and reference the same frames, and show both error rates",
-    "fer": "measure error rates",
-    "decode": "decode your own words, and follow them iteration by iteration",
-    "replay": "run a replay file on any engine",
-    "patterns": "find every error pattern of a weight that a decoder fails on",
-    "sensitivity": "rank the gates by the error rate they cause when stuck",
-    "run": "run or resume a campaign file",
-    "results": "merge and print results files",
-    "plot": "draw results files",
-    "exact": "error rates, Markov chains and bounds without simulation",
-    "reproduce": "draw the papers' figures",
-    "synth": "area and clock rate on an FPGA",
-    "emulator": "build and drive a fault emulator on an FPGA board",
-    "doctor": "say which tools were found, and install the rest",
+    name: summary
+    for job in _JOBS.values()
+    for name, summary in job.items()
+    if importlib.util.find_spec(f"noisygate.cli.{name}")
 }
 
 
@@ -53,19 +70,31 @@ def build_parser(command: str | None) -> Parser:
     """The parser, with the options of this command alone filled in."""
     parser = Parser(
         prog="noisygate",
-        description="What does an LDPC decoder do when its own logic gates fail?",
+        usage="noisygate [-h] [--version] COMMAND ...",
+        description=_overview(),
         epilog="example:\n  noisygate fer tanner-155 --p 0.02 --faults flip --eps-xor 0.01",
     )
     parser.add_argument("--version", action="version", version=f"noisygate {__version__}")
-    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
-    for name, summary in COMMANDS.items():
-        subparser = commands.add_parser(name, help=summary)
+    commands = parser.add_subparsers(
+        prog="noisygate", dest="command", metavar="COMMAND", required=True, help=argparse.SUPPRESS
+    )
+    for name in COMMANDS:
+        subparser = commands.add_parser(name)
         if name == command:
             module = importlib.import_module(f"noisygate.cli.{name}")
             subparser.description = module.__doc__
             subparser.set_defaults(run=module.run)
             module.configure(subparser)
     return parser
+
+
+def _overview() -> str:
+    """argparse cannot put commands into groups, so the description lists them."""
+    lines = ["What does an LDPC decoder do when its own logic gates fail?"]
+    for job, commands in _JOBS.items():
+        lines += ["", f"{job}:"]
+        lines += [f"  {name:<13}{COMMANDS[name]}" for name in commands if name in COMMANDS]
+    return "\n".join(lines)
 
 
 def _attach_negative_values(arguments: Sequence[str]) -> list[str]:
@@ -83,27 +112,21 @@ def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
     print(f"warning: {message}", file=sys.stderr)
 
 
-@contextmanager
-def _terminate_as_interrupt() -> Iterator[None]:
-    """A batch system ends a job with SIGTERM. Taken as Ctrl-C, it lets a run save and clean up."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGTERM, before)
-
-
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command. Returns 0 for success, 1 if a check failed and 2 for bad input."""
     arguments = _attach_negative_values(sys.argv[1:] if argv is None else argv)
     try:
-        with warnings.catch_warnings(), _terminate_as_interrupt():
+        with warnings.catch_warnings(), interrupts.terminate_as_interrupt(), ExitStack() as stack:
+            # Without `argv` the process is the command's own, to end and to draw on.
+            if argv is None:
+                stack.enter_context(interrupts.prompt_exit())
             warnings.showwarning = _show_warning
             warnings.simplefilter("default", InputWarning)
             args = build_parser(arguments[0] if arguments else None).parse_args(arguments)
+            if argv is None:
+                from noisygate.progress import long_steps_shown
+
+                stack.enter_context(long_steps_shown())
             status: int = args.run(args)
             sys.stdout.flush()
             return status
@@ -125,5 +148,5 @@ def main(argv: Sequence[str] | None = None) -> int:
         )
     except KeyboardInterrupt:
         print("interrupted", file=sys.stderr)
-        return 130
+        return interrupts.STATUS
     return 2
