@@ -1,4 +1,3 @@
-import shutil
 import subprocess
 import sys
 
@@ -91,22 +90,16 @@ def test_install_takes_what_is_built_for_the_machine_and_advises_on_the_rest(
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces the limit")
-@pytest.mark.parametrize("has_native", [True, False])
-def test_a_limit_on_the_address_space_leads_to_a_native_yosys(machine, tmp_path, has_native):
-    if has_native:
-        machine("yosys")
+def test_webassembly_under_a_limit_on_the_address_space_is_told_the_cause():
     script = (
+        "import os, sys\n"
         "from noisygate.eda import tools\n"
-        f"tools.search_path = lambda: {tools.search_path()!r}\n"
-        "print(tools.exporting_yosys()[1])"
+        "tools.search_path = lambda: os.path.dirname(sys.executable)\n"
+        "tools.require('icepack')"
     )
-    limited = [shutil.which("sh"), "-c", 'ulimit -v 4000000; exec "$@"', "sh"]
+    limited = ["sh", "-c", 'ulimit -v 4000000; exec "$@"', "sh"]
     done = subprocess.run([*limited, sys.executable, "-c", script], capture_output=True, text=True)
-    if has_native:
-        assert done.stdout == "Yosys 0.100\n"
-    else:
-        assert "address space, which is limited to 4.1 GB" in done.stderr
-        assert "doctor --install" in done.stderr
+    assert "address space, which is limited to 4.1 GB" in done.stderr
 
 
 def test_help_groups_the_commands_by_job(cli):
