@@ -54,6 +54,11 @@ def pairwise_part(cases):
 
 
 CROSS = list(itertools.product(GATE_DECODERS, FAULTS, INTERFACES, CODES))
+PAIRWISE = pairwise_part(CROSS)
+
+
+def case(*settings, quick):
+    return pytest.param(*settings, marks=[pytest.mark.quick] * quick)
 
 
 @pytest.fixture
@@ -77,7 +82,8 @@ def decoder_for(code, kind):
 
 @pytest.mark.parametrize(
     ("simulator", "kind", "faults", "interface", "code"),
-    [("icarus", *case) for case in CROSS] + [("verilator", *case) for case in pairwise_part(CROSS)],
+    [case("icarus", *each, quick=each in PAIRWISE) for each in CROSS]
+    + [case("verilator", *each, quick=each in PAIRWISE[:2]) for each in PAIRWISE],
 )
 def test_export_matches_the_golden_model(regress, simulator, kind, faults, interface, code):
     decoder = decoder_for(CODES[code], kind)
@@ -91,7 +97,7 @@ def test_export_matches_the_golden_model(regress, simulator, kind, faults, inter
     ("simulator", "kind", "model", "generator", "interface", "code"),
     [
         ("icarus", "gallager-b", "timing", "area", "axis", "irregular"),
-        ("icarus", "gallager-b", "flip", "speed", "parallel", "regular"),
+        case("icarus", "gallager-b", "flip", "speed", "parallel", "regular", quick=True),
         ("icarus", "majority", "timing", "speed", "axis", "regular"),
         ("icarus", "majority-syndrome", "flip", "area", "parallel", "even-degree"),
         ("verilator", "gallager-b", "timing", "speed", "axis", "even-degree"),

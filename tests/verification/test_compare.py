@@ -53,6 +53,17 @@ def test_a_bug_in_the_verilog_shows_in_its_rate_and_is_saved(tmp_path, engine):
     assert (again.mismatches, again.frames[0].iterations) == (0, 1)
 
 
+@pytest.mark.parametrize("engine", ["rtl"])
+def test_every_verilog_file_is_read(tmp_path, cli, engine):
+    text = noisygate.to_verilog(DECODER, TIMING)
+    top = re.search(r"^module noisygate_decoder\b.*?endmodule", text, re.DOTALL | re.MULTILINE)[0]
+    (tmp_path / "a.v").write_text(top + "\n")
+    (tmp_path / "b.v").write_text(text.replace(top, ""))
+    files = ["--verilog", tmp_path / "a.v", "--verilog", tmp_path / "b.v"]
+    options = ["--max-iterations", 6, "--faults", "timing", "--p", 0.1, "--frames", 20]
+    assert cli("compare", "pg-7", *options, *files, "--engine", engine).status == 0
+
+
 def test_a_netlist_that_never_answers_is_a_failed_check(tmp_path, cli):
     silent = edited(tmp_path, "out_valid", "1'b0")
     options = ["--max-iterations", 6, "--faults", "timing", "--p", 0.1, "--engine", "netlist"]

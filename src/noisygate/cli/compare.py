@@ -26,7 +26,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--frames", type=options.count, metavar="N", help="default 1,000, or 1e6 on netlist")
     options.add_engine(parser, "rtl (default), held against golden; or netlist, against fast")
     options.add_simulator(parser)
-    add("--verilog", metavar="FILE", help="your own copy of the export")
+    add(
+        "--verilog",
+        action="append",
+        metavar="FILE",
+        help="an edited or synthesized copy of the export; repeat for cell libraries",
+    )
     add("--save-failures", default=_FOLDER, metavar="DIR", help=f"default {_FOLDER}")
     options.add_seed(parser)
     options.add_workers(parser)

@@ -14,12 +14,12 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
-from typing import NamedTuple
 
 from cocotb_tools import config
 
 from noisygate import cache, values
 from noisygate.eda import tools
+from noisygate.eda.bundle import Bundle
 from noisygate.errors import InputError
 
 WAVEFORM = "waves.vcd"
@@ -30,32 +30,14 @@ _TIMESCALE = "1ns/1ps"
 _UNIT_BYTES = 3_000_000
 
 
-class Source(NamedTuple):
-    """Verilog text, and the user's file that it was read from, if any."""
-
-    text: str
-    path: Path | None = None
-
-
 @dataclass(frozen=True)
-class Design:
-    sources: Sequence[Source]
-    top: str
+class Toplevel:
+    """Verilog to simulate: its top module's `name`, and the `ports` that cocotb must reach."""
+
+    bundle: Bundle
+    name: str
     ports: Sequence[str]
     waves: bool = False
-
-    @property
-    def name(self) -> str:
-        """What messages call it."""
-        return str(self.sources[0].path or "the exported Verilog")
-
-    @property
-    def files(self) -> list[str]:
-        return [f"source{number}.v" for number in range(len(self.sources))]
-
-    @property
-    def include_flags(self) -> list[str]:
-        return [f"-I{path.resolve().parent}" for _, path in self.sources if path]
 
 
 def require(simulator: str) -> tools.Tool:
@@ -63,26 +45,22 @@ def require(simulator: str) -> tools.Tool:
     return tools.require(_SIMULATORS[values.choice(simulator, "--simulator", _SIMULATORS)][0])
 
 
-def build(simulator: str, design: Design, scratch: Path) -> list[str]:
-    """The command that runs the design with cocotb loaded."""
+def build(simulator: str, design: Toplevel, scratch: Path) -> list[str]:
+    """The command that runs the design with cocotb loaded, in the folder `scratch`."""
     tool = require(simulator)
     _, compile_design, command = _SIMULATORS[simulator]
 
     def fill(folder: Path) -> None:
-        for file, source in zip(design.files, design.sources, strict=True):
-            (folder / file).write_text(source.text, encoding="utf-8")
+        design.bundle.write(folder)
         try:
             compile_design(tool, design, folder)
         finally:
-            for file in design.files:
+            for file in design.bundle.texts:
                 (folder / file).unlink()
 
-    texts = [source.text for source in design.sources]
-    if any("`include" in text for text in texts):
-        # An included file may have changed although these texts have not.
-        fill(scratch)
-        return command(tool, scratch, design.waves)
-    key = repr((_toolchain(tool), design.top, design.ports, design.waves, texts))
+    # $readmem opens its file only when the simulation runs.
+    design.bundle.write(scratch)
+    key = repr((_toolchain(tool), design.name, design.ports, design.waves, design.bundle.digest))
     return command(tool, cache.entry(simulator, key, fill), design.waves)
 
 
@@ -90,11 +68,11 @@ def _toolchain(tool: tools.Tool) -> str:
     return repr((_RECIPE, tool, version("cocotb"), config.libs_dir))
 
 
-def _run(command: Sequence[object], folder: Path, design: Design | None = None) -> str:
+def _run(command: Sequence[object], folder: Path, design: Toplevel | None = None) -> str:
     """The program's output. If it fails, the error is its first complaint, in the user's terms."""
     program = Path(str(command[0])).name
     # Verilog can make a compiler loop for ever, so allow for its size and no more.
-    seconds = 300 + sum(len(text) for text, _ in design.sources) // 1000 if design else None
+    seconds = 300 + sum(map(len, design.bundle.texts.values())) // 1000 if design else None
     try:
         process = subprocess.run(
             [str(word) for word in command],
@@ -122,31 +100,33 @@ def _run(command: Sequence[object], folder: Path, design: Design | None = None) 
     raise InputError(_explain(complaint, design, program))
 
 
-def _explain(complaint: str, design: Design, program: str) -> str:
+def _explain(complaint: str, design: Toplevel, program: str) -> str:
+    bundle = design.bundle
     if re.search("find the root module|top-module.*not found|No top level", complaint):
-        return f"{design.name} has no module {design.top}. Give its top module with --name."
-    place = design.name
-    if found := re.search(r"(?:\./)?source(\d+)\.v:(\d+)(?::\d+)?:(.*)", complaint):
-        place = f"{design.sources[int(found[1])].path or design.name}, line {found[2]}"
-        complaint = found[3]
-    cause = complaint.strip().removeprefix("error: ").rstrip(".")
-    if not design.sources[0].path:
+        return f"{bundle.name} has no module {design.name}. Give its top module with --name."
+    place = bundle.name
+    if found := re.search(r"((?:source|included)\d+\.v):(\d+)(?::\d+)?:(.*)", complaint):
+        place, complaint = f"{bundle.locate(found[1])}, line {found[2]}", found[3]
+    cause = bundle.locate(complaint).strip().removeprefix("error: ").rstrip(".")
+    if not bundle.paths:
         return f"{program} cannot compile {place}: {cause}. Try the other --simulator."
+    if re.search("include file", cause, re.I):
+        return f"{place}: {cause}. Give its path from the folder of the file that includes it."
     if re.search("Unknown module type|Cannot find file containing module", cause):
         return f"{place}: {cause}. Add the file that defines it with another --verilog."
     return f"{place}: {cause}. Correct it so that {program} compiles it."
 
 
-def _compile_icarus(tool: tools.Tool, design: Design, folder: Path) -> None:
+def _compile_icarus(tool: tools.Tool, design: Toplevel, folder: Path) -> None:
     (folder / "options").write_text(f"+timescale+{_TIMESCALE}\n")
-    command = [tool.path, "-g2012", "-f", "options", "-o", "design.vvp", "-s", design.top]
+    command = [tool.path, "-g2012", "-f", "options", "-o", "design.vvp", "-s", design.name]
     if design.waves:
         (folder / "waves.v").write_text(
             f'module \\noisygate.waves ; initial begin $dumpfile("{WAVEFORM}");'
-            f" $dumpvars(0, {design.top}); end endmodule\n"
+            f" $dumpvars(0, {design.name}); end endmodule\n"
         )
         command += ["-s", "noisygate.waves", "waves.v"]
-    _run([*command, *design.include_flags, *design.files], folder, design)
+    _run([*command, *design.bundle.units], folder, design)
 
 
 def _icarus_command(tool: tools.Tool, folder: Path, waves: bool) -> list[str]:
@@ -156,18 +136,18 @@ def _icarus_command(tool: tools.Tool, folder: Path, waves: bool) -> list[str]:
     return [str(vvp), "-n", "-m", str(library), str(folder / "design.vvp"), dump]
 
 
-def _compile_verilator(tool: tools.Tool, design: Design, folder: Path) -> None:
+def _compile_verilator(tool: tools.Tool, design: Toplevel, folder: Path) -> None:
     # With only its ports public, Verilator may optimise the rest away: far less to compile.
-    public = [f'public_flat_rw -module "{design.top}" -var "{port}"' for port in design.ports]
+    public = [f'public_flat_rw -module "{design.name}" -var "{port}"' for port in design.ports]
     (folder / "ports.vlt").write_text("\n".join(["`verilator_config", *public, ""]))
     options = f"--cc --vpi --no-timing --prefix Vtop -Mdir cpp --timescale {_TIMESCALE}".split()
-    options += ["-Wno-fatal", "-Wno-lint", "-Wno-style", "--top-module", design.top]
+    options += ["-Wno-fatal", "-Wno-lint", "-Wno-style", "--top-module", design.name]
     # Yosys writes a concatenation on one line, however long.
     options += ["--preproc-token-limit", "10000000"]
     # These optimisations make more C++ than a regression's few clocks can pay for.
     options += ["-fno-expand", "-fno-dfg", "-fno-table", "-fno-inline"]
-    options += ["--trace"] * design.waves + design.include_flags
-    _run([tool.path, *options, "ports.vlt", *design.files], folder, design)
+    options += ["--trace"] * design.waves
+    _run([tool.path, *options, "ports.vlt", *design.bundle.units], folder, design)
 
     compiler, runtime = _verilator_runtime(tool, design.waves)
     generated = folder / "cpp"
@@ -225,7 +205,7 @@ def _verilator_command(tool: tools.Tool, folder: Path, waves: bool) -> list[str]
     return [str(folder / "design"), *(["--trace", "--trace-file", WAVEFORM] * waves)]
 
 
-_Compile = Callable[[tools.Tool, Design, Path], None]
+_Compile = Callable[[tools.Tool, Toplevel, Path], None]
 _Command = Callable[[tools.Tool, Path, bool], list[str]]
 _SIMULATORS: dict[str, tuple[str, _Compile, _Command]] = {
     "icarus": ("iverilog", _compile_icarus, _icarus_command),

@@ -20,16 +20,17 @@ from noisygate.channel import ChannelSpec
 from noisygate.cores import worker_count
 from noisygate.decoders.gates import GATE_KINDS
 from noisygate.decoders.spec import DecoderSpec
+from noisygate.eda.bundle import VerilogFiles, file_list
 from noisygate.engines.counts import Counts
 from noisygate.engines.frames import golden_frames
 from noisygate.engines.golden import GoldenDecoder
 from noisygate.engines.replay_file import Replay
-from noisygate.engines.rtl.mismatch import Mismatch, save_mismatch
+from noisygate.engines.rtl.mismatch import Mismatch, check_folder, save_mismatch
 from noisygate.errors import InputError
 from noisygate.faults.spec import NO_FAULTS, FaultSpec
 from noisygate.hardware.generators.model import obtained, on_chip_draws
 from noisygate.hardware.ports import has_generator
-from noisygate.hardware.spec import DEFAULT_HARDWARE, HardwareSpec
+from noisygate.hardware.spec import DEFAULT_HARDWARE, HardwareSpec, check_specs
 from noisygate.progress import Progress
 from noisygate.textfile import FilePath
 
@@ -99,7 +100,7 @@ def compare(
     seed: int = 0,
     engine: str = "rtl",
     simulator: str = "icarus",
-    verilog: FilePath | None = None,
+    verilog: VerilogFiles = None,
     workers: int | None = None,
     save_failures: FilePath | None = None,
     progress: bool = False,
@@ -108,6 +109,9 @@ def compare(
 
     `verilog` is a file to use in place of the export.
     """
+    check_specs(decoder, faults, hardware)
+    check_folder(save_failures)
+    verilog = file_list(verilog)
     decoder.require_gates("compare")
     values.choice(engine, "--engine", DEFAULT_FRAMES)
     point = Point(
@@ -146,7 +150,7 @@ def compare(
 
 
 def _simulator_against_golden(
-    point: Point, hardware: HardwareSpec, verilog: FilePath | None, frames: int, bar: Progress
+    point: Point, hardware: HardwareSpec, verilog: VerilogFiles, frames: int, bar: Progress
 ) -> _Totals:
     from noisygate.eda import simulators
     from noisygate.engines.rtl.runner import run_replay
@@ -194,16 +198,16 @@ def _simulator_against_golden(
 def _netlist_against_fast(
     point: Point,
     hardware: HardwareSpec,
-    verilog: FilePath | None,
+    verilog: VerilogFiles,
     frames: int,
     workers: int,
     bar: Progress,
 ) -> _Totals:
     from noisygate.verification.lockstep import Agreement, compare_batch
 
-    text = None if verilog is None else textfile.read_text(verilog)
+    text = "\n".join(map(textfile.read_text, file_list(verilog))) if verilog else None
     if text is not None and not text.strip():
-        raise InputError(f"{verilog} is empty. Give the Verilog of a decoder.")
+        raise InputError(f"{file_list(verilog)[0]} is empty. Give the Verilog of a decoder.")
     totals, stop = _Totals(), threading.Event()
 
     def check_stop() -> None:
@@ -224,7 +228,9 @@ def _netlist_against_fast(
                     bar.count(totals.rtl.frames, frames)
         except InputError as error:
             # Yosys reads a copy, under a name of its own.
-            raise InputError(str(error).replace("design.v", str(verilog or "design.v"))) from None
+            raise InputError(
+                str(error).replace("design.v", str([*file_list(verilog), "design.v"][0]))
+            ) from None
         finally:
             stop.set()
     return totals

@@ -12,16 +12,17 @@ from noisygate import textfile, values
 from noisygate.channel import ChannelSpec, parse_positions
 from noisygate.decoders.gates import GATE_KINDS
 from noisygate.decoders.spec import DecoderSpec
+from noisygate.eda.bundle import VerilogFiles
 from noisygate.engines.golden import Outcome
 from noisygate.engines.replay_file import Frame
 from noisygate.engines.rtl.jobs import Scenario
-from noisygate.engines.rtl.mismatch import FAILURES_FOLDER, Mismatch, save_mismatch
-from noisygate.engines.rtl.runner import Simulation, VerilogFiles
+from noisygate.engines.rtl.mismatch import FAILURES_FOLDER, Mismatch, check_folder, save_mismatch
+from noisygate.engines.rtl.runner import Simulation
 from noisygate.errors import InputError, InputWarning
 from noisygate.faults.spec import NO_FAULTS, FaultSpec
 from noisygate.hardware.generators.model import obtained
 from noisygate.hardware.ports import has_generator
-from noisygate.hardware.spec import DEFAULT_HARDWARE, HardwareSpec
+from noisygate.hardware.spec import DEFAULT_HARDWARE, HardwareSpec, check_specs
 from noisygate.progress import Progress
 from noisygate.textfile import FilePath
 from noisygate.verification.coverage import Bin, Tally, coverage
@@ -136,6 +137,8 @@ def verify(
     `error_pattern`, p is chosen to suit the decoder. Each mismatch is saved as a replay file in
     the folder `save_failures`, unless that is None.
     """
+    check_specs(decoder, faults, hardware)
+    check_folder(save_failures)
     decoder.require_gates("Verilog")
     faults.check(decoder)
     frames = values.whole(frames, "--frames", 1, MOST_FRAMES)
@@ -158,6 +161,13 @@ def verify(
         runs = simulation.run(
             design, scenarios, verdict_only=True, watch=watch, progress=bar.count_frames
         )
+    if not runs[-1].mismatches and any(run.events["handshakes_in_reset"] for run in runs):
+        warnings.warn(
+            f"{design.bundle.name} does not hold s_axis_tready and m_axis_tvalid low in reset, so "
+            "beats sent then are lost. An older noisygate exported it: export it again.",
+            InputWarning,
+            stacklevel=2,
+        )
     results = []
     for name, tally in tallies.items():
         own = [run for run, scenario in zip(runs, scenarios, strict=False) if scenario.name == name]
@@ -169,7 +179,7 @@ def verify(
 
     settings = decoder.settings() | faults.settings() | channel.settings() | hardware.settings()
     settings |= {"frames": frames, "seed": seed, "simulator": simulator}
-    settings["verilog"] = [str(source.path) for source in design.sources if source.path]
+    settings["verilog"] = design.bundle.paths
     on_chip = has_generator(faults, hardware)
     return Verification(
         settings,

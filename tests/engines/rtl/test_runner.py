@@ -16,7 +16,7 @@ from noisygate.eda import simulators
 from noisygate.engines.frames import golden_frames
 from noisygate.engines.golden import GoldenDecoder
 from noisygate.engines.replay_file import Frame, Replay, read_replay
-from noisygate.engines.rtl import launch, runner
+from noisygate.engines.rtl import runner
 from noisygate.engines.rtl.mismatch import save_mismatch
 from noisygate.engines.rtl.runner import run_replay
 from noisygate.errors import InputError
@@ -129,7 +129,7 @@ def test_loop_without_delay_is_ended(edited, monkeypatch, loop):
 
 
 def test_bench_that_ran_no_test_fails(monkeypatch):
-    monkeypatch.setattr(launch, "BENCH_MODULE", "noisygate.errors")
+    monkeypatch.setattr(runner, "BENCH_MODULE", "noisygate.errors")
     run = run_replay(random_replay())
     assert len(run.mismatches) == 20 and "ran no test" in str(run.mismatches[0])
 
@@ -158,11 +158,29 @@ def test_threads_share_one_build_and_leave_the_process_alone(tmp_path, monkeypat
     assert dict(os.environ) == environment
 
 
-def test_changed_include_is_compiled_again(edited, tmp_path):
-    file = edited(DECODER, TIMING, PARALLEL, '`include "mask.vh"', out_word="raw_out_word ^ `MASK")
-    for mask in (0, 1):
-        (tmp_path / "mask.vh").write_text(f"`define MASK {mask}\n")
-        assert bool(run_replay(random_replay(frames=2), verilog=file).mismatches) == mask
+@pytest.mark.parametrize("simulator", ["icarus", "verilator"])
+def test_relative_include_and_memory_file_are_read_afresh(edited, tmp_path, simulator):
+    file = edited(
+        DECODER, TIMING, PARALLEL, '`include "my parts/rom.vh"', out_word="raw_out_word ^ rom[1]"
+    )
+    (tmp_path / "my parts").mkdir()
+    rom = 'reg [6:0] rom [0:1];\ninitial $readmemh("../masks.hex", rom);\n'
+    (tmp_path / "my parts" / "rom.vh").write_text(rom)
+
+    def differs():
+        return bool(
+            run_replay(random_replay(frames=2), simulator=simulator, verilog=file).mismatches
+        )
+
+    with pytest.raises(InputError, match=r"edited copy\.v: \$readmem cannot find \.\./masks"):
+        differs()
+    (tmp_path / "masks.hex").write_text("7f\n00\n")
+    assert not differs()
+    if simulator == "icarus":
+        (tmp_path / "my parts" / "rom.vh").write_text(rom.replace("0:1", "1:2"))
+        assert differs()
+        (tmp_path / "masks.hex").write_text("00\n7f\n")
+        assert not differs()
 
 
 def test_waveform_holds_the_ports(tmp_path):
@@ -189,6 +207,7 @@ def test_verilator_takes_wide_ports_a_waveform_and_a_folder_with_spaces(tmp_path
     [
         ("module noisygate_decoder;\n\nassign = ;\nendmodule\n", r"mine\.v, line 3: syntax error"),
         ("module other;\nendmodule\n", "has no module noisygate_decoder. Give .* --name"),
+        ('\n`include "gone.vh"\n', r"mine\.v, line [23]: .*gone\.vh.* from the folder"),
         ("", "has no module noisygate_decoder"),
         ("module noisygate_decoder;\nLUT4 a();\nendmodule\n", "line 2: .*LUT4.* another --verilog"),
     ],

@@ -5,11 +5,12 @@ import pytest
 from noisygate.codes.catalogue import load_code
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.eda import yosys
-from noisygate.errors import InputWarning
+from noisygate.errors import InputError, InputWarning
 from noisygate.faults.models import FaultModel
 from noisygate.faults.spec import NO_FAULTS, FaultSpec
 from noisygate.hardware.export import to_verilog
 from noisygate.hardware.spec import HardwareSpec
+from noisygate.verification.compare import compare
 from noisygate.verification.scenarios import telling_p
 from noisygate.verification.verify import verify
 
@@ -82,6 +83,16 @@ BUSY = "reg was = 0; always @(posedge clk) was <= ~was;"
         (AXIS, {"m_axis_tdata": "raw_m_axis_tdata | {m_axis_tlast, 2'b0}"}, "padding"),
         (AXIS, {"m_axis_tuser": "m_axis_tlast ? raw_m_axis_tuser : 0"}, "between the beats"),
         (AXIS, {"s_axis_tlast": "0"}, ""),
+        (
+            AXIS,
+            {"s_axis_tready": "raw_s_axis_tready | rst"},
+            "s_axis_tready is not low while reset",
+        ),
+        (
+            AXIS,
+            {"m_axis_tvalid": "raw_m_axis_tvalid | rst"},
+            "m_axis_tvalid is not low while reset",
+        ),
         (ON_CHIP, {"seed": "seed ^ 64'h8000000000000000"}, ""),
         (
             ON_CHIP,
@@ -97,6 +108,37 @@ def test_each_kind_of_bug_is_found_and_named(edited, design, edit, complaint):
     verification = check(*design, verilog=edited(*design, **edit), frames=frames)
     assert not verification and verification.to_json()["passed"] is False
     assert complaint in str(verification.mismatches[0])
+
+
+def test_first_releases_copy_only_gets_a_warning_for_its_handshake_in_reset(edited):
+    file = edited(*AXIS, s_axis_tready="raw_s_axis_tready | rst")
+    header = "// Module noisygate_decoder: a gallager-b decoder, made by noisygate 0.1.0 with\n"
+    file.write_text(header + file.read_text())
+    with pytest.warns(InputWarning, match="low in reset.*export it again"):
+        assert check(*AXIS, verilog=file)
+
+
+@pytest.mark.parametrize("function", [verify, compare])
+@pytest.mark.parametrize(
+    ("design", "options", "message"),
+    [
+        ((PG7,), {}, "decoder must be a DecoderSpec"),
+        ((DECODER, "flip"), {}, "faults must be a FaultSpec"),
+        ((DECODER, TIMING, "axis"), {}, "hardware must be a HardwareSpec"),
+        ((DECODER,), {"verilog": [3]}, "verilog must name a file"),
+        ((DECODER,), {"verilog": "module a;\nendmodule"}, "not hold its text"),
+        ((DECODER,), {"save_failures": True}, "save_failures must name a folder"),
+        ((DECODER,), {"p": [0.1, 0.2]}, "--p"),
+        ((DECODER,), {"frames": "many"}, "--frames"),
+        ((DECODER,), {"seed": None}, "--seed"),
+        ((DECODER,), {"simulator": None}, "--simulator"),
+        ((DECODER,), {"codewords": 0}, "--codewords"),
+        ((DECODER,), {"error_pattern": 1.5}, "--error-pattern"),
+    ],
+)
+def test_argument_of_the_wrong_type_is_named(function, design, options, message):
+    with pytest.raises(InputError, match=message):
+        function(*design, **{"p": 0.1} | options)
 
 
 def test_synthesized_copy_passes_with_its_cell_library(tmp_path):

@@ -57,7 +57,12 @@ class Bench:
         while left:
             # A mismatch spoils the gates' memory, so the next frame starts from the model's.
             first = next(taken, None) or next(jobs)
-            await self._reset(scene, first)
+            if awake := await self._reset(scene, first):
+                events["handshakes_in_reset"] += 1
+                if self._setup.checks_reset:
+                    self.mismatches += 1
+                    yield Report(None, Problem(f"{awake} is not low while reset is active"))
+                    break
             supply = itertools.chain([first], taken, jobs)
             board = Scoreboard(self._pins, self._setup, supply, events)
             report = None
@@ -138,15 +143,15 @@ class Bench:
             for port in (*scene.levels, *pins.draw_ports):
                 pins.scramble(port)
 
-    async def _reset(self, scene: Scene, first: Job) -> None:
-        """One clock of reset must do, whatever the other inputs say."""
+    async def _reset(self, scene: Scene, first: Job) -> str | None:
+        """One clock must do, whatever the other inputs say. Gives a handshake that stayed up."""
         pins = self._pins
         for port in self._setup.inputs:
             if scene.pace.garbage and port != "clk":
                 pins.scramble(port)
             else:
                 pins.drive(port, 0)
-        await self._pulse({**scene.levels, "rst": 1})
+        awake = await self._pulse({**scene.levels, "rst": 1})
         quiet = {"rst": 0, pins.names.in_valid: 0}
         if "load_previous" in pins.widths:
             if any(first.previous):
@@ -155,14 +160,19 @@ class Bench:
             quiet["load_previous"] = 0
         for port, level in quiet.items():
             pins.drive(port, level)
+        return awake
 
-    async def _pulse(self, levels: dict[str, int]) -> None:
+    async def _pulse(self, levels: dict[str, int]) -> str | None:
         self._start_clock()
         for port, level in levels.items():
             self._pins.drive(port, level)
         await self._high
+        names = self._pins.names
+        quiet = (names.in_ready, names.out_valid) * self._setup.is_axis
+        awake = next((port for port in quiet if self._pins.dut[port].value != 0), None)
         self._pins.drive("clk", 1)
         await self._high
+        return awake
 
     def _show_progress(self) -> None:
         self._frames += 1

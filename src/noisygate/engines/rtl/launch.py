@@ -1,36 +1,45 @@
 """Runs the bench in a simulator's process."""
 
 import os
+import re
 import signal
 import subprocess
 import sys
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from pathlib import Path
 
 import find_libpython
 from cocotb_tools import config
 from cocotb_tools.check_results import get_results
 
-from noisygate.eda import tools
+from noisygate.eda import simulators, tools
+from noisygate.eda.simulators import Toplevel
 from noisygate.engines.rtl.plan import PROGRESS_MARK
 from noisygate.errors import InputError
 
-BENCH_MODULE = "noisygate.engines.rtl.bench"
 _RESULTS = "results.xml"
+_MISSING_DATA = re.compile(
+    r"\$readmem[bh]: Unable to open (.*) for reading|: (.*):\d+: \$readmem file not found"
+)
 # A caller's own cocotb settings, such as a test filter, must not reach this bench.
 _FOREIGN = ("COCOTB_", "GPI_", "PYGPI_", "PYTEST_", "COVERAGE", "RANDOM_SEED", "GUI")
 
 
 def launch(
-    command: Sequence[str], top: str, folder: Path, progress: Callable[[int], object] | None
+    simulator: str,
+    design: Toplevel,
+    module: str,
+    folder: Path,
+    progress: Callable[[int], object] | None = None,
 ) -> str | None:
-    """Run the plan that is in `folder`. Returns why the bench did not reach its end, if so."""
+    """Run the cocotb tests of a Python module in `folder`. Returns why they failed, if they did."""
     log: deque[str] = deque(maxlen=200)
+    command = simulators.build(simulator, design, folder)
     with subprocess.Popen(
         command,
         cwd=folder,
-        env=_environment(top),
+        env=_environment(design.name, module),
         stdin=subprocess.DEVNULL,
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
@@ -41,6 +50,7 @@ def launch(
             for line in process.stdout or ():
                 if not line.startswith(PROGRESS_MARK):
                     log.append(line.strip())
+                    _refuse_missing_data(line, design)
                 elif progress:
                     progress(int(line.split()[1]))
             process.wait()
@@ -61,7 +71,16 @@ def launch(
     return f"the simulator stopped: {cause}" if ran else f"the bench ran no test: {cause}"
 
 
-def _environment(top: str) -> dict[str, str]:
+def _refuse_missing_data(line: str, design: Toplevel) -> None:
+    """Simulators go on with an empty memory, which would then pass for a bug in the design."""
+    if found := _MISSING_DATA.search(line):
+        raise InputError(
+            f"{design.bundle.name}: $readmem cannot find {found[1] or found[2]}. Give its path "
+            "as one string, from the folder of the file that names it."
+        )
+
+
+def _environment(top: str, module: str) -> dict[str, str]:
     libpython = os.environ.get("LIBPYTHON_LOC") or find_libpython.find_libpython()
     if not libpython:
         raise InputError(
@@ -78,7 +97,7 @@ def _environment(top: str) -> dict[str, str]:
         "GPI_USERS": f"{libpython};{config.pygpi_entry_point()}",
         "TOPLEVEL_LANG": "verilog",
         "COCOTB_TOPLEVEL": top,
-        "COCOTB_TEST_MODULES": BENCH_MODULE,
+        "COCOTB_TEST_MODULES": module,
         "COCOTB_RESULTS_FILE": _RESULTS,
         "COCOTB_REWRITE_ASSERTION_FILES": "",
         "COCOTB_LOG_LEVEL": "WARNING",

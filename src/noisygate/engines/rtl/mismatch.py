@@ -7,6 +7,7 @@ from pathlib import Path
 
 from noisygate.decoders.gates import Gate
 from noisygate.engines.replay_file import Replay, write_replay
+from noisygate.errors import InputError
 
 FAILURES_FOLDER = "noisygate-failures"
 
@@ -39,6 +40,14 @@ class Mismatch:
             "gate": str(self.gate) if self.gate else None,
             "problem": self.problem,
         }
+
+
+def check_folder(folder: object) -> None:
+    """Before the run, since a slip would otherwise show only once there is a mismatch to lose."""
+    if not isinstance(folder, str | os.PathLike | None):
+        raise InputError(
+            f"save_failures must name a folder, or be None, not {type(folder).__name__}."
+        )
 
 
 def save_mismatch(mismatch: Mismatch, folder: str | os.PathLike[str] = FAILURES_FOLDER) -> Path:

@@ -90,6 +90,8 @@ class Setup:
     scenes: list[Scene]
     # Whether to stop after a few mismatches, or to run every frame whatever happens.
     gives_up: bool
+    # Whether a stream's handshake that is up in reset is a mismatch, or is only counted.
+    checks_reset: bool
     # CPU time that one clock may take before the design counts as caught in a loop.
     clock_seconds: float
 

@@ -1,6 +1,5 @@
-"""Runs frames through the exported Verilog, and holds it against the golden model."""
+"""Runs frames through the exported Verilog, and compares it with the golden model."""
 
-import os
 import tempfile
 from collections import Counter
 from collections.abc import Callable, Sequence
@@ -11,7 +10,8 @@ from noisygate import textfile, values
 from noisygate.decoders.gates import Gate
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.eda import simulators
-from noisygate.eda.simulators import Design, Source
+from noisygate.eda.bundle import Bundle, VerilogFiles, file_list
+from noisygate.eda.simulators import Toplevel
 from noisygate.engines.golden import Outcome
 from noisygate.engines.replay_file import Replay
 from noisygate.engines.rtl import plan
@@ -23,13 +23,14 @@ from noisygate.errors import InputError
 from noisygate.faults.spec import FaultSpec
 from noisygate.hardware.export import modules
 from noisygate.hardware.generators.constants import SEEDING_STEPS
+from noisygate.hardware.header import predates_reset_rule
 from noisygate.hardware.ports import clocks_per_iteration, has_generator, ports
 from noisygate.hardware.spec import DEFAULT_HARDWARE, HardwareSpec
 from noisygate.textfile import FilePath
 
-VerilogFiles = FilePath | Sequence[FilePath] | None
 OnFrames = Callable[[int], object] | None
 
+BENCH_MODULE = "noisygate.engines.rtl.bench"
 # CPU seconds that one clock of a small design may take; larger ones get more.
 CLOCK_SECONDS = 10.0
 
@@ -85,7 +86,7 @@ class Simulation:
 
     def run(
         self,
-        design: Design,
+        design: Toplevel,
         scenarios: Sequence[Scenario],
         *,
         verdict_only: bool = False,
@@ -98,9 +99,8 @@ class Simulation:
         """
         with tempfile.TemporaryDirectory(prefix="noisygate-") as name:
             folder = Path(name)
-            command = simulators.build(self.simulator, design, folder)
-            setup = self._write_plan(folder, scenarios, verdict_only, watch)
-            stopped = launch(command, design.top, folder, progress)
+            setup = self._write_plan(folder, design, scenarios, verdict_only, watch)
+            stopped = launch(self.simulator, design, BENCH_MODULE, folder, progress)
             first = next(plan.read_items(plan.reports_file(folder, 0)), None)
             if isinstance(first, WrongPort):
                 raise InputError(_port_complaint(design, first, setup))
@@ -117,20 +117,24 @@ class Simulation:
             progress(sum(run.frames for run in runs))
         return runs
 
-    def design(self) -> Design:
+    def design(self) -> Toplevel:
         """The Verilog to run. A missing simulator or a bad option shows here, before any work."""
         simulators.require(self.simulator)
         self.faults.check(self.decoder)
         names = sorted({*ports(self.decoder, self.faults, self.hardware), *plan.OPTIONAL_PORTS})
-        files = [self.verilog] if isinstance(self.verilog, str | os.PathLike) else self.verilog
-        sources = [
-            Source(textfile.read_text(file), Path(file).expanduser()) for file in files or ()
-        ]
-        sources = sources or [Source(modules(self.decoder, self.faults, self.hardware))]
-        return Design(sources, self.hardware.name, names, waves=self.vcd is not None)
+        if files := file_list(self.verilog):
+            bundle = Bundle.read(files)
+        else:
+            bundle = Bundle.of_text(modules(self.decoder, self.faults, self.hardware))
+        return Toplevel(bundle, self.hardware.name, names, waves=self.vcd is not None)
 
     def _write_plan(
-        self, folder: Path, scenarios: Sequence[Scenario], gives_up: bool, watch: Watcher | None
+        self,
+        folder: Path,
+        design: Toplevel,
+        scenarios: Sequence[Scenario],
+        gives_up: bool,
+        watch: Watcher | None,
     ) -> plan.Setup:
         decoder, hardware, scenes = self.decoder, self.hardware, []
         for number, scenario in enumerate(scenarios):
@@ -148,6 +152,8 @@ class Simulation:
             timing=self._timing(),
             scenes=scenes,
             gives_up=gives_up,
+            checks_reset=gives_up
+            and not any(map(predates_reset_rule, design.bundle.texts.values())),
             clock_seconds=CLOCK_SECONDS * (1 + (decoder.code.edges / 2000) ** 2),
         )
         plan.write_items(folder / plan.SETUP_FILE, [setup])
@@ -193,7 +199,7 @@ class Simulation:
         return Mismatch(frame, problem.iteration, gate, problem.text, replay, scenario.name)
 
 
-def _port_complaint(design: Design, wrong: WrongPort, setup: plan.Setup) -> str:
+def _port_complaint(design: Toplevel, wrong: WrongPort, setup: plan.Setup) -> str:
     needed = setup.widths.get(wrong.name)
     if wrong.width is None:
         cause = f"has no port {wrong.name}, which these options need"
@@ -202,6 +208,6 @@ def _port_complaint(design: Design, wrong: WrongPort, setup: plan.Setup) -> str:
     else:
         cause = f"has {wrong.width} bits in {wrong.name}, and these options need {needed}"
     return (
-        f"{design.name}: {design.top} {cause}. "
+        f"{design.bundle.name}: {design.name} {cause}. "
         "Give the code and options that the file was exported with; its header lists them."
     )
