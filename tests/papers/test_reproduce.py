@@ -17,8 +17,8 @@ from noisygate.decoders.soft import decode, receive, simulate_frames
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.eda import tools
 from noisygate.errors import InputError
-from noisygate.papers.desk import Desk, campaign_text
 from noisygate.papers.min_sum import FailuresByWeight
+from noisygate.papers.output import FigureOutput, campaign_text
 from noisygate.papers.probabilistic import p1_without_saturation
 from noisygate.papers.reproduce import FIGURES, PAPERS, reproduce
 from noisygate.papers.timing import count_dependent_frames
@@ -185,8 +185,8 @@ def test_kept_netlist_points_agree_with_the_formula_or_the_fast_engine(name):
 def test_kept_data_follow_from_the_kept_results(tmp_path, monkeypatch, name):
     shutil.copy(KEPT / "min-sum-by-weight.csv", tmp_path)
     results = read_results(KEPT / f"{name}.results.csv")
-    monkeypatch.setattr(Desk, "run_campaign", lambda desk: results)
-    FIGURES[name](Desk(name, tmp_path, quick=True))
+    monkeypatch.setattr(FigureOutput, "run_campaign", lambda output: results)
+    FIGURES[name](FigureOutput(name, tmp_path, quick=True))
     made, kept = (
         {tuple(row.values())[:4]: float(row["fer"]) for row in table(folder / f"{name}.csv")}
         for folder in (tmp_path, KEPT)

@@ -3,6 +3,7 @@
 import dataclasses
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from noisygate.campaign.limits import Limits
 from noisygate.campaign.point import Point
@@ -12,12 +13,16 @@ from noisygate.campaign.tally import Job
 from noisygate.channel import ChannelSpec
 from noisygate.decoders.gates import GATE_KINDS, Gate
 from noisygate.decoders.spec import DecoderSpec
+from noisygate.errors import InputError
 from noisygate.faults.spec import NO_FAULTS, FaultSpec
 from noisygate.textfile import FilePath
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 _DEFAULT_ERRORS = 400
 _DEFAULT_FRAMES = 200_000
-# Every gate is held against the baseline, so it is measured for longer.
+# Every gate is compared with the baseline, so it is measured for longer.
 _BASELINE_FACTOR = 16
 
 
@@ -46,30 +51,28 @@ class Sensitivity:
     def to_json(self) -> dict[str, object]:
         return {"baseline": self.baseline.to_json(), "gates": [g.to_json() for g in self.gates]}
 
-    def plot(self, path: FilePath) -> None:
-        from noisygate.plots.plot import COLOURS, figure
+    def plot(self, path: FilePath | None = None) -> "list[Axes]":
+        """Draw each gate's FER, to a .png, .svg or .pdf if given. Returns the axes of each kind."""
+        from noisygate.plots.chart import BLACK, Curve, Dot, Panel, draw
+        from noisygate.plots.curves import dot_of
 
-        with figure(path, (6.5, 3.2)) as drawing:
-            for axes, kind in zip(drawing.subplots(1, 2, sharey=True), GATE_KINDS, strict=True):
-                for value, colour in zip((0, 1), COLOURS, strict=False):
-                    own = [g for g in self.gates if g.gate.startswith(kind) and g.value == value]
-                    numbers = [int(gate.gate.partition(":")[2]) for gate in own]
-                    seen = {at: gate.result for at, gate in zip(numbers, own, strict=True)}
-                    rates = {at: result.fer for at, result in seen.items() if result.frame_errors}
-                    bounds = {at: result.fer_high for at, result in seen.items() if at not in rates}
-                    style = {"color": colour, "markersize": 2.5, "linestyle": "none"}
-                    axes.plot(
-                        rates.keys(), rates.values(), marker="o", label=f"stuck at {value}", **style
-                    )
-                    axes.plot(
-                        bounds.keys(), bounds.values(), marker="v", markerfacecolor="none", **style
-                    )
-                floor = self.baseline
-                label = "none stuck" if floor.frame_errors else "none stuck (upper bound)"
-                axes.axhline(floor.fer or floor.fer_high, color="grey", linestyle="--", label=label)
-                axes.set(yscale="log", xlabel=f"{kind.upper()} gate")
-            drawing.axes[0].set_ylabel("frame error rate")
-            drawing.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=3)
+        panels, base = [], self.baseline
+        for kind in GATE_KINDS:
+            own = [
+                (int(g.gate.partition(":")[2]), g) for g in self.gates if g.gate.startswith(kind)
+            ]
+            panels.append(panel := Panel(f"{kind.upper()} gate", "fer", xscale="linear"))
+            for value in (0, 1):
+                # Hundreds of bars would hide the points.
+                dots = [
+                    dot_of(g.result, at)._replace(low=None) for at, g in own if g.value == value
+                ]
+                panel.curves.append(Curve(f"stuck at {value}", sorted(dots), line=""))
+            label = "none stuck" if base.frame_errors else "none stuck (upper bound)"
+            ends = (0, max((at for at, _ in own), default=1))
+            level = [Dot(at, base.fer or base.fer_high) for at in ends]
+            panel.curves.append(Curve(label, level, BLACK, "--", "none"))
+        return draw(panels, path, share_y=True)
 
 
 def sensitivity(
@@ -86,8 +89,23 @@ def sensitivity(
     workers: int | None = None,
     progress: bool = False,
 ) -> Sensitivity:
-    """`p` defaults to 0.02, or to three errors a frame if that is less. `faults` stay in force."""
+    """Stick each gate at 0 and at 1 in turn, as `noisygate sensitivity` does.
+
+    Args:
+        decoder: A decoder that has gates.
+        faults: Faults that stay in force beside the stuck gate.
+        p: The channel's error probability: 0.02, or three errors a frame if that is less.
+        error_pattern, codewords, seed, engine, workers, progress: As for `simulate`.
+        max_errors, max_frames: The limits of each case; by default 400 and 200,000.
+
+    Example:
+        worst = sensitivity(DecoderSpec(load_code("pg-21")), p=0.05).gates[0]
+    """
+    for name, given, kind in (("decoder", decoder, DecoderSpec), ("faults", faults, FaultSpec)):
+        if not isinstance(given, kind):
+            raise InputError(f"{name} is a {type(given).__name__}. Give a {kind.__name__}.")
     decoder.require_gates("sensitivity to stick")
+    error_pattern = ChannelSpec(0, error_pattern).error_pattern
     if p is None and not error_pattern:
         p = min(0.02, float(f"{3 / decoder.code.n:.1g}"))
     base = Point(decoder, faults, ChannelSpec(p, error_pattern, codewords), seed, engine)

@@ -32,7 +32,7 @@ def run(args: argparse.Namespace) -> int:
     from noisygate.campaign.settings import decoder_from, faults_from, given
 
     if args.plot:
-        from noisygate.plots.plot import picture_format
+        from noisygate.plots.figure import picture_format
 
         picture_format(args.plot)
     keys = (

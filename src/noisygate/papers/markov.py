@@ -12,16 +12,16 @@ from noisygate.campaign.result import Result
 from noisygate.codes.catalogue import load_code
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.faults.spec import FaultSpec
-from noisygate.papers.chart import Curve, Panel, share, where
-from noisygate.papers.desk import Desk
 from noisygate.papers.min_sum import FailuresByWeight
+from noisygate.papers.output import FigureOutput
+from noisygate.papers.panels import PaperPanel, error_share, where
+from noisygate.plots.chart import BLACK
 
 FIVE_THREE = (0, 2, 12, 77, 139)
 EIGHT_TWO = (0, 2, 12, 34, 75, 77, 139, 149)
 TRAPPED, CORRECTED = (0, 2, 12), (0, 2, 77)
 _RATES = (0.001, 0.01, 0.1)
 _LIMITS = (10, 100, 1000)
-_BLACK = 6
 
 
 def _decoder(max_iterations: int) -> DecoderSpec:
@@ -36,10 +36,16 @@ def _cut(results: Iterable[Result], limit: int) -> list[Result]:
     return [result.at_limit(limit) for result in results]
 
 
-def theorem(desk: Desk) -> None:
+def theorem(output: FigureOutput) -> None:
     decoder, panels = _decoder(10_000), []
     for title, members in (("(5,3) set", FIVE_THREE), ("(8,2) set", EIGHT_TWO)):
-        panel = Panel(f"isolated {title}, errors 0, 2, 12", "max_iterations", "fer", lowest=1e-15)
+        panel = PaperPanel(
+            "max_iterations",
+            "fer",
+            title=f"isolated {title}, errors 0, 2, 12",
+            xscale="log",
+            ylim=(1e-15, None),
+        )
         for colour, eps in enumerate(_RATES):
             graph = IsolatedSet(decoder, members, TRAPPED)
             rates = rates_by_iteration(Chain(graph, eps), decoder)
@@ -49,15 +55,19 @@ def theorem(desk: Desk) -> None:
                 values = ((limit, rate[limit - 1]) for limit in _limits(10_000, 81))
                 panel.add_formula(f"{label}, ε = {eps}", values, colour, line)
         panels.append(panel)
-    desk.keep_figure(panels)
+    output.keep_figure(panels)
 
 
-def isolated_set(desk: Desk) -> None:
+def isolated_set(output: FigureOutput) -> None:
     decoder, panels = _decoder(10_000), []
-    budget = 500_000 if desk.quick else 10_000_000
+    budget = 500_000 if output.quick else 10_000_000
     for verb, pattern in (("corrects", CORRECTED), ("fails on", TRAPPED)):
         title = f"the perfect decoder {verb} {pattern}"
-        panels.append(panel := Panel(title, "max_iterations", "fer", lowest=1e-9))
+        panels.append(
+            panel := PaperPanel(
+                "max_iterations", "fer", title=title, xscale="log", ylim=(1e-9, None)
+            )
+        )
         graph = IsolatedSet(decoder, FIVE_THREE, pattern)
         for colour, eps in enumerate(_RATES):
             faults, label = FaultSpec("flip", eps_xor=eps), f"ε = {eps}"
@@ -68,16 +78,18 @@ def isolated_set(desk: Desk) -> None:
             rng = np.random.default_rng([colour, *pattern])
             iterations, _, correct = graph.simulate(faults, frames, rng)
             dots = [
-                share(limit, int((~correct | (iterations > limit)).sum()), frames)
+                error_share(limit, int((~correct | (iterations > limit)).sum()), frames)
                 for limit in _limits(10_000, 17)
             ]
-            panel.curves.append(Curve(label, "simulation", dots, colour, line=""))
-    desk.keep_figure(panels)
+            panel.add(label, "simulation", dots, colour, "")
+    output.keep_figure(panels)
 
 
-def worst_pattern(desk: Desk) -> None:
-    results, decoder = desk.run_campaign(), _decoder(max(_LIMITS))
-    panel = Panel("tanner-155, errors 0, 2, 12", "eps_xor", "fer", lowest=1e-7)
+def worst_pattern(output: FigureOutput) -> None:
+    results, decoder = output.run_campaign(), _decoder(max(_LIMITS))
+    panel = PaperPanel(
+        "eps_xor", "fer", title="tanner-155, errors 0, 2, 12", xscale="log", ylim=(1e-7, None)
+    )
     graph = IsolatedSet(decoder, FIVE_THREE, TRAPPED)
     rates = np.logspace(-5, -1, 81)
     chains = [rates_by_iteration(Chain(graph, eps), decoder)[0] for eps in rates]
@@ -86,44 +98,48 @@ def worst_pattern(desk: Desk) -> None:
     for colour, limit in enumerate(_LIMITS):
         values = zip(rates, (fer[limit - 1] for fer in chains), strict=True)
         panel.add_formula(f"isolated set, {limit} iterations", values, colour, ":")
-    desk.keep_figure([panel])
+    output.keep_figure([panel])
 
 
-def _add_min_sum(desk: Desk, panel: Panel, places: Sequence[tuple[float, float]]) -> None:
+def _add_min_sum(
+    output: FigureOutput, panel: PaperPanel, places: Sequence[tuple[float, float]]
+) -> None:
     """`places` pairs each x with its p."""
-    path = desk.folder / "min-sum-by-weight.csv"
-    desk.files.append(path)
-    limits = (30, 100_000) if desk.quick else (300, 10_000_000)
+    path = output.folder / "min-sum-by-weight.csv"
+    output.files.append(path)
+    limits = (30, 100_000) if output.quick else (300, 10_000_000)
     for scale, limit, colour, line in ((1, 100, 3, "-."), (1, 1000, 3, ":"), (0.75, 100, 4, "-.")):
         decoder = DecoderSpec(load_code("tanner-155"), "min-sum", max_iterations=limit, scale=scale)
         failures = FailuresByWeight(decoder, path, *limits)
         dots = [failures.at(x, p) for x, p in places]
         label = f"min-sum × {scale}, {limit} iterations"
-        panel.curves.append(Curve(label, "by weight", dots, colour, line))
+        panel.add(label, "by weight", dots, colour, line)
 
 
-def against_fault_rate(desk: Desk) -> None:
-    results = desk.run_campaign()
+def against_fault_rate(output: FigureOutput) -> None:
+    results = output.run_campaign()
     (perfect,) = where(results, eps_xor=0)
     faulty, p = [result for result in results if result is not perfect], perfect.settings["p"]
-    panel = Panel(f"tanner-155, p = {p}", "eps_xor", "fer", lowest=1e-12)
+    panel = PaperPanel(
+        "eps_xor", "fer", title=f"tanner-155, p = {p}", xscale="log", ylim=(1e-12, None)
+    )
     for colour, limit in enumerate(_LIMITS):
         panel.add_results(f"faulty, {limit} iterations", _cut(faulty, limit), colour)
-    panel.add_level("perfect gates", perfect, _BLACK)
-    _add_min_sum(desk, panel, [(x, p) for x in panel.span()])
-    desk.keep_figure([panel])
+    panel.add_level("perfect gates", perfect, BLACK)
+    _add_min_sum(output, panel, [(x, p) for x in panel.span()])
+    output.keep_figure([panel])
 
 
-def against_channel(desk: Desk) -> None:
-    results = desk.run_campaign()
-    panel = Panel("tanner-155", "p", "fer", lowest=1e-11)
-    panel.add_results("perfect gates", where(results, eps_xor=0), _BLACK, "--")
+def against_channel(output: FigureOutput) -> None:
+    results = output.run_campaign()
+    panel = PaperPanel("p", "fer", title="tanner-155", xscale="log", ylim=(1e-11, None))
+    panel.add_results("perfect gates", where(results, eps_xor=0), BLACK, "--")
     for eps, colours in ((0.001, (5, 0)), (0.01, (1, 2))):
         for limit, colour in zip((100, 1000), colours, strict=True):
             points = _cut(where(results, eps_xor=eps), limit)
             panel.add_results(f"ε = {eps}, {limit} iterations", points, colour)
     ps = sorted({result.settings["p"] for result in results})
-    _add_min_sum(desk, panel, [(p, p) for p in ps])
+    _add_min_sum(output, panel, [(p, p) for p in ps])
     beyond_nine = ((p, binom.sf(9, results[0].origin.n, p)) for p in ps)
-    panel.add_formula("corrects nine errors, and no more", beyond_nine, _BLACK, ":")
-    desk.keep_figure([panel])
+    panel.add_formula("corrects nine errors, and no more", beyond_nine, BLACK, ":")
+    output.keep_figure([panel])

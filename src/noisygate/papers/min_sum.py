@@ -15,8 +15,8 @@ from noisygate.campaign.stratified import gamma_interval
 from noisygate.decoders.soft import decode
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.errors import InputError
-from noisygate.papers.chart import Dot
-from noisygate.papers.desk import write_table
+from noisygate.papers.output import write_table
+from noisygate.plots.chart import Dot
 from noisygate.textfile import read_text
 
 # Heavier patterns are taken to fail. At p = 0.03 they have a probability of 1e-10.

@@ -12,8 +12,9 @@ from noisygate.codes.catalogue import load_code
 from noisygate.codes.code import Code
 from noisygate.decoders.soft import receive
 from noisygate.decoders.spec import DecoderSpec
-from noisygate.papers.chart import Curve, Panel, share
-from noisygate.papers.desk import Desk
+from noisygate.papers.output import FigureOutput
+from noisygate.papers.panels import PaperPanel, share
+from noisygate.plots.chart import BLACK
 
 _LIMITS = (1, 2, 3, 5, 7, 10)
 # Example 1: each symbol's chances of 0, 1 and 2, in tenths, and the ratios that the paper prints.
@@ -27,7 +28,7 @@ _PUBLISHED_THRESHOLDS = {
 }
 
 
-def example(desk: Desk) -> None:
+def example(output: FigureOutput) -> None:
     """How much likelier two symbols of GF(3) are to add up to 0 than to 1."""
     rows = []
     for (first, second), published in _PUBLISHED_RATIOS.items():
@@ -36,11 +37,11 @@ def example(desk: Desk) -> None:
             for total in (0, 1)
         )
         rows.append({"j1": first, "j2": second, "ratio": Fraction(code, coset), "paper": published})
-    desk.keep_table(rows)
+    output.keep_table(rows)
 
 
-def thresholds(desk: Desk) -> None:
-    desk.keep_table(
+def thresholds(output: FigureOutput) -> None:
+    output.keep_table(
         [
             {"j": j, "k": k, "u": u, "t0": convergence_threshold(j, k, u), "paper": published}
             for u, row in _PUBLISHED_THRESHOLDS.items()
@@ -49,29 +50,47 @@ def thresholds(desk: Desk) -> None:
     )
 
 
-def on_bsc(desk: Desk) -> None:
-    _success_rates(desk, Panel("P1 on the (512,100) code, BSC", "p", "success", log_x=False))
+def on_bsc(output: FigureOutput) -> None:
+    _success_rates(
+        output,
+        PaperPanel(
+            "p",
+            "share of frames decoded",
+            title="P1 on the (512,100) code, BSC",
+            xscale="linear",
+            yscale="linear",
+        ),
+    )
 
 
-def on_awgn(desk: Desk) -> None:
-    _success_rates(desk, Panel("P1 on the (512,100) code, AWGN", "snr_db", "success", log_x=False))
+def on_awgn(output: FigureOutput) -> None:
+    _success_rates(
+        output,
+        PaperPanel(
+            "snr_db",
+            "share of frames decoded",
+            title="P1 on the (512,100) code, AWGN",
+            xscale="linear",
+            yscale="linear",
+        ),
+    )
 
 
-def _success_rates(desk: Desk, panel: Panel) -> None:
-    results = desk.run_campaign()
+def _success_rates(output: FigureOutput, panel: PaperPanel) -> None:
+    results = output.run_campaign()
     for colour, limit in enumerate(_LIMITS):
         cut = [result.at_limit(limit) for result in results]
         dots = [share(r.settings[panel.x], r.frames - r.frame_errors, r.frames) for r in cut]
-        panel.curves.append(Curve(f"d = {limit}", "simulation", dots, colour))
+        panel.add(f"d = {limit}", "simulation", dots, colour, "-")
 
-    code, frames, dots = load_code(results[0].settings["code"]), 100 if desk.quick else 2000, []
+    code, frames, dots = load_code(results[0].settings["code"]), 100 if output.quick else 2000, []
     rng = np.random.default_rng(0)
     for result in results[:: 4 if panel.x == "p" else 5]:
         noisy, llrs = receive(DecoderSpec(code, "p1"), channel_from(result.settings), frames, rng)
         decoded = frames - len(noisy) + p1_without_saturation(code, llrs, max(_LIMITS))
         dots.append(share(result.settings[panel.x], decoded, frames))
-    panel.curves.append(Curve("d = 10, messages unbounded", "simulation", dots, 6, ":"))
-    desk.keep_figure([panel])
+    panel.add("d = 10, messages unbounded", "simulation", dots, BLACK, ":")
+    output.keep_figure([panel])
 
 
 def p1_without_saturation(code: Code, llrs: Floats, iterations: int) -> int:

@@ -1,5 +1,6 @@
 """Every figure and table by name."""
 
+import os
 import sys
 import warnings
 from collections.abc import Callable
@@ -9,10 +10,10 @@ from noisygate import values
 from noisygate.cores import worker_count
 from noisygate.errors import InputError, InputWarning
 from noisygate.papers import majority, markov, probabilistic, timing
-from noisygate.papers.desk import Desk
+from noisygate.papers.output import FigureOutput
 from noisygate.textfile import FilePath
 
-PAPERS: dict[str, dict[str, Callable[[Desk], None]]] = {
+PAPERS: dict[str, dict[str, Callable[[FigureOutput], None]]] = {
     "majority": {
         "example": majority.example,
         "weights": majority.weights,
@@ -53,21 +54,32 @@ def reproduce(
     workers: int | None = None,
     progress: bool = False,
 ) -> dict[str, list[Path]]:
-    """Draw a figure, a paper's figures or `all`, as `noisygate reproduce` does.
+    """Draw figures as `noisygate reproduce` does, and return the files of each.
 
-    Returns the files of each. Campaigns go on from the results that the folder holds.
+    Args:
+        name: A figure such as `timing-fig2`, a paper such as `timing`, or `all`.
+        folder: Where the files go. Campaigns go on from the results that it holds.
+        quick: Run fewer frames.
+        workers: The number of cores to use; by default all.
+        progress: Show progress on standard error.
+
+    Example:
+        reproduce("majority-fig2", "figures", quick=True)
     """
+    if not isinstance(folder, str | os.PathLike):
+        raise InputError(f"folder is a {type(folder).__name__}. Give a name such as 'figures'.")
+    quick = values.switch(quick, "--quick")
     values.choice(name, "NAME", ["all", *PAPERS, *FIGURES])
     chosen = [figure for figure in FIGURES if name in ("all", figure, figure.rpartition("-")[0])]
     folder, workers = Path(folder).expanduser(), worker_count(workers)
     if folder.exists() and not folder.is_dir():
         raise InputError(f"-o {folder} is a file. Name a folder.")
-    desks = [Desk(figure, folder, quick, workers, progress) for figure in chosen]
-    for number, desk in enumerate(desks, start=1):
+    outputs = [FigureOutput(figure, folder, quick, workers, progress) for figure in chosen]
+    for number, output in enumerate(outputs, start=1):
         if progress:
-            print(f"{desk.name} ({number} of {len(desks)})", file=sys.stderr, flush=True)
-        FIGURES[desk.name](desk)
-    if reason := next((desk.left_out for desk in desks if desk.left_out), None):
+            print(f"{output.name} ({number} of {len(outputs)})", file=sys.stderr, flush=True)
+        FIGURES[output.name](output)
+    if reason := next((output.left_out for output in outputs if output.left_out), None):
         message = f"the netlist engine's points were left out: {reason}"
         warnings.warn(message, InputWarning, stacklevel=2)
-    return {desk.name: desk.files for desk in desks}
+    return {output.name: output.files for output in outputs}

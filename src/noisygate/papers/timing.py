@@ -11,14 +11,13 @@ from noisygate.decoders.spec import DecoderSpec
 from noisygate.engines.frames import random_draws
 from noisygate.engines.golden import GoldenDecoder
 from noisygate.faults.spec import FaultSpec
-from noisygate.papers.chart import Panel, Row, where
-from noisygate.papers.desk import Desk
+from noisygate.papers.output import FigureOutput
+from noisygate.papers.panels import PaperPanel, Row, where
+from noisygate.plots.chart import BLACK
 
-_PERFECT = 6
 
-
-def theorem(desk: Desk) -> None:
-    desk.keep_table(count_dependent_frames(100 if desk.quick else 2000))
+def theorem(output: FigureOutput) -> None:
+    output.keep_table(count_dependent_frames(100 if output.quick else 2000))
 
 
 def count_dependent_frames(frames: int) -> list[Row]:
@@ -59,36 +58,44 @@ def count_dependent_frames(frames: int) -> list[Row]:
     return rows
 
 
-def fault_models(desk: Desk) -> None:
-    results = desk.run_campaign()
-    panel = Panel("ls-155 (a reconstruction), p = 0.01", "eps", "fer", lowest=3e-6)
+def fault_models(output: FigureOutput) -> None:
+    results = output.run_campaign()
+    panel = PaperPanel(
+        "eps", "fer", title="ls-155 (a reconstruction), p = 0.01", xscale="log", ylim=(3e-6, None)
+    )
     cases = itertools.product(("xor", "maj"), (("flip", "--"), ("timing", "-")))
     for colour, (gate, (model, line)) in enumerate(cases):
         points = [r for r in where(results, faults=model) if r.settings[f"eps_{gate}"]]
         panel.add_results(f"{gate.upper()} gates, {model}", points, colour, line, f"eps_{gate}")
-    panel.add_level("perfect gates", where(results, faults="none")[0], _PERFECT)
-    desk.keep_figure([panel])
+    panel.add_level("perfect gates", where(results, faults="none")[0], BLACK)
+    output.keep_figure([panel])
 
 
-def codeword_orders(desk: Desk) -> None:
-    results = desk.run_campaign()
-    panel = Panel("ls-155 (a reconstruction), timing failures, ε = 0.05", "p", "fer", lowest=1e-9)
-    panel.add_results("perfect gates", where(results, faults="none"), _PERFECT, "--")
+def codeword_orders(output: FigureOutput) -> None:
+    results = output.run_campaign()
+    panel = PaperPanel(
+        "p",
+        "fer",
+        title="ls-155 (a reconstruction), timing failures, ε = 0.05",
+        xscale="log",
+        ylim=(1e-9, None),
+    )
+    panel.add_results("perfect gates", where(results, faults="none"), BLACK, "--")
     for colour, (codewords, mode) in enumerate(
         {"zero": 0, "alternating": "H", "random": "R"}.items()
     ):
         points = where(results, faults="timing", codewords=codewords)
         panel.add_results(f"{codewords} (M{mode})", points, colour)
-    desk.keep_figure([panel])
+    output.keep_figure([panel])
 
 
-def safe_first_iteration(desk: Desk) -> None:
-    results, panels = desk.run_campaign(), []
+def safe_first_iteration(output: FigureOutput) -> None:
+    results, panels = output.run_campaign(), []
     for name in dict.fromkeys(result.settings["code"] for result in results):
         title = f"{name} (a reconstruction)" if name.startswith("ls-") else name
-        panels.append(panel := Panel(title, "p", "fer", lowest=1e-7))
-        panel.add_results("perfect gates", where(results, code=name, faults="none"), _PERFECT, "--")
+        panels.append(panel := PaperPanel("p", "fer", title=title, xscale="log", ylim=(1e-7, None)))
+        panel.add_results("perfect gates", where(results, code=name, faults="none"), BLACK, "--")
         for label, safe, colour in (("plain", False, 1), ("safe first iteration", True, 0)):
             points = where(results, code=name, faults="timing", safe_first_iteration=safe)
             panel.add_results(f"{label}, ε = 0.05", points, colour)
-    desk.keep_figure(panels)
+    output.keep_figure(panels)

@@ -13,7 +13,8 @@ from noisygate.campaign.campaign_file import run_campaign
 from noisygate.campaign.result import Result
 from noisygate.eda import tools
 from noisygate.errors import InputError
-from noisygate.papers.chart import Panel, Row, draw, rows_of
+from noisygate.papers.panels import PaperPanel, Row
+from noisygate.plots.chart import draw
 
 _SWEEP = "[[sweep]]"
 
@@ -31,7 +32,7 @@ def campaign_text(name: str, *, quick: bool, netlist: bool) -> str:
 
 
 @dataclass
-class Desk:
+class FigureOutput:
     """Writes the files of one figure or table, and lists them."""
 
     name: str
@@ -72,8 +73,8 @@ class Desk:
     def keep_table(self, rows: Sequence[Row]) -> None:
         write_table(self._path(".csv"), rows)
 
-    def keep_figure(self, panels: Sequence[Panel]) -> None:
-        self.keep_table(rows_of(panels))
+    def keep_figure(self, panels: Sequence[PaperPanel]) -> None:
+        self.keep_table([row for panel in panels for row in panel.rows()])
         draw(panels, self._path(".png"))
 
 

@@ -1,0 +1,145 @@
+"""From results to curves: which setting is the axis, and which points belong together."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from noisygate.campaign.result import Result
+from noisygate.errors import InputError, suggestion
+from noisygate.plots.chart import FEW_ERRORS, Curve, Dot
+from noisygate.plots.figure import is_number, literal
+from noisygate.plots.names import curve_labels
+from noisygate.plots.quantities import QUANTITIES
+
+RATES = tuple(QUANTITIES)
+CHANNEL_AXES = ("p", "ebn0_db", "snr_db")
+
+_USUAL_AXES = (*CHANNEL_AXES, "eps_xor", "eps_maj", "eps_cell", "eps_register", "period", "cycles")
+# These say how long a point ran, or follow from its other settings.
+_NO_CHOICE = ("seed", "max_errors", "max_frames", "heavy_weight", "cells", "registers", "yosys")
+_HARDWARE = ("rtl", "netlist", "emulator")
+# The 95% interval of four errors reaches 2.56 times their rate, and that of five 2.33 times.
+_AS_WIDE_AS_FEW_ERRORS = 2.45
+
+
+def setting(result: Result, name: str) -> Any:
+    """A fault probability that a result does not name is 0."""
+    is_rate = name.startswith("eps_") and name != "eps_map"
+    return result.settings.get(name, 0.0 if is_rate else None)
+
+
+def dot_of(result: Result, x: float, y: str = "fer") -> Dot:
+    """The result's rate `y`, with its interval, at the place `x`."""
+    value, low, high = QUANTITIES[y].estimate(result)
+    if result.settings.get("method") == "stratified":
+        # Most of its errors may lie in weights that add little to the rate.
+        is_thin = high > _AS_WIDE_AS_FEW_ERRORS * value
+    else:
+        is_thin = getattr(result, "frame_errors" if y in ("fer", "ber") else y) < FEW_ERRORS
+    return Dot(x, value, low, high, result.frames, is_thin and value > 0 and y != "mean_iterations")
+
+
+def choose_x(points: Sequence[Result], x: object, among: str = "") -> str:
+    """`x` if every point has it, or by default the setting with the most values."""
+    names = [*_USUAL_AXES, *(name for point in points for name in point.settings)]
+    known = [
+        name
+        for name in dict.fromkeys(names)
+        if name not in _NO_CHOICE and any(is_number(point.settings.get(name)) for point in points)
+    ]
+    shared = [name for name in known if all(is_number(setting(point, name)) for point in points)]
+    if x is None:
+        choices = [name for name in shared if name.startswith(among)] or shared
+        return max(choices, key=lambda name: len({setting(point, name) for point in points}))
+    if not isinstance(x, str) or x not in known:
+        hint = suggestion(str(x), shared)
+        raise InputError(f"--x {x!r:.40} is not a numeric setting of these points. {hint}")
+    if x not in shared:
+        raise InputError(
+            f"--x {x} is not a setting of every point. Choose another, or add --where."
+        )
+    return x
+
+
+def moving_with(points: Sequence[Result], x: str) -> set[str]:
+    """The axis under all its names, as when both ε are swept together."""
+    if x in CHANNEL_AXES:
+        return set(CHANNEL_AXES)
+    rates = [name for name in _USUAL_AXES if name.startswith("eps") and x.startswith("eps")]
+    return {x, *(n for n in rates if all(setting(p, n) == setting(p, x) for p in points))}
+
+
+def other_settings(point: Result, axes: set[str]) -> dict[str, Any]:
+    left_out = {*axes, *_NO_CHOICE}
+    return {name: value for name, value in point.settings.items() if name not in left_out}
+
+
+def curves_of(
+    points: Sequence[Result], x: str, y: str, label: str | Sequence[str] | None = None
+) -> list[Curve]:
+    """A curve for each combination of the settings but `x`."""
+    axis, groups = moving_with(points, x), dict[str, list[Result]]()
+    for point in points:
+        groups.setdefault(_identity(point, axis), []).append(point)
+    firsts = [group[0] for group in groups.values()]
+    # A curve and its points from the hardware share a colour.
+    families = [_identity(first, axis | {"engine", "label"}) for first in firsts]
+    in_software = {
+        family
+        for family, first in zip(families, firsts, strict=True)
+        if first.settings["engine"] not in _HARDWARE
+    }
+    colours: dict[tuple[str, str], int] = {}
+    curves = []
+    for group, family, text in zip(
+        groups.values(), families, _labels(firsts, axis, label), strict=True
+    ):
+        is_check = group[0].settings["engine"] in _HARDWARE and family in in_software
+        # The first of each kind takes the family's colour, and any further one its own.
+        is_taken = any(
+            curve.colour == colours.get((family, "")) and (curve.marks == "rings") == is_check
+            for curve in curves
+        )
+        colour = colours.setdefault((family, text if is_taken else ""), len(colours))
+        if x == "max_iterations" and y != "ber":
+            group = _along_iterations(group)
+        dots = sorted(dot_of(point, setting(point, x), y) for point in group)
+        curves.append(Curve(text, dots, colour, *(("", "rings") if is_check else ("-", "points"))))
+    return curves
+
+
+def _identity(point: Result, axes: set[str]) -> str:
+    settings = other_settings(point, axes)
+    return repr([point.origin.matrix, *sorted(settings.items())])
+
+
+def _labels(firsts: list[Result], axis: set[str], given: str | Sequence[str] | None) -> list[str]:
+    if given is not None and not isinstance(given, str):
+        if len(given) != len(firsts):
+            raise InputError(
+                f"there are {len(given)} labels for {len(firsts)} curves. "
+                "Give --label once, or once for each curve."
+            )
+        return [literal(text) for text in given]
+    own = {"label": given} if given else {}
+    labels = curve_labels([other_settings(first, axis) | own for first in firsts])
+    # Two matrices may share a name, and two ε maps a mean.
+    repeats, seen = Counter(labels), Counter[str]()
+    for at, text in enumerate(labels):
+        if repeats[text] > 1:
+            seen[text] += 1
+            labels[at] = f"{text} ({seen[text]})"
+    return labels
+
+
+def _along_iterations(points: list[Result]) -> list[Result]:
+    """Fill a curve in below its highest limit, where the histogram tells."""
+    highest = max(points, key=lambda point: point.settings["max_iterations"])
+    spaced = np.geomspace(1, highest.settings["max_iterations"], 24).round().astype(int).tolist()
+    limits = set(spaced) - {point.settings["max_iterations"] for point in points}
+    try:
+        return [*points, *(highest.at_limit(limit) for limit in limits)]
+    except InputError:
+        return points
