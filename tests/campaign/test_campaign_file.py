@@ -1,5 +1,6 @@
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from noisygate import InputError, InputWarning
@@ -33,6 +34,35 @@ def test_ranges_give_the_values_one_would_type(tmp_path, axis, expected):
     assert [each["p"] for each in points(tmp_path, f"{HEAD}p = {axis}")] == expected
 
 
+def test_a_sweep_s_eps_wins_over_the_top_level_but_not_over_its_own_eps_maj(tmp_path):
+    text = HEAD + 'p = 0.1\nfaults = "flip"\neps_xor = [0.3, 0.4]\n'
+    text += "[[sweep]]\neps = 0.02\n[[sweep]]\neps = 0.05\neps_maj = 0\n"
+    found = [(each["eps_xor"], each["eps_maj"]) for each in points(tmp_path, text)]
+    assert found == [(0.02, 0.02), (0.05, 0)]
+
+
+def test_a_dict_with_python_s_own_types_gives_the_points_of_the_file(tmp_path):
+    campaign = {"code": "pg-7", "p": np.array([0.1, 0.2]), "lifting": None}
+    campaign["sweep"] = ({"seed": range(2)}, {"max_iterations": np.int64(5)})
+    text = HEAD + "p = [0.1, 0.2]\n[[sweep]]\nseed = [0, 1]\n[[sweep]]\nmax_iterations = 5"
+    assert [job.point.settings() for job in read_campaign(campaign)] == points(tmp_path, text)
+    assert "sweep" in campaign
+
+
+@pytest.mark.parametrize(
+    ("campaign", "complaint"),
+    [
+        (["a.toml"], "is a list"),
+        ({"code": "pg-7", "sweep": [{"p": 0.1}, {"p": 7}]}, "sweep 2: p 7"),
+        ({"code": "pg-7", "sweep": {"p": 0.1}}, "list of dicts"),
+        ({"code": "pg-7", "p": 0.1, "seed": range(10**12)}, "limit"),
+    ],
+)
+def test_a_mistake_in_python_names_its_place(campaign, complaint):
+    with pytest.raises(InputError, match=complaint):
+        read_campaign(campaign)
+
+
 def test_a_flat_list_is_one_pattern_and_a_nested_one_an_axis(tmp_path):
     text = HEAD + 'error_pattern = [0, 2]\nstuck = [[], ["xor:1=1", "maj:2=0"]]'
     found = [(each["error_pattern"], each["stuck"]) for each in points(tmp_path, text)]
@@ -60,6 +90,14 @@ def test_the_way_it_was_saved_does_not_matter(tmp_path):
         (HEAD + "p = 0.1\neps_xro = 0.1", "line 3: .*Did you mean eps_xor"),
         (HEAD + "p = 0.1\n[[sweep]]\n[[sweep]]\np = [0.1, 2]", "line 5: p 2 is not a probability"),
         (HEAD + "p = 0.1\neps_xor = 0.1", "line 3: .*without a fault model"),
+        (HEAD + 'p = [0.1, "0.2"]', 'line 2: p = "0.2" .*quotes'),
+        (HEAD + 'p = "[0.1, 0.2]"', "line 2: .*quotes"),
+        (HEAD + 'p = 0.1\nfaults = "flip"\neps = "1e-3"', "line 4: eps = .*quotes"),
+        (HEAD + 'p = 0.1\nmax_frames = "1e6"', "line 3: .*quotes"),
+        (HEAD + 'p = 0.1\nsafe_first_iteration = "true"', "line 3: .*quotes"),
+        (HEAD + 'p = { from = "0.1", to = 1, points = 3 }', "line 2: .*quotes"),
+        (HEAD + 'p = 0.1\ndecoder = "3"', "line 3: decoder '3' is not known"),
+        (HEAD + 'p = 0.1\nfaults = "flip"\neps = 2', "line 4: eps 2 is not"),
         (HEAD + "p = []", "line 2: p is an empty list"),
         (HEAD + "p = true", "line 2: p True is not a probability"),
         (HEAD + "p = 0,1", "line 2"),

@@ -1,7 +1,13 @@
+import itertools
+from dataclasses import replace
+from xml.etree import ElementTree
+
 import pytest
+from matplotlib import pyplot
 from matplotlib.figure import Figure
 
 import noisygate
+from noisygate import InputError, InputWarning
 
 CAMPAIGN = """
 code = "tanner-155"
@@ -74,3 +80,146 @@ def test_each_quantity_and_format_is_written_and_a_title_stays_text(
     )
     assert (answer.status, answer.err) == (0, "")
     assert (tmp_path / name).read_bytes().startswith(start)
+
+
+@pytest.fixture(scope="module")
+def points(results):
+    return noisygate.read_results(results)
+
+
+@pytest.fixture
+def ax():
+    return Figure().add_subplot()
+
+
+def variant(point, number=0, **settings):
+    """The same counts as another point. A setting of ... is taken away."""
+    changed = {name: value for name, value in (point.settings | settings).items() if value != ...}
+    origin = point.origin._replace(key=f"{point.origin.key}{number}{settings}")
+    return replace(point, settings=changed, origin=origin)
+
+
+def legend_of(axes):
+    return [text.get_text().replace("\n", " ") for text in axes.get_legend().get_texts()]
+
+
+def test_without_a_path_pyplot_has_the_figure_to_show(points, tmp_path):
+    before = pyplot.get_fignums()
+    noisygate.plot(points[-1], tmp_path / "f.svg")
+    assert pyplot.get_fignums() == before
+    axes = noisygate.plot(points, size=(4, 3), xlim=(1e-5, None), yscale="linear")
+    assert pyplot.gca() is axes
+    assert axes.figure.get_size_inches().tolist() == [4, 3]
+    assert (axes.get_xlim()[0], axes.get_yscale()) == (1e-5, "linear")
+    pyplot.close(axes.figure)
+
+
+def test_calls_on_the_user_s_axes_add_up_in_new_colours(points, ax):
+    ax.plot([0.01, 0.1], [0.1, 0.1], label="goal")
+    for label, point in (("_one", points[-1]), ("two", points[-2])):
+        assert noisygate.plot([point], ax=ax, label=label) is ax
+    assert legend_of(ax) == ["goal", "\u200b_one", "two"]
+    assert len({container[0].get_color() for container in ax.containers}) == 2
+
+
+def test_a_legend_names_only_what_varies(points, ax):
+    plain = variant(points[-1], faults="none", eps_xor=0.0)
+    curves = [
+        plain,
+        variant(plain, faults="flip", eps_xor=0.1, eps_maj=0.0),
+        variant(plain, rewind=8),
+        variant(plain, decoder="majority", max_iterations=1, decision=..., threshold=...),
+        variant(plain, label="mine", faults="timing", eps_xor=0.3),
+    ]
+    assert legend_of(noisygate.plot(curves, ax=ax, x="p")) == [
+        "gallager-b, no faults",
+        r"gallager-b, flip, $\varepsilon_\mathrm{XOR}$ = 0.1",
+        "gallager-b, no faults, rewind = 8",
+        "majority, no faults",
+        "mine",
+    ]
+
+
+@pytest.mark.parametrize("size", [None, (3.5, 2.6), "own axes"])
+def test_nothing_is_cut_off_repeated_or_overprinted(points, tmp_path, ax, size):
+    curves = [
+        variant(points[-1], p=p, label=f"curve {number} " + "long " * (number % 2) * 6)
+        for number in range(14)
+        for p in (0.0002, 0.0003, 0.0004)
+    ]
+    if size == "own axes":
+        axes = noisygate.plot(curves, ax=ax)
+    elif size:
+        with pytest.warns(InputWarning, match="taller than --size"):
+            axes = noisygate.plot(
+                [*curves, variant(curves[0], label="x" * 900)], tmp_path / "f.svg", size=size
+            )
+    else:
+        axes = noisygate.plot(curves, tmp_path / "f.svg")
+    axes.figure.draw_without_rendering()
+    box = axes.get_legend().get_window_extent()
+    assert all(axes.figure.bbox.contains(*corner) for corner in box.corners())
+    assert len({str(each[0].get_color()) for each in axes.containers}) == len(axes.containers)
+    ticks = [text.get_window_extent() for text in axes.get_xticklabels()]
+    assert len(ticks) > 2 and not any(a.overlaps(b) for a, b in itertools.pairwise(ticks))
+
+
+def test_a_point_of_under_five_errors_is_hollow(ax):
+    decoder = noisygate.DecoderSpec(noisygate.load_code("pg-7"))
+    runs = [
+        noisygate.simulate(decoder, p=p, error_pattern=range(3), max_frames=frames, engine="golden")
+        for p, frames in ((0, 4), (1e-9, 5))
+    ]
+    assert [run.frame_errors for run in runs] == [4, 5]
+    noisygate.plot(runs, ax=ax)
+    (hollow,) = (line for line in ax.lines if line.get_markerfacecolor() == "white")
+    assert hollow.get_xydata().tolist() == [[0, 1]]
+    assert legend_of(ax) == ["under 5 errors"]
+
+
+def test_any_numeric_setting_is_an_axis(points, ax):
+    noisygate.plot([variant(points[-1], period=t, library="unit") for t in (12, 9)], ax=ax)
+    assert ax.get_xlabel() == "clock period (cell delays)"
+    assert ax.containers[0][0].get_xdata().tolist() == [9, 12]
+
+
+def test_bytes_and_control_characters_in_a_name_give_a_well_formed_picture(points, tmp_path):
+    names = ("caf\udce9\x1b.txt", "$a\x01$")
+    curves = [variant(points[-1], code=name) for name in names]
+    axes = noisygate.plot(curves, tmp_path / "f.svg", title="\x02\udcff")
+    ElementTree.parse(tmp_path / "f.svg")
+    assert legend_of(axes) == [r"caf\xe9\x1b.txt", r"\$a\x01\$"]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "complaint"),
+    [
+        ({"results": "r.csv"}, "read_results"),
+        ({"results": []}, "no point"),
+        ({"path": 3}, "not a file name"),
+        ({"ax": "left"}, "Axes"),
+        ({"x": "eps_xro"}, "Did you mean eps_xor"),
+        ({"x": ["p"]}, "not a numeric setting"),
+        ({"xlim": 3}, "two ends"),
+        ({"ylim": (0, 1)}, "above 0"),
+        ({"xscale": "logarithmic"}, "log"),
+        ({"size": (1e6, 2)}, "inches"),
+        ({"label": ["a", "b"]}, "2 labels for 3 curves"),
+        ({"label": 3}, "Give text"),
+        ({"published": {"p": 1}}, "file name"),
+        ({"as_map": True, "xlim": (0, 1)}, "no effect"),
+    ],
+)
+def test_a_wrong_argument_is_named(points, arguments, complaint):
+    with pytest.raises(InputError, match=complaint):
+        noisygate.plot(**{"results": points} | arguments)
+
+
+def test_the_command_line_sets_the_looks_and_overlays_points(results, tmp_path, drawn, cli):
+    (tmp_path / "paper.csv").write_text("p,fer\n0.02,1e-3\n")
+    looks = ["--ylim", "1e-6,", "--xscale", "linear", "--size", "4,3", "--label", "ours"]
+    more = ["--where", "eps_xor=0", "--published", tmp_path / "paper.csv"]
+    assert cli("plot", results, "-o", tmp_path / "f.svg", *looks, *more).status == 0
+    assert legend_of(drawn[0])[:2] == ["ours", "paper"]
+    assert (drawn[0].get_ylim()[0], drawn[0].get_xscale()) == (1e-6, "linear")
+    assert drawn[0].containers[1][0].get_xydata().tolist() == [[0.02, 1e-3]]

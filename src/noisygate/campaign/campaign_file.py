@@ -2,13 +2,16 @@
 
 import itertools
 import math
+import os
 import re
 import tomllib
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from decimal import Decimal
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from noisygate import textfile, values
 from noisygate.campaign import settings
@@ -20,6 +23,9 @@ from noisygate.campaign.tally import Job
 from noisygate.errors import InputError, InputWarning, suggestion
 from noisygate.textfile import FilePath
 
+Campaign = FilePath | Mapping[str, Any]
+Axes = dict[str, list[Any]]
+
 MOST_POINTS = 100_000
 KEYS = (
     *("code", *settings.CODE_KEYS, "decoder", *settings.DECODER_KEYS),
@@ -30,6 +36,14 @@ _RANGE_KEYS = ("from", "to", "points", "step", "spacing")
 # One value of these is itself a list, so an axis of them is a list of lists.
 _LIST_VALUED = ("error_pattern", "stuck")
 _WHOLE_VALUED = ("max_iterations", "threshold", "seed", "lifting")
+# A sweep that sets one of these sets aside what the top level says of the same thing.
+_REPLACES = {
+    "eps": ("eps_xor", "eps_maj"),
+    "snr_db": ("ebn0_db",),
+    "ebn0_db": ("snr_db",),
+    "threshold": ("schedule",),
+    "schedule": ("threshold",),
+}
 _COMMAND_LINE_ONLY = {
     "workers": "Give --workers on the command line, since it changes no count.",
     "scheduler": "Give --scheduler on the command line, since it changes no count.",
@@ -40,7 +54,7 @@ _COMMAND_LINE_ONLY = {
 
 
 def run_campaign(
-    path: FilePath,
+    path: Campaign,
     output: FilePath | None = None,
     *,
     workers: int | None = None,
@@ -48,7 +62,22 @@ def run_campaign(
     save_failures: FilePath | None = None,
     progress: bool = False,
 ) -> list[Result]:
-    """Run a campaign file, as `noisygate run` does. An existing `output` is resumed."""
+    """Run a campaign, as `noisygate run` does, and return a result for each point.
+
+    Args:
+        path: A campaign file, or a dict with the same keys, in which `sweep` is a list of dicts.
+        output: A results file to write. If it exists, the run goes on from it.
+        workers: The number of cores to use; by default all.
+        scheduler: The address of a Dask cluster to run on.
+        save_failures: A folder for each point's first failures, as replay files.
+        progress: Show progress on standard error.
+
+    Example:
+        run_campaign({"code": "pg-21", "p": [0.02, 0.05], "max_errors": 200}, "results.csv")
+    """
+    for name, file in (("output", output), ("save_failures", save_failures)):
+        if not isinstance(file, str | os.PathLike | None):
+            raise InputError(f"{name} is a {type(file).__name__}. Give a file's name.")
     return run_jobs(
         read_campaign(path),
         output,
@@ -59,33 +88,74 @@ def run_campaign(
     )
 
 
-def read_campaign(path: FilePath) -> list[Job]:
-    """Every point of the file, checked. A point that two sweeps share runs once."""
-    source = _Source(path)
+def read_campaign(campaign: Campaign) -> list[Job]:
+    """Every point of the campaign, checked. A point that two sweeps share runs once."""
+    source = _Source(campaign)
     common = source.parse()
     sweeps = common.pop("sweep", [{}])
     if not isinstance(sweeps, list) or not all(isinstance(s, dict) for s in sweeps) or not sweeps:
-        raise InputError(f"{source.place('sweep', 0)}: start each sweep with the line [[sweep]].")
+        raise InputError(f"{source.place('sweep', 0)}: {source.how_to_sweep}.")
 
-    shared_axes = _axes(common, source, 0)
-    all_axes = [shared_axes | _axes(sweep, source, at) for at, sweep in enumerate(sweeps, start=1)]
+    top = _axes(common, source, 0)
+    all_axes = [_inherit(top, _axes(sweep, source, at)) for at, sweep in enumerate(sweeps, start=1)]
     points = sum(math.prod(map(len, axes.values())) for axes in all_axes)
     if points > MOST_POINTS:
-        raise InputError(f"{path} has {points:,} points; the limit is {MOST_POINTS:,}. Split it.")
+        raise InputError(
+            f"{source.name} has {points:,} points; the limit is {MOST_POINTS:,}. Split it."
+        )
 
-    maker = JobMaker(Path(path).expanduser().parent)
+    maker = JobMaker(source.folder)
     jobs: dict[tuple[str, int], Job] = {}
     for at, axes in enumerate(all_axes, start=1):
         if "code" not in axes:
-            raise InputError(f'{path} names no code. Add a line such as: code = "tanner-155"')
-        for combination in _combinations(axes):
-            try:
-                job = maker.job(combination)
-            except InputError as error:
-                raise source.in_its_words(error, at) from None
+            raise InputError(f'{source.name} names no code. Add one, as in: code = "tanner-155"')
+        for combination in itertools.product(*axes.values()):
+            job = _job(maker, dict(zip(axes, combination, strict=True)), source, at)
             earlier = jobs.get((job.point.key, job.point.seed), job)
             jobs[job.point.key, job.point.seed] = Job(job.point, _wider(earlier.limits, job.limits))
     return list(jobs.values())
+
+
+def _inherit(top: Axes, own: Axes) -> Axes:
+    replaced = {other for key in own for other in _REPLACES.get(key, ())}
+    return {key: axis for key, axis in top.items() if key not in replaced} | own
+
+
+def _job(maker: JobMaker, given: dict[str, Any], source: "_Source", sweep: int) -> Job:
+    from_eps = [key for key in _REPLACES["eps"] if "eps" in given and key not in given]
+    point = given | dict.fromkeys(from_eps, given.get("eps"))
+    try:
+        return maker.job(point)
+    except InputError as error:
+        text, key = _in_keys(error)
+    written = "eps" if key in from_eps else key
+    if _works_without_quotes(maker, point, key):
+        text = f'{written} = "{point[key]}" is text, because of its quotes. Remove them.'
+    elif written != key:
+        text = text.replace(key, written, 1)
+    raise InputError(f"{source.place(written, sweep)}: {text}")
+
+
+def _in_keys(error: InputError) -> tuple[str, str]:
+    """The message with keys for options, and the first key that it names."""
+    options = {f"--{key.replace('_', '-')}": key for key in KEYS}
+    named = [options[o] for o in re.findall(r"--[a-z0-9-]+", str(error)) if o in options]
+    text = re.sub(r"--[a-z0-9-]+", lambda option: options.get(option[0], option[0]), str(error))
+    return text, named[0] if named else "code"
+
+
+def _works_without_quotes(maker: JobMaker, point: Mapping[str, Any], key: str) -> bool:
+    """Whether the key's text holds a number, a switch or a list that the key would take."""
+    if not isinstance(text := point.get(key), str):
+        return False
+    try:
+        bare = tomllib.loads(f"value = {text.lower()}")["value"]
+        maker.job({**point, key: bare[0] if isinstance(bare, list) and bare else bare})
+    except InputError as error:
+        return _in_keys(error)[1] != key
+    except (ValueError, RecursionError):
+        return False
+    return True
 
 
 def _wider(one: Limits, other: Limits) -> Limits:
@@ -93,15 +163,7 @@ def _wider(one: Limits, other: Limits) -> Limits:
     return Limits(errors, max(one.max_frames, other.max_frames))
 
 
-def _combinations(axes: Mapping[str, list[Any]]) -> Iterator[dict[str, Any]]:
-    for combination in itertools.product(*axes.values()):
-        point = dict(zip(axes, combination, strict=True))
-        if "eps" in point:
-            point = {"eps_xor": point["eps"], "eps_maj": point["eps"]} | point
-        yield point
-
-
-def _axes(table: Mapping[str, Any], source: "_Source", sweep: int) -> dict[str, list[Any]]:
+def _axes(table: Mapping[str, Any], source: "_Source", sweep: int) -> Axes:
     axes = {}
     for key, value in table.items():
         place = source.place(key, sweep)
@@ -134,6 +196,9 @@ def _range(table: Mapping[str, Any], place: str, whole: bool) -> list[Any]:
     for key in table.keys() - set(_RANGE_KEYS):
         raise InputError(f"{place}: a range has no key {key}. {example}")
     spacing = values.choice(table.get("spacing", "linear"), f"{place}: spacing", ("linear", "log"))
+    for key in ("from", "to", "points", "step"):
+        if isinstance(table.get(key), str):
+            raise InputError(f"{place}: {key} is text, because of its quotes. Give a bare number.")
     numbers = [table.get("from"), table.get("to"), table.get("step", 1)]
     is_finite = all(type(x) in (int, float) and abs(x) < 1e300 for x in numbers)  # type: ignore[arg-type]
     if not is_finite or ("points" in table) == ("step" in table):
@@ -161,22 +226,48 @@ def _range(table: Mapping[str, Any], place: str, whole: bool) -> list[Any]:
     return list(dict.fromkeys(round(x) if whole else float(f"{x:.6g}") for x in axis))
 
 
-class _Source:
-    """The file's text, for errors that name a line."""
+def _as_toml(value: Any) -> Any:
+    """Python's other sequences, numbers and paths, as a file would give them."""
+    if isinstance(value, Mapping):
+        return {str(key): _as_toml(item) for key, item in value.items() if item is not None}
+    if isinstance(value, range):
+        return list(value[: MOST_POINTS + 1])
+    if isinstance(value, list | tuple):
+        return list(map(_as_toml, value))
+    if isinstance(value, np.generic) or hasattr(value, "__array__"):
+        return np.asarray(value).tolist()
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
 
-    def __init__(self, path: FilePath) -> None:
-        self._path, self._lines = path, textfile.read_text(path).split("\n")
+
+class _Source:
+    """A campaign's file or dict, for errors that name a place in it."""
+
+    def __init__(self, campaign: Campaign) -> None:
+        self._table: dict[str, Any] | None = None
+        if isinstance(campaign, Mapping):
+            self.name, self.folder, self._table = "the campaign", Path(), _as_toml(campaign)
+            self.how_to_sweep = "give sweep as a list of dicts"
+            return
+        if not isinstance(campaign, str | os.PathLike):
+            raise InputError(
+                f"the campaign is a {type(campaign).__name__}. Give a file's name, or a dict."
+            )
+        self._lines = textfile.read_text(campaign).split("\n")
+        self.name, self.folder = str(campaign), Path(os.path.expanduser(campaign)).parent  # noqa: PTH111
+        self.how_to_sweep = "start each sweep with the line [[sweep]]"
         # Text pasted from a web page has no-break spaces, which TOML does not take for blanks.
         self._lines = [
             re.sub(r"[\xa0\u202f](?=([^\"]*\"[^\"]*\")*[^\"]*$)", " ", line) for line in self._lines
         ]
 
     def parse(self) -> dict[str, Any]:
+        if self._table is not None:
+            return dict(self._table)
         first = next((at for at, line in enumerate(self._lines) if line.strip()), 0)
         words = self._lines[first].lower().split()
         is_toml = not words or re.search(r"=|^\s*[\[#]", self._lines[first])
         if not is_toml and words[0].rstrip(":") not in KEYS:
-            message = f"{self._path}, line {first + 1}: taken as a title. Start it with #."
+            message = f"{self.name}, line {first + 1}: taken as a title. Start it with #."
             warnings.warn(message, InputWarning, stacklevel=2)
             self._lines[first] = ""
         try:
@@ -185,12 +276,15 @@ class _Source:
             found = re.fullmatch(r"(.*) \(at line (\d+), column \d+\)", str(error))
             where = f", line {found[2]}: {found[1]}" if found else f": {error}"
             raise InputError(
-                f"{self._path}{where}. A campaign is TOML, with lines like "
+                f"{self.name}{where}. A campaign is TOML, with lines like "
                 'code = "tanner-155" and p = [0.01, 0.02]'
             ) from None
 
     def place(self, key: str, sweep: int) -> str:
         """The line that sets the key for this sweep, counted from 1; sweep 0 is the top."""
+        if self._table is not None:
+            is_own = sweep and key in self._table.get("sweep", [{}])[sweep - 1]
+            return f"{self.name}, sweep {sweep}" if is_own else self.name
         current, number = 0, None
         for at, line in enumerate(self._lines, start=1):
             if current in (0, sweep) and re.match(
@@ -198,11 +292,4 @@ class _Source:
             ):
                 number = at
             current += bool(re.match(r"\s*\[\[\s*sweep\s*\]\]", line))
-        return f"{self._path}, line {number}" if number else str(self._path)
-
-    def in_its_words(self, error: InputError, sweep: int) -> InputError:
-        """The error with keys for options, at the line of the first one that it names."""
-        options = {f"--{key.replace('_', '-')}": key for key in KEYS}
-        named = [options[o] for o in re.findall(r"--[a-z-]+", str(error)) if o in options]
-        text = re.sub(r"--[a-z-]+", lambda option: options.get(option[0], option[0]), str(error))
-        return InputError(f"{self.place(named[0] if named else 'code', sweep)}: {text}")
+        return f"{self.name}, line {number}" if number else self.name

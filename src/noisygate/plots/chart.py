@@ -22,7 +22,7 @@ _COLOURS = (
     *("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"),
     *("#882255", "#999933", "#332288", "#8C564B", "#7F7F7F"),
 )
-_MARKERS = "osD^PXh*p<>"
+_MARKERS = "osD^p<h>d"
 _PUBLISHED_MARKERS = "x+12"
 _CROWDED = 40
 _GOLDEN_RATIO = 0.618034
