@@ -14,7 +14,7 @@ from noisygate.fpga.emulator import protocol
 from noisygate.fpga.emulator.bitstream import map_for_board
 from noisygate.fpga.emulator.boards import BOARDS
 from noisygate.fpga.emulator.core import MODULE, emulator_verilog
-from noisygate.fpga.emulator.design import Design
+from noisygate.fpga.emulator.spec import EmulatorSpec
 
 # A slow clock, so that an answer takes few of them. Nothing else differs on a real board.
 CLOCKS_PER_BIT = 4
@@ -33,7 +33,7 @@ endmodule
 """
 
 
-def compile_board(design: Design, synthesized: bool = False) -> list[str]:
+def compile_board(design: EmulatorSpec, synthesized: bool = False) -> list[str]:
     """The command that simulates the design, built by Verilator.
 
     `synthesized` takes the cells that go into an iCEBreaker's bitstream, at its real clock rate.
@@ -41,8 +41,8 @@ def compile_board(design: Design, synthesized: bool = False) -> list[str]:
     verilator = tools.require("verilator")
     if synthesized:
         board = BOARDS["icebreaker"]
-        clocks_per_bit = round(board.clock_hz / protocol.BAUD)
-        verilog = map_for_board(design, board)[0].plain_verilog() + _ICEBREAKER
+        clocks_per_bit = round(board.oscillator_hz / protocol.BAUD)
+        verilog = map_for_board(design, board, board.oscillator_hz)[0].plain_verilog() + _ICEBREAKER
     else:
         clocks_per_bit = CLOCKS_PER_BIT
         verilog = emulator_verilog(design, clocks_per_bit * protocol.BAUD)

@@ -17,7 +17,7 @@ from noisygate.campaign.jobs import JobMaker
 from noisygate.campaign.results_file import read_results
 from noisygate.cli import options
 from noisygate.cli.main import build_parser
-from noisygate.fpga.emulator.host import Run
+from noisygate.fpga.emulator.host import BoardRun
 from noisygate.fpga.emulator.model import expected_counts
 
 
@@ -60,7 +60,7 @@ def bad_cable(*places: int) -> Cable:
 def agrees(sweep: Sweep, results: Path) -> bool:
     arguments = ["emulator", "run", *sweep.given.split(), "-o", str(results), "--timeout", "10"]
     args = build_parser("emulator").parse_args([*arguments, "--port", "unused"])
-    runs = [Run(JobMaker().job(settings), sweep.generator) for settings in options.sweep(args)]
+    runs = [BoardRun(JobMaker().job(settings), sweep.generator) for settings in options.sweep(args)]
     note = " (over a bad cable)" * sweep.bad_cable + " (iCE40 netlist)" * sweep.synthesized
     print(f"\nnoisygate emulator run {sweep.given}{note}", flush=True)
     with SimulatedBoard(compile_board(runs[0].design, sweep.synthesized)) as board:

@@ -9,6 +9,7 @@ from amaranth.sim import Simulator
 from noisygate.codes.catalogue import load_code
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.eda import tools
+from noisygate.errors import InputError
 from noisygate.faults.spec import FaultSpec
 from noisygate.fpga.mapping import Mapped
 from noisygate.fpga.synthesis import clocks_per_frame, synthesize
@@ -84,6 +85,25 @@ def test_what_cannot_be_done_is_refused_before_synthesis(cli, arguments, message
     assert answer.status == 2
     assert re.search(message, answer.err)
     assert "Synthesizing" not in answer.err
+
+
+PG7 = DecoderSpec(load_code("pg-7"))
+
+
+@pytest.mark.parametrize(
+    ("specs", "options", "message"),
+    [
+        ([PG7.code], {}, "DecoderSpec"),
+        ([PG7, "flip"], {}, "FaultSpec"),
+        ([PG7, FaultSpec(), "axis"], {}, "HardwareSpec"),
+        ([PG7], {"target": None}, "--target"),
+        ([PG7], {"device": 8}, "--device"),
+        ([PG7], {"route": "no"}, "route"),
+    ],
+)
+def test_an_argument_of_the_wrong_type_is_named(specs, options, message):
+    with pytest.raises(InputError, match=message):
+        synthesize(*specs, **{"target": "ice40"} | options)
 
 
 def test_a_missing_router_is_named_with_its_remedy(cli, monkeypatch):

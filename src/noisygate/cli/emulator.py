@@ -51,6 +51,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="GOAL",
         help="random bits built for area (default), or for speed at many times the size",
     )
+    build.add_argument(
+        "--clock",
+        type=options.number,
+        metavar="MHZ",
+        help="on a ULX3S, the rate that a PLL makes; default: the board's oscillator",
+    )
     options.add_json(build)
     options.add_decoder(build)
     options.add_faults(build)
@@ -83,7 +89,7 @@ def run(args: argparse.Namespace) -> int:
 def _build(args: argparse.Namespace) -> int:
     from noisygate.campaign import settings
     from noisygate.fpga.emulator.bitstream import build_bitstream
-    from noisygate.fpga.emulator.design import Design
+    from noisygate.fpga.emulator.spec import EmulatorSpec
 
     if args.eps_xor or args.eps_maj:
         raise InputError(
@@ -92,9 +98,13 @@ def _build(args: argparse.Namespace) -> int:
         )
     options.refuse_overwrite(args, "-o", args.output)
     given = vars(args)
-    design = Design(settings.decoder_from(given), settings.faults_from(given), args.generator)
+    design = EmulatorSpec(settings.decoder_from(given), settings.faults_from(given), args.generator)
     report = build_bitstream(
-        design, args.board, args.output, lambda step: print(step, file=sys.stderr, flush=True)
+        design,
+        args.board,
+        args.output,
+        lambda step: print(step, file=sys.stderr, flush=True),
+        args.clock,
     )
     if args.json:
         output.print_json(report.to_json())

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from noisygate import values
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.eda import tools
 from noisygate.errors import InputError
@@ -16,7 +17,7 @@ from noisygate.fpga.routing import DoesNotFit, Routed, choose_device, route, wra
 from noisygate.fpga.targets import Area, Device, Router, find_target
 from noisygate.hardware import export
 from noisygate.hardware.ports import beats, clocks_per_iteration, ports
-from noisygate.hardware.spec import DEFAULT_HARDWARE, HardwareSpec
+from noisygate.hardware.spec import DEFAULT_HARDWARE, HardwareSpec, check_specs
 
 
 @dataclass(frozen=True)
@@ -56,9 +57,24 @@ def synthesize(
 ) -> SynthesisReport:
     """Synthesize the export for `ice40`, `ecp5` or `xilinx`, and route it on the first two.
 
-    The fault layer's cost is what the same export saves without faults. `replay` runs frames on
-    the synthesized netlist; look at `report.replay.mismatches`.
+    The fault layer's cost is what the same export saves without faults.
+
+    Args:
+        decoder: the code and its decoder.
+        faults: the fault layer to build in; none by default.
+        hardware: the ports, and what else shapes the export.
+        target: the FPGA family.
+        device: a name such as `hx8k` or `45k`; by default the first usual one with room.
+        route: whether to place and route, which gives the clock rate.
+        replay: whether to run frames on the netlist; look at `report.replay.mismatches`.
+        progress: whether to name each step on standard error.
+
+    Example:
+        synthesize(DecoderSpec(load_code("pg-7")), target="ice40", route=False).luts
     """
+    check_specs(decoder, faults, hardware)
+    for name, switch in {"route": route, "replay": replay, "progress": progress}.items():
+        values.switch(switch, name)
 
     def announce(step: str) -> None:
         if progress:

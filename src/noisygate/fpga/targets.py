@@ -138,7 +138,7 @@ ECP5 = Target(
         "TRELLIS_DPR16X4": Area(luts=6),
         "TRELLIS_FF": _FLIP_FLOP,
         "DP16KD|PDPW16KD": _BLOCK_RAM,
-        "PFUMX|L6MUX21|TRELLIS_IO|S?GSR": _FREE,
+        "PFUMX|L6MUX21|TRELLIS_IO|S?GSR|EHXPLLL": _FREE,
     },
     devices=(
         _ecp5(12, 12096, 32),

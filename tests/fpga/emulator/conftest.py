@@ -7,7 +7,7 @@ import pytest
 from noisygate.campaign.jobs import JobMaker
 from noisygate.cli import options
 from noisygate.cli.main import build_parser
-from noisygate.fpga.emulator.host import Run
+from noisygate.fpga.emulator.host import BoardRun
 
 _SIMULATION = runpy.run_path(str(Path(__file__).parents[3] / "sim/emulator/board.py"))
 _compile = functools.cache(_SIMULATION["compile_board"])
@@ -29,7 +29,7 @@ class Bench:
 
     def runs(self, given):
         args = build_parser("emulator").parse_args(self._arguments(given, "unused"))
-        return [Run(JobMaker().job(each), self._generator) for each in options.sweep(args)]
+        return [BoardRun(JobMaker().job(each), self._generator) for each in options.sweep(args)]
 
     def run(self, given, design=None):
         return self._cli(*self._arguments(given, self.board.port, design))

@@ -1,15 +1,26 @@
 import re
+import shlex
+import sys
 
 import pytest
 
 from noisygate.fpga.emulator import bitstream
-from noisygate.fpga.emulator.boards import BOARDS, Pins
+from noisygate.fpga.emulator.boards import BOARDS, BoardTop
+from noisygate.fpga.emulator.pll import fastest_setting
 from noisygate.fpga.emulator.protocol import BAUD
+from noisygate.fpga.mapping import map_to_cells
 from noisygate.fpga.routing import Routed
 
 SMALL = ("emulator", "build", "pg-7", "--max-iterations", 7, "--board", "ice40-hx8k-b-evn")
 # The synchronisation word that opens an iCE40's configuration.
 ICE40_PREAMBLE = bytes.fromhex("7eaa997e")
+# Stands in for the emulator, which takes long to synthesize.
+CLOCK_TO_LED = """
+module noisygate_emulator(input clk, input rst, input rx, output tx, output reg busy);
+  assign tx = rx;
+  always @(posedge clk) busy <= !rst && !busy;
+endmodule
+"""
 
 
 def test_a_bitstream_is_built_and_meets_the_boards_clock(cli, tmp_path, monkeypatch):
@@ -32,12 +43,58 @@ def test_a_bitstream_is_built_and_meets_the_boards_clock(cli, tmp_path, monkeypa
 def test_each_board_has_the_pins_and_the_part_that_it_is_listed_with(board):
     platform = board.platform()
     assert platform.device == board.device.part
-    assert board.clock_hz / round(board.clock_hz / BAUD) == pytest.approx(BAUD, rel=0.005)
-    files = platform.prepare(Pins(), "top").files
+    assert board.oscillator_hz / round(board.oscillator_hz / BAUD) == pytest.approx(BAUD, rel=0.005)
+    files = platform.prepare(BoardTop(board.oscillator_hz), "top").files
     pins = files[f"top.{board.router.pins_option[2:]}"]
     assert all(port in pins for port in ("uart_0__rx", "uart_0__tx", "led_0", platform.default_clk))
     package = re.search(r"--package (\S+)", board.device.routing_options)[1]
     assert package.replace("CABGA", "BG").upper() == platform.package
+
+
+def test_a_ulx3s_drives_wifi_gpio0_high_and_takes_its_clock_from_the_pll():
+    board = BOARDS["ulx3s-12f"]
+    files = board.platform().prepare(BoardTop(board.clock_hz(60)), "top").files
+    assert re.search(r'LOCATE COMP "esp32_0__gpio0__io" SITE "L2"', files["top.lpf"])
+    assert files["top.lpf"].count('LOCATE COMP "esp32') == 1
+    sources = {"top.il": files["top.il"], "emulator.v": CLOCK_TO_LED}
+    chip = map_to_cells(sources, "top", board.target, board.device).module()
+    cells = {cell["type"]: cell for cell in chip["cells"].values()}
+    gpio0 = chip["ports"]["esp32_0__gpio0__io"]["bits"]
+    (pad,) = (
+        c["connections"] for c in chip["cells"].values() if gpio0 in c["connections"].values()
+    )
+    assert pad["I"] == ["1"]
+    assert pad["T"] == ["0"]
+    dividers = [int(cells["EHXPLLL"]["parameters"][f"CLKO{o}_DIV"], 2) for o in "PS"]
+    # As `ecppll -i 25 -o 60 --highres` gives them.
+    assert dividers == [24, 10]
+    clocks = [c["connections"]["CLK"] for c in chip["cells"].values() if c["type"] == "TRELLIS_FF"]
+    assert clocks.count(cells["EHXPLLL"]["connections"]["CLKOS"]) == 3
+
+
+@pytest.mark.parametrize("mhz", [25, 33.3, 50, 57, 99.9, 200])
+def test_the_pll_comes_close_from_below_and_keeps_its_vco_in_range(mhz):
+    setting = fastest_setting(25_000_000, mhz * 1e6)
+    assert 0.95 * mhz <= setting.output_hz / 1e6 <= mhz
+    assert 400 <= 25 * setting.multiplier <= 800
+    assert fastest_setting(25_000_000, setting.output_hz) == setting
+
+
+@pytest.mark.parametrize(
+    ("module", "package", "arguments"),
+    [
+        ("amaranth_boards.ulx3s", "amaranth-boards", "build pg-7 --board ulx3s-25f"),
+        ("serial", "pyserial", "run pg-7 --p 0.1 --port absent"),
+    ],
+)
+def test_the_remedy_for_a_missing_package_installs_that_package(
+    cli, monkeypatch, tmp_path, module, package, arguments
+):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setitem(sys.modules, module, None)
+    remedy = shlex.split(cli("emulator", *arguments.split()).err.partition("Run: ")[2])
+    assert remedy[-1] == package
+    assert "install" in remedy and sys.executable in remedy
 
 
 def test_the_help_lists_every_board(cli):
@@ -55,6 +112,8 @@ def test_the_help_lists_every_board(cli):
         ("pg-7 --board icebreaker -o .", "is a folder"),
         ("ls-2388 --board icebreaker --faults flip", "at least 26,268 of its 5,280 flip-flops"),
         ("tanner-155 --board icebreaker --faults flip --generator speed", "--generator area"),
+        ("pg-7 --board icebreaker --clock 24", "Give 12, its oscillator's"),
+        ("pg-7 --board ulx3s-45f --clock 6e7", "Give 25 to 200"),
         ("pg-1057 --board ulx3s-85f", "more than 20,000"),
     ],
 )

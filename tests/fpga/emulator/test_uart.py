@@ -1,7 +1,7 @@
 import pytest
 from amaranth.sim import Simulator
 
-from noisygate.fpga.emulator.uart import Receiver, Transmitter
+from noisygate.fpga.emulator.uart import UartReceiver, UartTransmitter
 
 # 12 MHz at 115,200 baud.
 DIVISOR = 104
@@ -19,14 +19,14 @@ def simulate(unit, bench):
 
 
 def received(line):
-    receiver, heard = Receiver(DIVISOR), []
+    receiver, heard = UartReceiver(DIVISOR), []
 
     async def play(ctx):
         for level in [1] * 5 + line + [1] * DIVISOR:
             ctx.set(receiver.rx, level)
             await ctx.tick()
-            if ctx.get(receiver.valid):
-                heard.append(ctx.get(receiver.data))
+            if ctx.get(receiver.bytes.valid):
+                heard.append(ctx.get(receiver.bytes.payload))
 
     simulate(receiver, play)
     return heard
@@ -47,11 +47,11 @@ def test_a_glitch_and_a_break_are_not_bytes():
 
 
 def test_each_bit_is_sent_for_exactly_its_time():
-    transmitter, line = Transmitter(DIVISOR), []
+    transmitter, line = UartTransmitter(DIVISOR), []
 
     async def send(ctx):
-        ctx.set(transmitter.data, 0xA6)
-        ctx.set(transmitter.valid, 1)
+        ctx.set(transmitter.bytes.payload, 0xA6)
+        ctx.set(transmitter.bytes.valid, 1)
         for _ in range(10 * DIVISOR):
             await ctx.tick()
             line.append(ctx.get(transmitter.tx))

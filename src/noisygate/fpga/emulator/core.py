@@ -13,16 +13,17 @@ from amaranth import (
     Value,
 )
 from amaranth.back import rtlil
+from amaranth.lib import wiring
 from amaranth.lib.crc.catalog import CRC32_ISO_HDLC
 from amaranth.lib.data import StructLayout, View
 from amaranth.lib.wiring import Component, In, Out
 
 from noisygate.fpga.emulator import protocol
 from noisygate.fpga.emulator.counters import Counters
-from noisygate.fpga.emulator.design import Design
+from noisygate.fpga.emulator.reporter import Reporter
 from noisygate.fpga.emulator.source import FrameSource
-from noisygate.fpga.emulator.speaker import Speaker
-from noisygate.fpga.emulator.uart import Receiver, Transmitter
+from noisygate.fpga.emulator.spec import EmulatorSpec
+from noisygate.fpga.emulator.uart import UartReceiver, UartTransmitter
 from noisygate.hardware import export
 from noisygate.hardware.backend import write_verilog
 from noisygate.hardware.library import Library
@@ -32,7 +33,7 @@ from noisygate.hardware.spec import GENERATORS
 MODULE = "noisygate_emulator"
 
 
-def emulator_verilog(design: Design, clock_hz: int) -> str:
+def emulator_verilog(design: EmulatorSpec, clock_hz: int) -> str:
     """The module `MODULE`, with the ports `clk`, `rst`, `rx`, `tx` and `busy`, and all below it."""
     library = Library(MODULE)
     core = rtlil.convert(Emulator(design, clock_hz), name=MODULE, platform=library, emit_src=False)
@@ -43,33 +44,34 @@ def emulator_verilog(design: Design, clock_hz: int) -> str:
 class Emulator(Component):
     """`busy` is high while it measures or answers."""
 
-    def __init__(self, design: Design, clock_hz: int) -> None:
+    def __init__(self, design: EmulatorSpec, clock_hz: int) -> None:
         self._design, self._clock_hz = design, clock_hz
         super().__init__({"rx": In(1, init=1), "tx": Out(1, init=1), "busy": Out(1)})
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
         design, divisor = self._design, round(self._clock_hz / protocol.BAUD)
-        m.submodules.receiver = receiver = Receiver(divisor)
-        m.submodules.transmitter = transmitter = Transmitter(divisor)
+        m.submodules.receiver = receiver = UartReceiver(divisor)
+        m.submodules.transmitter = transmitter = UartTransmitter(divisor)
         m.d.comb += [receiver.rx.eq(self.rx), self.tx.eq(transmitter.tx)]
+        received = receiver.bytes
 
         def is_command(command: int) -> Value:
-            return receiver.valid & (receiver.data == command)
+            return received.valid & (received.payload == command)
 
         started, is_payload = Signal(), Signal()
-        m.d.comb += is_payload.eq(receiver.valid & ~receiver.data[-1] & ~started)
+        m.d.comb += is_payload.eq(received.valid & ~received.payload[-1] & ~started)
         m.d.sync += started.eq((started | is_command(protocol.GO)) & ~is_command(protocol.LOAD))
         n = design.decoder.code.n
         layout = StructLayout(protocol.register_widths(n))
         loaded = Signal(protocol.PAYLOAD_BITS * protocol.payload_bytes(n), reset_less=True)
         with m.If(is_payload):
-            m.d.sync += loaded.eq(Cat(loaded[protocol.PAYLOAD_BITS :], receiver.data))
+            m.d.sync += loaded.eq(Cat(loaded[protocol.PAYLOAD_BITS :], received.payload))
         m.submodules.check = check = CRC32_ISO_HDLC().create()
         m.d.comb += [
             check.start.eq(is_command(protocol.LOAD)),
             check.valid.eq(is_payload),
-            check.data.eq(receiver.data),
+            check.data.eq(received.payload),
         ]
 
         # Every run starts from reset, which is also when the generators take their seed.
@@ -87,15 +89,16 @@ class Emulator(Component):
             **{name: getattr(counters, name) for name in ("finished", *protocol.COUNTERS)},
         }
         status = [words[name] for name in protocol.STATUS_WORDS]
-        speaker = Speaker(status, counters, design.decoder.max_iterations, transmitter)
+        reporter = Reporter(status, counters, design.decoder.max_iterations)
+        wiring.connect(m, reporter.answer, transmitter.bytes)
         # A new run also ends an answer that nobody waits for any more.
-        m.submodules.speaker = ResetInserter(is_command(protocol.LOAD))(speaker)
+        m.submodules.reporter = ResetInserter(is_command(protocol.LOAD))(reporter)
         m.d.comb += [
-            speaker.status.eq(is_command(protocol.STATUS)),
-            speaker.dump.eq(is_command(protocol.DUMP)),
-            counters.paused.eq(speaker.speaking),
+            reporter.status.eq(is_command(protocol.STATUS)),
+            reporter.dump.eq(is_command(protocol.DUMP)),
+            counters.paused.eq(reporter.busy),
         ]
-        m.d.sync += self.busy.eq(speaker.speaking | (started & ~counters.finished))
+        m.d.sync += self.busy.eq(reporter.busy | (started & ~counters.finished))
         return m
 
     def _experiment(self, m: Module, registers: View) -> Counters:
@@ -108,22 +111,23 @@ class Emulator(Component):
                 if name in unit.signature.members:
                     m.d.comb += getattr(unit, name).eq(registers[name])
 
-        decoded, sent = Signal.like(source.sent), Signal.like(source.sent, reset_less=True)
+        frames, results = source.frames, counters.results
+        decoded, sent = Signal.like(frames.p.sent), Signal.like(frames.p.sent, reset_less=True)
         # The decoder holds one frame at a time.
-        with m.If(source.valid & source.ready):
-            m.d.run += sent.eq(source.sent)
-        m.d.comb += counters.errors.eq(decoded ^ sent)
+        with m.If(frames.valid & frames.ready):
+            m.d.run += sent.eq(frames.p.sent)
+        m.d.comb += results.p.errors.eq(decoded ^ sent)
         wires = {
             "clk": ClockSignal("run"),
             "rst": ResetSignal("run"),
-            "in_valid": source.valid,
-            "in_ready": source.ready,
-            "in_word": source.received,
-            "out_valid": counters.valid,
-            "out_ready": counters.ready,
+            "in_valid": frames.valid,
+            "in_ready": frames.ready,
+            "in_word": frames.p.received,
+            "out_valid": results.valid,
+            "out_ready": results.ready,
             "out_word": decoded,
-            "out_iterations": counters.used,
-            "out_converged": counters.converged,
+            "out_iterations": results.p.iterations,
+            "out_converged": results.p.converged,
             "evaluating": Signal(),
             **{name: registers[name] for name in ("seed", "xor_threshold", "maj_threshold")},
         }

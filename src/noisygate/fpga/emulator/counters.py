@@ -1,8 +1,10 @@
 """The emulator's counters, its histograms of iterations, and its stopping rule."""
 
 from amaranth import Cat, Module, Mux, Signal, Value
+from amaranth.lib import stream
+from amaranth.lib.data import StructLayout
 from amaranth.lib.memory import Memory
-from amaranth.lib.wiring import Component
+from amaranth.lib.wiring import Component, In
 
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.engines.counts import HISTOGRAMS
@@ -17,32 +19,33 @@ _SUMMANDS = 4
 class Counters(Component):
     """Takes a decoder's results, every second clock at most, until one meets a limit.
 
-    `errors` marks the bits that were decoded wrongly. While `paused` nothing is taken, and within
-    16 clocks all is still. With `reading`, `bin` then gives the frames of histogram `kind` that
-    took `taken` iterations, a clock later.
+    A result's `errors` marks the bits that were decoded wrongly. While `paused` nothing is taken,
+    and within 16 clocks all is still. With `reading`, `bin` then gives the frames of histogram
+    `kind` that took `taken` iterations, a clock later.
     """
 
     def __init__(self, decoder: DecoderSpec) -> None:
         self._count_bits = bits = decoder.max_iterations.bit_length()
         inputs = {"warm_up": 32, "max_frames": _BITS, "max_errors": _BITS, "paused": 1}
-        inputs |= {"valid": 1, "errors": decoder.code.n, "used": bits, "converged": 1}
         inputs |= {"reading": 1, "kind": 2, "taken": bits}
-        outputs = {"ready": 1, "finished": 1, "bin": _BITS, **dict.fromkeys(COUNTERS, _BITS)}
-        super().__init__(members(inputs, outputs))
+        outputs = {"finished": 1, "bin": _BITS, **dict.fromkeys(COUNTERS, _BITS)}
+        result = StructLayout({"errors": decoder.code.n, "iterations": bits, "converged": 1})
+        super().__init__(members(inputs, outputs) | {"results": In(stream.Signature(result))})
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
         cleared, just_taken = Signal(), Signal()
-        m.d.comb += self.ready.eq(cleared & ~just_taken & ~self.paused & ~self.finished)
-        m.d.sync += just_taken.eq(self.valid & self.ready)
+        result, taking = self.results.payload, self.results.valid & self.results.ready
+        m.d.comb += self.results.ready.eq(cleared & ~just_taken & ~self.paused & ~self.finished)
+        m.d.sync += just_taken.eq(taking)
 
         # The facts of a result travel beside the sum of its errors.
-        facts = _registered(m, Cat(self.valid & self.ready, self.converged, self.used))
-        terms = list(_registered(m, self.errors))
+        facts = _registered(m, Cat(taking, result.converged, result.iterations))
+        terms = list(_registered(m, result.errors))
         while len(terms) > 1:
             groups = (terms[at : at + _SUMMANDS] for at in range(0, len(terms), _SUMMANDS))
             terms, facts = [_registered(m, _sum(group)) for group in groups], _registered(m, facts)
-        weight = terms[0][: len(self.errors).bit_length()]
+        weight = terms[0][: len(result.errors).bit_length()]
         wrong, square = _registered(m, weight.any()), _registered(m, weight * weight)
         weight, facts = _registered(m, weight), _registered(m, facts)
         arrived, converged, used = facts[0], facts[1], facts[2:]

@@ -16,8 +16,8 @@ from noisygate.channel import CODEWORDS
 from noisygate.engines.counts import Counts
 from noisygate.errors import CheckFailed, InputError, InputWarning
 from noisygate.faults.spec import FaultSpec
-from noisygate.fpga.emulator.design import Design, Registers, as_number, hash_64
 from noisygate.fpga.emulator.link import DEFAULT_TIMEOUT, Link
+from noisygate.fpga.emulator.spec import EmulatorSpec, Registers, as_number, hash_64
 from noisygate.hardware.generators.constants import DIGITS
 from noisygate.hardware.generators.model import obtained, threshold
 from noisygate.progress import Progress
@@ -32,12 +32,12 @@ _POLL_SECONDS = 1.0
 _SAVE_SECONDS = 60.0
 
 
-class Run:
+class BoardRun:
     """A job as a board with this generator does it: its probabilities are those obtained."""
 
     def __init__(self, job: Job, generator: str) -> None:
         self.point, self.limits = _as_obtained(job.point), job.limits
-        self.design = Design(self.point.decoder, self.point.faults, generator)
+        self.design = EmulatorSpec(self.point.decoder, self.point.faults, generator)
         self._key = f"{hash_64([self.point.key, 'emulator']):016x}"
         self._sampler = SAMPLERS[generator]
 
@@ -107,14 +107,14 @@ def run_on_board(
 ) -> list[Result]:
     """One result a job. Points that `output` already holds in full are not run again."""
     # Bad input is refused before the board is touched, which may be in the midst of a long run.
-    designs = [Run(job, "area").design for job in jobs]
+    designs = [BoardRun(job, "area").design for job in jobs]
     if any(design.fingerprints != designs[0].fingerprints for design in designs):
         raise InputError("these points need different bitstreams. Run each design by itself.")
     results = []
     with contextlib.closing(Link(port, designs[0], timeout)) as link, Progress(progress) as bar:
         stored = update_results(output)
         for number, job in enumerate(jobs):
-            run = Run(job, link.generator)
+            run = BoardRun(job, link.generator)
             identity = run_id(run.result(Counts()))
             if identity not in stored or run.limits.share_reached(stored[identity].counts) < 1:
                 counts = _measure(link, run, output, bar, (number, len(jobs)))
@@ -128,7 +128,7 @@ def run_on_board(
 
 
 def _measure(
-    link: Link, run: Run, output: FilePath, bar: Progress, place: tuple[int, int]
+    link: Link, run: BoardRun, output: FilePath, bar: Progress, place: tuple[int, int]
 ) -> Counts:
     def save_so_far() -> None:
         if (counts := link.counts()).frames:

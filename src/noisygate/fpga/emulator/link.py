@@ -11,7 +11,7 @@ from noisygate.eda import tools
 from noisygate.engines.counts import HISTOGRAMS, Counts
 from noisygate.errors import CheckFailed, InputError
 from noisygate.fpga.emulator import protocol
-from noisygate.fpga.emulator.design import Design, Registers
+from noisygate.fpga.emulator.spec import EmulatorSpec, Registers
 from noisygate.hardware.spec import GENERATORS
 
 Status = Mapping[str, int]
@@ -35,7 +35,7 @@ class Link:
     `timeout` is the longest silence, in seconds, while an answer is due.
     """
 
-    def __init__(self, port: str, design: Design, timeout: float = DEFAULT_TIMEOUT) -> None:
+    def __init__(self, port: str, design: EmulatorSpec, timeout: float = DEFAULT_TIMEOUT) -> None:
         if not 0 < timeout <= 3600:
             raise InputError(f"--timeout {timeout} is out of range. Give seconds, up to 3600.")
         self._name, self._design, self._timeout = port, design, timeout
@@ -196,7 +196,8 @@ def _open(port: str, timeout: float) -> Any:
         import serial
     except ImportError:
         raise InputError(
-            f"pyserial was not found, and is needed to talk to a board. Run: {tools.FPGA_COMMAND}"
+            "pyserial was not found, and is needed to talk to a board. "
+            f"Run: {tools.pip_command('pyserial')}"
         ) from None
     try:
         # Exclusive, since a second host would restart the first one's runs.

@@ -11,12 +11,12 @@ from noisygate.decoders.gates import GateBits
 from noisygate.engines.counts import Counts
 from noisygate.engines.golden import GoldenDecoder
 from noisygate.faults.spec import FaultSpec
-from noisygate.fpga.emulator.design import CHANNEL_STREAM, Design, Registers
+from noisygate.fpga.emulator.spec import CHANNEL_STREAM, EmulatorSpec, Registers
 from noisygate.hardware.generators.constants import DIGITS
 from noisygate.hardware.generators.model import LaneDraws, on_chip_draws, threshold
 
 
-def expected_counts(design: Design, registers: Registers) -> Counts:
+def expected_counts(design: EmulatorSpec, registers: Registers) -> Counts:
     """The counts of a finished run, bit for bit, at about a thousand frames a second."""
     faults = FaultSpec(
         design.faults.model,
@@ -43,7 +43,7 @@ def expected_counts(design: Design, registers: Registers) -> Counts:
     return Counts.of_arrays(iterations, converged, errors, faults.ties_frames)
 
 
-def _frames(design: Design, registers: Registers) -> Iterator[tuple[Bits, Bits]]:
+def _frames(design: EmulatorSpec, registers: Registers) -> Iterator[tuple[Bits, Bits]]:
     """Each word as sent and as received."""
     code = design.decoder.code
     thresholds = [registers.noise_threshold] * code.n + [threshold(0.5)] * code.k

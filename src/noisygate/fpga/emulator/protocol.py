@@ -10,7 +10,7 @@ from collections.abc import Mapping
 from dataclasses import asdict
 
 from noisygate.engines.counts import HISTOGRAMS
-from noisygate.fpga.emulator.design import Registers
+from noisygate.fpga.emulator.spec import Registers
 from noisygate.hardware.generators.constants import SEED_BITS, THRESHOLD_BITS
 
 # Raise this with any change to the bytes, or to what a design counts for given registers.

@@ -1,55 +1,53 @@
 """The emulator's answers, byte by byte."""
 
 from amaranth import Array, Cat, Const, Module, Mux, Signal, Value
+from amaranth.lib import stream
 from amaranth.lib.crc.catalog import CRC32_ISO_HDLC
 from amaranth.lib.wiring import Component, In, Out
 
 from noisygate.engines.counts import HISTOGRAMS
 from noisygate.fpga.emulator import protocol
 from noisygate.fpga.emulator.counters import Counters
-from noisygate.fpga.emulator.uart import Transmitter
 
 
-class Speaker(Component):
-    """Sends the answer to `status` or `dump`, unless it is still `speaking`.
+class Reporter(Component):
+    """Sends the answer to `status` or `dump`, unless it is still `busy` with the last.
 
     The first words are constants, which gives the counters time to come to rest.
     """
 
-    def __init__(
-        self, words: list[Value | int], counters: Counters, limit: int, transmitter: Transmitter
-    ) -> None:
+    def __init__(self, words: list[Value | int], counters: Counters, limit: int) -> None:
         self._words, self._counters, self._limit = words, counters, limit
-        self._transmitter = transmitter
-        super().__init__({"status": In(1), "dump": In(1), "speaking": Out(1)})
+        answer = Out(stream.Signature(8))
+        super().__init__({"status": In(1), "dump": In(1), "busy": Out(1), "answer": answer})
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        counters, transmitter = self._counters, self._transmitter
+        counters, answer = self._counters, self.answer
         m.submodules.check = check = CRC32_ISO_HDLC().create()
         index, byte = Signal(range(len(self._words))), Signal(range(protocol.WORD_BYTES))
         with_bins, checking = Signal(), Signal()
         word = Mux(counters.reading, counters.bin, Array(self._words)[index])
         # A byte takes 40 clocks or more to send, so the next is ready long before it is taken.
-        m.d.sync += transmitter.data.eq(Mux(checking, check.crc, word).word_select(byte, 8))
+        m.d.sync += answer.payload.eq(Mux(checking, check.crc, word).word_select(byte, 8))
         asked, primed, sent = Signal(), Signal(2), Signal()
-        m.d.sync += primed.eq(Cat(self.speaking, primed) & self.speaking.replicate(2))
+        m.d.sync += primed.eq(Cat(self.busy, primed) & self.busy.replicate(2))
         m.d.comb += [
-            asked.eq((self.status | self.dump) & ~self.speaking),
-            transmitter.valid.eq(self.speaking & primed.all()),
-            sent.eq(transmitter.valid & transmitter.ready),
+            asked.eq((self.status | self.dump) & ~self.busy),
+            answer.valid.eq(self.busy & primed.all()),
+            sent.eq(answer.valid & answer.ready),
             check.start.eq(asked),
             check.valid.eq(sent & ~checking),
-            check.data.eq(transmitter.data),
+            check.data.eq(answer.payload),
         ]
 
         with m.If(asked):
-            m.d.sync += [self.speaking.eq(1), with_bins.eq(self.dump)]
+            m.d.sync += [self.busy.eq(1), with_bins.eq(self.dump)]
             m.d.sync += Cat(index, byte, checking, counters.kind, counters.taken).eq(Const(0))
         with m.Elif(sent):
             m.d.sync += byte.eq(byte + 1)
             with m.If(checking):
-                m.d.sync += self.speaking.eq(byte != protocol.CHECK_BYTES - 1)
+                m.d.sync += self.busy.eq(byte != protocol.CHECK_BYTES - 1)
             with m.Elif(byte.all() & counters.reading):
                 m.d.sync += counters.taken.eq(counters.taken + 1)
                 with m.If(counters.taken == self._limit):

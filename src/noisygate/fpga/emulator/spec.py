@@ -26,7 +26,7 @@ CHANNEL_STREAM = 1
 
 
 @dataclass(frozen=True)
-class Design:
+class EmulatorSpec:
     """Everything that a bitstream fixes but its board. The ε of `faults` is not part of it."""
 
     decoder: DecoderSpec
