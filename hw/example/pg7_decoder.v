@@ -41,48 +41,29 @@
 /* verilator lint_off TIMESCALEMOD */
 /* verilator lint_off DECLFILENAME */
 /* verilator lint_off UNUSED */
+`default_nettype none
 
-module pg7_decoder(clk, rst, in_valid, in_ready, in_word, out_valid, out_ready, out_word, out_iterations, out_converged, evaluating, xor_draw, xor_stuck_enable,
-      xor_stuck_value, xor_output, maj_draw, maj_stuck_enable, maj_stuck_value, maj_output);
-  input clk;
-  wire clk;
-  input rst;
-  wire rst;
-  input in_valid;
-  wire in_valid;
-  output in_ready;
-  wire in_ready;
-  input [6:0] in_word;
-  wire [6:0] in_word;
-  output out_valid;
-  wire out_valid;
-  input out_ready;
-  wire out_ready;
-  output [6:0] out_word;
-  wire [6:0] out_word;
-  output [3:0] out_iterations;
-  wire [3:0] out_iterations;
-  output out_converged;
-  wire out_converged;
-  output evaluating;
-  wire evaluating;
-  input [20:0] xor_draw;
-  wire [20:0] xor_draw;
-  input [20:0] xor_stuck_enable;
-  wire [20:0] xor_stuck_enable;
-  input [20:0] xor_stuck_value;
-  wire [20:0] xor_stuck_value;
-  output [20:0] xor_output;
-  wire [20:0] xor_output;
-  input [20:0] maj_draw;
-  wire [20:0] maj_draw;
-  input [20:0] maj_stuck_enable;
-  wire [20:0] maj_stuck_enable;
-  input [20:0] maj_stuck_value;
-  wire [20:0] maj_stuck_value;
-  output [20:0] maj_output;
-  wire [20:0] maj_output;
-  wire _0_;
+module pg7_decoder (
+    input  wire        clk,
+    input  wire        rst,
+    input  wire        in_valid,
+    output wire        in_ready,
+    input  wire  [6:0] in_word,
+    output wire        out_valid,
+    input  wire        out_ready,
+    output wire  [6:0] out_word,
+    output wire  [3:0] out_iterations,
+    output wire        out_converged,
+    output wire        evaluating,
+    input  wire [20:0] xor_draw,
+    input  wire [20:0] xor_stuck_enable,
+    input  wire [20:0] xor_stuck_value,
+    output wire [20:0] xor_output,
+    input  wire [20:0] maj_draw,
+    input  wire [20:0] maj_stuck_enable,
+    input  wire [20:0] maj_stuck_value,
+    output wire [20:0] maj_output
+);
   wire [2:0] check_0_outgoing;
   wire check_0_satisfied;
   wire [2:0] check_1_outgoing;
@@ -97,20 +78,12 @@ module pg7_decoder(clk, rst, in_valid, in_ready, in_word, out_valid, out_ready, 
   wire check_5_satisfied;
   wire [2:0] check_6_outgoing;
   wire check_6_satisfied;
-  wire clk_in;
   wire control_evaluating;
+  wire control_first;
   wire control_in_ready;
   wire [3:0] control_iterations;
   wire control_load;
   wire control_out_valid;
-  wire converged;
-  wire in_valid_in;
-  wire [6:0] in_word_in;
-  wire [20:0] maj_draw_in;
-  wire [20:0] maj_stuck_enable_in;
-  wire [20:0] maj_stuck_value_in;
-  wire out_ready_in;
-  wire rst_in;
   wire [2:0] variable_0_changed;
   wire variable_0_decided;
   wire [2:0] variable_0_outgoing;
@@ -139,499 +112,376 @@ module pg7_decoder(clk, rst, in_valid, in_ready, in_word, out_valid, out_ready, 
   wire variable_6_decided;
   wire [2:0] variable_6_outgoing;
   wire variable_6_received;
-  wire [20:0] xor_draw_in;
-  wire [20:0] xor_stuck_enable_in;
-  wire [20:0] xor_stuck_value_in;
-  assign converged = & { check_6_satisfied, check_5_satisfied, check_4_satisfied, check_3_satisfied, check_2_satisfied, check_1_satisfied, check_0_satisfied };
-  pg7_decoder_check_degree_3 check_0 (
-    .changed({ variable_3_changed[0], variable_1_changed[0], variable_0_changed[0] }),
-    .decided({ variable_3_decided, variable_1_decided, variable_0_decided }),
-    .draw(xor_draw_in[2:0]),
-    .outgoing(check_0_outgoing),
-    .received({ variable_3_received, variable_1_received, variable_0_received }),
-    .satisfied(check_0_satisfied),
-    .stuck_enable(xor_stuck_enable_in[2:0]),
-    .stuck_value(xor_stuck_value_in[2:0])
-  );
-  pg7_decoder_check_degree_3 check_1 (
-    .changed({ variable_4_changed[0], variable_2_changed[0], variable_1_changed[1] }),
-    .decided({ variable_4_decided, variable_2_decided, variable_1_decided }),
-    .draw(xor_draw_in[5:3]),
-    .outgoing(check_1_outgoing),
-    .received({ variable_4_received, variable_2_received, variable_1_received }),
-    .satisfied(check_1_satisfied),
-    .stuck_enable(xor_stuck_enable_in[5:3]),
-    .stuck_value(xor_stuck_value_in[5:3])
-  );
-  pg7_decoder_check_degree_3 check_2 (
-    .changed({ variable_5_changed[0], variable_3_changed[1], variable_2_changed[1] }),
-    .decided({ variable_5_decided, variable_3_decided, variable_2_decided }),
-    .draw(xor_draw_in[8:6]),
-    .outgoing(check_2_outgoing),
-    .received({ variable_5_received, variable_3_received, variable_2_received }),
-    .satisfied(check_2_satisfied),
-    .stuck_enable(xor_stuck_enable_in[8:6]),
-    .stuck_value(xor_stuck_value_in[8:6])
-  );
-  pg7_decoder_check_degree_3 check_3 (
-    .changed({ variable_6_changed[0], variable_4_changed[1], variable_3_changed[2] }),
-    .decided({ variable_6_decided, variable_4_decided, variable_3_decided }),
-    .draw(xor_draw_in[11:9]),
-    .outgoing(check_3_outgoing),
-    .received({ variable_6_received, variable_4_received, variable_3_received }),
-    .satisfied(check_3_satisfied),
-    .stuck_enable(xor_stuck_enable_in[11:9]),
-    .stuck_value(xor_stuck_value_in[11:9])
-  );
-  pg7_decoder_check_degree_3 check_4 (
-    .changed({ variable_5_changed[1], variable_4_changed[2], variable_0_changed[1] }),
-    .decided({ variable_5_decided, variable_4_decided, variable_0_decided }),
-    .draw(xor_draw_in[14:12]),
-    .outgoing(check_4_outgoing),
-    .received({ variable_5_received, variable_4_received, variable_0_received }),
-    .satisfied(check_4_satisfied),
-    .stuck_enable(xor_stuck_enable_in[14:12]),
-    .stuck_value(xor_stuck_value_in[14:12])
-  );
-  pg7_decoder_check_degree_3 check_5 (
-    .changed({ variable_6_changed[1], variable_5_changed[2], variable_1_changed[2] }),
-    .decided({ variable_6_decided, variable_5_decided, variable_1_decided }),
-    .draw(xor_draw_in[17:15]),
-    .outgoing(check_5_outgoing),
-    .received({ variable_6_received, variable_5_received, variable_1_received }),
-    .satisfied(check_5_satisfied),
-    .stuck_enable(xor_stuck_enable_in[17:15]),
-    .stuck_value(xor_stuck_value_in[17:15])
-  );
-  pg7_decoder_check_degree_3 check_6 (
-    .changed({ variable_6_changed[2], variable_2_changed[2], variable_0_changed[2] }),
-    .decided({ variable_6_decided, variable_2_decided, variable_0_decided }),
-    .draw(xor_draw_in[20:18]),
-    .outgoing(check_6_outgoing),
-    .received({ variable_6_received, variable_2_received, variable_0_received }),
-    .satisfied(check_6_satisfied),
-    .stuck_enable(xor_stuck_enable_in[20:18]),
-    .stuck_value(xor_stuck_value_in[20:18])
-  );
-  pg7_decoder_control control (
-    .clk(clk_in),
-    .converged(converged),
-    .evaluating(control_evaluating),
-    .first(_0_),
-    .in_ready(control_in_ready),
-    .in_valid(in_valid_in),
-    .iterations(control_iterations),
-    .load(control_load),
-    .out_ready(out_ready_in),
-    .out_valid(control_out_valid),
-    .rst(rst_in)
-  );
-  pg7_decoder_variable_degree_3 variable_0 (
-    .changed(variable_0_changed),
-    .clk(clk_in),
-    .decided(variable_0_decided),
-    .draw({ maj_draw_in[18], maj_draw_in[12], maj_draw_in[0] }),
-    .evaluating(control_evaluating),
-    .in_bit(in_word_in[0]),
-    .incoming({ check_6_outgoing[0], check_4_outgoing[0], check_0_outgoing[0] }),
-    .load(control_load),
-    .outgoing(variable_0_outgoing),
-    .received(variable_0_received),
-    .stuck_enable({ maj_stuck_enable_in[18], maj_stuck_enable_in[12], maj_stuck_enable_in[0] }),
-    .stuck_value({ maj_stuck_value_in[18], maj_stuck_value_in[12], maj_stuck_value_in[0] })
-  );
-  pg7_decoder_variable_degree_3 variable_1 (
-    .changed(variable_1_changed),
-    .clk(clk_in),
-    .decided(variable_1_decided),
-    .draw({ maj_draw_in[15], maj_draw_in[3], maj_draw_in[1] }),
-    .evaluating(control_evaluating),
-    .in_bit(in_word_in[1]),
-    .incoming({ check_5_outgoing[0], check_1_outgoing[0], check_0_outgoing[1] }),
-    .load(control_load),
-    .outgoing(variable_1_outgoing),
-    .received(variable_1_received),
-    .stuck_enable({ maj_stuck_enable_in[15], maj_stuck_enable_in[3], maj_stuck_enable_in[1] }),
-    .stuck_value({ maj_stuck_value_in[15], maj_stuck_value_in[3], maj_stuck_value_in[1] })
-  );
-  pg7_decoder_variable_degree_3 variable_2 (
-    .changed(variable_2_changed),
-    .clk(clk_in),
-    .decided(variable_2_decided),
-    .draw({ maj_draw_in[19], maj_draw_in[6], maj_draw_in[4] }),
-    .evaluating(control_evaluating),
-    .in_bit(in_word_in[2]),
-    .incoming({ check_6_outgoing[1], check_2_outgoing[0], check_1_outgoing[1] }),
-    .load(control_load),
-    .outgoing(variable_2_outgoing),
-    .received(variable_2_received),
-    .stuck_enable({ maj_stuck_enable_in[19], maj_stuck_enable_in[6], maj_stuck_enable_in[4] }),
-    .stuck_value({ maj_stuck_value_in[19], maj_stuck_value_in[6], maj_stuck_value_in[4] })
-  );
-  pg7_decoder_variable_degree_3 variable_3 (
-    .changed(variable_3_changed),
-    .clk(clk_in),
-    .decided(variable_3_decided),
-    .draw({ maj_draw_in[9], maj_draw_in[7], maj_draw_in[2] }),
-    .evaluating(control_evaluating),
-    .in_bit(in_word_in[3]),
-    .incoming({ check_3_outgoing[0], check_2_outgoing[1], check_0_outgoing[2] }),
-    .load(control_load),
-    .outgoing(variable_3_outgoing),
-    .received(variable_3_received),
-    .stuck_enable({ maj_stuck_enable_in[9], maj_stuck_enable_in[7], maj_stuck_enable_in[2] }),
-    .stuck_value({ maj_stuck_value_in[9], maj_stuck_value_in[7], maj_stuck_value_in[2] })
-  );
-  pg7_decoder_variable_degree_3 variable_4 (
-    .changed(variable_4_changed),
-    .clk(clk_in),
-    .decided(variable_4_decided),
-    .draw({ maj_draw_in[13], maj_draw_in[10], maj_draw_in[5] }),
-    .evaluating(control_evaluating),
-    .in_bit(in_word_in[4]),
-    .incoming({ check_4_outgoing[1], check_3_outgoing[1], check_1_outgoing[2] }),
-    .load(control_load),
-    .outgoing(variable_4_outgoing),
-    .received(variable_4_received),
-    .stuck_enable({ maj_stuck_enable_in[13], maj_stuck_enable_in[10], maj_stuck_enable_in[5] }),
-    .stuck_value({ maj_stuck_value_in[13], maj_stuck_value_in[10], maj_stuck_value_in[5] })
-  );
-  pg7_decoder_variable_degree_3 variable_5 (
-    .changed(variable_5_changed),
-    .clk(clk_in),
-    .decided(variable_5_decided),
-    .draw({ maj_draw_in[16], maj_draw_in[14], maj_draw_in[8] }),
-    .evaluating(control_evaluating),
-    .in_bit(in_word_in[5]),
-    .incoming({ check_5_outgoing[1], check_4_outgoing[2], check_2_outgoing[2] }),
-    .load(control_load),
-    .outgoing(variable_5_outgoing),
-    .received(variable_5_received),
-    .stuck_enable({ maj_stuck_enable_in[16], maj_stuck_enable_in[14], maj_stuck_enable_in[8] }),
-    .stuck_value({ maj_stuck_value_in[16], maj_stuck_value_in[14], maj_stuck_value_in[8] })
-  );
-  pg7_decoder_variable_degree_3 variable_6 (
-    .changed(variable_6_changed),
-    .clk(clk_in),
-    .decided(variable_6_decided),
-    .draw({ maj_draw_in[20], maj_draw_in[17], maj_draw_in[11] }),
-    .evaluating(control_evaluating),
-    .in_bit(in_word_in[6]),
-    .incoming({ check_6_outgoing[2], check_5_outgoing[2], check_3_outgoing[2] }),
-    .load(control_load),
-    .outgoing(variable_6_outgoing),
-    .received(variable_6_received),
-    .stuck_enable({ maj_stuck_enable_in[20], maj_stuck_enable_in[17], maj_stuck_enable_in[11] }),
-    .stuck_value({ maj_stuck_value_in[20], maj_stuck_value_in[17], maj_stuck_value_in[11] })
-  );
-  assign clk_in = clk;
-  assign rst_in = rst;
-  assign in_valid_in = in_valid;
+
+  assign out_converged = &{check_6_satisfied, check_5_satisfied, check_4_satisfied,
+      check_3_satisfied, check_2_satisfied, check_1_satisfied, check_0_satisfied};
   assign in_ready = control_in_ready;
-  assign in_word_in = in_word;
   assign out_valid = control_out_valid;
-  assign out_ready_in = out_ready;
-  assign out_word = { variable_6_decided, variable_5_decided, variable_4_decided, variable_3_decided, variable_2_decided, variable_1_decided, variable_0_decided
-      };
+  assign out_word = {variable_6_decided, variable_5_decided, variable_4_decided, variable_3_decided,
+      variable_2_decided, variable_1_decided, variable_0_decided};
   assign out_iterations = control_iterations;
-  assign out_converged = converged;
   assign evaluating = control_evaluating;
-  assign xor_draw_in = xor_draw;
-  assign xor_stuck_enable_in = xor_stuck_enable;
-  assign xor_stuck_value_in = xor_stuck_value;
-  assign xor_output = { check_6_outgoing, check_5_outgoing, check_4_outgoing, check_3_outgoing, check_2_outgoing, check_1_outgoing, check_0_outgoing };
-  assign maj_draw_in = maj_draw;
-  assign maj_stuck_enable_in = maj_stuck_enable;
-  assign maj_stuck_value_in = maj_stuck_value;
-  assign maj_output = { variable_6_outgoing[2], variable_2_outgoing[2], variable_0_outgoing[2], variable_6_outgoing[1], variable_5_outgoing[2],
-      variable_1_outgoing[2], variable_5_outgoing[1], variable_4_outgoing[2], variable_0_outgoing[1], variable_6_outgoing[0], variable_4_outgoing[1],
-      variable_3_outgoing[2], variable_5_outgoing[0], variable_3_outgoing[1], variable_2_outgoing[1], variable_4_outgoing[0], variable_2_outgoing[0],
-      variable_1_outgoing[1], variable_3_outgoing[0], variable_1_outgoing[0], variable_0_outgoing[0] };
+  assign xor_output = {check_6_outgoing, check_5_outgoing, check_4_outgoing, check_3_outgoing,
+      check_2_outgoing, check_1_outgoing, check_0_outgoing};
+  assign maj_output = {variable_6_outgoing[2], variable_2_outgoing[2], variable_0_outgoing[2],
+      variable_6_outgoing[1], variable_5_outgoing[2], variable_1_outgoing[2],
+      variable_5_outgoing[1], variable_4_outgoing[2], variable_0_outgoing[1],
+      variable_6_outgoing[0], variable_4_outgoing[1], variable_3_outgoing[2],
+      variable_5_outgoing[0], variable_3_outgoing[1], variable_2_outgoing[1],
+      variable_4_outgoing[0], variable_2_outgoing[0], variable_1_outgoing[1],
+      variable_3_outgoing[0], variable_1_outgoing[0], variable_0_outgoing[0]};
+
+  pg7_decoder_check_degree_3 check_0 (
+      .changed({variable_3_changed[0], variable_1_changed[0], variable_0_changed[0]}),
+      .decided({variable_3_decided, variable_1_decided, variable_0_decided}),
+      .draw(xor_draw[2:0]),
+      .outgoing(check_0_outgoing),
+      .received({variable_3_received, variable_1_received, variable_0_received}),
+      .satisfied(check_0_satisfied),
+      .stuck_enable(xor_stuck_enable[2:0]),
+      .stuck_value(xor_stuck_value[2:0])
+  );
+
+  pg7_decoder_check_degree_3 check_1 (
+      .changed({variable_4_changed[0], variable_2_changed[0], variable_1_changed[1]}),
+      .decided({variable_4_decided, variable_2_decided, variable_1_decided}),
+      .draw(xor_draw[5:3]),
+      .outgoing(check_1_outgoing),
+      .received({variable_4_received, variable_2_received, variable_1_received}),
+      .satisfied(check_1_satisfied),
+      .stuck_enable(xor_stuck_enable[5:3]),
+      .stuck_value(xor_stuck_value[5:3])
+  );
+
+  pg7_decoder_check_degree_3 check_2 (
+      .changed({variable_5_changed[0], variable_3_changed[1], variable_2_changed[1]}),
+      .decided({variable_5_decided, variable_3_decided, variable_2_decided}),
+      .draw(xor_draw[8:6]),
+      .outgoing(check_2_outgoing),
+      .received({variable_5_received, variable_3_received, variable_2_received}),
+      .satisfied(check_2_satisfied),
+      .stuck_enable(xor_stuck_enable[8:6]),
+      .stuck_value(xor_stuck_value[8:6])
+  );
+
+  pg7_decoder_check_degree_3 check_3 (
+      .changed({variable_6_changed[0], variable_4_changed[1], variable_3_changed[2]}),
+      .decided({variable_6_decided, variable_4_decided, variable_3_decided}),
+      .draw(xor_draw[11:9]),
+      .outgoing(check_3_outgoing),
+      .received({variable_6_received, variable_4_received, variable_3_received}),
+      .satisfied(check_3_satisfied),
+      .stuck_enable(xor_stuck_enable[11:9]),
+      .stuck_value(xor_stuck_value[11:9])
+  );
+
+  pg7_decoder_check_degree_3 check_4 (
+      .changed({variable_5_changed[1], variable_4_changed[2], variable_0_changed[1]}),
+      .decided({variable_5_decided, variable_4_decided, variable_0_decided}),
+      .draw(xor_draw[14:12]),
+      .outgoing(check_4_outgoing),
+      .received({variable_5_received, variable_4_received, variable_0_received}),
+      .satisfied(check_4_satisfied),
+      .stuck_enable(xor_stuck_enable[14:12]),
+      .stuck_value(xor_stuck_value[14:12])
+  );
+
+  pg7_decoder_check_degree_3 check_5 (
+      .changed({variable_6_changed[1], variable_5_changed[2], variable_1_changed[2]}),
+      .decided({variable_6_decided, variable_5_decided, variable_1_decided}),
+      .draw(xor_draw[17:15]),
+      .outgoing(check_5_outgoing),
+      .received({variable_6_received, variable_5_received, variable_1_received}),
+      .satisfied(check_5_satisfied),
+      .stuck_enable(xor_stuck_enable[17:15]),
+      .stuck_value(xor_stuck_value[17:15])
+  );
+
+  pg7_decoder_check_degree_3 check_6 (
+      .changed({variable_6_changed[2], variable_2_changed[2], variable_0_changed[2]}),
+      .decided({variable_6_decided, variable_2_decided, variable_0_decided}),
+      .draw(xor_draw[20:18]),
+      .outgoing(check_6_outgoing),
+      .received({variable_6_received, variable_2_received, variable_0_received}),
+      .satisfied(check_6_satisfied),
+      .stuck_enable(xor_stuck_enable[20:18]),
+      .stuck_value(xor_stuck_value[20:18])
+  );
+
+  pg7_decoder_control control (
+      .clk(clk),
+      .rst(rst),
+      .converged(out_converged),
+      .evaluating(control_evaluating),
+      .first(control_first),
+      .in_ready(control_in_ready),
+      .in_valid(in_valid),
+      .iterations(control_iterations),
+      .load(control_load),
+      .out_ready(out_ready),
+      .out_valid(control_out_valid)
+  );
+
+  pg7_decoder_variable_degree_3 variable_0 (
+      .clk(clk),
+      .changed(variable_0_changed),
+      .decided(variable_0_decided),
+      .draw({maj_draw[18], maj_draw[12], maj_draw[0]}),
+      .evaluating(control_evaluating),
+      .in_bit(in_word[0]),
+      .incoming({check_6_outgoing[0], check_4_outgoing[0], check_0_outgoing[0]}),
+      .load(control_load),
+      .outgoing(variable_0_outgoing),
+      .received(variable_0_received),
+      .stuck_enable({maj_stuck_enable[18], maj_stuck_enable[12], maj_stuck_enable[0]}),
+      .stuck_value({maj_stuck_value[18], maj_stuck_value[12], maj_stuck_value[0]})
+  );
+
+  pg7_decoder_variable_degree_3 variable_1 (
+      .clk(clk),
+      .changed(variable_1_changed),
+      .decided(variable_1_decided),
+      .draw({maj_draw[15], maj_draw[3], maj_draw[1]}),
+      .evaluating(control_evaluating),
+      .in_bit(in_word[1]),
+      .incoming({check_5_outgoing[0], check_1_outgoing[0], check_0_outgoing[1]}),
+      .load(control_load),
+      .outgoing(variable_1_outgoing),
+      .received(variable_1_received),
+      .stuck_enable({maj_stuck_enable[15], maj_stuck_enable[3], maj_stuck_enable[1]}),
+      .stuck_value({maj_stuck_value[15], maj_stuck_value[3], maj_stuck_value[1]})
+  );
+
+  pg7_decoder_variable_degree_3 variable_2 (
+      .clk(clk),
+      .changed(variable_2_changed),
+      .decided(variable_2_decided),
+      .draw({maj_draw[19], maj_draw[6], maj_draw[4]}),
+      .evaluating(control_evaluating),
+      .in_bit(in_word[2]),
+      .incoming({check_6_outgoing[1], check_2_outgoing[0], check_1_outgoing[1]}),
+      .load(control_load),
+      .outgoing(variable_2_outgoing),
+      .received(variable_2_received),
+      .stuck_enable({maj_stuck_enable[19], maj_stuck_enable[6], maj_stuck_enable[4]}),
+      .stuck_value({maj_stuck_value[19], maj_stuck_value[6], maj_stuck_value[4]})
+  );
+
+  pg7_decoder_variable_degree_3 variable_3 (
+      .clk(clk),
+      .changed(variable_3_changed),
+      .decided(variable_3_decided),
+      .draw({maj_draw[9], maj_draw[7], maj_draw[2]}),
+      .evaluating(control_evaluating),
+      .in_bit(in_word[3]),
+      .incoming({check_3_outgoing[0], check_2_outgoing[1], check_0_outgoing[2]}),
+      .load(control_load),
+      .outgoing(variable_3_outgoing),
+      .received(variable_3_received),
+      .stuck_enable({maj_stuck_enable[9], maj_stuck_enable[7], maj_stuck_enable[2]}),
+      .stuck_value({maj_stuck_value[9], maj_stuck_value[7], maj_stuck_value[2]})
+  );
+
+  pg7_decoder_variable_degree_3 variable_4 (
+      .clk(clk),
+      .changed(variable_4_changed),
+      .decided(variable_4_decided),
+      .draw({maj_draw[13], maj_draw[10], maj_draw[5]}),
+      .evaluating(control_evaluating),
+      .in_bit(in_word[4]),
+      .incoming({check_4_outgoing[1], check_3_outgoing[1], check_1_outgoing[2]}),
+      .load(control_load),
+      .outgoing(variable_4_outgoing),
+      .received(variable_4_received),
+      .stuck_enable({maj_stuck_enable[13], maj_stuck_enable[10], maj_stuck_enable[5]}),
+      .stuck_value({maj_stuck_value[13], maj_stuck_value[10], maj_stuck_value[5]})
+  );
+
+  pg7_decoder_variable_degree_3 variable_5 (
+      .clk(clk),
+      .changed(variable_5_changed),
+      .decided(variable_5_decided),
+      .draw({maj_draw[16], maj_draw[14], maj_draw[8]}),
+      .evaluating(control_evaluating),
+      .in_bit(in_word[5]),
+      .incoming({check_5_outgoing[1], check_4_outgoing[2], check_2_outgoing[2]}),
+      .load(control_load),
+      .outgoing(variable_5_outgoing),
+      .received(variable_5_received),
+      .stuck_enable({maj_stuck_enable[16], maj_stuck_enable[14], maj_stuck_enable[8]}),
+      .stuck_value({maj_stuck_value[16], maj_stuck_value[14], maj_stuck_value[8]})
+  );
+
+  pg7_decoder_variable_degree_3 variable_6 (
+      .clk(clk),
+      .changed(variable_6_changed),
+      .decided(variable_6_decided),
+      .draw({maj_draw[20], maj_draw[17], maj_draw[11]}),
+      .evaluating(control_evaluating),
+      .in_bit(in_word[6]),
+      .incoming({check_6_outgoing[2], check_5_outgoing[2], check_3_outgoing[2]}),
+      .load(control_load),
+      .outgoing(variable_6_outgoing),
+      .received(variable_6_received),
+      .stuck_enable({maj_stuck_enable[20], maj_stuck_enable[17], maj_stuck_enable[11]}),
+      .stuck_value({maj_stuck_value[20], maj_stuck_value[17], maj_stuck_value[11]})
+  );
 endmodule
 
-module pg7_decoder_check_degree_3(received, changed, decided, draw, stuck_enable, stuck_value, outgoing, satisfied);
-  input [2:0] received;
-  wire [2:0] received;
-  input [2:0] changed;
-  wire [2:0] changed;
-  input [2:0] decided;
-  wire [2:0] decided;
-  input [2:0] draw;
-  wire [2:0] draw;
-  input [2:0] stuck_enable;
-  wire [2:0] stuck_enable;
-  input [2:0] stuck_value;
-  wire [2:0] stuck_value;
-  output [2:0] outgoing;
-  wire [2:0] outgoing;
-  output satisfied;
-  wire satisfied;
-  wire _0_;
+module pg7_decoder_check_degree_3 (
+    input  wire [2:0] received,
+    input  wire [2:0] changed,
+    input  wire [2:0] decided,
+    input  wire [2:0] draw,
+    input  wire [2:0] stuck_enable,
+    input  wire [2:0] stuck_value,
+    output wire [2:0] outgoing,
+    output wire       satisfied
+);
   wire [2:0] faults_actual;
   wire [2:0] gates_correct;
-  assign _0_ = ^ decided;
-  assign satisfied = ~ _0_;
+
+  assign satisfied = ~(^decided);
+  assign outgoing = faults_actual;
+
   pg7_decoder_faults_3 faults (
-    .actual(outgoing),
-    .correct(gates_correct),
-    .draw(draw),
-    .stuck_enable(stuck_enable),
-    .stuck_value(stuck_value)
+      .actual(faults_actual),
+      .correct(gates_correct),
+      .draw(draw),
+      .stuck_enable(stuck_enable),
+      .stuck_value(stuck_value)
   );
+
   pg7_decoder_xor_3 gates (
-    .changed(changed),
-    .correct(gates_correct),
-    .received(received)
+      .changed(changed),
+      .correct(gates_correct),
+      .received(received)
   );
-  assign faults_actual = outgoing;
 endmodule
 
-module pg7_decoder_control(in_valid, out_ready, converged, clk, rst, in_ready, out_valid, load, evaluating, first, iterations);
-  input in_valid;
-  wire in_valid;
-  input out_ready;
-  wire out_ready;
-  input converged;
-  wire converged;
-  input clk;
-  wire clk;
-  input rst;
-  wire rst;
-  output in_ready;
-  wire in_ready;
-  output out_valid;
-  wire out_valid;
-  output load;
-  wire load;
-  output evaluating;
-  wire evaluating;
-  output first;
-  reg first;
-  initial first = 1'h0;
-  output [3:0] iterations;
-  reg [3:0] iterations;
-  initial iterations = 4'h0;
-  wire _00_;
-  wire _01_;
-  wire _02_;
-  wire _03_;
-  wire _04_;
-  wire _05_;
-  wire _06_;
-  wire _07_;
-  wire [3:0] _08_;
-  wire [3:0] _09_;
-  wire [3:0] _10_;
-  wire _11_;
-  wire _12_;
-  wire _13_;
-  wire [3:0] _14_;
-  wire _15_;
-  wire _16_;
-  wire _17_;
-  wire _18_;
-  wire _19_;
-  wire _20_;
-  wire _21_;
-  wire [3:0] _22_;
-  wire _23_;
-  wire _24_;
-  wire _25_;
-  wire _26_;
-  wire _27_;
+module pg7_decoder_control (
+    input  wire       clk,
+    input  wire       rst,
+    input  wire       in_valid,
+    input  wire       out_ready,
+    input  wire       converged,
+    output wire       in_ready,
+    output wire       out_valid,
+    output wire       load,
+    output wire       evaluating,
+    output reg        first,
+    output reg  [3:0] iterations
+);
   reg busy;
-  initial busy = 1'h0;
-  assign _00_ = & iterations;
-  assign _11_ = _00_ | converged;
-  assign _15_ = ~ _11_;
-  assign evaluating = busy & _15_;
-  assign _16_ = & iterations;
-  assign _17_ = _16_ | converged;
-  assign out_valid = busy & _17_;
-  assign _18_ = ~ busy;
-  assign _19_ = out_valid & out_ready;
-  assign in_ready = _18_ | _19_;
+
+  wire out_valid_or = (&iterations) | converged;
+  assign out_valid = busy & out_valid_or;
+  assign in_ready = ~busy | (out_valid & out_ready);
   assign load = in_valid & in_ready;
-  assign _20_ = ~ in_ready;
-  assign _21_ = busy & _20_;
-  assign _01_ = load | _21_;
-  assign _02_ = ~ evaluating;
-  assign _03_ = first & _02_;
-  assign _04_ = load | _03_;
-  assign _05_ = & iterations[0];
-  assign _06_ = & iterations[1:0];
-  assign _07_ = & iterations[2:0];
-  assign _08_ = iterations ^ { _07_, _06_, _05_, 1'h1 };
-  assign _09_ = evaluating ? _08_ : iterations;
-  assign _10_ = load ? 4'h0 : _09_;
+  assign evaluating = busy & ~out_valid_or;
+
+  initial busy = 1'b0;
+  initial first = 1'b0;
+  initial iterations = 4'd0;
+
   always @(posedge clk)
-    busy <= _12_;
+    if (rst) busy <= 1'b0;
+    else busy <= load | (busy & ~in_ready);
+
   always @(posedge clk)
-    first <= _13_;
+    if (rst) first <= 1'b0;
+    else first <= load | (first & ~evaluating);
+
   always @(posedge clk)
-    iterations <= _14_;
-  assign _22_ = _23_ ? 4'h0 : _10_;
-  assign _24_ = _25_ ? 1'h0 : _04_;
-  assign _26_ = _27_ ? 1'h0 : _01_;
-  assign _23_ = rst;
-  assign _14_ = _22_;
-  assign _25_ = rst;
-  assign _13_ = _24_;
-  assign _27_ = rst;
-  assign _12_ = _26_;
+    if (rst) iterations <= 4'd0;
+    else if (load) iterations <= 4'd0;
+    else if (evaluating) iterations <= iterations ^ {&iterations[2:0], &iterations[1:0],
+        iterations[0], 1'b1};
 endmodule
 
-module pg7_decoder_faults_3(correct, draw, stuck_enable, stuck_value, actual);
-  input [2:0] correct;
-  wire [2:0] correct;
-  input [2:0] draw;
-  wire [2:0] draw;
-  input [2:0] stuck_enable;
-  wire [2:0] stuck_enable;
-  input [2:0] stuck_value;
-  wire [2:0] stuck_value;
-  output [2:0] actual;
-  wire [2:0] actual;
-  wire [2:0] _0_;
-  wire [2:0] _1_;
-  wire [2:0] _2_;
-  wire [2:0] _3_;
-  assign _0_ = correct ^ draw;
-  assign _1_ = ~ stuck_enable;
-  assign _2_ = _0_ & _1_;
-  assign _3_ = stuck_value & stuck_enable;
-  assign actual = _2_ | _3_;
+module pg7_decoder_faults_3 (
+    input  wire [2:0] correct,
+    input  wire [2:0] draw,
+    input  wire [2:0] stuck_enable,
+    input  wire [2:0] stuck_value,
+    output wire [2:0] actual
+);
+  assign actual = ((correct ^ draw) & ~stuck_enable) | (stuck_value & stuck_enable);
 endmodule
 
-module pg7_decoder_maj_3(received, incoming, correct, decided);
-  input received;
-  wire received;
-  input [2:0] incoming;
-  wire [2:0] incoming;
-  output [2:0] correct;
-  wire [2:0] correct;
-  output decided;
-  wire decided;
-  wire [2:0] _00_;
-  wire _01_;
-  wire _02_;
-  wire _03_;
-  wire _04_;
-  wire _05_;
-  wire _06_;
-  wire _07_;
-  assign _01_ = _00_[1] & _00_[2];
-  assign _02_ = _00_[0] & _00_[2];
-  assign _03_ = _00_[0] & _00_[1];
-  assign correct = { _03_, _02_, _01_ } ^ { received, received, received };
-  assign _04_ = _00_[1] & _00_[2];
-  assign _05_ = _00_[1] | _00_[2];
-  assign _06_ = _00_[0] & _05_;
-  assign _07_ = _06_ | _04_;
-  assign decided = received ^ _07_;
-  assign _00_ = incoming ^ { received, received, received };
+module pg7_decoder_maj_3 (
+    input  wire       received,
+    input  wire [2:0] incoming,
+    output wire [2:0] correct,
+    output wire       decided
+);
+  wire [2:0] correct_xor = incoming ^ {3{received}};
+  wire correct_and = correct_xor[1] & correct_xor[2];
+  assign correct = {correct_xor[0] & correct_xor[1], correct_xor[0] & correct_xor[2], correct_and} ^
+      {3{received}};
+  assign decided = received ^ ((correct_xor[0] & (correct_xor[1] | correct_xor[2])) | correct_and);
 endmodule
 
-module pg7_decoder_variable_degree_3(load, evaluating, in_bit, incoming, draw, stuck_enable, stuck_value, clk, received, changed, decided, outgoing);
-  input load;
-  wire load;
-  input evaluating;
-  wire evaluating;
-  input in_bit;
-  wire in_bit;
-  input [2:0] incoming;
-  wire [2:0] incoming;
-  input [2:0] draw;
-  wire [2:0] draw;
-  input [2:0] stuck_enable;
-  wire [2:0] stuck_enable;
-  input [2:0] stuck_value;
-  wire [2:0] stuck_value;
-  input clk;
-  wire clk;
-  output received;
-  reg received;
-  initial received = 1'h0;
-  output [2:0] changed;
-  reg [2:0] changed;
-  initial changed = 3'h0;
-  output decided;
-  reg decided;
-  initial decided = 1'h0;
-  output [2:0] outgoing;
-  wire [2:0] outgoing;
-  wire _00_;
-  wire [2:0] _01_;
-  wire [2:0] _02_;
-  wire [2:0] _03_;
-  wire _04_;
-  wire _05_;
-  wire _06_;
-  wire [2:0] changed_register;
-  wire decided_register;
+module pg7_decoder_variable_degree_3 (
+    input  wire       clk,
+    input  wire       load,
+    input  wire       evaluating,
+    input  wire       in_bit,
+    input  wire [2:0] incoming,
+    input  wire [2:0] draw,
+    input  wire [2:0] stuck_enable,
+    input  wire [2:0] stuck_value,
+    output reg        received,
+    output reg  [2:0] changed,
+    output reg        decided,
+    output wire [2:0] outgoing
+);
   wire [2:0] faults_actual;
   wire [2:0] gates_correct;
   wire gates_decided;
-  wire received_register;
-  assign _02_ = evaluating ? _01_ : changed;
-  assign _03_ = load ? 3'h0 : _02_;
-  assign _04_ = evaluating | load;
-  assign _05_ = evaluating ? gates_decided : in_bit;
-  assign _06_ = _04_ ? _05_ : decided;
+
+  assign outgoing = faults_actual;
+
+  initial received = 1'b0;
+  initial changed = 3'd0;
+  initial decided = 1'b0;
+
   always @(posedge clk)
-    received <= _00_;
+    if (load) received <= in_bit;
+
   always @(posedge clk)
-    changed <= _03_;
+    if (load) changed <= 3'd0;
+    else if (evaluating) changed <= faults_actual ^ {3{received}};
+
   always @(posedge clk)
-    decided <= _06_;
-  assign _00_ = load ? in_bit : received;
-  assign _01_ = outgoing ^ { received, received, received };
+    if (evaluating | load) begin
+      if (evaluating) decided <= gates_decided;
+      else decided <= in_bit;
+    end
+
   pg7_decoder_faults_3 faults (
-    .actual(outgoing),
-    .correct(gates_correct),
-    .draw(draw),
-    .stuck_enable(stuck_enable),
-    .stuck_value(stuck_value)
+      .actual(faults_actual),
+      .correct(gates_correct),
+      .draw(draw),
+      .stuck_enable(stuck_enable),
+      .stuck_value(stuck_value)
   );
+
   pg7_decoder_maj_3 gates (
-    .correct(gates_correct),
-    .decided(gates_decided),
-    .incoming(incoming),
-    .received(received)
+      .correct(gates_correct),
+      .decided(gates_decided),
+      .incoming(incoming),
+      .received(received)
   );
-  assign received_register = received;
-  assign changed_register = changed;
-  assign faults_actual = outgoing;
-  assign decided_register = decided;
 endmodule
 
-module pg7_decoder_xor_3(received, changed, correct);
-  input [2:0] received;
-  wire [2:0] received;
-  input [2:0] changed;
-  wire [2:0] changed;
-  output [2:0] correct;
-  wire [2:0] correct;
-  wire _00_;
-  wire [2:0] _01_;
-  wire _02_;
-  wire _03_;
-  wire _04_;
-  wire _05_;
-  wire _06_;
-  wire _07_;
-  wire _08_;
-  wire _09_;
-  assign _00_ = ^ received;
-  assign _02_ = ^ changed;
-  assign _03_ = _00_ ^ _02_;
-  assign _04_ = ^ received;
-  assign _05_ = ^ changed;
-  assign _06_ = _04_ ^ _05_;
-  assign _07_ = ^ received;
-  assign _08_ = ^ changed;
-  assign _09_ = _07_ ^ _08_;
-  assign _01_ = { _09_, _06_, _03_ } ^ changed;
-  assign correct = _01_ ^ received;
+module pg7_decoder_xor_3 (
+    input  wire [2:0] received,
+    input  wire [2:0] changed,
+    output wire [2:0] correct
+);
+  assign correct = {3{(^received) ^ (^changed)}} ^ changed ^ received;
 endmodule
+
+`default_nettype wire
 /* verilator lint_restore */

@@ -16,6 +16,6 @@ def test_proof_holds_and_its_sabotage_is_caught(family):
 
 def test_a_bug_in_the_verilog_is_refuted():
     proof = next(PROVE["zero_draw_proofs"]())
-    broken = proof.design.replace("= ^ received;", "= | received;")
+    broken = proof.design.replace("(^received)", "(|received)")
     assert broken != proof.design
     assert replace(proof, design=broken).verdict() == "refuted"

@@ -3,7 +3,7 @@
 import os
 import re
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 from noisygate import values
 from noisygate.errors import InputError, InputWarning
@@ -11,15 +11,39 @@ from noisygate.errors import InputError, InputWarning
 DRAW_SOURCES = ("external", "on-chip")
 GENERATORS = ("area", "speed")
 INTERFACES = ("parallel", "axis")
+RESETS = ("sync-high", "sync-low", "async-low")
+HARDENINGS = ("none", "control", "all")
+PARTS = ("decoder", "encoder", "memory")
 DEFAULT_WIDTH = 32
 WIDEST_STREAM = 8192
+DEFAULT_DEPTH = 256
+DEEPEST_MEMORY = 2**20
+
+# The options that change the cells and registers of a decoder without a fault layer.
+NETLIST_KEYS = ("interface", "width", "short_cuts", "harden", "pipeline", "reset", "initial_values")
+_ON_OR_OFF = ("short_cuts", "initial_values")
 
 
 @dataclass(frozen=True, kw_only=True)
 class HardwareSpec:
     """The options of `noisygate verilog`.
 
-    `generator` is `area` for on-chip draws unless given, and `width` is 32 for `axis`.
+    Args:
+        draws: `external` takes faults through ports; `on-chip` builds a generator.
+        generator: what on-chip draws are built for; `area` unless given.
+        interface: `parallel`, or `axis` for AXI4-Stream.
+        width: the bits of a beat; 32 unless given.
+        name: the top module; `noisygate_` and the part unless given.
+        part: `decoder`, `encoder`, or `memory` for a RAM behind both.
+        depth: the memory's words; 256 unless given.
+        pipeline: whether a one-step decoder takes a word every clock.
+        short_cuts: whether a fault-free decoder may save logic in ways that make it fragile.
+        harden: the registers to triple: `none`, `control` or `all`.
+        reset: `sync-high`, `sync-low` or `async-low`.
+        initial_values: whether registers and RAM start at a known value without a reset.
+
+    Example:
+        HardwareSpec(interface="axis", width=8, harden="control", reset="async-low")
     """
 
     draws: str = "external"
@@ -27,6 +51,13 @@ class HardwareSpec:
     interface: str = "parallel"
     width: int | None = None
     name: str = "noisygate_decoder"
+    part: str = "decoder"
+    depth: int | None = None
+    pipeline: bool = False
+    short_cuts: bool = True
+    harden: str = "none"
+    reset: str = "sync-high"
+    initial_values: bool = True
 
     def __post_init__(self) -> None:
         if values.choice(self.draws, "--draws", DRAW_SOURCES) == "on-chip":
@@ -51,14 +82,72 @@ class HardwareSpec:
                 f"--name {self.name!r} is not a Verilog identifier. "
                 "Use up to 64 letters, digits and underscores, and no digit first."
             )
+        values.choice(self.harden, "--harden", HARDENINGS)
+        values.choice(self.reset, "--reset", RESETS)
+        values.settle(
+            self,
+            pipeline=values.switch(self.pipeline, "--pipeline"),
+            **{key: _is_on(getattr(self, key), _option(key)) for key in _ON_OR_OFF},
+        )
+        self._settle_part()
+
+    def _settle_part(self) -> None:
+        if values.choice(self.part, "--part", PARTS) == "memory":
+            depth = DEFAULT_DEPTH if self.depth is None else self.depth
+            values.settle(self, depth=values.whole(depth, "--depth", 2, DEEPEST_MEMORY))
+            if self.interface == "axis":
+                raise InputError("--part memory has ports of its own. Leave out --interface axis.")
+        elif self.depth is not None:
+            raise InputError(f"--depth has no effect on the {self.part}. Add --part memory.")
+        if self.name == HardwareSpec.name:
+            values.settle(self, name=f"noisygate_{self.part}")
+        if self.part == "encoder" and (idle := [key for key in self._changed() if key != "part"]):
+            raise InputError(
+                f"{_option(idle[0])} has no effect on the encoder, which is XOR gates alone. "
+                "Leave it out, or use --part memory."
+            )
+
+    def _changed(self) -> list[str]:
+        return [
+            field.name
+            for field in fields(self)
+            if field.name != "name" and getattr(self, field.name) != field.default
+        ]
+
+    @property
+    def reset_port(self) -> str:
+        """`rst` resets when high, and `rst_n` when low."""
+        return "rst" if self.reset == "sync-high" else "rst_n"
+
+    def require_decoder(self, purpose: str) -> None:
+        if self.part != "decoder":
+            raise InputError(
+                f"{purpose} works on the decoder alone. Leave out --part {self.part}, "
+                "which is for verilog, verify and synth."
+            )
 
     def settings(self) -> dict[str, object]:
-        settings = {
-            name: getattr(self, name) for name in ("draws", "generator", "interface", "width")
+        """The options by their names in JSON. Most are left out at their defaults, so that a new
+        option changes no stored point's key.
+        """
+        return {
+            field.name: "off" if field.name in _ON_OR_OFF else getattr(self, field.name)
+            for field in fields(self)
+            if field.name in ("draws", "interface", *self._changed())
         }
-        return {name: value for name, value in settings.items() if value is not None}
 
 
+def _option(key: str) -> str:
+    return f"--{key.replace('_', '-')}"
+
+
+def _is_on(value: object, option: str) -> bool:
+    if isinstance(value, str):
+        return values.choice(value, option, ("on", "off")) == "on"
+    return values.switch(value, option)
+
+
+HARDWARE_KEYS = tuple(field.name for field in fields(HardwareSpec))
 DEFAULT_HARDWARE = HardwareSpec()
 
 
