@@ -9,14 +9,15 @@ from typing import NamedTuple
 import numpy as np
 
 from noisygate.campaign.point import Point
-from noisygate.campaign.warm_up import warm_golden, warm_up
+from noisygate.campaign.soft_frames import run_soft
+from noisygate.campaign.streams import open_stream
+from noisygate.campaign.warm_up import warm_golden, warm_up_stream
 from noisygate.engines.counts import Counts
 from noisygate.engines.frames import golden_frames
 from noisygate.engines.golden import GoldenDecoder
-from noisygate.engines.lanes.fast import FastDecoder
 from noisygate.engines.lanes.recorder import record_failures
 from noisygate.engines.lanes.sheet import LANES
-from noisygate.engines.lanes.stream import DecoderFactory, Stream
+from noisygate.engines.lanes.stream import Stream
 from noisygate.engines.replay_file import Frame, Replay
 from noisygate.errors import CheckFailed, InputError
 
@@ -62,41 +63,29 @@ def run_batch(
 ) -> Counts:
     """`check_stop` is called now and then, and may raise to abandon the batch."""
     if point.decoder.is_soft:
-        return _run_soft(point, number, frames)
+        return run_soft(point, np.random.default_rng(point.randomness(number)), frames, check_stop)
     if point.engine in ("golden", "rtl"):
         return _run_one_decoder(point, number, frames, check_stop)
     stream = open_stream(point, point.randomness(number))
     began = time.perf_counter()
-    warm_up(stream, point, check_stop)
+    warm_up_stream(stream, point, check_stop)
     stream.start(frames)
     counts = stream.finish(check_stop)
     counts.seconds = time.perf_counter() - began
     return counts
 
 
-def open_stream(point: Point, seed: np.random.SeedSequence) -> Stream:
-    """The point's lanes, on the fast engine or the netlist engine."""
-    channel = point.channel
-    make_decoder: DecoderFactory = FastDecoder
-    if point.engine == "netlist":
-        from noisygate.engines.netlist.decoder import NetlistDecoder
-
-        # No short cut to the zero word here: a fault in the Verilog need not be symmetric.
-        make_decoder = NetlistDecoder
-    elif not point.faults.depends_on_codeword:
-        channel = dataclasses.replace(channel, codewords="zero")
-    return Stream(point.decoder, point.faults, channel, seed, make_decoder)
-
-
-def _golden_stream(point: Point, number: int) -> tuple[GoldenDecoder, Iterator[Frame]]:
+def _golden_stream(
+    point: Point, number: int, check_stop: CheckStop = lambda: None
+) -> tuple[GoldenDecoder, Iterator[Frame]]:
     rng = np.random.default_rng(point.randomness(number))
-    golden = warm_golden(point, rng)
+    golden = warm_golden(point, rng, check_stop=check_stop)
     return golden, golden_frames(golden, point.channel, rng)
 
 
 def _run_one_decoder(point: Point, number: int, frames: int, check_stop: CheckStop) -> Counts:
     began = time.perf_counter()
-    golden, stream = _golden_stream(point, number)
+    golden, stream = _golden_stream(point, number, check_stop)
     previous, sent, outcomes = golden.previous, [], []
     for frame in itertools.islice(stream, frames):
         check_stop()
@@ -115,19 +104,7 @@ def _run_one_decoder(point: Point, number: int, frames: int, check_stop: CheckSt
             # A frame that hung has no outcome, so any rate would be made up.
             raise CheckFailed(f"the RTL differs from the golden model in {run.mismatches[0]}")
         outcomes, seconds = list(run.outcomes), run.seconds
-    return Counts.of_frames(sent, outcomes, point.faults.ties_frames, seconds)
-
-
-def _run_soft(point: Point, number: int, frames: int) -> Counts:
-    from noisygate.decoders.soft import simulate_frames
-
-    rng = np.random.default_rng(point.randomness(number))
-    # An empty run first, so that compiling stays out of the time.
-    simulate_frames(point.decoder, point.channel, 0, np.random.default_rng(0))
-    began = time.perf_counter()
-    counts = Counts.of_arrays(*simulate_frames(point.decoder, point.channel, frames, rng))
-    counts.seconds = time.perf_counter() - began
-    return counts
+    return Counts.of_frames(sent, outcomes, point.ties_frames, seconds, point.counted)
 
 
 def require_recording(point: Point) -> None:
@@ -145,17 +122,17 @@ def batch_failures(point: Point, number: int, frames: int, most: int) -> list[Re
 
         def started(failures: int) -> Stream:
             stream = open_stream(point, point.randomness(number))
-            warm_up(stream, point)
+            warm_up_stream(stream, point)
             stream.start(frames, failures=failures)
             return stream
 
         return record_failures(started, most, point.decoder, point.faults)
 
     golden, stream = _golden_stream(point, number)
-    replays = []
+    replays, counted = [], True if point.counted is None else point.counted
     for _ in range(frames):
         previous, frame = golden.previous, next(stream)
-        if frame.expect and (frame.expect.decoded != frame.sent).any():
+        if frame.expect and (counted & (frame.expect.decoded != frame.sent)).any():
             replays.append(Replay(point.decoder, point.faults, [frame], previous))
             if len(replays) == most:
                 break

@@ -1,14 +1,52 @@
 """From flat settings, as the command line and campaign files give them, to jobs."""
 
+import dataclasses
+import hashlib
 from pathlib import Path
+from typing import NamedTuple
 
 from noisygate.campaign import settings as specs
 from noisygate.campaign.limits import Limits
 from noisygate.campaign.point import Point
+from noisygate.campaign.result import Result
 from noisygate.campaign.settings import Settings
-from noisygate.campaign.tally import Job
 from noisygate.codes.code import Code
+from noisygate.engines.counts import Counts
 from noisygate.errors import InputError
+
+# The settings of a job that no spec holds.
+RUN_KEYS = ("count",)
+
+
+class Job(NamedTuple):
+    """A point, how far to measure it and how, and a name for its curve."""
+
+    point: Point
+    limits: Limits
+    method: str = "monte-carlo"
+    label: str | None = None
+
+    @property
+    def key(self) -> str:
+        """Results with one key may be added, which those of two methods may not."""
+        if self.method == "monte-carlo":
+            return self.point.key
+        return hashlib.sha256(f"{self.point.key}{self.method}".encode()).hexdigest()[:16]
+
+    def result(
+        self, counts: Counts, burst_length: float | None = None, **more_settings: object
+    ) -> Result:
+        if self.point.channel.codewords == "alternating":
+            more_settings["heavy_weight"] = int(self.point.decoder.code.heavy_codeword.sum())
+        if self.method != "monte-carlo":
+            more_settings["method"] = self.method
+        if self.label is not None:
+            more_settings["label"] = self.label
+        result = Result.of(self.point, counts, **more_settings, **dataclasses.asdict(self.limits))
+        origin = result.origin._replace(
+            key=self.key, burst_length=burst_length if self.point.ties_frames else None
+        )
+        return dataclasses.replace(result, origin=origin)
 
 
 class JobMaker:
@@ -25,7 +63,7 @@ class JobMaker:
             specs.decoder_from(settings, self._code(settings)),
             specs.faults_from(settings),
             specs.channel_from(settings),
-            **specs.given(settings, ("seed", "engine", "simulator")),
+            **specs.given(settings, ("seed", "engine", "simulator", "count")),
         )
 
     def job(self, settings: Settings) -> Job:

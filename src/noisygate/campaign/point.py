@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from noisygate import values
+from noisygate.arrays import Bits
 from noisygate.channel import ChannelSpec
 from noisygate.decoders import rules
 from noisygate.decoders.spec import DecoderSpec
@@ -17,8 +18,10 @@ from noisygate.faults import models as fault_models
 from noisygate.faults.spec import FaultSpec
 
 SIMULATORS = ("icarus", "verilator")
+COUNTED = ("all", "data")
 # Raise this with any change to the frames that a seed gives, so that no old run is extended.
-SAMPLER = 1
+# `Point.sampler` says which points take the new number; the others keep their frames.
+SAMPLER = 2
 
 
 @dataclass(frozen=True)
@@ -29,23 +32,53 @@ class Point:
     seed: int = 0
     engine: str = "fast"
     simulator: str = field(default="icarus", compare=False)
+    count: str = "all"
 
     def __post_init__(self) -> None:
+        for name, given, wanted, example in (
+            ("the decoder", self.decoder, DecoderSpec, "DecoderSpec(code)"),
+            ("faults", self.faults, FaultSpec, 'FaultSpec("flip", eps_xor=0.01)'),
+        ):
+            if not isinstance(given, wanted):
+                raise InputError(
+                    f"{name} must be a {wanted.__name__}, not a {type(given).__name__}. "
+                    f"Give one such as {example}."
+                )
         values.settle(self, seed=values.seed(self.seed))
         values.choice(self.engine, "--engine", ENGINES)
         values.choice(self.simulator, "--simulator", SIMULATORS)
+        values.choice(self.count, "--count", COUNTED)
         if self.engine != "fast":
             self.decoder.require_gates(f"--engine {self.engine}")
         if self.engine != "rtl" and self.simulator != "icarus":
             raise InputError(f"--simulator has no effect on {self.engine}. Add --engine rtl.")
         self.faults.check(self.decoder)
         self.channel.check(self.decoder)
+        if self.count == "data" and not self.decoder.code.k:
+            raise InputError(f"--count data: {self.decoder.code.name} has no data bit to count.")
+
+    @property
+    def ties_frames(self) -> bool:
+        """Whether a frame's outcome can depend on the frames before it."""
+        return self.faults.ties_frames
+
+    @property
+    def counted(self) -> Bits | None:
+        """The bits whose errors count, or None if all do."""
+        code = self.decoder.code
+        return np.isin(np.arange(code.n), code.data_positions) if self.count == "data" else None
+
+    @property
+    def sampler(self) -> int:
+        """The version of this point's frames. In 2, a single decoder warms up as lanes do."""
+        return SAMPLER if self.ties_frames and self.engine in ("golden", "rtl") else 1
 
     def settings(self) -> dict[str, object]:
         return self._physics() | {"engine": self.engine, "seed": self.seed}
 
     def _physics(self) -> dict[str, object]:
-        return self.decoder.settings() | self.faults.settings() | self.channel.settings()
+        settings = self.decoder.settings() | self.faults.settings() | self.channel.settings()
+        return settings | ({} if self.count == "all" else {"count": self.count})
 
     @cached_property
     def _identity(self) -> str:
@@ -53,6 +86,8 @@ class Point:
         code = self.decoder.code
         identity = self._physics() | {"code": code.digest}
         identity["fault_table"] = fault_models.behaviour(self.faults.model)
+        if self.count == "data":
+            identity["data_positions"] = code.data_positions.tolist()
         if self.decoder.has_own_rule:
             degrees = sorted(set(code.variable_degrees.tolist()) - {0})
             identity["rule_table"] = rules.behaviour(self.decoder.rule, degrees)
@@ -65,5 +100,5 @@ class Point:
 
     def randomness(self, *place: int) -> np.random.SeedSequence:
         """The seed of one batch. No two points, seeds or places share one."""
-        text = f"{SAMPLER} {self._identity} {self.seed} {place}"
+        text = f"{self.sampler} {self._identity} {self.seed} {place}"
         return np.random.SeedSequence(int.from_bytes(hashlib.sha256(text.encode()).digest()))

@@ -2,15 +2,28 @@
 
 import warnings
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from noisygate import values
-from noisygate.campaign.point import SAMPLER, Point
+from noisygate.campaign.estimates import (
+    Estimate,
+    FrameEstimator,
+    Stratum,
+    WeightEstimator,
+    weight_probabilities,
+)
+from noisygate.campaign.point import Point
 from noisygate.engines.counts import Counts
 from noisygate.errors import InputError, InputWarning
 
-_LONG_BURSTS = 20
+if TYPE_CHECKING:
+    import pandas
+
+# In frames.
+_LONG_BURST = 10
+_NOISE_LEVELS = ("p", "snr_db", "ebn0_db", "period")
 
 
 class Origin(NamedTuple):
@@ -20,91 +33,208 @@ class Origin(NamedTuple):
     matrix: str
     n: int
     independent_frames: bool
-    sampler: int = SAMPLER
+    sampler: int = 1
+    # The bits of a frame whose errors count, if not all n do.
+    counted_bits: int | None = None
+    # The mean number of frames that a forced failure lasted, where that was measured.
+    burst_length: float | None = None
+    # The counts of which a spreadsheet has kept only the first digits.
+    rounded: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, repr=False)
 class Result:
     """A measured point. Each key of `fer --json` is an attribute.
 
-    `counts` and `origin` are internal.
+    With `method="stratified"` the counts are totals over `weights`, so their ratio is not the
+    rate. `counts`, `origin`, `strata` and `facts` are internal.
+
+    Example:
+        result = noisygate.simulate(decoder, p=0.02)
+        print(result.fer, result.fer_low, result.fer_high, result.settings["p"])
     """
 
     settings: Mapping[str, Any]
     counts: Counts
     origin: Origin
+    strata: Mapping[int, Stratum] = field(default_factory=dict)
+    # What was found out about a design, such as its number of cells.
+    facts: Mapping[str, Any] = field(default_factory=dict)
 
     @classmethod
     def of(cls, point: Point, counts: Counts, **more_settings: object) -> "Result":
         code = point.decoder.code
-        origin = Origin(point.key, code.digest, code.n, not point.faults.ties_frames)
+        counted_bits = code.k if point.count == "data" else None
+        origin = Origin(
+            point.key, code.digest, code.n, not point.ties_frames, point.sampler, counted_bits
+        )
         return cls(point.settings() | more_settings, counts, origin)
+
+    @cached_property
+    def _totals(self) -> Stratum:
+        return sum(self.strata.values(), Stratum.of(self.counts))
+
+    @cached_property
+    def _estimator(self) -> FrameEstimator | WeightEstimator:
+        origin = self.origin
+        bits, burst_length = origin.counted_bits or origin.n, origin.burst_length or 1.0
+        if not self.strata:
+            return FrameEstimator(self.counts, bits, burst_length)
+        probabilities = weight_probabilities(origin.n, self.settings["p"])
+        return WeightEstimator(self.strata, probabilities, bits, burst_length)
+
+    def estimate(self, quantity: str) -> Estimate:
+        """A quantity with its 95% interval, as (value, low, high).
+
+        Args:
+            quantity: `fer`, `ber` or `mean_iterations`; or `miscorrections` or `lost`, as a share
+                of the frames.
+
+        Example:
+            ber, low, high = result.estimate("ber")
+        """
+        values.choice(quantity, "the quantity", QUANTITIES)
+        if quantity == "mean_iterations":
+            return self._estimator.mean_iterations()
+        if quantity != "ber":
+            return self._estimator.share("frame_errors" if quantity == "fer" else quantity)
+        if self.bit_errors is None:
+            raise InputError("the BER at a lower iteration limit is not recorded. Simulate it.")
+        return self._estimator.ber()
+
+    @cached_property
+    def _fer(self) -> Estimate:
+        return self.estimate("fer")
 
     @property
     def frames(self) -> int:
-        return self.counts.frames
+        return self._totals.frames
 
     @property
     def frame_errors(self) -> int:
-        return self.counts.frame_errors
+        return self._totals.frame_errors
 
     @property
     def bit_errors(self) -> int | None:
         """None after `at_limit`, since the histogram does not tell."""
-        return self.counts.bit_errors if self.counts.bit_errors >= self.frame_errors else None
+        is_known = self._totals.bit_errors >= self.frame_errors - self.lost
+        return self._totals.bit_errors if is_known else None
 
     @property
     def miscorrections(self) -> int:
-        return self.counts.miscorrections
+        return self._totals.miscorrections
+
+    @property
+    def lost(self) -> int:
+        """Frames that gave no result in time. They are among the `frame_errors`."""
+        return self._totals.lost
 
     @property
     def fer(self) -> float:
-        return self.frame_errors / self.frames
+        return self._fer.value
 
     @property
     def fer_low(self) -> float:
-        return self.counts.interval(self.frame_errors)[0]
+        return self._fer.low
 
     @property
     def fer_high(self) -> float:
-        return self.counts.interval(self.frame_errors)[1]
+        return self._fer.high
 
     @property
     def ber(self) -> float | None:
-        return None if self.bit_errors is None else self.bit_errors / (self.frames * self.origin.n)
+        return None if self.bit_errors is None else self.estimate("ber").value
 
     @property
     def mean_iterations(self) -> float:
-        return self.counts.mean_iterations
+        return self.estimate("mean_iterations").value
 
     @property
     def seconds(self) -> float:
         return self.counts.seconds
 
+    @property
+    def cells(self) -> int | None:
+        return self.facts.get("cells")
+
+    @property
+    def registers(self) -> int | None:
+        return self.facts.get("registers")
+
+    @property
+    def effective_errors(self) -> float:
+        """The number of independent frame errors that would be as telling."""
+        return self._estimator.effective_errors()
+
+    @property
+    def left_out(self) -> float:
+        """The probability of the weights that were not tried. `fer_high` includes it."""
+        return self._estimator.left_out
+
+    @property
+    def weights(self) -> list[dict[str, Any]]:
+        """The counts of each error weight of a stratified run."""
+        return [
+            {"weight": weight, "frames": s.frames, "frame_errors": s.frame_errors, "exact": s.exact}
+            for weight, s in sorted(self.strata.items())
+        ]
+
+    @property
+    def has_lower_limits(self) -> bool:
+        """Whether `at_limit` can read the rates under lower iteration limits."""
+        return not self._why_no_lower_limits()
+
+    def _why_no_lower_limits(self) -> str | None:
+        if not self.origin.independent_frames:
+            return (
+                f"under --faults {self.settings['faults']} the iteration limit changes what the "
+                "next frame meets"
+            )
+        if self.strata:
+            return "--method stratified keeps no histogram of iterations"
+        if self.origin.counted_bits:
+            return "with --count data, a frame that ends at the iteration limit may be right"
+        return None
+
     def at_limit(self, max_iterations: int) -> "Result":
-        """The result that the same frames give under a lower iteration limit."""
+        """The result that the same frames give under a lower iteration limit.
+
+        Args:
+            max_iterations: from 1 to the limit of the run.
+
+        Example:
+            result.at_limit(10).fer
+        """
         limit = values.whole(max_iterations, "--max-iterations", 1, self.settings["max_iterations"])
         if limit == self.settings["max_iterations"]:
             return self
-        if not self.origin.independent_frames:
+        if reason := self._why_no_lower_limits():
             raise InputError(
-                f"under --faults {self.settings['faults']} the iteration limit changes what the "
-                "next frame meets, so a lower one cannot be read from this run. Simulate it."
+                f"{reason}, so a lower limit cannot be read from this run. Simulate it."
             )
         settings = {**self.settings, "max_iterations": limit}
         origin = self.origin._replace(key=f"{self.origin.key} cut at {limit}")
-        return Result(settings, self.counts.cut_at(limit), origin)
+        return replace(self, settings=settings, counts=self.counts.cut_at(limit), origin=origin)
 
     def to_json(self) -> dict[str, object]:
-        return {"settings": dict(self.settings)} | {name: getattr(self, name) for name in RATES}
+        names = (*RATES, "lost", *(("left_out", "weights") if self.strata else ()))
+        measured = {name: getattr(self, name) for name in names}
+        return {"settings": dict(self.settings), **measured, **self.facts}
 
     def __repr__(self) -> str:
+        noise = ", ".join(
+            f"{name.replace('eps', 'ε')} = {value:g}"
+            for name, value in self.settings.items()
+            if isinstance(value, int | float)
+            and (name in _NOISE_LEVELS or (name.startswith("eps_") and value))
+        )
         return (
-            f"<Result {self.settings['code']}: FER {self.fer:.3g} ({self.fer_low:.3g} to "
-            f"{self.fer_high:.3g}), {self.frame_errors} errors in {self.frames} frames>"
+            f"<Result {self.settings['code']} at {noise}: FER {self.fer:.3g} ({self.fer_low:.3g} "
+            f"to {self.fer_high:.3g}), {self.frame_errors} errors in {self.frames} frames>"
         )
 
 
+QUANTITIES = ("fer", "ber", "miscorrections", "lost", "mean_iterations")
 RATES = (
     *("frames", "frame_errors", "bit_errors", "miscorrections"),
     *("fer", "fer_low", "fer_high", "ber", "mean_iterations", "seconds"),
@@ -122,9 +252,9 @@ def longest_runs(results: Iterable[Result]) -> dict[RunId, Result]:
     runs: dict[RunId, Result] = {}
     for result in results:
         kept = runs.setdefault(run_id(result), result)
-        if result.frames > kept.frames:
+        if (result.frames, -len(result.origin.rounded)) > (kept.frames, -len(kept.origin.rounded)):
             runs[run_id(result)] = result
-        elif result.frames == kept.frames and result.counts != kept.counts:
+        elif result.frames == kept.frames and _contradict(result, kept):
             raise InputError(
                 f"point {result.origin.key} with seed {result.settings['seed']} appears twice with "
                 "the same frames and different counts. One was edited: remove it."
@@ -132,29 +262,79 @@ def longest_runs(results: Iterable[Result]) -> dict[RunId, Result]:
     return runs
 
 
+def _contradict(one: Result, other: Result) -> bool:
+    """Strata never do: runs with other values of p beside this one spend their frames otherwise."""
+    unknown: dict[str, Any] = dict.fromkeys((*one.origin.rounded, *other.origin.rounded), 0)
+    return replace(one.counts, **unknown) != replace(other.counts, **unknown)
+
+
 def merge(results: Iterable[Result]) -> list[Result]:
     """One result a point. Different seeds add; the same seed counts once."""
     points: dict[str, list[Result]] = {}
     for run in longest_runs(results).values():
         points.setdefault(run.origin.key, []).append(run)
-    merged = []
-    for first, *others in points.values():
-        if others:
-            seeds = sorted(run.settings["seed"] for run in (first, *others))
-            counts = sum((run.counts for run in others), first.counts)
-            first = replace(first, settings={**first.settings, "seed": seeds}, counts=counts)
-        merged.append(first)
-    return merged
+    return [runs[0] if len(runs) == 1 else _added(runs) for runs in points.values()]
+
+
+def _added(runs: list[Result]) -> Result:
+    seeds = sorted({run.settings["seed"] for run in runs})
+    strata: dict[int, Stratum] = {}
+    for run in runs:
+        for weight, stratum in run.strata.items():
+            strata[weight] = stratum.pooled(strata.get(weight, Stratum()))
+    lengths = [run.origin.burst_length for run in runs if run.origin.burst_length]
+    return replace(
+        runs[0],
+        settings={**runs[0].settings, "seed": seeds if len(seeds) > 1 else seeds[0]},
+        counts=sum((run.counts for run in runs), Counts()),
+        origin=runs[0].origin._replace(burst_length=max(lengths, default=None)),
+        strata=strata,
+    )
+
+
+def results_table(results: Result | Iterable[Result]) -> "pandas.DataFrame":
+    """A flat pandas table: a row for each result, a column for each setting, count and rate.
+
+    Args:
+        results: what `simulate`, `simulate_stratified`, `run_campaign` or `read_results` gave.
+
+    Example:
+        noisygate.results_table(noisygate.read_results("sweep.csv")).query("eps_xor > 0")
+    """
+    try:
+        import pandas
+    except ImportError:
+        raise InputError("a table needs pandas. Run: pip install pandas") from None
+    rows = []
+    for result in results if isinstance(results, Iterable) else [results]:
+        if not isinstance(result, Result):
+            raise InputError("a table is made of results. Read a file with read_results(path).")
+        measured = result.to_json()
+        cells = {**result.settings, **measured}
+        rows.append({k: flat(v) for k, v in cells.items() if k not in ("settings", "weights")})
+    return pandas.DataFrame(rows)
+
+
+def flat(value: object) -> object:
+    """A list or a mapping as text, with blanks between its items."""
+    if isinstance(value, dict):
+        return " ".join(f"{key}={entry}" for key, entry in value.items())
+    return " ".join(map(str, value)) if isinstance(value, list) else value
 
 
 def warn_of_long_bursts(results: Iterable[Result]) -> None:
     for result in results:
-        if (burstiness := result.counts.burstiness) > _LONG_BURSTS:
+        length, cause = result.counts.burstiness / 2, "one failure"
+        forced = result.origin.burst_length or 1.0
+        # A run that is long enough to have met such bursts can be taken at its word.
+        if forced > length and (result.strata or result.frame_errors < 100 * forced):
+            length, cause = forced, "a forced failure"
+        if length > _LONG_BURST:
             warnings.warn(
-                f"at p = {result.settings['p']:g} on {result.settings['code']}, one failure brings "
-                f"on the next for about {burstiness / 2:.0f} frames. The interval is widened for "
-                "that, but a much longer run may give a higher rate: raise --max-errors until it "
-                "holds still.",
+                f"at p = {result.settings['p']:g} on {result.settings['code']}, {cause} brings "
+                f"on the next for about {length:.0f} frames. The interval is widened for that, "
+                "but a much longer run may give a higher rate: raise --max-errors and "
+                "--max-frames until it holds still.",
                 InputWarning,
                 stacklevel=3,
             )

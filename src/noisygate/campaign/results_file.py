@@ -2,132 +2,89 @@
 
 import csv
 import io
-import math
+import itertools
 import os
 import re
 import warnings
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 from noisygate import textfile
-from noisygate.campaign.result import RATES, Origin, Result, RunId, longest_runs, merge, run_id
-from noisygate.engines.counts import HISTOGRAMS, Counts
+from noisygate.campaign.result import Result, RunId, longest_runs, merge, run_id
+from noisygate.campaign.results_row import COLUMNS, RowReader, shown_of, to_row
 from noisygate.errors import InputError, InputWarning
 from noisygate.textfile import FilePath
 
-FORMAT = 1
-# A spreadsheet would run a cell that starts with one of these, so a quote goes in front.
-_FORMULA_START = re.compile(r"'*[=+\-@\t\r]")
+__all__ = ["COLUMNS", "read_results", "update_results"]
 
-
-def _whole(text: str) -> int:
-    grouped = re.fullmatch(r"\d{1,3}([,.' \xa0\u202f])\d{3}(\1\d{3})*", text)
-    number = textfile.whole_number(re.sub(r"\D", "", text) if grouped else text.replace(",", "."))
-    if number is None or number < 0:
-        raise ValueError
-    return number
-
-
-def _real(text: str) -> float:
-    number = float(text.replace(",", ".").replace("−", "-"))
-    if number - number != 0:
-        raise ValueError
-    return number
-
-
-def _switch(text: str) -> bool:
-    return bool(["false", "true", "0", "1"].index(text.lower()) % 2)
-
-
-def _pairs(text: str) -> list[list[str]]:
-    return [item.split("=") for item in text.split()]
-
-
-def _histogram(text: str) -> Counter[int]:
-    return +Counter({_whole(taken): _whole(frames) for taken, frames in _pairs(text)})
-
-
-def _hash(text: str) -> str:
-    if not re.fullmatch(r"h[0-9a-f]{16}", text.lower()):
-        raise ValueError
-    return text.lower()[1:]
-
-
-def _exact(text: str) -> dict[str, float]:
-    return {name: (_whole if name == "seed" else _real)(value) for name, value in _pairs(text)}
-
-
-def _is_rounded(text: str, value: float) -> bool:
-    try:
-        return math.isclose(_real(text), value, rel_tol=0.01)
-    except ValueError:
-        return False
-
-
-_SETTINGS: dict[str, Callable[[str], Any]] = {
-    "code": lambda text: text[1:] if text[0] == "'" and _FORMULA_START.match(text) else text,
-    "decoder": str.lower,
-    "max_iterations": _whole,
-    "decision": str.lower,
-    "threshold": _whole,
-    "safe_first_iteration": _switch,
-    "rule": str,
-    "scale": _real,
-    "faults": str,
-    "eps_xor": _real,
-    "eps_maj": _real,
-    "stuck": str.split,
-    "eps_map": lambda text: {gate: _real(eps) for gate, eps in _pairs(text)},
-    "channel": str.lower,
-    "p": _real,
-    "snr_db": _real,
-    "error_pattern": lambda text: [_whole(position) for position in text.split()],
-    "codewords": str.lower,
-    "heavy_weight": _whole,
-    "engine": str.lower,
-    "seed": _whole,
-    "max_errors": _whole,
-    "max_frames": _whole,
-}
-_ALWAYS_SET = ("code", "decoder", "max_iterations", "faults", "engine", "seed")
-# A spreadsheet saves numbers as it shows them, so these are kept once more, as text.
-_EXACT = ("scale", "eps_xor", "eps_maj", "p", "snr_db", "seed")
-_BOOKKEEPING = ("bit_errors_squared", "repeat_errors", "independent_frames", "n", "matrix", "point")
-COLUMNS = ("format", *_SETTINGS, *RATES, *HISTOGRAMS, *_BOOKKEEPING, "sampler", "exact")
+# A column of the user's: its heading, which may be empty, and how many before it have the same.
+Heading = tuple[str, int]
 
 
 @dataclass
 class _Table:
-    """A file's results, with whatever its user added: lines above them, and more columns."""
+    """A file's results, with whatever its user added: lines of text, and more columns."""
 
     results: list[Result] = field(default_factory=list)
     notes: list[list[str]] = field(default_factory=list)
-    extra_columns: list[str] = field(default_factory=list)
-    extras: dict[RunId, dict[str, str]] = field(default_factory=dict)
+    extra_columns: dict[Heading, None] = field(default_factory=dict)
+    extras: dict[RunId, dict[Heading, str]] = field(default_factory=dict)
+    remarks: dict[str, str] = field(default_factory=dict)
+
+    def warn(self) -> None:
+        for remark in self.remarks.values():
+            warnings.warn(remark, InputWarning, stacklevel=3)
 
 
-def read_results(*paths: FilePath) -> list[Result]:
-    """The points of results files, merged. No frame is counted twice."""
-    results = [result for path in paths for result in _read(path).results]
+def read_results(*paths: FilePath | Iterable[FilePath]) -> list[Result]:
+    """The points of results files, merged. No frame is counted twice.
+
+    Args:
+        paths: CSV files that `run_campaign` wrote, one by one or in a list.
+
+    Example:
+        for result in noisygate.read_results("monday.csv", "tuesday.csv"):
+            print(result)
+    """
+    files = [file for given in paths for file in _files(given)]
+    results = []
+    for table in map(_read, files):
+        table.warn()
+        results += table.results
     if not results:
-        raise InputError(f"{', '.join(map(str, paths))}: no results yet. Run the campaign first.")
+        names = ", ".join(map(str, files)) or "no file was named"
+        raise InputError(f"{names}: no results yet. Run the campaign first.")
     return merge(results)
 
 
-def update_results(path: FilePath, results: Iterable[Result] = ()) -> dict[RunId, Result]:
-    """Add results to the file, keeping the longer of two stretches of a run. Returns all runs."""
+def _files(given: object) -> list[FilePath]:
+    if isinstance(given, str | os.PathLike):
+        return [given]
+    if isinstance(given, Iterable) and not isinstance(given, bytes | io.IOBase):
+        return [file for each in given for file in _files(each)]
+    raise InputError(f"a results file cannot be a {type(given).__name__}. Give its path.")
+
+
+def update_results(path: FilePath, results: Iterable[Result] | None = None) -> dict[RunId, Result]:
+    """Add results to the file, keeping the longer of two stretches of a run. Returns all runs.
+
+    Without `results` this opens the file for a run, and warns of what was edited in it.
+    """
     import filelock
 
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"a results file cannot be a {type(path).__name__}. Give its path.")
     target = Path(os.path.realpath(Path(path).expanduser()))
     if target.exists() and not target.is_file():
         raise InputError(f"{path} is not a file that results can be kept in. Name a CSV file.")
     target.parent.mkdir(parents=True, exist_ok=True)
     with filelock.FileLock(target.with_name(f".{target.name}.lock")):
         table = _read(path) if target.exists() else _Table()
-        given = list(results)
+        if results is None:
+            table.warn()
+        given = list(results or ())
         # The newer come first, so that on a tie their limits are the ones recorded.
         runs = longest_runs([*given, *table.results])
         # They go last, in their own order and not in the order in which workers finished.
@@ -138,39 +95,19 @@ def update_results(path: FilePath, results: Iterable[Result] = ()) -> dict[RunId
 
 
 def _text(table: _Table) -> str:
+    rows = [to_row(result) for result in table.results]
+    further = dict.fromkeys(name for row in rows for name in row if name not in COLUMNS)
+    at = COLUMNS.index("frames")
+    columns = [*COLUMNS[:at], *further, *COLUMNS[at:]]
     text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(table.notes)
-    writer = csv.DictWriter(text, [*COLUMNS, *table.extra_columns], lineterminator="\n")
-    writer.writeheader()
-    for result in table.results:
-        counts, origin = result.counts, result.origin
-        cells = {"format": FORMAT, **result.settings} | {key: getattr(result, key) for key in RATES}
-        cells |= {name: dict(sorted(getattr(counts, name).items())) for name in HISTOGRAMS}
-        cells |= {
-            "seconds": round(counts.seconds, 6),
-            "bit_errors_squared": counts.bit_errors_squared,
-            "repeat_errors": counts.repeat_errors,
-            "independent_frames": origin.independent_frames,
-            "n": origin.n,
-            # The letter keeps a spreadsheet from reading a hash such as 12e45 as a number.
-            "matrix": f"h{origin.matrix}",
-            "point": f"h{origin.key}",
-            "sampler": origin.sampler,
-            "exact": {name: result.settings[name] for name in _EXACT if name in result.settings},
-        }
-        row = {name: _cell(value) for name, value in cells.items()}
-        writer.writerow(row | table.extras.get(run_id(result), {}))
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerows(table.notes)
+    writer.writerow([*columns, *(name for name, _ in table.extra_columns)])
+    for result, row in zip(table.results, rows, strict=True):
+        extras = table.extras.get(run_id(result), {})
+        own = [row.get(name) for name in columns]
+        writer.writerow(own + [extras.get(heading) for heading in table.extra_columns])
     return text.getvalue()
-
-
-def _cell(value: object) -> str:
-    if isinstance(value, dict):
-        return " ".join(f"{key}={entry}" for key, entry in value.items())
-    if isinstance(value, list):
-        return " ".join(map(str, value))
-    if isinstance(value, str) and _FORMULA_START.match(value):
-        return f"'{value}"
-    return "" if value is None else str(value)
 
 
 def _column_name(cell: str) -> str:
@@ -178,93 +115,91 @@ def _column_name(cell: str) -> str:
 
 
 def _read(path: FilePath) -> _Table:
-    text = textfile.read_text(path)
+    text, table = textfile.read_text(path), _Table()
     if not text.strip():
-        return _Table()
+        return table
     header_line = re.search(r"""frame[_ ]errors[" ]*([,;\t|])""", text, re.IGNORECASE)
     csv.field_size_limit(textfile.MAX_BYTES)
     delimiter = header_line[1] if header_line else ","
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    table, header = _Table(), list[str]()
+    # Files that were joined end to end have several headers.
+    sections: list[_Section] = []
     for cells in reader:
-        names = [_column_name(cell) for cell in cells]
+        names, place = [_column_name(cell) for cell in cells], f"{path}, line {reader.line_num}"
         if {"format", "point", "frame_errors"} <= set(names):
-            # Files that were joined end to end repeat their header.
-            header = [name if name in COLUMNS else c for name, c in zip(names, cells, strict=True)]
-            known = [*COLUMNS, *table.extra_columns, ""]
-            table.extra_columns += [name for name in header if name not in known]
+            sections.append(_Section(cells, place))
         elif not any(names) or names[0].startswith("sep="):
             continue
-        elif not header or names[0].startswith("#"):
-            table.notes.append(cells)
+        elif sections and not names[0].startswith("#") and sections[-1].is_row(cells):
+            sections[-1].lines.append(([cell.strip() for cell in cells], place))
         else:
-            row = dict(zip(header, map(str.strip, cells), strict=False))
-            result = _result(row, f"{path}, line {reader.line_num}")
-            table.results.append(result)
-            extras = {name: row[name] for name in table.extra_columns if row.get(name)}
-            table.extras.setdefault(run_id(result), {}).update(extras)
-    if not header:
+            table.notes.append(cells)
+    if not sections:
         raise InputError(
             f"{path} is not a results file: it has no header with format, point and frame_errors. "
             "Name another file."
         )
+    for section in sections:
+        section.read_into(table)
     return table
 
 
-def _result(row: dict[str, str], place: str) -> Result:
-    def read(column: str, parse: Callable[[str], Any]) -> Any:
-        remedy = "Restore it, or delete the row and run the campaign again."
-        if column not in row:
-            raise InputError(f"{place}: the {column} column is missing. {remedy}")
-        try:
-            return parse(row[column])
-        except (ValueError, IndexError):
-            raise InputError(
-                f"{place}: {column} cannot be {row[column][:40]!r}. {remedy}"
-            ) from None
+class _Section:
+    """A header and the lines below it."""
 
-    if read("format", _whole) != FORMAT:
-        raise InputError(
-            f"{place}: this release reads results format {FORMAT}, not {row['format']}. "
-            "Upgrade noisygate."
+    def __init__(self, header: list[str], place: str) -> None:
+        self._header, self._names = header, [_column_name(cell) for cell in header]
+        self._ours = {name: self._find(name, place) for name in COLUMNS if name in self._names}
+        self.lines: list[tuple[list[str], str]] = []
+
+    def _find(self, name: str, place: str) -> int:
+        """Of columns with one name, ours is spelled as we spell it, and has our neighbours."""
+        order, names = ["", *COLUMNS, ""], ["", *self._names, ""]
+        before, _, after = order[order.index(name) - 1 :][:3]
+        likeness = {
+            at: (self._header[at].strip() == name, (names[at] == before) + (names[at + 2] == after))
+            for at, each in enumerate(self._names)
+            if each == name
+        }
+        best, *others = sorted(likeness, key=likeness.__getitem__, reverse=True)
+        # Columns of the user's are written last, so the first of two after ours is ours.
+        if others and likeness[others[0]] == likeness[best] and name != COLUMNS[-1]:
+            raise InputError(f"{place}: two columns are named {name}. Rename the one you added.")
+        return best
+
+    def is_row(self, cells: list[str]) -> bool:
+        """A remark or a sum below the rows has neither a format nor a point."""
+        version, point = (
+            "".join(cells[self._ours[name] :][:1]).strip() for name in ("format", "point")
         )
-    settings, exact = {}, read("exact", _exact) if "exact" in row else {}
-    for name, parse in _SETTINGS.items():
-        if name in exact:
-            settings[name] = exact[name]
-            if not _is_rounded(row.get(name, ""), exact[name]):
-                shown = f"{place}: {name} was changed to {row.get(name, '')[:40]!r}"
-                message = f"{shown}. The counts are those of {exact[name]}, which is used."
-                warnings.warn(message, InputWarning, stacklevel=2)
-        elif row.get(name) or name in _ALWAYS_SET:
-            settings[name] = read(name, parse)
-        elif name == "stuck" or (name == "error_pattern" and row.get("p")):
-            settings[name] = []
-        elif name == "max_errors" or (name == "threshold" and row.get("decision")):
-            settings[name] = None
-    corrected, miscorrected, unconverged = (read(name, _histogram) for name in HISTOGRAMS)
-    counts = Counts(
-        corrected,
-        miscorrected,
-        unconverged,
-        read("bit_errors", _whole),
-        read("bit_errors_squared", _whole),
-        read("repeat_errors", _whole),
-        read("seconds", _real),
-    )
-    for name in ("frames", "frame_errors", "miscorrections"):
-        total = getattr(counts, name)
-        is_shortened = "e" in row.get(name, "").lower() and _is_rounded(row[name], total)
-        if not (is_shortened or read(name, _whole) == total) or not counts.frames:
-            raise InputError(
-                f"{place}: {name} is {row[name]}, but the histograms add up to "
-                f"{total}. Undo the edit."
+        return bool(point or re.fullmatch(r"[\d.,eE+]+", version))
+
+    def read_into(self, table: _Table) -> None:
+        readers = []
+        for cells, place in self.lines:
+            row = {name: cells[at] for name, at in self._ours.items() if at < len(cells)}
+            readers.append(RowReader(row, place, table.remarks))
+        shown = {name for reader in readers for name in shown_of(reader.more)} - set(COLUMNS)
+        shown_at = {name: self._names.index(name) for name in shown if name in self._names}
+        theirs = self._their_columns({*self._ours.values(), *shown_at.values()}, readers)
+        table.extra_columns |= dict.fromkeys(theirs.values())
+        for reader, (cells, _) in zip(readers, self.lines, strict=True):
+            padded = dict(enumerate(cells))
+            result = reader.result(label=padded.get(shown_at.get("label", -1)))
+            table.results.append(result)
+            extras = {heading: padded[at] for at, heading in theirs.items() if padded.get(at)}
+            table.extras.setdefault(run_id(result), {}).update(extras)
+
+    def _their_columns(self, ours: set[int], readers: list[RowReader]) -> dict[int, Heading]:
+        columns = itertools.zip_longest(self._header, *(c for c, _ in self.lines), fillvalue="")
+        seen, theirs = Counter[str](), {}
+        for at, (name, *cells) in enumerate(columns):
+            # Format 1 had no such column, so one that holds text there is the user's.
+            is_ours = at in ours and not (
+                at == self._ours.get("more")
+                and any(cell and not each.more for cell, each in zip(cells, readers, strict=True))
             )
-    origin = Origin(
-        read("point", _hash),
-        read("matrix", _hash),
-        read("n", lambda text: _whole(text) or _whole("")),
-        read("independent_frames", _switch),
-        read("sampler", _whole),
-    )
-    return Result(settings, counts, origin)
+            if not is_ours and (name.strip() or any(cells)):
+                theirs[at] = (name, seen[name])
+                seen[name] += 1
+        return theirs

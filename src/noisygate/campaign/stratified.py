@@ -13,7 +13,7 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
-from scipy.special import gammainccinv, gammaincinv, gammaln, xlog1py, xlogy
+from scipy.special import gammaln, xlog1py, xlogy
 
 from noisygate import values
 from noisygate.arrays import Floats
@@ -28,7 +28,7 @@ from noisygate.campaign.point import Point
 from noisygate.channel import ChannelSpec
 from noisygate.cores import worker_count
 from noisygate.decoders.spec import DecoderSpec
-from noisygate.engines.counts import CONFIDENCE, Counts
+from noisygate.engines.counts import Counts, gamma_interval
 from noisygate.errors import InputError, InputWarning
 from noisygate.faults.spec import NO_FAULTS, FaultSpec
 from noisygate.progress import Progress
@@ -265,18 +265,3 @@ class _Strata:
 def _steady_argmax(scores: Floats) -> int:
     """The first of the near-largest, so that the last bit of a logarithm sways no count."""
     return int(np.argmax(scores >= scores.max() * (1 - 1e-6)))
-
-
-def gamma_interval(worth: Floats, events: Floats) -> tuple[float, float, float]:
-    """A weighted sum of Poisson counts, and its interval from a gamma law of the same two moments.
-
-    The upper end allows one more event of the greatest worth, which covers counts of 0.
-    """
-    unit = float(worth.max(initial=0))
-    if unit == 0:
-        return 0.0, 0.0, 0.0
-    worth, tail = worth / unit, (1 - CONFIDENCE) / 2
-    mean, variance = float(worth @ events), float(worth**2 @ events)
-    low = gammaincinv(mean**2 / variance, tail) * variance / mean if variance else 0.0
-    high = gammainccinv((mean + 1) ** 2 / (variance + 1), tail) * (variance + 1) / (mean + 1)
-    return mean * unit, float(low) * unit, float(high) * unit

@@ -2,17 +2,18 @@
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, fields, replace
 
 import numpy as np
 
-from noisygate.arrays import Bits, Indices
+from noisygate.arrays import Bits, Floats, Indices
 from noisygate.engines.golden import Outcome
 from noisygate.engines.replay_file import Frame
 
 CONFIDENCE = 0.95
 HISTOGRAMS = ("corrected", "miscorrected", "unconverged")
+_QUANTILE_TOLERANCE = 1e-10
 
 
 @dataclass
@@ -28,6 +29,8 @@ class Counts:
     # Frame errors whose gates last worked on a frame error; counted where gates remember.
     repeat_errors: int = 0
     seconds: float = field(default=0.0, compare=False)
+    # Frames that gave no result in time. They are frame errors, in no histogram.
+    lost: int = 0
 
     @classmethod
     def of_arrays(
@@ -46,13 +49,20 @@ class Counts:
 
     @classmethod
     def of_frames(
-        cls, frames: Sequence[Frame], outcomes: Sequence[Outcome], tied: bool, seconds: float
+        cls,
+        frames: Sequence[Frame],
+        outcomes: Sequence[Outcome],
+        tied: bool,
+        seconds: float,
+        counted: Bits | None = None,
     ) -> "Counts":
+        """`counted` marks the bits whose errors count, if not all do."""
         pairs = zip(frames, outcomes, strict=True)
+        wrong = (outcome.decoded != frame.sent for frame, outcome in pairs)
         counts = cls.of_arrays(
             np.array([outcome.iterations for outcome in outcomes]),
             np.array([outcome.converged for outcome in outcomes]),
-            np.array([(outcome.decoded != frame.sent).sum() for frame, outcome in pairs]),
+            np.array([(bits if counted is None else bits & counted).sum() for bits in wrong]),
             tied,
         )
         return replace(counts, seconds=seconds)
@@ -70,7 +80,7 @@ class Counts:
 
     @property
     def frame_errors(self) -> int:
-        return self.miscorrections + self.unconverged.total()
+        return self.miscorrections + self.unconverged.total() + self.lost
 
     @property
     def miscorrections(self) -> int:
@@ -82,21 +92,13 @@ class Counts:
 
     @property
     def mean_iterations(self) -> float:
-        return sum(taken * frames for taken, frames in self.iterations.items()) / self.frames
+        """Over the frames that gave a result."""
+        total = sum(taken * frames for taken, frames in self.iterations.items())
+        return total / max(self.frames - self.lost, 1)
 
     @property
     def burstiness(self) -> float:
-        """How many times the variance of the error count exceeds that of independent frames."""
-        errors, evaluated = self.frame_errors, self.frames - self.iterations[0]
-        if not 0 < errors < evaluated:
-            return 1.0
-        by_chance = errors / evaluated
-        excess = self.repeat_errors - errors * by_chance
-        if excess <= 1 + 3 * math.sqrt(errors * by_chance * (1 - by_chance)):
-            return 1.0
-        # Errors are taken as a two-state Markov chain, with this correlation between neighbours.
-        correlation = min(excess / (errors * (1 - by_chance)), 1 - 1 / errors)
-        return (1 + correlation) / (1 - correlation)
+        return burstiness(self.frame_errors, self.frames - self.iterations[0], self.repeat_errors)
 
     def interval(self, events: float) -> tuple[float, float]:
         """The interval on the share of frames that `events` makes, widened if errors burst."""
@@ -108,8 +110,8 @@ class Counts:
             Counter({taken: frames for taken, frames in histogram.items() if taken <= limit})
             for histogram in (self.corrected, self.miscorrected)
         )
-        unfinished = self.frames - corrected.total() - miscorrected.total()
-        return Counts(corrected, miscorrected, +Counter({limit: unfinished}))
+        unfinished = self.frames - self.lost - corrected.total() - miscorrected.total()
+        return Counts(corrected, miscorrected, +Counter({limit: unfinished}), lost=self.lost)
 
 
 def histogram(frames_by_iterations: Indices) -> Counter[int]:
@@ -117,13 +119,69 @@ def histogram(frames_by_iterations: Indices) -> Counter[int]:
     return Counter(dict(zip(taken.tolist(), frames_by_iterations[taken].tolist(), strict=True)))
 
 
+def burstiness(errors: int, evaluated: int, repeats: int) -> float:
+    """How many times the variance of an error count exceeds that of independent frames."""
+    if not 0 < errors < evaluated:
+        return 1.0
+    by_chance = errors / evaluated
+    excess = repeats - errors * by_chance
+    if excess <= 1 + 3 * math.sqrt(errors * by_chance * (1 - by_chance)):
+        return 1.0
+    # Errors are taken as a two-state Markov chain, with this correlation between neighbours.
+    correlation = min(excess / (errors * (1 - by_chance)), 1 - 1 / errors)
+    return (1 + correlation) / (1 - correlation)
+
+
 def clopper_pearson(
     events: float, trials: float, confidence: float = CONFIDENCE
 ) -> tuple[float, float]:
     """The exact two-sided binomial interval, which holds its level even with no event seen."""
-    from scipy.special import betainccinv, betaincinv
+    from scipy import special
 
-    tail = (1 - confidence) / 2
-    low = betaincinv(events, trials - events + 1, tail) if events > 0 else 0.0
-    high = betainccinv(events + 1, trials - events, tail) if events < trials else 1.0
-    return float(low), float(high)
+    def quantile(a: float, b: float, level: float) -> float:
+        guess = special.betaincinv(a, b, level)
+        return _checked_inverse(lambda x: special.betainc(a, b, x), level, guess, 1.0)
+
+    tail, events, trials = (1 - confidence) / 2, float(events), float(trials)
+    low = quantile(events, trials - events + 1, tail) if events > 0 else 0.0
+    high = quantile(events + 1, trials - events, 1 - tail) if events < trials else 1.0
+    return low, high
+
+
+def gamma_interval(worth: Floats, events: Floats) -> tuple[float, float, float]:
+    """A weighted sum of Poisson counts, and its interval from a gamma law of the same two moments.
+
+    The upper end allows one more event of the greatest worth, which covers counts of 0.
+    """
+    from scipy import special
+
+    def quantile(mean: float, variance: float, level: float) -> float:
+        shape = mean**2 / variance
+        guess = special.gammaincinv(shape, level)
+        found = _checked_inverse(lambda x: special.gammainc(shape, x), level, guess, 2 * shape + 50)
+        return found * variance / mean
+
+    unit = float(worth.max(initial=0))
+    if unit == 0:
+        return 0.0, 0.0, 0.0
+    worth, tail = worth / unit, (1 - CONFIDENCE) / 2
+    mean, variance = float(worth @ events), float(worth**2 @ events)
+    low = quantile(mean, variance, tail) if variance else 0.0
+    return mean * unit, low * unit, quantile(mean + 1, variance + 1, 1 - tail) * unit
+
+
+def _checked_inverse(
+    rising: Callable[[float], float], level: float, guess: float, most: float
+) -> float:
+    """Where `rising` reaches `level`: the guess if it holds, or else by bisection.
+
+    SciPy's inverses are sometimes far off, as `betaincinv` is at a = 1000 with a large b.
+    """
+    below, above = guess * (1 - _QUANTILE_TOLERANCE), min(guess * (1 + _QUANTILE_TOLERANCE), most)
+    if rising(below) <= level <= rising(above):
+        return float(guess)
+    below, above = 1e-300, most
+    while above > below * (1 + _QUANTILE_TOLERANCE):
+        middle = math.sqrt(below) * math.sqrt(above)
+        below, above = (middle, above) if rising(middle) < level else (below, middle)
+    return above

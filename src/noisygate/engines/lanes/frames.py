@@ -14,7 +14,9 @@ QUOTA_DIGITS = 16
 QUICK_ITERATIONS = 8
 
 
-def stream_sizes(code: Code, codewords: str, has_pattern: bool) -> dict[str, int]:
+def stream_sizes(
+    code: Code, codewords: str, has_pattern: bool, counts_all: bool = True
+) -> dict[str, int]:
     """The regions that these routines add to the ports."""
     fresh = code.encoder.slots if codewords == "random" else code.n * (codewords != "zero")
     return {
@@ -26,6 +28,10 @@ def stream_sizes(code: Code, codewords: str, has_pattern: bool) -> dict[str, int
         "fresh": fresh,
         "heavy_next": int(codewords == "alternating"),
         "sent": code.n * (codewords != "zero"),
+        # The bits whose errors count. Absent if all do.
+        "counted": code.n * (not counts_all),
+        # A decoder sets this in the `done` lanes whose frame gave no result in time.
+        "lost": 1,
         "quick": QUICK_ITERATIONS,
         "slow": 1,
         "wrong": 1,
@@ -89,10 +95,12 @@ def sort_program(regions: Regions) -> Program:
     port = routine.regions(routine.arguments[0], Layout(dict(regions)))
     differs = routine.cell(routine.zero)
     with routine.each_row(len(port["decoded"])) as bit:
-        decoded = port["decoded"][bit]
-        differs.value |= decoded ^ port["sent"][bit] if len(port["sent"]) else decoded
+        error = port["decoded"][bit]
+        if len(port["sent"]):
+            error ^= port["sent"][bit]
+        differs.value |= error & port["counted"][bit] if len(port["counted"]) else error
     done, digits = port["done"][0], list(port["iterations"])
-    port["wrong"][0] = wrong = done & differs.value
+    port["wrong"][0] = wrong = done & (differs.value | port["lost"][0])
 
     padded = digits + [routine.zero] * QUICK_ITERATIONS.bit_length()
     quick = [done & ~wrong & equals(padded, taken) for taken in range(QUICK_ITERATIONS)]

@@ -14,8 +14,8 @@ from noisygate.jit import compiled
 
 POOL_ROWS = 32
 CORRECTED, MISCORRECTED, UNCONVERGED = range(3)
-STEPS, POOL_USED, BIT_ERRORS, BIT_ERRORS_SQUARED, REPEATS, FAILURES, PATTERNS_USED = range(7)
-TOTALS = 7
+STEPS, POOL_USED, BIT_ERRORS, BIT_ERRORS_SQUARED, REPEATS, FAILURES, PATTERNS_USED, LOST = range(8)
+TOTALS = 8
 # Unsigned, so that Numba leaves out its check for negative indices.
 _U = np.uint64
 
@@ -27,6 +27,9 @@ class Places(NamedTuple):
     iteration_digits: int
     # 0 where the zero word is sent.
     sent: int
+    # 0 where all bits count.
+    counted: int
+    lost: int
     load: int
     busy: int
     decoded: int
@@ -143,7 +146,8 @@ def _count_slow(at: Places, ports: Words, word: int, lane: np.uint64) -> tuple[i
     if ports[at.wrong + word] & lane:
         for offset in range(word, at.n * ROW_WORDS, ROW_WORDS):
             sent = ports[at.sent + offset] if at.sent else _U(0)
-            wrong += ((ports[at.decoded + offset] ^ sent) & lane) != 0
+            counted = ports[at.counted + offset] & lane if at.counted else lane
+            wrong += ((ports[at.decoded + offset] ^ sent) & counted) != 0
     return iterations, wrong
 
 
@@ -187,13 +191,16 @@ def run(
                 lane = slow & (~slow + _U(1))
                 slow ^= lane
                 iterations, wrong = _count_slow(at, ports, word, lane)
-                if not wrong:
+                if ports[at.lost + word] & lane:
+                    totals[LOST] += 1
+                elif wrong:
+                    outcome = MISCORRECTED if ports[at.converged + word] & lane else UNCONVERGED
+                    histograms[outcome, iterations] += 1
+                    totals[BIT_ERRORS] += wrong
+                    totals[BIT_ERRORS_SQUARED] += wrong * wrong
+                else:
                     histograms[CORRECTED, iterations] += 1
                     continue
-                outcome = MISCORRECTED if ports[at.converged + word] & lane else UNCONVERGED
-                histograms[outcome, iterations] += 1
-                totals[BIT_ERRORS] += wrong
-                totals[BIT_ERRORS_SQUARED] += wrong * wrong
                 totals[REPEATS] += (ports[at.wrong_again + word] & lane) != 0
                 line = totals[FAILURES]
                 if line < len(failures):

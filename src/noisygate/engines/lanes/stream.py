@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noisygate.arrays import Indices
+from noisygate.arrays import Bits, Indices
 from noisygate.channel import ChannelSpec
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.engines.counts import Counts, histogram
@@ -58,12 +58,15 @@ class Stream:
         channel: ChannelSpec,
         seed: np.random.SeedSequence,
         make_decoder: DecoderFactory = FastDecoder,
+        *,
+        counted: Bits | None = None,
     ) -> None:
+        """`counted` marks the bits whose errors count, if not all do."""
         code = decoder.code
         self._decoder, self._faults, self._p = decoder, faults, channel.p
         sizes = (
             port_sizes(decoder, faults, drawing_kinds(decoder, faults))
-            | stream_sizes(code, channel.codewords, bool(channel.error_pattern))
+            | stream_sizes(code, channel.codewords, bool(channel.error_pattern), counted is None)
             | {"generator": GENERATOR_ROWS, "pool": loop.POOL_ROWS}
         )
         self._regions: Regions = tuple(sizes.items())
@@ -71,6 +74,8 @@ class Stream:
         ports["generator"] = seeded_generator(seed)
         if channel.error_pattern:
             ports["pattern"] = broadcast(channel.pattern_bits(code.n))
+        if counted is not None:
+            ports["counted"] = broadcast(counted)
         if channel.codewords == "alternating":
             ports["fresh"] = broadcast(code.heavy_codeword)
             # Half of the lanes start on each word, or a short run would send only the first.
@@ -87,7 +92,7 @@ class Stream:
             "sort": sort_program(self._regions).address,
         }
         starts = {name: ports.layout.start(name) * ROW_WORDS for name in sizes}
-        starts["sent"] *= sizes["sent"] > 0
+        starts |= {name: 0 for name in ("sent", "counted") if not sizes[name]}
         self._at = loop.Places(*((starts | known)[name] for name in loop.Places._fields))
         self.start(0)
         # With nothing queued this only compiles the loop, which no caller should time.
@@ -157,6 +162,7 @@ class Stream:
             totals[loop.BIT_ERRORS],
             totals[loop.BIT_ERRORS_SQUARED],
             totals[loop.REPEATS] * self._faults.ties_frames,
+            lost=totals[loop.LOST],
         )
 
     @property

@@ -1,0 +1,148 @@
+"""Runs tasks on a Dask cluster."""
+
+import contextlib
+import io
+import logging
+import pickle
+import sys
+import time
+from collections.abc import Iterator
+from concurrent.futures import CancelledError
+from typing import Any
+
+from noisygate import __version__
+from noisygate.campaign.point import SAMPLER
+from noisygate.campaign.workers import Task, Ticket, timed
+from noisygate.errors import InputError
+
+_CONNECT_SECONDS = 15
+_ANSWER_SECONDS = 5
+_RELEASE = (__version__, SAMPLER)
+
+
+class Cluster:
+    """Dask runs a lost task again elsewhere, which gives the same counts."""
+
+    def __init__(self, address: str) -> None:
+        try:
+            from distributed import Client
+        except ImportError:
+            raise InputError(
+                "--scheduler needs Dask. Run: pip install 'dask[distributed]'"
+            ) from None
+        try:
+            self._client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError, TypeError):
+            raise InputError(
+                f"--scheduler {address} did not answer. Give the address that `dask scheduler` "
+                "prints, as in tcp://localhost:8786."
+            ) from None
+        self._address = address
+        self._executor = self._client.get_executor(pure=False, retries=1)
+        self._threads, self._counted_at = 0, -1e9
+        # Dask logs a traceback for each connection that breaks, where one line says it all.
+        self._log = logging.getLogger("distributed")
+        self._log_level = self._log.level
+        self._log.setLevel(logging.CRITICAL + 1)
+
+    @contextlib.contextmanager
+    def _naming_the_cause(self) -> Iterator[None]:
+        """Dask reports a lost scheduler in many ways, some of them like a lost worker."""
+        from distributed import KilledWorker
+
+        try:
+            yield
+        except Exception as error:
+            if not self._answers():
+                raise InputError(
+                    f"--scheduler {self._address} went away. Start it again and repeat the command."
+                ) from None
+            if isinstance(error, CancelledError | KilledWorker):
+                raise InputError(
+                    "the workers keep losing a batch. Repeat the command to go on."
+                ) from None
+            raise
+
+    def _answers(self) -> bool:
+        with contextlib.suppress(Exception):
+            self._ask_threads(_ANSWER_SECONDS)
+            return True
+        return False
+
+    def _ask_threads(self, seconds: float) -> int:
+        client = self._client
+        if client.status != "running":
+            raise ConnectionError
+        return sum(client.sync(client.scheduler.ncores, callback_timeout=seconds).values())
+
+    def count(self) -> int:
+        if time.monotonic() - self._counted_at > 1:
+            with self._naming_the_cause(), contextlib.suppress(TimeoutError):
+                self._threads = self._ask_threads(_CONNECT_SECONDS)
+            self._counted_at = time.monotonic()
+        return self._threads
+
+    def submit(self, task: Task[Any]) -> Ticket:
+        with self._naming_the_cause():
+            ticket: Ticket = self._executor.submit(_run_remotely, _RELEASE, _pickled(task))
+        return ticket
+
+    def outcome(self, ticket: Ticket) -> tuple[Any, float]:
+        with self._naming_the_cause():
+            return ticket.result()
+
+    def abandon(self, ticket: Ticket) -> None:
+        ticket.cancel()
+
+    def close(self) -> None:
+        # If the scheduler is gone, so is all that there was to cancel.
+        with contextlib.suppress(Exception):
+            if self._client.status == "running":
+                self._executor.shutdown(wait=False)
+        with contextlib.suppress(Exception):
+            self._client.close(timeout=1)
+        self._log.setLevel(self._log_level)
+
+
+def _pickled(task: Task[Any]) -> bytes:
+    """A user's own classes travel whole, since the workers may not have their files."""
+    import cloudpickle
+
+    by_value = []
+
+    class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+        def reducer_override(self, thing: object) -> Any:
+            if isinstance(thing, type) and any(map(_is_ours, thing.__mro__)):
+                known = cloudpickle.list_registry_pickle_by_value()
+                module = None if _is_ours(thing) else sys.modules.get(thing.__module__)
+                if module and module.__name__ not in known:
+                    cloudpickle.register_pickle_by_value(module)
+                    by_value.append(module)
+            return super().reducer_override(thing)
+
+    file = io.BytesIO()
+    try:
+        Pickler(file).dump(task)
+    except (pickle.PicklingError, TypeError) as error:
+        raise InputError(
+            f"a plug-in cannot be sent to the Dask workers: {error}. Keep that out of its class."
+        ) from None
+    finally:
+        for module in by_value:
+            cloudpickle.unregister_pickle_by_value(module)
+    return file.getvalue()
+
+
+def _is_ours(kind: type) -> bool:
+    return kind.__module__.partition(".")[0] == "noisygate"
+
+
+def _run_remotely(release: tuple[str, int], task: bytes) -> tuple[Any, float]:
+    if release != _RELEASE:
+        raise InputError("a Dask worker has another release of noisygate. Install the same one.")
+    try:
+        return timed(pickle.loads(task), lambda: None)
+    except ModuleNotFoundError as error:
+        raise InputError(
+            f"a Dask worker cannot import {error.name}. Install it on every worker."
+        ) from None
