@@ -29,7 +29,12 @@ def quasi_cyclic(shifts: Sequence[Sequence[int]], lifting: int) -> Code:
     if len({len(row) for row in shifts}) != 1:
         raise InputError("the shifts must form rows of equal length. Write -1 for a zero block.")
     table = [[in_range("a shift", shift, -1, z - 1) for shift in row] for row in shifts]
-    blocks = [[(j * z, shift) for j, shift in enumerate(row) if shift >= 0] for row in table]
+    return circulant_sums([[[shift] * (shift >= 0) for shift in row] for row in table], z)
+
+
+def circulant_sums(table: Sequence[Sequence[Sequence[int]]], z: int) -> Code:
+    """Each block is the sum of the identities with its shifts."""
+    blocks = [[(j * z, s) for j, shifts in enumerate(row) for s in shifts] for row in table]
     check_size(len(table[0]) * z, len(table) * z, sum(map(len, blocks)) * z)
     rows = ([start + (r + s) % z for start, s in row] for row in blocks for r in range(z))
     return Code(len(table[0]) * z, rows)

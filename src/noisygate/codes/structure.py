@@ -94,7 +94,7 @@ def _remove(graph: list[set[int]], nodes: list[int]) -> None:
         graph[node].clear()
 
 
-def _circulant_sizes(code: Code) -> Iterator[int]:
+def circulant_sizes(code: Code) -> Iterator[int]:
     """Each Z for which the matrix consists of Z × Z circulants, the largest first."""
     ones = code.edge_check * code.n + code.edge_variable
     common = gcd(code.n, code.m, code.edges)
@@ -108,12 +108,12 @@ def _circulant_sizes(code: Code) -> Iterator[int]:
 
 def circulant_size(code: Code) -> int:
     """The largest Z for which the matrix consists of Z × Z circulants; 1 if it has no such form."""
-    return next(_circulant_sizes(code))
+    return next(circulant_sizes(code))
 
 
 def base_matrix(code: Code) -> tuple[list[list[int]], int] | None:
     """The shifts and Z, if every block is zero or a shifted identity for some Z above 1."""
-    for z in _circulant_sizes(code):
+    for z in circulant_sizes(code):
         if z == 1 or (code.m // z) * (code.n // z) > MAX_EDGES:
             break
         top = code.edge_check % z == 0

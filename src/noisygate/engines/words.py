@@ -9,12 +9,15 @@ from numpy.typing import ArrayLike
 
 from noisygate import textfile, values
 from noisygate.arrays import Bits
+from noisygate.codes.encoder import as_bits
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.engines.frames import random_draws
 from noisygate.engines.golden import GoldenDecoder, Outcome
 from noisygate.engines.replay_file import Frame, Replay
 from noisygate.errors import InputError
 from noisygate.faults.spec import NO_FAULTS, FaultSpec
+
+_TRUTH = {"true": 1, "t": 1, "wahr": 1, "false": 0, "f": 0, "falsch": 0}
 
 
 def decode(
@@ -46,15 +49,32 @@ def record_words(
 
 
 def _word_bits(word: ArrayLike, n: int, place: str) -> Bits:
-    bits = np.array([int(c) if c in "01" else 2 for c in word] if isinstance(word, str) else word)
-    if not np.isin(bits, (0, 1)).all():
-        raise InputError(f"{place}: the word holds something other than 0 and 1. Correct it.")
+    if isinstance(word, str) and word.strip("01"):
+        raise InputError(
+            f"{place}: the word holds something other than 0 and 1. Correct it, and remove any "
+            "label or column beside it."
+        )
+    bits = as_bits(list(map(int, word)) if isinstance(word, str) else word, place)
     if bits.shape != (n,):
         raise InputError(
             f"{place}: the word has {bits.size} bits, but the code has {n}. Give one word a line; "
             "a spreadsheet drops leading zeros unless the cell is text."
         )
-    return bits.astype(bool)
+    return bits
+
+
+def _bit(field: str) -> str:
+    """As "0" or "1", or else empty."""
+    value = _TRUTH.get(field.lower(), textfile.whole_number(field))
+    return str(value) if value in (0, 1) else ""
+
+
+def _is_heading(text: str, fields: list[str], n: int) -> bool:
+    """Words with nothing like a word of bits among them, even one with a slip or a label."""
+    bits = sum(len(field) if not field.strip("01_") else bool(_bit(field)) for field in fields)
+    longest = max(map(len, re.findall(r"[01]+", " ".join(fields))), default=0)
+    is_word = 2 * max(bits, longest) > n or 2 * sum(map(text.count, "01")) > len(text)
+    return bool(re.search(r"[^\W\d]", text)) and not is_word
 
 
 def read_words(path: textfile.FilePath, n: int) -> list[Bits]:
@@ -63,13 +83,10 @@ def read_words(path: textfile.FilePath, n: int) -> list[Bits]:
     for line in textfile.read_lines(path):
         place, fields = f"{path}, line {line.number}", " ".join(line.fields).strip("[] ").split()
         text = "".join(fields).replace("_", "")
-        if len(fields) == n and len(text) != n:
-            text = "".join({0: "0", 1: "1"}.get(textfile.whole_number(f), "?") for f in fields)  # type: ignore[arg-type]
-        # A first word with a slip in it is still mostly bits, and must not pass for a title.
-        is_heading = re.search(r"[^\W\d]", line.text) and 2 * sum(map(text.count, "01")) <= len(
-            text
-        )
-        if words or not is_heading:
+        bits = [_bit(field) for field in fields]
+        if all(bits) and (len(fields) == n or text.isalpha()):
+            text = "".join(bits)
+        if words or not _is_heading(text, fields, n):
             words.append(_word_bits(text, n, place))
     if not words:
         raise InputError(f"{path} holds no word. Write one a line, as {n} characters 0 or 1.")

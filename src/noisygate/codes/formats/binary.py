@@ -4,20 +4,31 @@ import io
 import math
 import warnings
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 
 from noisygate.codes.code import Code
-from noisygate.codes.formats import matlab, matrices
+from noisygate.codes.formats import ledger, matlab, matrices
 from noisygate.codes.formats.source import Source
 from noisygate.errors import InputError
 from noisygate.textfile import MAX_BYTES
 
 SIGNATURES = {b"\x93NUMPY": "npy", b"PK\x03\x04": "npz", b"\x80P\0\0": "pchk"}
-_USUAL_NAMES = ("h", "pcm", "h_sparse", "parity_check_matrix")
+_SPARSE_MEMBERS = {
+    "format",
+    "shape",
+    "data",
+    "indices",
+    "indptr",
+    "row",
+    "col",
+    "coords",
+    "offsets",
+}
+_NOT_NUMBERS = ("char", "cell", "struct", "object", "function", "opaque")
 
 
 def recognise(source: Source, content: bytes) -> str | None:
@@ -84,28 +95,24 @@ def _array_shape(source: Source, file: IO[bytes]) -> tuple[int, ...]:
     return tuple(shape)
 
 
-def _choose(source: Source, shapes: dict[str, tuple[int, ...]]) -> str:
-    """The name of the matrix among a file's variables."""
-    names = [name for name, shape in shapes.items() if len(shape) == 2]
-    names = [name for name in names if min(shapes[name]) > 1] or names
-    usual = [name for name in names if name.lower() in _USUAL_NAMES]
-    if source.variable is not None:
-        chosen = [name for name in shapes if name == source.variable]
-    else:
-        chosen = names if len(names) == 1 else usual
-    if not names:
-        raise source.error("it holds no two-dimensional array. Save the matrix as one.")
-    if len(chosen) != 1:
-        listed = ", ".join(map(repr, names[:10]))
-        raise source.error(f"it holds {listed}. Choose the matrix with --format name=NAME.")
-    source.notes.append(f"variable {chosen[0]!r}" + f" of {len(names)} matrices" * (len(names) > 1))
-    return chosen[0]
+def _set_aside_others(
+    source: Source, shapes: dict[str, tuple[int, ...]], load: Callable[[str], Any]
+) -> None:
+    """The variables beside the matrix. One number alone may state a size."""
+    for name, shape in shapes.items():
+        field = name.rpartition(".")[2]
+        if math.prod(shape) == 1 and ledger.is_claim(f"{field} = 1"):
+            source.set_aside_variable(f"{field} = {np.ravel(load(name))[0]}")
+        elif name != source.chosen:
+            source.set_aside_variable(name)
 
 
 def read_npy(source: Source, content: bytes) -> Code:
     with _damage(source, "npy"):
         _array_shape(source, io.BytesIO(content))
-        matrix = np.load(io.BytesIO(content), allow_pickle=False)
+        matrix = np.load(file := io.BytesIO(content), allow_pickle=False)
+    if rest := len(content) - file.tell():
+        source.set_aside(f"{rest} bytes after the first array", 0, "statement")
     return matrices.read(source, matrix)
 
 
@@ -116,6 +123,7 @@ def read_npz(source: Source, content: bytes) -> Code:
         if not members:
             raise source.error("this is an archive or a workbook. Unpack it, or save it as CSV.")
         shapes = {name[:-4]: _array_shape(source, archive.open(name)) for name in members}
+        arrays = np.load(io.BytesIO(content), allow_pickle=False)
         if {"format", "shape", "data"} <= set(shapes):
             import scipy.sparse
 
@@ -124,8 +132,12 @@ def read_npz(source: Source, content: bytes) -> Code:
             source.notes.append(f"SciPy sparse, {matrix.format}")
             # Loading checks little, and converting trusts the indices.
             getattr(matrix, "check_format", bool)(True)
+            shapes = {n: s for n, s in shapes.items() if n not in {*_SPARSE_MEMBERS, "_is_array"}}
         else:
-            matrix = np.load(io.BytesIO(content), allow_pickle=False)[_choose(source, shapes)]
+            matrix = arrays[ledger.choose(source, shapes)]
+        _set_aside_others(source, shapes, arrays.__getitem__)
+        for name in sorted(set(archive.namelist()) - set(members)):
+            source.set_aside_variable(name)
     return matrices.read(source, matrix)
 
 
@@ -134,15 +146,19 @@ def read_mat(source: Source, content: bytes) -> Code:
         raise source.error("MATLAB's version 7.3 files are not read. Use save(..., '-v7').")
     import scipy.io
 
+    def load(name: str) -> Any:
+        return scipy.io.loadmat(io.BytesIO(matlab.vetted(content, name)))[name]
+
     with _damage(source, "a MATLAB file"):
+        content = matlab.without_structs(content)
         variables = {
-            name: shape
+            name: (0,) if kind in _NOT_NUMBERS else shape
             for name, shape, kind in scipy.io.whosmat(io.BytesIO(content))
-            if kind not in ("char", "cell", "struct", "object", "function", "opaque")
         }
-        name = _choose(source, variables)
+        name = ledger.choose(source, variables)
         source.check_size(*variables[name][1::-1])
-        matrix = scipy.io.loadmat(io.BytesIO(matlab.vetted(content, name)))[name]
+        matrix = load(name)
+        _set_aside_others(source, variables, load)
         getattr(matrix, "check_format", bool)(True)
     return matrices.read(source, matrix)
 

@@ -1,22 +1,36 @@
 """Lists of indices with little or no header: one set, both sets, or row and column pairs."""
 
+from functools import partial
+from itertools import pairwise
+from typing import NamedTuple
+
 from noisygate.codes.code import Code
-from noisygate.codes.formats import indices
+from noisygate.codes.formats import indices, ledger
 from noisygate.codes.formats.numbers import Row
 from noisygate.codes.formats.source import Source
+
+
+class Header(NamedTuple):
+    """So many lists, of indices in a range of this size. Their transpose may follow them."""
+
+    lists: int
+    size: int
 
 
 def read(source: Source, rows: list[Row]) -> Code:
     """Almost any table of numbers could be lists, so unless the user says that it is, anything
     odd is refused."""
     sizes, rows = _header(source, rows)
-    if len(rows) > 2 and all(row.values[0] == len(row.values) - 1 for row in rows):
-        source.notes.append("each list led by its length")
-        rows = [Row(row.line, row.values[1:] or [-1]) for row in rows]
-    first = indices.first_index(source, rows, sizes and sizes[1])
+    rows, leaders = _without_leaders(rows)
+    source.notes += [f"each list led by its {leader}" for leader in leaders]
+    sizes = sizes or _stated_sizes(source, rows)
+    if sizes and sizes.lists < len(rows):
+        sizes = None
+        source.kind = "double-lists"
+    first = indices.first_index(source, rows, sizes and sizes.size)
     source.notes.append(f"indices from {first}")
     largest = max(rows, key=lambda row: max(row.values))
-    size = sizes[1] if sizes else max(largest.values) + 1 - first
+    size = sizes.size if sizes else max(largest.values) + 1 - first
     source.check_size(size, 1, line=largest.line)
     rows = indices.checked(source, rows, first, size)
 
@@ -33,9 +47,9 @@ def read(source: Source, rows: list[Row]) -> Code:
         rows = whole
     elif source.kind == "double-lists":
         raise source.error("no part of the file is the transpose of the rest. Try --format lists.")
-    elif source.kind is None and not sizes:
-        _refuse_gaps(source, rows, size, first)
-    if source.kind is None and _may_be_numbered(rows):
+    elif not sizes:
+        _check_gaps(source, rows, size, first)
+    if source.kind is None and "number" not in leaders and _may_be_numbered(rows):
         source.warn(
             "the lines start with numbers that count up, which were read as indices. If they "
             "number the lines, put a colon after each; if not, give --format lists."
@@ -46,38 +60,99 @@ def read(source: Source, rows: list[Row]) -> Code:
     return source.code(size, [row.values for row in rows], are_columns=columns)
 
 
-def _header(source: Source, rows: list[Row]) -> tuple[tuple[int, int] | None, list[Row]]:
-    """The number of lists and the range of their indices, if the first lines state them."""
+def _without_leaders(rows: list[Row]) -> tuple[list[Row], list[str]]:
+    """The lists without the line number, the length or both that lead them, and which did."""
+
+    def has_length(values: list[int]) -> bool:
+        if not values or not 0 <= values[0] < len(values):
+            return False
+        listed, padding = values[1 : 1 + values[0]], set(values[1 + values[0] :])
+        return padding in (set(), {0}, {-1}) and -1 not in listed
+
+    if len(rows) < 3:
+        return rows, []
+    first = rows[0].values[0]
+    steps = [b.values[0] for a, b in pairwise(rows) if b.values[0] != a.values[0] + 1]
+    # A second set of lists counts from the start again.
+    counts_up = first in (0, 1) and steps in ([], [first])
+    if counts_up and all(has_length(row.values[1:]) for row in rows):
+        leaders = ["number", "length"]
+    elif all(has_length(row.values) for row in rows):
+        leaders = ["length"]
+    elif counts_up and any(row.values[0] in row.values[1:] for row in rows[1:] if row.values[0]):
+        # As an index, the number would be listed twice.
+        leaders = ["number"]
+    else:
+        return rows, []
+    lead = len(leaders)
+    ends = [lead + row.values[lead - 1] if "length" in leaders else None for row in rows]
+    bare = [Row(r.line, r.values[lead:end] or [-1]) for r, end in zip(rows, ends, strict=True)]
+    return bare, leaders
+
+
+def has_header(rows: list[Row]) -> bool:
+    return _header(Source("", kind="double-lists"), rows)[0] is not None
+
+
+def _header(source: Source, rows: list[Row]) -> tuple[Header | None, list[Row]]:
+    """The sizes, if the first lines state them, and the lines below."""
     header: list[int] = []
     for position, row in enumerate(rows[:-1][:3], 1):
-        header += row.values
-        if len(header) > 3:
+        header += _trimmed(row.values)
+        if len(header) > 5:
             break
-        body = rows[position:]
-        largest = max(max(row.values) for row in body)
-        widths = {len(row.values) for row in body}
-        # A third number is the greatest degree.
-        if len(header) < 2 or header[2:] not in ([], [max(widths)], [max(widths) - 1]):
+        body = [row.values for row in _without_leaders(rows[position:])[0]]
+        largest, widest = max(map(max, body)), max(map(len, body))
+        if len(header) == position == 2 and body[0] == [widest]:
             continue
-        if position == 2 and len(header) == 2 and body[0].values == [max(widths)]:
-            continue
-        for count, size in (header[:2], header[1::-1]):
-            if count == len(body) and size in (largest, largest + 1):
+        # The other numbers may be degrees, the rank, k or the number of ones.
+        is_plausible = all(x <= max(header[:2]) or x >= len(body) + largest for x in header[2:])
+        for count, size in (header[:2], header[1::-1]) if len(header) > 1 else ():
+            is_single = count == len(body) and size in (largest, largest + 1)
+            is_double = count + size == len(body) and count in (largest, largest + 1)
+            if is_plausible and (is_single or (is_double and source.kind != "lists")):
                 source.notes.append("a header of sizes")
-                return (count, size), body
-    if source.kind is None and len(rows) > 1:
-        opening, body = rows[0].values, rows[1:]
-        is_short = len(opening) < min(4, *(len(row.values) for row in body))
-        largest = max(max(row.values) for row in body)
-        is_size = max(opening) >= largest or opening == [len(body)]
-        if (is_short and is_size) or (len(opening) == 2 and max(opening) > largest + 1):
-            source.check_size(max(opening), 1, line=rows[0].line)
-            raise source.error(
-                f"this looks like a header, but does not fit the {len(body)} lines below. Correct "
-                "it, or give --format lists if it is a list.",
-                rows[0].line,
-            )
+                spare = [number for number in header[2:] if number != widest]
+                source.set_aside(" ".join(map(str, spare)), row.line, "header")
+                return Header(count, size), rows[position:]
+    if source.kind is None and len(rows) > 1 and _looks_like_header(rows[0].values, rows[1:]):
+        source.check_size(max(rows[0].values), 1, line=rows[0].line)
+        raise source.error(
+            f"this looks like a header, but does not fit the {len(rows) - 1} lines below. Correct "
+            "it, or give --format lists if it is a list.",
+            rows[0].line,
+        )
     return None, rows
+
+
+def _trimmed(values: list[int]) -> list[int]:
+    """Without the padding at the end."""
+    return values[: max((place for place, value in enumerate(values, 1) if value > 0), default=1)]
+
+
+def _looks_like_header(opening: list[int], body: list[Row]) -> bool:
+    lists = [row.values for row in _without_leaders(body)[0]]
+    largest = max(map(max, lists))
+    is_short = len(opening) < min(4, *(len(row.values) for row in body))
+    is_size = max(opening) >= largest or opening == [len(body)]
+    if (is_short and is_size) or (len(opening) == 2 and max(opening) > largest + 1):
+        return True
+    if len(body) < 4 or _without_leaders([Row(0, opening), *body])[1]:
+        return False
+    # The one line that differs from all the others in its form.
+    are_sorted = [one == sorted(one) for one in map(_trimmed, [opening, *lists])]
+    is_odd = bool(_without_leaders(body)[1]) or (all(are_sorted[1:]) and not are_sorted[0])
+    return is_odd and is_size
+
+
+def _stated_sizes(source: Source, rows: list[Row]) -> Header | None:
+    """From lines such as `n = 20`, which alone can tell of empty columns at the end."""
+    n, m = (claim and claim.value for claim in map(partial(ledger.stated, source), "nm"))
+    size = m if n == len(rows) and m != n else n if m in (None, len(rows)) else None
+    largest = max(max(row.values) for row in rows)
+    if size is None or size < largest or (m is None and len(rows) > size):
+        return None
+    return Header(len(rows), size)
 
 
 def _first_of_two(rows: list[Row], size: int) -> int | None:
@@ -102,12 +177,20 @@ def _may_be_numbered(rows: list[Row]) -> bool:
     return len(rows) > 3 and counts_up and min(others, default=len(rows)) < len(rows)
 
 
-def _refuse_gaps(source: Source, rows: list[Row], size: int, first: int) -> None:
-    if unused := set(range(size)).difference(*(row.values for row in rows)):
+def _check_gaps(source: Source, rows: list[Row], size: int, first: int) -> None:
+    """In lists of indices every index occurs, as a rule."""
+    if not (unused := set(range(size)).difference(*(row.values for row in rows))):
+        return
+    gaps = f"{len(unused)} of {size} indices never occur, such as {min(unused) + first}."
+    if source.kind is not None:
+        source.warn(gaps)
+    elif 4 * len(unused) > size and len({len(row.values) for row in rows}) > 1:
         raise source.error(
-            f"these may be lists of indices, but {len(unused)} never occur, such as "
-            f"{min(unused) + first}. If they are, give --format lists."
+            f"these are no lists of indices: {gaps} A table of accumulator addresses, as in DVB, "
+            "does not state n. Expand it to H first."
         )
+    else:
+        raise source.error(f"these may be lists, but {gaps} If they are, give --format lists.")
 
 
 def recognise_pairs(source: Source, rows: list[Row]) -> bool:
@@ -141,7 +224,10 @@ def read_pairs(source: Source, rows: list[Row]) -> Code:
     if first is None:
         first = int(all(0 not in row.values[:2] for row in rows))
     source.notes.append(f"indices from {first}")
-    m, n = shape or [max(row.values[axis] for row in rows) + 1 - first for axis in (0, 1)]
+    least = [max(row.values[axis] for row in rows) + 1 - first for axis in (0, 1)]
+    claims = [ledger.stated(source, size) for size in ("nm" if source.columns_first else "mn")]
+    stated = [claim.value if claim else size for claim, size in zip(claims, least, strict=True)]
+    m, n = shape or (stated if stated[0] >= least[0] and stated[1] >= least[1] else least)
     source.check_size(n, m, len(rows))
     lists: list[list[int]] = [[] for _ in range(m)]
     for check, variable in ones_of(source, rows, first, m, n):

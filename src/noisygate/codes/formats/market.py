@@ -33,7 +33,12 @@ def read(source: Source, text: str) -> Code:
                 "general or symmetric. Save the matrix in one of those forms.",
                 start,
             )
-    rows = [row_of(source, line) for line in split_lines(text) if line.number > start]
+    rows = []
+    for text_line in split_lines(text):
+        if text_line.number > start:
+            rows.append(row_of(source, text_line))
+        else:
+            source.set_aside(text_line.text, text_line.number, "title")
     if not rows or len(rows[0].values) != (3 if layout == "coordinate" else 2):
         sizes = "rows, columns and entries" if layout == "coordinate" else "rows and columns"
         raise source.error(f"expected the numbers of {sizes}.", rows[0].line if rows else start)

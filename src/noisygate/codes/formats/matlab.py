@@ -9,7 +9,7 @@ from noisygate.textfile import MAX_BYTES
 _HEADER_BYTES = 128
 _MATRIX, _COMPRESSED = 14, 15
 _NUMBER_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13}
-_SPARSE_CLASS, _LAST_NUMBER_CLASS = 5, 15
+_STRUCT_CLASS, _SPARSE_CLASS, _LAST_NUMBER_CLASS = 2, 5, 15
 _COMPLEX_FLAG = 0x800
 
 
@@ -24,17 +24,53 @@ def recognise(content: bytes) -> bool:
     return kind < 53 and rows > 0 < columns and imaginary < 2 and is_named
 
 
-def vetted(content: bytes, name: str) -> bytes:
-    """A file of this variable alone, if it is laid out as an array of real numbers must be."""
-    order = {b"IM": "<", b"MI": ">"}.get(content[126:_HEADER_BYTES])
-    if order is None or 0 in content[:4]:
-        # Version 4, which SciPy reads in Python.
+def _byte_order(content: bytes) -> str | None:
+    """None for version 4, which SciPy reads in Python."""
+    return None if 0 in content[:4] else {b"IM": "<", b"MI": ">"}.get(content[126:_HEADER_BYTES])
+
+
+def without_structs(content: bytes) -> bytes:
+    """The same file uncompressed, with each field of a struct as a variable such as `code.H`."""
+    if (order := _byte_order(content)) is None:
         return content
+    flat = bytearray(content[:_HEADER_BYTES])
     for stored, body in _elements(content[_HEADER_BYTES:], order):
         kind = stored
         if stored == _COMPRESSED:
-            kind, body = next(_elements(zlib.decompressobj().decompress(body, MAX_BYTES), order))
-        parts = list(_elements(body, order)) if kind == _MATRIX else []
+            unpacked = zlib.decompressobj().decompress(body, max(1, MAX_BYTES - len(flat)))
+            kind, body = next(_elements(unpacked, order))
+        if kind != _MATRIX:
+            raise ValueError("it holds something that is no variable")
+        flat += b"".join(_variables(body, order, b""))
+    return bytes(flat)
+
+
+def _variables(body: bytes, order: str, name: bytes) -> Iterator[bytes]:
+    if not (parts := list(_elements(body, order))):
+        return
+    name = name or parts[2][1]
+    [flags] = struct.unpack_from(order + "I", parts[0][1])
+    if flags & 0xFF == _STRUCT_CLASS and parts[1][1] == struct.pack(order + "2i", 1, 1):
+        [width] = struct.unpack(order + "i", parts[3][1])
+        for index, (_, value) in enumerate(parts[5:]):
+            field = parts[4][1][index * width : (index + 1) * width].partition(b"\0")[0]
+            yield from _variables(value, order, name + b"." + field)
+    else:
+        parts[2] = parts[2][0], name
+        yield _element(_MATRIX, b"".join(_element(*part, order) for part in parts), order)
+
+
+def _element(kind: int, data: bytes, order: str) -> bytes:
+    return struct.pack(order + "2I", kind, len(data)) + data + bytes(-len(data) % 8)
+
+
+def vetted(content: bytes, name: str) -> bytes:
+    """From an uncompressed file, one of this variable alone, if it is laid out as an array of
+    real numbers must be."""
+    if (order := _byte_order(content)) is None:
+        return content
+    for _, body in _elements(content[_HEADER_BYTES:], order):
+        parts = list(_elements(body, order))
         if len(parts) > 2 and parts[2][1] == name.encode("latin-1"):
             [flags] = struct.unpack_from(order + "I", parts[0][1])
             if flags & _COMPLEX_FLAG:
@@ -46,7 +82,7 @@ def vetted(content: bytes, name: str) -> bytes:
                 or any(kind not in _NUMBER_TYPES for kind, _ in parts[3:])
             ):
                 break
-            return content[:_HEADER_BYTES] + struct.pack(order + "2I", _MATRIX, len(body)) + body
+            return content[:_HEADER_BYTES] + _element(_MATRIX, body, order)
     raise ValueError(f"{name} is damaged")
 
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from noisygate.codes.code import Code
-from noisygate.codes.formats import quasicyclic
+from noisygate.codes.formats import ledger, quasicyclic
 from noisygate.codes.formats.numbers import Row
 from noisygate.codes.formats.source import Source
 
@@ -25,6 +25,8 @@ def read(source: Source, matrix: Any) -> Code:
             f"{matrix.shape}."
         )
     m, n = matrix.shape
+    if ledger.stated(source, "z") and not is_sparse and not np.isin(matrix, (0, 1)).all():
+        quasicyclic.take_stated_lifting(source)
     if source.lifting is not None:
         return _lifted(source, matrix, is_sparse)
     source.check_size(n, m, matrix.nnz if is_sparse else int(np.count_nonzero(matrix)))

@@ -1,9 +1,11 @@
-"""Turns the lines of a text file into rows of numbers, less titles, labels and brackets."""
+"""Turns the lines of a text file into rows of numbers, less titles and labels."""
 
 import functools
 import re
+from itertools import pairwise
 from typing import NamedTuple
 
+from noisygate.codes.formats import ledger
 from noisygate.codes.formats.source import Source
 from noisygate.textfile import Line, split_lines, whole_number
 
@@ -12,10 +14,23 @@ _SPELLINGS = {"true": 1, "false": 0, "-": -1, "—": -1}
 # But not the e of an exponent.
 _LETTER = re.compile(r"(?![eE][+-]?\d)[^\W\d_]")
 _NOT_WHOLE = {"nan", "inf", "-inf", "na", "n/a", "null", "none"}
-_LABEL = re.compile(r"\s*(?:[^\W\d]+ ?)?\d+\s*:(?=[\s\d])")
-_LIFTING = re.compile(r"(?:zc?|(?:lifting|expansion)[ _]?(?:size|factor)?) ?[=: ] ?(\S+)")
-_LITERAL = re.compile(r"\s*(?:[^=]*=\s*)?(?:[\w.]+\(\s*)*(?=[\[{][-+.,;\d\s\[\]{}eE]*(?:$|\)|dt))")
-_INNERMOST = re.compile(r"[\[{]([^\[\]{}]*)[\]}]")
+_LABEL = re.compile(r"\s*(?:[^\W\d]+ ?)?(\d+)\s*:(?=[\s\d])")
+_KEYED = re.compile(
+    r"\s*(?!row|check\b|matrix)[^\W\d][^\d:=]{2,}(?:\[\d+\]\s*)?[:=]", re.IGNORECASE
+)
+_SUM = re.compile(r"\d{1,9}(?:[&+|]\d{1,9})+")
+
+
+class Sum(int):
+    """A block that is a sum of circulants, such as 0&3. As a number it is its greatest shift."""
+
+    shifts: list[int]
+
+    def __new__(cls, text: str) -> "Sum":
+        shifts = list(map(int, re.findall(r"\d+", text)))
+        self = super().__new__(cls, max(shifts))
+        self.shifts = shifts
+        return self
 
 
 class Row(NamedTuple):
@@ -26,6 +41,8 @@ class Row(NamedTuple):
 
 @functools.lru_cache(maxsize=4096)
 def _value(field: str) -> int | None:
+    if _SUM.fullmatch(field):
+        return Sum(field)
     return _SPELLINGS.get(field.lower(), whole_number(field))
 
 
@@ -40,9 +57,14 @@ def values_of(line: Line) -> list[int] | None:
     return values if len(values) == len(line.fields) else None
 
 
-def row_of(source: Source, line: Line) -> Row:
-    if (values := values_of(line)) is None:
-        field = next(field for field in line.fields if _value(field) is None)
+def has_sums(row: Row) -> bool:
+    return Sum in map(type, row.values)
+
+
+def row_of(source: Source, line: Line, *, sums: bool = False) -> Row:
+    values = values_of(line)
+    if values is None or (not sums and Sum in map(type, values)):
+        field = next(field for field in line.fields if type(_value(field)) is not int)
         raise source.error(
             f"{field[:30]!r} is not a whole number. Correct it, or start the line with # if it is "
             "a comment.",
@@ -52,8 +74,8 @@ def row_of(source: Source, line: Line) -> Row:
 
 
 def table(source: Source, lines: list[Line]) -> tuple[list[Row], list[Line]]:
-    """The rows of numbers, and the lines of prose between them."""
-    lines = _without_labels(source, _unbracketed(source, lines))
+    """The rows of numbers, and the lines of prose between them, which are set aside."""
+    lines = _without_labels(source, lines)
     rows: list[Row] = []
     prose: list[Line] = []
     lines = _with_bits_apart(lines)
@@ -62,33 +84,24 @@ def table(source: Source, lines: list[Line]) -> tuple[list[Row], list[Line]]:
             rows.append(Row(line.number, values, line.text))
         elif _is_prose(line, is_title=not rows):
             prose.append(line)
+            source.set_aside(line.text, line.number, "text" if rows else "title")
         else:
             row_of(source, line)
     if not rows:
         raise source.error("there is no matrix in it: no line holds numbers alone.")
-    if prose:
-        numbers = ", ".join(str(line.number) for line in prose[:4]) + ", ..." * (len(prose) > 4)
-        source.notes.append(f"text skipped on line{'s' * (len(prose) > 1)} {numbers}")
     return rows, prose
 
 
-def stated_lifting(prose: list[Line]) -> Row | None:
-    """A line such as `Z = 27`."""
-    for line in prose:
-        found = _LIFTING.fullmatch(" ".join(line.fields).lower())
-        if found and (lifting := whole_number(found[1])) is not None:
-            return Row(line.number, [lifting])
-    return None
-
-
 def _is_prose(line: Line, *, is_title: bool) -> bool:
-    """Words, which above the matrix may come with numbers."""
+    """Words. Below the matrix's start they must outweigh their numbers, or be a key to them."""
     others = [field for field in line.fields if _value(field) is None]
     if all(field.lower() in _NOT_WHOLE for field in others):
         return False
     if not any(map(_starts_as_number, line.fields)):
         return True
-    return is_title and any(map(_LETTER.search, others))
+    words = sum(bool(_LETTER.search(field)) for field in others)
+    is_note = 2 * words > len(line.fields) or _KEYED.match(line.text) or ledger.is_claim(line.text)
+    return words > 0 and (is_title or bool(is_note))
 
 
 def refuse_doubtful_prose(source: Source, rows: list[Row], prose: list[Line]) -> None:
@@ -98,7 +111,8 @@ def refuse_doubtful_prose(source: Source, rows: list[Row], prose: list[Line]) ->
     width = min((len(row.values) for row in rows if row.line >= start), default=0)
     for line in prose:
         count = sum(_value(field) is not None for field in line.fields)
-        if count >= max(width - 1, 2) and 2 * count > len(line.fields):
+        is_keyed = _KEYED.match(line.text) and (count != width or width < 4)
+        if count >= max(width - 1, 2) and 2 * count > len(line.fields) and not is_keyed:
             row_of(source, line)
         if start < line.number < rows[-1].line:
             raise source.error(
@@ -141,13 +155,14 @@ def _without_labels(source: Source, lines: list[Line]) -> list[Line]:
         return lines
     # The first such line may be a title or a header.
     if all(_LABEL.match(line.text) for line in data[1:]):
-        source.notes.append("row labels skipped")
+        _check_labels(source, [(x.number, at[1]) for x in data if (at := _LABEL.match(x.text))])
         bare = [(line.number, _LABEL.sub("", line.text, count=1)) for line in lines]
         return [Line(n, new.fields, new.text) for n, text in bare for new in split_lines(text)]
     stems = {line.fields[0].rstrip("0123456789") for line in data[1:]}
     if len(stems) == 1 and len(data) > 2 and (stem := stems.pop())[:1].isalpha():
-        source.notes.append("row labels skipped")
-        labelled = {line.number for line in data if line.fields[0].rstrip("0123456789") == stem}
+        labels = {line.number: line.fields[0] for line in data}
+        labelled = {n for n, label in labels.items() if label.rstrip("0123456789") == stem}
+        _check_labels(source, [(n, labels[n].removeprefix(stem)) for n in sorted(labelled)])
         return [
             Line(line.number, line.fields[1:], line.text) if line.number in labelled else line
             for line in lines
@@ -155,39 +170,15 @@ def _without_labels(source: Source, lines: list[Line]) -> list[Line]:
     return lines
 
 
-def _unbracketed(source: Source, lines: list[Line]) -> list[Line]:
-    """Rewrites a MATLAB, Python, JSON or C literal as one line a row."""
-    opening = next(
-        (
-            (position, found.end())
-            for position, line in enumerate(lines)
-            if ("[" in line.text or "{" in line.text) and (found := _LITERAL.match(line.text))
-        ),
-        None,
-    )
-    if opening is None:
-        return lines
-    start, offset = opening
-    literal = lines[start:]
-    text = "\n".join(line.text for line in literal)[offset:]
-    groups = list(_INNERMOST.finditer(text))
-    outside = _INNERMOST.sub(" ", text)
-    if not groups or re.search(r"(?<![\w.])\d|\.\.\.|=\s*($|[\[{;\n])", outside):
-        raise source.error(
-            "the brackets from here on do not hold one whole matrix. Keep the matrix alone.",
-            literal[0].number,
-        )
-    if len(groups) > 1:
-        pieces = [(group.start(), group[1]) for group in groups]
-    else:
-        # MATLAB's rows end at a semicolon or a line's end, unless three dots continue them.
-        inner = re.sub(r"\.\.\. *\n", lambda dots: " " * len(dots[0]), groups[0][1])
-        pieces = [(groups[0].start(1) + r.start(), r[0]) for r in re.finditer(r"[^;\n]+", inner)]
-    rows, position, counted = [], 0, 0
-    for at, piece in pieces:
-        position += text.count("\n", counted, at)
-        counted = at
-        if fields := piece.replace(",", " ").split():
-            rows.append(Line(literal[position].number, fields, " ".join(fields)))
-    source.notes.append("brackets removed")
-    return lines[:start] + rows
+def _check_labels(source: Source, labels: list[tuple[int, str]]) -> None:
+    """Numbers that label the lines must count up, or start again for a second set of lists."""
+    source.notes.append("row labels skipped")
+    numbered = [(line, int(label[:18])) for line, label in labels if label]
+    for (_, last), (line, label) in pairwise(numbered):
+        if label not in (last + 1, numbered[0][1]):
+            source.warn(
+                f"label {label} follows {last}, but the lines were read in the file's order. Look "
+                "for a missing line, or sort them.",
+                line,
+            )
+            return

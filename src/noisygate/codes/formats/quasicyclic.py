@@ -4,15 +4,16 @@ from collections import Counter
 from itertools import pairwise, permutations
 
 from noisygate.codes.code import Code
-from noisygate.codes.constructions import quasi_cyclic
-from noisygate.codes.formats import dense
-from noisygate.codes.formats.numbers import Row, row_of, values_of
-from noisygate.codes.formats.source import Source
+from noisygate.codes.constructions import circulant_sums
+from noisygate.codes.formats import dense, ledger
+from noisygate.codes.formats.numbers import Row, Sum, has_sums, row_of
+from noisygate.codes.formats.source import Role, Source
 from noisygate.codes.structure import base_matrix
 from noisygate.errors import InputError
 from noisygate.textfile import Line
 
 _MATRIX_KEYS = ("qc_base_matrix", "base_matrix")
+_ENCODER_KEYS = ("bin_src_indx", "bin_par_indx")
 # A lifting size of 5G is one of these times a power of two, and its place here is its set.
 _5G_SETS = (2, 3, 5, 7, 9, 11, 13, 15)
 _5G_LARGEST = 384
@@ -24,7 +25,9 @@ def recognise(source: Source, rows: list[Row]) -> bool:
     if len(header) != 3 or min(header) < 1 or not body:
         return False
     [(width, count)] = Counter(len(row.values) for row in body).most_common(1)
-    is_marked = source.name.lower().endswith(".qc") or any(-1 in row.values for row in body)
+    is_marked = source.name.lower().endswith(".qc") or any(
+        -1 in row.values or has_sums(row) for row in body
+    )
     if len(rows) - len(body) > 1 and not is_marked and any(max(header) in r.values for r in body):
         # Lists, under n, m and the greatest degree.
         return False
@@ -109,6 +112,11 @@ def state_lifting(source: Source, stated: Row) -> None:
     source.lifting = lifting
 
 
+def take_stated_lifting(source: Source) -> None:
+    if claim := ledger.stated(source, "z", in_comments=False):
+        state_lifting(source, Row(claim.line, [claim.value]))
+
+
 def read_base(source: Source, rows: list[Row]) -> Code:
     opening = rows[0].values
     if len(rows) > 1 and len(opening) < len(rows[1].values):
@@ -151,8 +159,9 @@ def lift(source: Source, rows: list[Row], header_line: int | None = None) -> Cod
             f"the base matrix has more rows ({len(shifts)}) than columns ({len(shifts[0])}). If it "
             "is stored transposed, give --format columns-first; if not, --format rows-first."
         )
-    blocks = sum(shift >= 0 for row in shifts for shift in row)
-    source.check_size(len(shifts[0]) * z, len(shifts) * z, blocks * z, header_line)
+    blocks = [[s.shifts if isinstance(s, Sum) else [s] * (s >= 0) for s in row] for row in shifts]
+    circulants = sum(len(block) for row in blocks for block in row)
+    source.check_size(len(shifts[0]) * z, len(shifts) * z, circulants * z, header_line)
     for row in rows:
         if max(row.values) >= z:
             raise source.error(
@@ -166,7 +175,7 @@ def lift(source: Source, rows: list[Row], header_line: int | None = None) -> Cod
             )
     source.notes.insert(0, f"{len(shifts)} x {len(shifts[0])} blocks of size Z = {z}")
     try:
-        return quasi_cyclic(shifts, z)
+        return circulant_sums(blocks, z)
     except InputError as error:
         raise source.error(str(error)) from None
 
@@ -177,37 +186,26 @@ def is_keyed(lines: list[Line]) -> bool:
 
 def read_keyed(source: Source, lines: list[Line]) -> Code:
     """Sections that each start with a key. All but the matrix and its sizes serve encoders."""
-    sections: dict[str, list[Row]] = {}
-    section: list[Row] = []
+    sections: list[list[Line]] = []
     for line in lines:
-        key = line.fields[0].lower()
-        if not key[0].isalpha():
-            section.append(row_of(source, line))
-            continue
-        key = _MATRIX_KEYS[0] if key in _MATRIX_KEYS else key
-        if key in sections:
-            raise source.error(f"{key[:30]} appears twice. Keep one.", line.number)
-        section = sections[key] = []
-        rest = [field for field in line.fields[1:] if field != "="]
-        if rest and (values := values_of(Line(line.number, rest))):
-            section.append(Row(line.number, values))
-    rows = sections.pop(_MATRIX_KEYS[0])
+        if line.fields[0][0].isalpha() or not sections:
+            sections.append([])
+        sections[-1].append(line)
+    rows: list[Row] = []
+    for head, *body in sections:
+        key, *rest = (field for field in head.fields if field != "=")
+        if key.lower() not in _MATRIX_KEYS:
+            role: Role = "remark" if key.lower() in _ENCODER_KEYS else "text"
+            source.set_aside(" ".join(line.text for line in (head, *body)), head.number, role)
+        elif rows:
+            raise source.error(f"{key} appears twice. Keep one.", head.number)
+        else:
+            first = [Line(head.number, rest)] * bool(rest)
+            rows = [row_of(source, line, sums=True) for line in first + body]
     if not rows:
         raise source.error("the base matrix has no rows. Get a whole copy.")
     dense.check_grid(source, rows, blank="-1")
-    for key, found in (("nb_rows", len(rows)), ("nb_cols", len(rows[0].values))):
-        for stated in sections.pop(key, []):
-            if stated.values != [found]:
-                raise source.error(
-                    f"{key} is {stated.values[0]}, but the base matrix has {found}. Correct it, or "
-                    "get a whole copy.",
-                    stated.line,
-                )
-    for key in ("z", "expansion_factor", "lifting"):
-        for stated in sections.pop(key, []):
-            state_lifting(source, Row(stated.line, stated.values[:1]))
-    unused = ", ".join(key[:30] for key, section in sections.items() if section)
-    source.notes.append(f"keyed sections, of which these are not applied: {unused or 'none'}")
+    take_stated_lifting(source)
     return lift(source, rows)
 
 

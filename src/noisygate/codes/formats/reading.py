@@ -8,10 +8,13 @@ from noisygate.codes.formats import (
     alist,
     binary,
     dense,
+    ledger,
     lists,
+    literals,
     market,
     matrices,
     numbers,
+    octave,
     quasicyclic,
 )
 from noisygate.codes.formats.numbers import Row
@@ -72,8 +75,8 @@ def from_file(path: str, format: str | None, lifting: int | None) -> Code:
     else:
         code = _from_text(source, textfile.decode(content, path))
         kind = str(source.kind)
-    if source.variable is not None and kind not in ("mat", "npz"):
-        raise source.error("--format name= applies to mat and npz files only. Leave it out.")
+    if source.variable is not None and source.chosen is None:
+        raise source.error("--format name= has no effect: no variable is named here. Leave it out.")
     if lifting is not None and source.kind not in _LIFTED:
         raise source.error(
             f"--lifting has no effect on {kind}, which holds no shifts. Leave it out."
@@ -86,6 +89,7 @@ def from_file(path: str, format: str | None, lifting: int | None) -> Code:
 def _finish(source: Source, code: Code, description: str) -> None:
     if source.first_index is not None and source.kind not in _INDEXED:
         raise source.error(f"--format from-{source.first_index} has no effect here. Leave it out.")
+    ledger.settle(source, code)
     code.origin = "; ".join([description, *source.notes])
     for message in source.warnings:
         warnings.warn(message, InputWarning, stacklevel=5)
@@ -95,24 +99,30 @@ def _from_text(source: Source, text: str) -> Code:
     if source.kind == "mtx" or (source.kind is None and market.BANNER.search(text)):
         source.kind = "mtx"
         return market.read(source, text)
-    lines = textfile.split_lines(text)
-    if source.kind in (None, "base") and quasicyclic.is_keyed(lines):
-        source.kind = "base"
-        return quasicyclic.read_keyed(source, lines)
-    rows, prose = numbers.table(source, lines)
-    stated = numbers.stated_lifting(prose)
-    source.kind = source.kind or _recognise(
-        source, rows, has_lifting=bool(source.lifting or stated)
-    )
-    if stated and source.kind in _LIFTED:
-        quasicyclic.state_lifting(source, stated)
+    lines = textfile.split_lines(literals.without_block_comments(text))
+    prose: list[textfile.Line] = []
+    if octave.recognise(text):
+        rows = octave.table(source, text, lines)
+    else:
+        ledger.note_comments(source, text)
+        if source.kind in (None, "base") and quasicyclic.is_keyed(lines):
+            source.kind = "base"
+            return quasicyclic.read_keyed(source, lines)
+        rows, prose = numbers.table(source, literals.unbracketed(source, lines))
+    source.table_shape = len(rows), max(len(row.values) for row in rows)
+    source.kind = source.kind or _recognise(source, rows)
+    if source.kind in _LIFTED:
+        quasicyclic.take_stated_lifting(source)
+    if source.kind not in ("qc", "base") and (row := next(filter(numbers.has_sums, rows), None)):
+        raise source.error("only a table of shifts can hold a sum. Give --format base.", row.line)
     if (
         source.kind == "alist"
         and source.columns_first is None
         and alist.COLUMNS_FIRST in text[-80:]
     ):
         source.columns_first = True
-    if source.kind in (None, "lists", "dense", "base", "pairs"):
+    is_counted = source.kind in (None, "lists") and prose and lists.has_header(rows)
+    if source.kind in (None, "lists", "dense", "base", "pairs") and not is_counted:
         numbers.refuse_doubtful_prose(source, rows, prose)
     if source.kind is not None:
         return _TABLE_READERS[source.kind](source, rows)
@@ -124,7 +134,7 @@ def _from_text(source: Source, text: str) -> Code:
         raise InputError(f"{error} If this is a base matrix, give --lifting Z.") from None
 
 
-def _recognise(source: Source, rows: list[Row], *, has_lifting: bool) -> str | None:
+def _recognise(source: Source, rows: list[Row]) -> str | None:
     """The kinds with the most to recognise them by come first. None leaves only lists."""
     if quasicyclic.recognise_5g(rows):
         return "5g"
@@ -136,11 +146,14 @@ def _recognise(source: Source, rows: list[Row], *, has_lifting: bool) -> str | N
     if is_qc_file and alist.recognise(rows):
         return "alist"
     is_binary = all(set(row.values) <= {0, 1} for row in rows)
-    if has_lifting and is_binary:
+    if any(map(numbers.has_sums, rows)):
+        return "base"
+    if source.lifting and is_binary:
         raise source.error(
             "this holds only 0 and 1. Leave out --lifting, or give --format base for shifts."
         )
-    if has_lifting or _has_zero_blocks(rows):
+    states_z = not is_binary and ledger.stated(source, "z", in_comments=False)
+    if source.lifting or states_z or _has_zero_blocks(rows):
         return "base"
     if is_binary:
         return "dense"

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
 
 from noisygate.codes.code import Code
 from noisygate.codes.constructions import in_range
@@ -14,6 +15,19 @@ KINDS = (
 )
 _ORDERS = {"rows-first": False, "columns-first": True}
 _FIRST_INDICES = {"from-0": 0, "from-1": 1}
+
+
+# A remark is known to be harmless, and a statement may matter. A title, other text and the spare
+# numbers of a header are judged by the numbers in them.
+Role = Literal["comment", "remark", "title", "text", "header", "statement"]
+
+
+class Aside(NamedTuple):
+    """A part of the file that is not the matrix. Its line is 0 in a file that has none."""
+
+    line: int
+    text: str
+    role: Role
 
 
 @dataclass
@@ -30,6 +44,10 @@ class Source:
     notes: list[str] = field(default_factory=list)
     # Held back until the whole file has been read, so that an error stands alone.
     warnings: list[str] = field(default_factory=list)
+    # For the ledger: what is not the matrix, the variable that is, and its lines and their width.
+    asides: list[Aside] = field(default_factory=list)
+    chosen: str | None = None
+    table_shape: tuple[int, int] = (-1, -1)
 
     @classmethod
     def parse(cls, name: str, format: str | None, lifting: int | None) -> "Source":
@@ -59,6 +77,13 @@ class Source:
 
     def warn(self, message: str, line: int | None = None) -> None:
         self.warnings.append(f"{self.place(line)}: {message}")
+
+    def set_aside(self, text: str, line: int, role: Role) -> None:
+        self.asides.append(Aside(line, text.strip(), role))
+
+    def set_aside_variable(self, text: str, line: int = 0) -> None:
+        """A user who names the matrix knows that the file holds more."""
+        self.set_aside(text, line, "statement" if self.variable is None else "remark")
 
     def check_size(self, n: int, m: int, edges: int = 0, line: int | None = None) -> None:
         if min(n, m) < 1:
