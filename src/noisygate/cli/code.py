@@ -108,7 +108,7 @@ def _info(args: argparse.Namespace) -> None:
 
     code = _load(args)
     if args.plot is not None:
-        from noisygate.codes.picture import draw_matrix
+        from noisygate.plots.matrix import draw_matrix
 
         draw_matrix(code, args.plot)
         print(f"wrote {args.plot}", file=sys.stderr)

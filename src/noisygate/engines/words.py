@@ -72,7 +72,7 @@ def _bit(field: str) -> str:
 def _is_heading(text: str, fields: list[str], n: int) -> bool:
     """Words with nothing like a word of bits among them, even one with a slip or a label."""
     bits = sum(len(field) if not field.strip("01_") else bool(_bit(field)) for field in fields)
-    longest = max(map(len, re.findall(r"[01]+", " ".join(fields))), default=0)
+    longest = max(map(len, re.findall(r"(?<!\d)[01]+(?!\d)", " ".join(fields))), default=0)
     is_word = 2 * max(bits, longest) > n or 2 * sum(map(text.count, "01")) > len(text)
     return bool(re.search(r"[^\W\d]", text)) and not is_word
 

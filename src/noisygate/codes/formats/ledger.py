@@ -34,7 +34,7 @@ _FILLER = re.compile(r"""\b(?:define|static|const|unsigned|int|size_t)\b|[\s"',;
 _COMMENT = re.compile(r"^[^\S\n]*(?:[#%!&]+|//)(.{3,100})$", re.MULTILINE)
 _NUMBER = re.compile(r"(?<![\w.])\d+(?![\w.]*[^\W\d])")
 # Two numbers in a row, or a name that is given one.
-_DATA = re.compile(r"(?:^|[\s,;:=\[])\d+[\s,;]+-?\d+(?:$|[\s,;\]])|[:=]\s*-?\d+[\s,;]*$")
+_DATA = re.compile(r"(?:^|[\s,;:=])\d+[\s,;]+-?\d+(?:$|[\s,;])|[:=]\s*(?:[\[(]|-?\d+[\s,;]*$)")
 _USUAL_NAMES = ("h", "pcm", "h_sparse", "parity_check_matrix")
 
 
@@ -81,7 +81,8 @@ def note_comments(source: Source, text: str) -> None:
     line, counted = 1, 0
     for comment in _COMMENT.finditer(text):
         line, counted = line + text.count("\n", counted, comment.start()), comment.start()
-        if claims_of(aside := Aside(line, comment[1].strip(), "comment")):
+        aside = Aside(line, comment[1].strip(), "comment")
+        if claims_of(aside) or aside.text.startswith("define "):
             source.asides.append(aside)
 
 

@@ -1,6 +1,5 @@
 """Finds the matrix in MATLAB, Python, C or JSON text. Nothing is ever run."""
 
-import math
 import re
 from bisect import bisect_right
 from collections.abc import Callable, Iterator
@@ -8,7 +7,7 @@ from dataclasses import dataclass, field
 from itertools import accumulate
 
 from noisygate.codes.formats import ledger
-from noisygate.codes.formats.source import Source
+from noisygate.codes.formats.source import Role, Source
 from noisygate.textfile import Line
 
 _BRACKET = re.compile(r"[\[\]{}]")
@@ -34,7 +33,8 @@ _ONLY_LOOKS = re.compile(
     r"(?:import|from|function|def|return|save)\b|(?:\w+\.)*(?:print|disp|spy|save\w*)\("
     r"|[^=]*=\s*(?:size\([\w, ]*\)|\w+\.shape)$"
 )
-_TARGET = re.compile(r"(?:\w+\s+)*?([\w.]+?)\s*(?:[(\[].*?[)\]]\s*)?(?:[-+*^|&%]?=|<-|\.\w+\()")
+# What a statement assigns to, or calls a method of.
+_TARGET = re.compile(r"\b(\w+)(?=\s*(?:[(\[][^=]*[)\]]\s*)?(?:[-+*^|&%]?=(?!=)|<-))|^(\w+)\.\w+\(")
 
 
 @dataclass
@@ -102,12 +102,12 @@ def unbracketed(source: Source, lines: list[Line]) -> list[Line]:
                 statement.number,
             )
         literal = literals[index]
-        is_wrapped = text[literal.start] == "{" or "array(" in statement.text
+        is_wrapped = text[literal.start] == "{" or re.search(r"""array\(|["']:""", statement.text)
         variables[name] = Variable(
             statement.number,
             tables[index],
-            re.findall(r"\w+", found["shape"] or found["sizes"] or ""),
-            is_flat=len(literal.lists) == 1 and (is_wrapped or bool(found["shape"])),
+            re.findall(r"\w+|(?<=\[)\s*(?=\])", found["shape"] or found["sizes"] or ""),
+            is_flat=len(literal.lists) == 1 and bool(is_wrapped or found["shape"]),
         )
     for statement in others:
         marks = _MARK.findall(statement.text)
@@ -219,19 +219,18 @@ def _set_aside(source: Source, statement: Line, name: str) -> None:
     if _ONLY_LOOKS.match(statement.text):
         source.set_aside(_shown(statement), statement.number, "remark")
         return
-    found = _TARGET.match(statement.text[:200])
-    target = found[1] if found else None
-    is_used = bool(name) and name in re.findall(r"\w+", statement.text)
+    targets = {found[1] or found[2] for found in _TARGET.finditer(statement.text[:200])}
+    is_used = name in re.findall(r"\w+", statement.text)
     is_confirmed = source.variable is not None or ledger.is_usual_name(name)
-    builds_h = target is not None and (is_used or ledger.is_usual_name(target))
-    if target == name or (builds_h and not is_confirmed):
+    builds_h = (targets and is_used) or any(map(ledger.is_usual_name, targets))
+    if name in targets or (builds_h and not is_confirmed):
         choice = f", or take {name} as it stands with --format name={name}"
         raise source.error(
             f"{_shown(statement)!r} computes a matrix, and nothing is ever run. Save the finished "
-            f"matrix{choice * (bool(name) and target != name)}.",
+            f"matrix{choice * (bool(name) and name not in targets)}.",
             statement.number,
         )
-    role = "statement" if is_used else "text" if target else "title"
+    role: Role = "statement" if is_used else "text" if targets else "title"
     source.set_aside(_MARK.sub("[...]", statement.text), statement.number, role)
 
 
@@ -241,24 +240,23 @@ def _as_declared(source: Source, matrix: Variable) -> list[Line]:
     if matrix.is_flat and len(sizes) < 2:
         claims = [ledger.stated(source, quantity) for quantity in ("m", "n")]
         sizes = [claim.value for claim in claims if claim] if all(claims) else sizes
-    known = [size for size in sizes if size]
     entries = [(row.number, entry) for row in matrix.rows for entry in row.fields]
-    if matrix.is_flat and len(sizes) == len(known) == 2:
-        fits = math.prod(known) == len(entries)
-        cut = [entries[at : at + known[1]] for at in range(0, len(entries), known[1])]
+    rows = matrix.rows
+    if not matrix.is_flat:
+        fits = len(sizes) != 2 or all(
+            a in (None, b) for a, b in zip(sizes, matrix.shape, strict=True)
+        )
+    elif len(sizes) == 2 and (width := sizes[1]):
+        fits = (sizes[0] or len(entries) // width) * width == len(entries)
+        cut = (entries[at : at + width] for at in range(0, len(entries), width))
         rows = [Line(row[0][0], [entry for _, entry in row]) for row in cut]
-    elif len(sizes) == 2 and not matrix.is_flat:
-        fits = all(a in (None, b) for a, b in zip(sizes, matrix.shape, strict=True))
-        rows = matrix.rows
     else:
-        fits = not matrix.is_flat or len(known) != len(sizes) or known in ([], [len(entries)])
-        rows = matrix.rows
-        if matrix.is_flat:
-            source.warn(
-                "this array is flat, and each of its lines was taken for a row. Put each row in "
-                "brackets of its own, or declare both sizes.",
-                matrix.line,
-            )
+        fits = sizes in ([], [None], [len(entries)], [len(rows), None], [None, None])
+        source.warn(
+            "this array is flat, and each of its lines was taken for a row. Put each row in "
+            "brackets of its own, or declare both sizes.",
+            matrix.line,
+        )
     if not fits:
         raise source.error(
             f"the array is declared {' x '.join(str(size or '?') for size in sizes)}, but has "
@@ -272,5 +270,6 @@ def _size(source: Source, text: str) -> int | None:
     """A number, or a name that the file gives one."""
     if text.isdecimal():
         return int(text[:18])
-    claims = (claim for aside in source.asides for claim in ledger.claims_of(aside))
-    return next((claim.value for claim in claims if claim.key == text), None)
+    definition = re.compile(rf"\b{text}\b[\s=(]+(\d{{1,18}})\)?$")
+    found = (definition.search(aside.text) for aside in source.asides if text.strip())
+    return next((int(one[1]) for one in found if one), None)
