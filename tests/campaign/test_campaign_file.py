@@ -89,7 +89,7 @@ def test_the_way_it_was_saved_does_not_matter(tmp_path):
     [
         (HEAD + "p = 0.1\neps_xro = 0.1", "line 3: .*Did you mean eps_xor"),
         (HEAD + "p = 0.1\n[[sweep]]\n[[sweep]]\np = [0.1, 2]", "line 5: p 2 is not a probability"),
-        (HEAD + "p = 0.1\neps_xor = 0.1", "line 3: .*without a fault model"),
+        (HEAD + "p = 0.1\neps_xor = 0.1", 'line 3: .*Add faults = "flip"'),
         (HEAD + 'p = [0.1, "0.2"]', 'line 2: p = "0.2" .*quotes'),
         (HEAD + 'p = "[0.1, 0.2]"', "line 2: .*quotes"),
         (HEAD + 'p = 0.1\nfaults = "flip"\neps = "1e-3"', "line 4: eps = .*quotes"),

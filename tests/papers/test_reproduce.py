@@ -141,8 +141,8 @@ def test_the_kept_counts_by_weight_give_the_rate_of_plain_sampling(tmp_path):
 def test_a_quick_campaign_is_a_smaller_part_of_the_full_one(tmp_path, name):
     path = tmp_path / "quick.toml"
     path.write_text(campaign_text(name, quick=True, netlist=True), "utf-8")
-    full = dict(read_campaign(ROOT / f"fault_injection/papers/{name}.toml"))
-    for point, limits in read_campaign(path):
+    full = {job.point: job.limits for job in read_campaign(PACKAGED / f"{name}.toml")}
+    for point, limits, *_ in read_campaign(path):
         assert limits.max_frames < full[point].max_frames
         # With one seed, both engines would count the same frames and agree by construction.
         assert point.seed == (point.engine == "netlist")
@@ -150,11 +150,9 @@ def test_a_quick_campaign_is_a_smaller_part_of_the_full_one(tmp_path, name):
 
 @pytest.mark.parametrize("name", CAMPAIGNS)
 def test_kept_results_are_those_of_the_full_campaign(name):
-    assert (KEPT / f"{name}.toml").read_text("utf-8") == campaign_text(
-        name, quick=False, netlist=True
-    )
     results = read_results(KEPT / f"{name}.results.csv")
-    assert len(results) == len(read_campaign(KEPT / f"{name}.toml"))
+    jobs = read_campaign(PACKAGED / f"{name}.toml")
+    assert {result.origin.key for result in results} == {job.point.key for job in jobs}
     for result in results:
         limits = result.settings
         assert result.frames >= limits["max_frames"] or result.frame_errors >= limits["max_errors"]
@@ -188,7 +186,10 @@ def test_kept_data_follow_from_the_kept_results(tmp_path, monkeypatch, name):
     monkeypatch.setattr(FigureOutput, "run_campaign", lambda output: results)
     FIGURES[name](FigureOutput(name, tmp_path, quick=True))
     made, kept = (
-        {tuple(row.values())[:4]: float(row["fer"]) for row in table(folder / f"{name}.csv")}
+        {
+            tuple(row.values())[:4]: float(row["fer"] or row["fer_ratio"])
+            for row in table(folder / f"{name}.csv")
+        }
         for folder in (tmp_path, KEPT)
     )
     assert made == pytest.approx(kept, rel=1e-6, abs=0)

@@ -34,6 +34,7 @@ def test_each_label_is_a_curve_and_a_missing_rate_is_reported(tmp_path):
     ("text", "complaint"),
     [
         ("p,ber\n0.01,0.1", "no header"),
+        ("p,fer\n#DIV/0!,0.1", "line 2: p cannot be"),
         ("p,fer\n", "no point"),
         ("p,fer,FER\n0.1,0.1,0.2", "line 1: two columns"),
         ("p,fer\n0,01,0,002", "line 2 has 4 cells"),

@@ -140,7 +140,12 @@ def _in_keys(error: InputError) -> tuple[str, str]:
     """The message with keys for options, and the first key that it names."""
     options = {f"--{key.replace('_', '-')}": key for key in KEYS}
     named = [options[o] for o in re.findall(r"--[a-z0-9-]+", str(error)) if o in options]
-    text = re.sub(r"--[a-z0-9-]+", lambda option: options.get(option[0], option[0]), str(error))
+    text = re.sub(
+        r"(--(?:faults|engine|channel|method)) (?=[a-z])([a-z-]+)(?=\.| or )",
+        r'\1 = "\2"',
+        str(error),
+    )
+    text = re.sub(r"--[a-z0-9-]+", lambda option: options.get(option[0], option[0]), text)
     return text, named[0] if named else "code"
 
 
@@ -255,10 +260,12 @@ class _Source:
         self._lines = textfile.read_text(campaign).split("\n")
         self.name, self.folder = str(campaign), Path(os.path.expanduser(campaign)).parent  # noqa: PTH111
         self.how_to_sweep = "start each sweep with the line [[sweep]]"
-        # Text pasted from a web page has no-break spaces, which TOML does not take for blanks.
+        # Text pasted from a web page has no-break spaces, which TOML does not take for blanks,
+        # and Markdown's fences.
         self._lines = [
             re.sub(r"[\xa0\u202f](?=([^\"]*\"[^\"]*\")*[^\"]*$)", " ", line) for line in self._lines
         ]
+        self._lines = ["" if line.startswith("```") else line for line in self._lines]
 
     def parse(self) -> dict[str, Any]:
         if self._table is not None:

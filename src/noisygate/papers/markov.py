@@ -22,6 +22,7 @@ EIGHT_TWO = (0, 2, 12, 34, 75, 77, 139, 149)
 TRAPPED, CORRECTED = (0, 2, 12), (0, 2, 77)
 _RATES = (0.001, 0.01, 0.1)
 _LIMITS = (10, 100, 1000)
+_CROWDED_FROM = 0.01
 
 
 def _decoder(max_iterations: int) -> DecoderSpec:
@@ -142,4 +143,25 @@ def against_channel(output: FigureOutput) -> None:
     _add_min_sum(output, panel, [(p, p) for p in ps])
     beyond_nine = ((p, binom.sf(9, results[0].origin.n, p)) for p in ps)
     panel.add_formula("corrects nine errors, and no more", beyond_nine, BLACK, ":")
-    output.keep_figure([panel])
+    output.keep_figure([panel, _enlarged(panel, results[0].origin.n)])
+
+
+def _enlarged(whole: PaperPanel, n: int) -> PaperPanel:
+    """Where the curves run together, each as a multiple of the nine-error decoder's FER.
+
+    The netlist engine's rings move here, since they would hide the curves there.
+    """
+    part = PaperPanel("p", "FER ÷ the nine-error decoder's", title=f"from p = {_CROWDED_FROM} up")
+    part.xscale, part.ylim = "log", (0.6, 40)
+    curves = list(zip(whole.curves, whole.sources, strict=True))
+    whole.curves, whole.sources = [], []
+    for curve, source in curves:
+        dots = []
+        for dot in (dot for dot in curve.dots if dot.x >= _CROWDED_FROM):
+            unit = binom.sf(9, n, dot.x)
+            y, low, high = (end and end / unit for end in (dot.y, dot.low, dot.high))
+            dots.append(dot._replace(y=y, low=low, high=high))
+        part.add(curve.label, source, dots, curve.colour, curve.line)
+        if source != "netlist":
+            whole.add(curve.label, source, curve.dots, curve.colour, curve.line)
+    return part

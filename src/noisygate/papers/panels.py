@@ -1,7 +1,7 @@
 """A figure as data. The picture and its CSV both come from here, so they cannot differ."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from noisygate.campaign.result import Result
@@ -18,7 +18,11 @@ _LOOKS: dict[str, dict[str, Any]] = {
     "by weight": {},
     "netlist": {"marks": "rings", "line": "", "key": "netlist engine"},
 }
-_COLUMN_NAMES = {"channel errors in the frame": "weight", "share of frames decoded": "success"}
+_COLUMN_NAMES = {
+    "FER ÷ the nine-error decoder's": "fer_ratio",
+    "channel errors in the frame": "weight",
+    "share of frames decoded": "success",
+}
 
 
 def share(x: float, events: int, frames: int) -> Dot:
@@ -40,8 +44,10 @@ class PaperPanel(Panel):
 
     sources: list[str] = field(default_factory=list)
 
-    def add(self, label: str, source: str, dots: Sequence[Dot], colour: int, line: str) -> None:
-        self.curves.append(Curve(label, dots, colour, **{"line": line} | _LOOKS[source]))
+    def add(
+        self, label: str, source: str, dots: Sequence[Dot], colour: int | None, line: str
+    ) -> None:
+        self.curves.append(replace(Curve(label, dots, colour, line), **_LOOKS[source]))
         self.sources.append(source)
 
     def add_formula(

@@ -178,10 +178,16 @@ def _draw_curve(axes: Axes, curve: Curve, place: int, is_log: bool) -> None:
 
     hollow = marks | {"color": colour, "linestyle": "none", "markerfacecolor": "white", "zorder": 3}
     if few := [(dot.x, dot.y) for dot in joined if dot.has_few_errors]:
-        faint = {"markerfacecolor": "none", "alpha": 0.4} if curve.marks == "rings" else {}
+        faint: dict[str, Any] = (
+            {"markerfacecolor": "none", "alpha": 0.4} if curve.marks == "rings" else {}
+        )
         key = f"{layout.KEY}under {FEW_ERRORS} errors"
         axes.plot(*zip(*few, strict=True), label=key, **hollow | faint)
     if bounds := [(d.x, d.high) for d, b in zip(dots, is_bound, strict=True) if b and d.high]:
-        arrowhead = {"marker": "v", "markersize": size + 1, "markerfacecolor": "none"}
+        arrowhead: dict[str, Any] = {
+            "marker": "v",
+            "markersize": size + 1,
+            "markerfacecolor": "none",
+        }
         key = f"{layout.KEY}no error seen: 95% bound"
         axes.plot(*zip(*bounds, strict=True), label=key, **hollow | arrowhead)

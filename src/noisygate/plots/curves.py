@@ -92,7 +92,7 @@ def curves_of(
         if first.settings["engine"] not in _HARDWARE
     }
     colours: dict[tuple[str, str], int] = {}
-    curves = []
+    curves: list[Curve] = []
     for group, family, text in zip(
         groups.values(), families, _labels(firsts, axis, label), strict=True
     ):

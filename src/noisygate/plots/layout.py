@@ -31,6 +31,10 @@ Entries = dict[str, Any]
 
 def choose_ticks(axes: Axes, are_whole: bool) -> None:
     """The densest ticks whose labels leave a gap."""
+    bottom, top = sorted(axes.get_ylim())
+    if axes.get_yscale() == "log" and 3 * bottom < top < _NARROW * bottom and bottom >= 1e-3:
+        axes.yaxis.set(major_locator=LogLocator(subs=(1, 2, 5)), minor_formatter=NullFormatter())
+        axes.yaxis.set_major_formatter("{x:g}")
     if axes.get_xscale() != "linear":
         axes.xaxis.set_minor_formatter(NullFormatter())
     for locator in _locators(axes, are_whole):

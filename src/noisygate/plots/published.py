@@ -2,6 +2,7 @@
 
 import csv
 import re
+import unicodedata
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
@@ -15,6 +16,7 @@ from noisygate.textfile import FilePath
 _MOST_POINTS = 100_000
 _DELIMITERS = (";", "\t", "|", ",", " ")
 _NUMBER = re.compile(r"([+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[+-]?\d{1,3})?) ?(%?)", re.IGNORECASE)
+_PLAIN_SIGNS = str.maketrans("\u2212\xa0\uff0e", "- .")
 _THOUSANDS = re.compile(r"[1-9]\d{0,2},\d{3}")
 _MISSING = ("", "-", "na", "n/a", "#n/a", "nan", "null", "none")
 _SYNONYMS = {"esn0": "snr", "ebno": "ebn0", "frameerrorrate": "fer", "biterrorrate": "ber"}
@@ -22,9 +24,10 @@ _SYNONYMS = {"esn0": "snr", "ebno": "ebn0", "frameerrorrate": "fer", "biterrorra
 
 def read_published(path: FilePath, x: str, y: str) -> list[Curve]:
     """A curve for each `label`, from the columns named as the axes, or from two bare columns."""
+    text = unicodedata.normalize("NFC", textfile.read_text(path))
     lines = {
         number: line.strip(" ")
-        for number, line in enumerate(textfile.read_text(path).split("\n"), start=1)
+        for number, line in enumerate(text.split("\n"), start=1)
         if re.search(r"\w", line) and not re.match(r'\s*"?sep=', line)
     }
     if len(lines) > _MOST_POINTS:
@@ -61,7 +64,7 @@ def _cells(line: str, delimiter: str) -> list[str]:
 
 
 def _is_comment(line: str) -> bool:
-    return bool(re.match(r'[\s"]*(#(?!N/A)|%|//)', line))
+    return bool(re.match(r'[\s"]*(#(?!N/A|[A-Z/0]+[!?])|%|//)', line))
 
 
 def _rows(
@@ -118,7 +121,7 @@ def _header(
 
 
 def _number(text: str, place: str) -> float:
-    found = _NUMBER.fullmatch(text.replace("−", "-").replace("\xa0", " "))
+    found = _NUMBER.fullmatch(text.translate(_PLAIN_SIGNS))
     if not found or _THOUSANDS.fullmatch(text) or abs(float(found[1].replace(",", "."))) > 1e300:
         raise InputError(f"{place} cannot be {text[:40]!r}. Write it like 0.015, 1.5e-2 or 1500.")
     return float(found[1].replace(",", ".")) / (100 if found[2] else 1)
