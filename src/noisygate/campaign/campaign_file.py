@@ -15,11 +15,10 @@ import numpy as np
 
 from noisygate import textfile, values
 from noisygate.campaign import settings
-from noisygate.campaign.jobs import JobMaker
+from noisygate.campaign.jobs import RUN_KEYS, Job, JobMaker
 from noisygate.campaign.limits import Limits
 from noisygate.campaign.result import Result
 from noisygate.campaign.runner import run_jobs
-from noisygate.campaign.tally import Job
 from noisygate.errors import InputError, InputWarning, suggestion
 from noisygate.textfile import FilePath
 
@@ -30,7 +29,7 @@ MOST_POINTS = 100_000
 KEYS = (
     *("code", *settings.CODE_KEYS, "decoder", *settings.DECODER_KEYS),
     *("faults", "eps", *settings.FAULT_KEYS, *settings.CHANNEL_KEYS),
-    *("engine", "simulator", "seed", "max_errors", "max_frames"),
+    *("engine", "simulator", "seed", "max_errors", "max_frames", *RUN_KEYS),
 )
 _RANGE_KEYS = ("from", "to", "points", "step", "spacing")
 # One value of these is itself a list, so an axis of them is a list of lists.
@@ -111,8 +110,16 @@ def read_campaign(campaign: Campaign) -> list[Job]:
             raise InputError(f'{source.name} names no code. Add one, as in: code = "tanner-155"')
         for combination in itertools.product(*axes.values()):
             job = _job(maker, dict(zip(axes, combination, strict=True)), source, at)
-            earlier = jobs.get((job.point.key, job.point.seed), job)
-            jobs[job.point.key, job.point.seed] = Job(job.point, _wider(earlier.limits, job.limits))
+            earlier = jobs.get(run := (job.key, job.point.seed), job)
+            if job.label and earlier.label not in (None, job.label):
+                warnings.warn(
+                    f"{source.place('label', at)}: {job.label!r} shares points with "
+                    f"{earlier.label!r}, which gets them. Give it a seed of its own to draw both.",
+                    InputWarning,
+                    stacklevel=3,
+                )
+            limits = _wider(earlier.limits, job.limits)
+            jobs[run] = job._replace(limits=limits, label=earlier.label or job.label)
     return list(jobs.values())
 
 

@@ -11,17 +11,13 @@ from noisygate.errors import InputError, suggestion
 from noisygate.plots.chart import FEW_ERRORS, Curve, Dot
 from noisygate.plots.figure import is_number, literal
 from noisygate.plots.names import curve_labels
-from noisygate.plots.quantities import QUANTITIES
 
-RATES = tuple(QUANTITIES)
 CHANNEL_AXES = ("p", "ebn0_db", "snr_db")
 
 _USUAL_AXES = (*CHANNEL_AXES, "eps_xor", "eps_maj", "eps_cell", "eps_register", "period", "cycles")
 # These say how long a point ran, or follow from its other settings.
-_NO_CHOICE = ("seed", "max_errors", "max_frames", "heavy_weight", "cells", "registers", "yosys")
+_NO_CHOICE = ("seed", "max_errors", "max_frames", "heavy_weight", "library_hash")
 _HARDWARE = ("rtl", "netlist", "emulator")
-# The 95% interval of four errors reaches 2.56 times their rate, and that of five 2.33 times.
-_AS_WIDE_AS_FEW_ERRORS = 2.45
 
 
 def setting(result: Result, name: str) -> Any:
@@ -32,13 +28,10 @@ def setting(result: Result, name: str) -> Any:
 
 def dot_of(result: Result, x: float, y: str = "fer") -> Dot:
     """The result's rate `y`, with its interval, at the place `x`."""
-    value, low, high = QUANTITIES[y].estimate(result)
-    if result.settings.get("method") == "stratified":
-        # Most of its errors may lie in weights that add little to the rate.
-        is_thin = high > _AS_WIDE_AS_FEW_ERRORS * value
-    else:
-        is_thin = getattr(result, "frame_errors" if y in ("fer", "ber") else y) < FEW_ERRORS
-    return Dot(x, value, low, high, result.frames, is_thin and value > 0 and y != "mean_iterations")
+    value, low, high = result.estimate(y)
+    events = result.effective_errors if y in ("fer", "ber") else getattr(result, y)
+    is_thin = y != "mean_iterations" and value > 0 and events < FEW_ERRORS
+    return Dot(x, value, low, high, result.frames, is_thin)
 
 
 def choose_x(points: Sequence[Result], x: object, among: str = "") -> str:
@@ -137,9 +130,8 @@ def _labels(firsts: list[Result], axis: set[str], given: str | Sequence[str] | N
 def _along_iterations(points: list[Result]) -> list[Result]:
     """Fill a curve in below its highest limit, where the histogram tells."""
     highest = max(points, key=lambda point: point.settings["max_iterations"])
+    if not highest.has_lower_limits:
+        return points
     spaced = np.geomspace(1, highest.settings["max_iterations"], 24).round().astype(int).tolist()
     limits = set(spaced) - {point.settings["max_iterations"] for point in points}
-    try:
-        return [*points, *(highest.at_limit(limit) for limit in limits)]
-    except InputError:
-        return points
+    return [*points, *(highest.at_limit(limit) for limit in limits)]

@@ -8,7 +8,7 @@ from typing import Any
 from matplotlib.axes import Axes
 
 from noisygate import values
-from noisygate.campaign.result import Result, merge
+from noisygate.campaign.result import QUANTITIES, Result, merge
 from noisygate.errors import InputError
 from noisygate.plots import curves
 from noisygate.plots.chart import Limits, Panel, draw
@@ -59,7 +59,7 @@ def plot(
         axes = plot(read_results("sweep.csv"), x="p", ylim=(1e-9, 1), published="paper.csv")
     """
     points = _points(results)
-    values.choice(y, "--y", curves.RATES)
+    values.choice(y, "--y", QUANTITIES)
     as_map = values.switch(as_map, "--map")
     x = curves.choose_x(points, x, among="eps" if as_map else "")
     if size is not None and ax is not None:
@@ -117,8 +117,12 @@ def _points(results: Any) -> list[Result]:
             )
     if not listed:
         raise InputError("there is no point to draw. Give at least one result.")
-    is_merged = any(isinstance(result.settings["seed"], list) for result in listed)
-    return listed if is_merged else merge(listed)
+    if any(isinstance(result.settings["seed"], list) for result in listed):
+        return listed
+    by_label: dict[object, list[Result]] = {}
+    for result in listed:
+        by_label.setdefault(result.settings.get("label"), []).append(result)
+    return [point for group in by_label.values() for point in merge(group)]
 
 
 def _several(given: Any, option: str, kinds: tuple[type, ...], what: str) -> list[Any]:
