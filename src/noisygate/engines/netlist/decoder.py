@@ -1,7 +1,7 @@
 """Puts an export's netlist behind the same ports as the fast decoder."""
 
-import dataclasses
 import functools
+import re
 import threading
 
 import numpy as np
@@ -9,12 +9,22 @@ import numpy as np
 from noisygate.arrays import Words
 from noisygate.decoders.gates import GATE_KINDS, GateBits
 from noisygate.decoders.spec import DecoderSpec
+from noisygate.designs import unknowns
+from noisygate.designs.lower import lower
+from noisygate.designs.netlist import Netlist
+from noisygate.designs.sources import Sources
 from noisygate.engines.lanes.frames import Regions
-from noisygate.engines.lanes.sheet import ALL, Layout, Sheet, broadcast, pack
+from noisygate.engines.lanes.sheet import ALL, Layout, Sheet, broadcast, lane_bits, pack, unpack
 from noisygate.engines.lanes.vector import Program
-from noisygate.engines.netlist.handshake import BREACHES, Handshake, handshake_sizes
-from noisygate.engines.netlist.lower import lower
-from noisygate.engines.netlist.machine import Machine, Schedule, schedule
+from noisygate.engines.netlist.handshake import (
+    BREACHES,
+    Handshake,
+    handshake_phases,
+    handshake_sizes,
+    seen,
+)
+from noisygate.engines.netlist.machine import Machine
+from noisygate.engines.netlist.schedule import CLOCKED, Phase, Schedule, schedule
 from noisygate.engines.rtl.pins import AXIS, PARALLEL
 from noisygate.errors import CheckFailed, InputError
 from noisygate.faults.spec import FaultSpec
@@ -24,6 +34,8 @@ from noisygate.hardware.ports import beats, has_generator, ports
 from noisygate.hardware.spec import DEFAULT_HARDWARE, HardwareSpec
 
 _PLANNING = threading.Lock()
+# The fault layer does nothing while these are 0.
+_OPTIONAL_INPUT = re.compile(r"clk|coin|load_previous|(xor|maj)_(draw|stuck_enable|stuck_value)")
 
 
 class NetlistDecoder:
@@ -35,7 +47,7 @@ class NetlistDecoder:
         faults: FaultSpec,
         lane_ports: Sheet,
         hardware: HardwareSpec = DEFAULT_HARDWARE,
-        verilog: str | None = None,
+        verilog: Sources | str | None = None,
         seeds: Words | None = None,
     ) -> None:
         # Inputs that would stay at 0 are tied off, which takes the logic behind them away.
@@ -53,11 +65,13 @@ class NetlistDecoder:
             for name, port in ports(decoder, faults, hardware).items()
             if name not in unused
         )
-        text = verilog or export.modules(decoder, faults, hardware)
+        if not isinstance(verilog, Sources):
+            text = export.modules(decoder, faults, hardware) if verilog is None else verilog
+            verilog = Sources.of_text(text, hardware.name)
         with _PLANNING:
-            plan, self.program = _plan(
-                text, hardware.name, wanted, tuple(lane_ports.layout.sizes.items())
-            )
+            regions = tuple(lane_ports.layout.sizes.items())
+            self._netlist, plan, self.program = _plan(verilog, wanted, regions)
+        self._watched = [name for name, _, _ in wanted if seen(name) in plan.layout.regions]
         self._machine = Machine(plan)
         self._pins = pins = self._machine.pins
         self.arguments = (lane_ports.address, pins.address, self.program.table.ctypes.data)
@@ -77,14 +91,14 @@ class NetlistDecoder:
                 pins[f"{kind}_threshold"] = broadcast(
                     threshold(faults.eps(kind)) >> digits & 1 == 1
                 )
-        self._pulse("rst")
+        self._pulse(_reset_port(wanted))
         pins[(AXIS if hardware.width else PARALLEL).out_ready] = pins["receiving"][0] = ALL
 
     def _pulse(self, pin: str) -> None:
-        self._pins[pin] = self._pins["clk"] = ALL
-        self._machine.settle()
-        self._machine.edge()
-        self._pins[pin] = 0
+        active = np.uint64(0) if pin.endswith("_n") else ALL
+        self._pins[pin], self._pins[CLOCKED] = active, ALL
+        self._machine.run("pulse")
+        self._pins[pin] = ~active
 
     def load_previous(self, previous: GateBits) -> None:
         if "load_previous" in self._pins.layout.regions:
@@ -98,26 +112,61 @@ class NetlistDecoder:
         self.check_protocol()
 
     def check_protocol(self) -> None:
-        for breach, deed in BREACHES.items():
+        for port in self._watched:
+            if self._pins[seen(port)].any():
+                self._machine.run("explain")
+                lane = int(unpack(self._pins[seen(port)][0]).argmax())
+                are_x = lane_bits(self._pins[unknowns.UNKNOWN_REGISTERS], lane)
+                raise unknowns.refusal(self._netlist, port, are_x)
+        for breach, complaint in BREACHES.items():
             if self._pins[breach].any():
-                raise CheckFailed(f"the netlist {deed}.")
+                raise CheckFailed(f"the netlist {complaint}.")
+
+
+Ports = tuple[tuple[str, str, int], ...]
+
+
+def _reset_port(wanted: Ports) -> str:
+    return next(name for name, _, _ in wanted if name in ("rst", "rst_n"))
 
 
 @functools.lru_cache(maxsize=64)
 def _plan(
-    verilog: str, top: str, wanted: tuple[tuple[str, str, int], ...], lane_regions: Regions
-) -> tuple[Schedule, Program]:
-    netlist = lower(verilog, top)
+    sources: Sources, wanted: Ports, lane_regions: Regions
+) -> tuple[Netlist, Schedule, Program]:
+    netlist = written = lower(sources, "clk", _reset_port(wanted))
     sides = {"in": netlist.inputs, "out": netlist.outputs}
     for name, direction, width in wanted:
         if len(sides[direction].get(name, ())) != width:
             raise InputError(
-                f"{top} lacks the {width}-bit {direction}put {name}. Give the code and options "
-                "that it was exported with; its header lists them."
+                f"{sources.top} lacks the {width}-bit {direction}put {name}. Give the code and "
+                "options that it was exported with; its header lists them."
             )
     driven, watched = (tuple(name for name, way, _ in wanted if way == side) for side in sides)
-    plan, lanes = schedule(netlist, driven, watched), Layout(dict(lane_regions))
+    _refuse_strange_inputs(netlist, driven, watched)
+    lanes = Layout(dict(lane_regions))
     width = len(netlist.inputs[(AXIS if AXIS.in_data in driven else PARALLEL).in_data])
-    own = handshake_sizes(beats(lanes.size("received"), width), lanes.size("iterations"))
-    plan = dataclasses.replace(plan, layout=Layout(plan.layout.sizes | own))
-    return plan, Handshake(plan, lanes).build()
+    spare = handshake_sizes(beats(lanes.size("received"), width), lanes.size("iterations"))
+    phases = {"pulse": Phase(clocks=True, is_rare=True)}
+    if unknowns.has_unknowns(netlist):
+        netlist = unknowns.with_unknowns(netlist)
+        spare |= dict.fromkeys(map(seen, watched), 1)
+        watched += tuple(map(unknowns.unknown, watched))
+        phases["explain"] = Phase((unknowns.UNKNOWN_REGISTERS,), is_rare=True)
+    plan = schedule(netlist, driven, phases | handshake_phases(watched), spare)
+    return written, plan, Handshake(plan, lanes).build()
+
+
+def _refuse_strange_inputs(
+    netlist: Netlist, driven: tuple[str, ...], watched: tuple[str, ...]
+) -> None:
+    """An input that no export has would float in a simulator, and must not be taken as 0."""
+    strange = [n for n in netlist.inputs if n not in driven and not _OPTIONAL_INPUT.fullmatch(n)]
+    outputs = (net for name in watched for net in netlist.outputs[name])
+    read = set(netlist.cone(outputs)) if strange else set()
+    for name in strange:
+        if read.intersection(netlist.inputs[name]):
+            raise InputError(
+                f"{netlist.top} reads the input {name}, which this export does not have. Give the "
+                "options that it was exported with, or drive that input inside the module."
+            )

@@ -2,49 +2,37 @@
 
 from collections.abc import Mapping
 
-from noisygate.engines.netlist.lower import Netlist
-from noisygate.errors import InputError
+from noisygate.designs.netlist import HIGH, LOW, Cell
 
 # A literal is twice a node's number, plus 1 if inverted. Node 0 is the constant 0.
 FALSE, TRUE = 0, 1
+# How many XOR gates deep to look for an operand that cancels.
+_CANCELLING_DEPTH = 3
 
 
 class Graph:
     """`nodes[i]` is a gate's kind and the nodes that it reads, all of them earlier."""
 
-    def __init__(self, netlist: Netlist, tied: Mapping[int, int]) -> None:
-        self._gates = netlist.gates
+    def __init__(self) -> None:
         self.nodes: list[tuple[str, tuple[int, ...]]] = [("source", ())]
         self._known: dict[tuple[str, tuple[int, ...]], int] = {}
-        self._literals = {0: FALSE, 1: TRUE, **tied}
 
-    def source(self, net: int) -> int:
-        """The node of an input or a flip-flop."""
-        self.nodes.append(("source", ()))
-        self._literals[net] = 2 * (len(self.nodes) - 1)
+    def append(self, kind: str, *operands: int) -> int:
+        """A node that is merged with no other."""
+        self.nodes.append((kind, operands))
         return len(self.nodes) - 1
 
-    def literal(self, net: int) -> int:
-        """Adds the logic that the net needs, with a stack since a design may be deep."""
-        stack, opened = [net], set()
-        while stack:
-            top = stack[-1]
-            if top in self._literals:
-                stack.pop()
-                continue
-            kind, pins = self._gates.get(top, ("buf", [0]))
-            missing = [pin for pin in pins if pin not in self._literals]
-            if not missing:
-                self._literals[top] = self._gate(kind, *(self._literals[pin] for pin in pins))
-            elif top in opened:
-                raise InputError("the design has a combinational loop. Break it with a register.")
-            opened.add(top)
-            stack += missing
-        return self._literals[net]
+    def literals(self, cells: Mapping[int, Cell], given: Mapping[int, int]) -> dict[int, int]:
+        """The literal of each net, from those given. Any other net without a cell is 0."""
+        literals = {**given, LOW: FALSE, HIGH: TRUE}
+        for net, (kind, pins) in cells.items():
+            if net not in literals:
+                literals[net] = self._gate(kind, *[literals.get(pin, FALSE) for pin in pins])
+        return literals
 
     def _gate(self, kind: str, a: int, b: int = FALSE, c: int = FALSE) -> int:
         match kind:
-            case "buf" | "xor":
+            case "xor":
                 return self._xor(a, b)
             case "not" | "xnor":
                 return self._xor(a, b) ^ 1
@@ -54,7 +42,7 @@ class Graph:
                 return self._and(a ^ 1, b ^ 1) ^ 1
         return self._mux(a, b, c)
 
-    def node(self, kind: str, *operands: int) -> int:
+    def _node(self, kind: str, *operands: int) -> int:
         key = (kind, operands)
         if key not in self._known:
             self._known[key] = len(self.nodes)
@@ -63,8 +51,19 @@ class Graph:
 
     def _xor(self, a: int, b: int) -> int:
         low, high = sorted((a >> 1, b >> 1))
-        node = 0 if low == high else high if low == 0 else self.node("xor", low, high)
-        return 2 * node + ((a ^ b) & 1)
+        node = high if low == 0 else self._without(high, low, _CANCELLING_DEPTH)
+        return 2 * (self._node("xor", low, high) if node is None else node) + ((a ^ b) & 1)
+
+    def _without(self, total: int, term: int, depth: int) -> int | None:
+        """The node of an XOR less one of its terms, or None if it does not have that term."""
+        if total == term:
+            return 0
+        kind, operands = self.nodes[total]
+        if kind == "xor" and depth and total > term:
+            for inner, other in (operands, operands[::-1]):
+                if (rest := self._without(inner, term, depth - 1)) is not None:
+                    return self._xor(2 * rest, 2 * other) >> 1
+        return None
 
     def _and(self, a: int, b: int) -> int:
         a, b = sorted((a, b))
@@ -74,12 +73,16 @@ class Graph:
             return b
         if a & 1 > b & 1:
             a, b = b, a
-        return 2 * self.node(("and", "and_not", "nor")[(a & 1) + (b & 1)], a >> 1, b >> 1)
+        return 2 * self._node(("and", "and_not", "nor")[(a & 1) + (b & 1)], a >> 1, b >> 1)
 
     def _mux(self, select: int, one: int, zero: int) -> int:
         if select & 1:
             select, one, zero = select ^ 1, zero, one
         if select == FALSE or one == zero:
             return zero
+        if one <= TRUE:
+            return self._and(select ^ 1, zero ^ one) ^ one
+        if zero <= TRUE:
+            return self._and(select, one ^ zero) ^ zero
         kind = "mux_not" if (one ^ zero) & 1 else "mux"
-        return 2 * self.node(kind, select >> 1, one >> 1, zero >> 1) + (zero & 1)
+        return 2 * self._node(kind, select >> 1, one >> 1, zero >> 1) + (zero & 1)

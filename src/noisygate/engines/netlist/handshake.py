@@ -8,9 +8,11 @@ import numpy as np
 
 from noisygate.circuit.logic import any_of, select
 from noisygate.decoders.gates import GATE_KINDS
+from noisygate.designs.unknowns import unknown
 from noisygate.engines.lanes.sheet import Layout
 from noisygate.engines.lanes.vector import Program, Routine, Rows, Value
-from noisygate.engines.netlist.machine import Schedule, run_gates
+from noisygate.engines.netlist.machine import run_plan
+from noisygate.engines.netlist.schedule import CLOCKED, Phase, Schedule
 from noisygate.engines.rtl.pins import AXIS, PARALLEL
 
 # Clocks without an evaluation or a result that count as a hang, beside those spent on beats.
@@ -38,6 +40,21 @@ def handshake_sizes(beats: int, iteration_digits: int) -> dict[str, int]:
     }
 
 
+def handshake_phases(outputs: tuple[str, ...]) -> dict[str, Phase]:
+    """Lanes that evaluate their gates are clocked apart from the rest, which need few gates."""
+    flags = tuple(name for name in outputs if name.endswith(("valid", "ready")))
+    return {
+        "look": Phase(outputs),
+        "wait": Phase(clocks=True, fixed=(("evaluating", 0),), kept=flags),
+        "evaluate": Phase(clocks=True, fixed=(("evaluating", 1),), kept=flags),
+    }
+
+
+def seen(port: str) -> str:
+    """The row of the lanes in which this output was x when it mattered."""
+    return f"{port} was x"
+
+
 class Handshake:
     """Writes step(ports, pins, table). After any breach it ends every frame at once."""
 
@@ -52,6 +69,8 @@ class Handshake:
             [(at, first, min(width, n - first)) for at, first in enumerate(range(0, n, width))]
         )
         self.last_beat = len(self.beats) - 1
+        self.watched = [port for port in self.pin if unknown(port) in self.pin]
+        self.breaches = [*BREACHES, *map(seen, self.watched)]
 
     def build(self) -> Program:
         routine, port, pin = self.routine, self.port, self.pin
@@ -82,7 +101,7 @@ class Handshake:
         return routine.finish()
 
     def _is_broken(self) -> Value:
-        return self.routine.any_lane(any_of([self.pin[breach][0] for breach in BREACHES]))
+        return self.routine.any_lane(any_of([self.pin[row][0] for row in self.breaches]))
 
     def _grow_older(self, load: Value, started: Value) -> None:
         carry, age = started, self.pin["age"]
@@ -98,13 +117,27 @@ class Handshake:
         pin[self.names.in_valid][0] = offering
         if self.names is AXIS:
             pin["s_axis_tlast"][0] = pin["sending"][self.last_beat]
-        self._run(self.plan.settle)
-        giving = pin[self.names.out_valid][0]
-        self._read(giving & pin["working"][0] & ~pin["shown"][0], offering)
+        self._run("look")
+        giving, working = pin[self.names.out_valid][0], pin["working"][0]
+        reading = giving & working & ~pin["shown"][0]
+        self._read(reading, offering)
+        for port in self.watched:
+            is_control = port in (self.names.in_ready, self.names.out_valid, "evaluating")
+            pin[seen(port)][0] |= pin[unknown(port)][0] & (working if is_control else reading)
 
-        pin["clk"][0] = clocked = pin["working"][0] & ~(pin["evaluating"][0] & evaluated)
+        # A lane that has shown an x stands still, so that its registers can tell why.
+        working = pin["working"][0] & ~any_of(
+            [routine.zero, *(pin[seen(p)][0] for p in self.watched)]
+        )
+        waiting = working & ~pin["evaluating"][0]
+        is_waiting = routine.any_lane(waiting)
+        clocked = select(routine.spread(is_waiting), waiting, working & ~evaluated)
+        pin[CLOCKED][0] = clocked
         with routine.repeat(routine.any_lane(clocked)):
-            self._run(self.plan.edge)
+            with routine.repeat(is_waiting):
+                self._run("wait")
+            with routine.repeat(is_waiting ^ 1):
+                self._run("evaluate")
             self._shift(
                 pin["sending"], offering & pin[self.names.in_ready][0] & clocked, routine.zero
             )
@@ -112,8 +145,8 @@ class Handshake:
             pin["shown"][0] &= ~(giving & clocked)
         return clocked
 
-    def _run(self, gates: np.ndarray) -> None:
-        run_gates(self.routine, self.routine.arguments[1], self.routine.store_table(gates))
+    def _run(self, phase: str) -> None:
+        run_plan(self.routine, self.routine.arguments[1], self.plan.plans[phase])
 
     def _exchange(self, at_beat: Rows, lanes: Value, is_sending: bool) -> Value:
         """Move the current beat of these lanes between word and data pins. Returns who had one."""

@@ -1,0 +1,76 @@
+import numpy as np
+
+from noisygate.designs.lower import lower
+from noisygate.designs.netlist import HIGH, LOW, Cell, Netlist, Register
+from noisygate.designs.sources import Sources
+from noisygate.engines.lanes.sheet import ALL, LANES, pack, unpack
+from noisygate.engines.netlist.machine import Machine
+from noisygate.engines.netlist.schedule import CLOCKED, Phase, schedule
+
+# No decoder at all: registers that swap, one that starts at 1, an enable, and arithmetic.
+ACCUMULATOR = """
+module top(input clk, input rst, input go, input [3:0] x, output [7:0] y);
+  reg [7:0] a, b, c = 8'd5;
+  always @(posedge clk) begin
+    if (rst) begin a <= 1; b <= 2; end else begin a <= b; b <= a; end
+    if (go) c <= c * 8'd3 + x - a;
+  end
+  assign y = x[0] ? ~c : c ^ b;
+endmodule
+"""
+CLOCK = {"clock": Phase(("y",), clocks=True)}
+TRUTH = {
+    "not": lambda a: ~a,
+    "and": lambda a, b: a & b,
+    "or": lambda a, b: a | b,
+    "xor": lambda a, b: a ^ b,
+    "xnor": lambda a, b: a == b,
+    "mux": np.where,
+}
+
+
+def test_any_verilog_runs_and_a_lane_without_a_clock_stands_still():
+    netlist = lower(Sources.of_text(ACCUMULATOR, "top"))
+    machine = Machine(schedule(netlist, ("rst", "go", "x"), CLOCK))
+    pins, rng = machine.pins, np.random.default_rng(0)
+    pins["rst"] = pins[CLOCKED] = ALL
+    machine.run("clock")
+    pins["rst"] = 0
+    a, b, c = (np.full(LANES, value) for value in (1, 2, 5))
+    for _ in range(20):
+        x, (go, clk) = rng.integers(16, size=LANES), rng.random((2, LANES)) < 0.7
+        pins["x"] = pack(x >> np.arange(4)[:, None] & 1 == 1)
+        pins["go"], pins[CLOCKED] = pack(go), pack(clk)
+        machine.run("clock")
+        assert ((1 << np.arange(8)) @ unpack(pins["y"]) == np.where(x & 1, 255 - c, c ^ b)).all()
+        c = np.where(go & clk, (3 * c + x - a) % 256, c)
+        a, b = np.where(clk, b, a), np.where(clk, a, b)
+
+
+def test_folding_and_fusing_a_random_netlist_changes_no_output():
+    rng = np.random.default_rng(1)
+    inputs, state, nets = range(2, 22), range(22, 122), range(122, 6000)
+    cells = {}
+    for net in nets:
+        kind = rng.choice([*TRUTH, "xor", "xor"])
+        # Mostly near nets, which makes trees, twins and XORs that cancel.
+        pins = [
+            net - 1 - rng.integers(6) if rng.random() < 0.6 else rng.integers(122) for _ in "abc"
+        ]
+        cells[net] = Cell(kind, tuple(map(int, pins[: {"not": 1, "mux": 3}.get(kind, 2)])))
+    registers = {q: Register(int(rng.choice(nets if q % 3 else state)), q % 2 == 0) for q in state}
+    netlist = Netlist("top", {"x": inputs}, {"y": nets[::9]}, cells, registers)
+    plan = schedule(netlist, ("x",), CLOCK)
+    assert any(any(shape[1:]) for shape in plan.plans["clock"].shapes), "nothing was fused"
+
+    machine, value = Machine(plan), np.zeros((nets.stop, LANES), bool)
+    value[[LOW, HIGH, *state]] = np.array([False, True, *(q % 2 == 0 for q in state)])[:, None]
+    machine.pins[CLOCKED] = ALL
+    for _ in range(4):
+        value[inputs] = rng.random((len(inputs), LANES)) < 0.5
+        machine.pins["x"] = pack(value[inputs])
+        machine.run("clock")
+        for net, (kind, pins) in cells.items():
+            value[net] = TRUTH[kind](*value[list(pins)])
+        assert (unpack(machine.pins["y"]) == value[nets[::9]]).all()
+        value[state] = value[[register.data for register in registers.values()]]
