@@ -1,8 +1,10 @@
 """What is sent, and what the channel does to it."""
 
+import math
+import numbers
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,13 +20,18 @@ _WIDEST_SNR_DB = 60
 
 @dataclass(frozen=True, init=False)
 class ChannelSpec:
-    """The frames that a decoder is fed. The arguments are the command line's options."""
+    """The frames that a decoder is fed. The arguments are the command line's options.
+
+    On AWGN, `p` is the probability that a hard decision is wrong. Eb/N0 gives neither that nor
+    `snr_db` before `for_decoder` has brought in the code's rate.
+    """
 
     p: float
     error_pattern: tuple[int, ...]
     codewords: str
     channel: str
     snr_db: float | None
+    ebn0_db: float | None
 
     def __init__(
         self,
@@ -33,21 +40,23 @@ class ChannelSpec:
         codewords: str = "random",
         channel: str = "bsc",
         snr_db: float | None = None,
+        ebn0_db: float | None = None,
     ) -> None:
         pattern = parse_positions(error_pattern, "--error-pattern")
+        snr_db, ebn0_db = _decibels(snr_db, "--snr-db"), _decibels(ebn0_db, "--ebn0-db")
         if values.choice(channel, "--channel", CHANNELS) == "awgn":
-            if p or pattern:
+            implied = 0.0 if snr_db is None else _hard_decision_error(snr_db)
+            if pattern or (p is not None and values.probability(p, "--p") not in (0, implied)):
                 raise InputError("--p and --error-pattern belong to --channel bsc. Use --snr-db.")
-            if type(snr_db) is bool or not isinstance(snr_db, int | float):
+            if snr_db is None and ebn0_db is None:
                 raise InputError(
-                    "--channel awgn needs a noise level. Add --snr-db, as in --snr-db 3."
+                    "--channel awgn needs a noise level. Add --snr-db or --ebn0-db, as in "
+                    "--snr-db 3."
                 )
-            if not abs(snr_db) <= _WIDEST_SNR_DB:
-                raise InputError(
-                    f"--snr-db {snr_db} is out of range. Give ±{_WIDEST_SNR_DB} at most."
-                )
-        elif snr_db is not None:
-            raise InputError("--snr-db has no effect on the BSC. Add --channel awgn.")
+            p = implied
+        elif snr_db is not None or ebn0_db is not None:
+            option = "--ebn0-db" if snr_db is None else "--snr-db"
+            raise InputError(f"{option} has no effect on the BSC. Add --channel awgn.")
         elif p is None and not pattern:
             raise InputError(
                 "the channel needs errors. Add --p, as in --p 0.01, or --error-pattern."
@@ -58,8 +67,26 @@ class ChannelSpec:
             error_pattern=pattern,
             codewords=values.choice(codewords, "--codewords", CODEWORDS),
             channel=channel,
-            snr_db=None if snr_db is None else snr_db + 0.0,
+            snr_db=snr_db,
+            ebn0_db=ebn0_db,
         )
+
+    def for_decoder(self, decoder: DecoderSpec) -> "ChannelSpec":
+        """Checked, and with Es/N0 worked out from Eb/N0 and the rate k / n."""
+        self.check(decoder)
+        if self.ebn0_db is None:
+            return self
+        code = decoder.code
+        if not code.k:
+            raise InputError(f"--ebn0-db: {code.name} carries no data bit. Use --snr-db.")
+        snr_db = round(self.ebn0_db + 10 * math.log10(code.k / code.n), 10)
+        if self.snr_db not in (None, snr_db):
+            raise InputError("--snr-db and --ebn0-db both set the noise. Give one of them.")
+        return replace(self, snr_db=snr_db)
+
+    def with_p(self, p: float) -> "ChannelSpec":
+        """The same words over a BSC."""
+        return ChannelSpec(p, self.error_pattern, self.codewords)
 
     def check(self, decoder: DecoderSpec) -> None:
         """Refuse a channel that this decoder cannot be fed from."""
@@ -69,11 +96,6 @@ class ChannelSpec:
                 f"--error-pattern {self.error_pattern[-1]} is out of range: "
                 f"{code.name} has positions 0 to {code.n - 1}."
             )
-        if self.channel == "awgn" and not decoder.is_soft:
-            raise InputError(
-                f"{decoder.kind} takes hard bits, so --channel awgn does not apply. "
-                "Use --p, or --decoder p1, p2 or min-sum."
-            )
 
     def pattern_bits(self, n: int) -> Bits:
         bits = np.zeros(n, bool)
@@ -82,8 +104,26 @@ class ChannelSpec:
 
     def settings(self) -> dict[str, object]:
         if self.channel == "awgn":
-            return {"channel": self.channel, "snr_db": self.snr_db, "codewords": self.codewords}
+            level = {"snr_db": self.snr_db} if self.ebn0_db is None else {"ebn0_db": self.ebn0_db}
+            return {"channel": self.channel, **level, "codewords": self.codewords}
         return {"p": self.p, "error_pattern": list(self.error_pattern), "codewords": self.codewords}
+
+
+def _decibels(value: object, option: str) -> float | None:
+    if value is None:
+        return None
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise InputError(
+            f"{option} must be a number, not a {type(value).__name__}. Give one in dB."
+        )
+    if not abs(float(value)) <= _WIDEST_SNR_DB:
+        raise InputError(f"{option} {value} is out of range. Give ±{_WIDEST_SNR_DB} at most.")
+    return float(value) + 0.0
+
+
+def _hard_decision_error(snr_db: float) -> float:
+    """Q(√(2 Es/N0)) for BPSK, rounded so that no library's last bit sways a count."""
+    return float(f"{math.erfc(10 ** (snr_db / 20)) / 2:.10g}")
 
 
 def parse_positions(positions: str | Iterable[int], option: str) -> tuple[int, ...]:

@@ -140,4 +140,4 @@ def test_results_become_a_flat_table_and_print_their_noise(stored):
     _, result = stored
     table = noisygate.campaign.result.results_table([result, result])
     assert table[["p", "eps_xor", "fer"]].to_numpy().tolist() == [[0.11, 0.0125, result.fer]] * 2
-    assert "p = 0.11" in repr(result) and "ε_xor = 0.0125" in repr(result)
+    assert "p = 0.11" in repr(result) and "eps_xor = 0.0125" in repr(result)

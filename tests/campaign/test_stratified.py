@@ -3,7 +3,9 @@ import pytest
 from scipy import stats
 
 import noisygate
-from noisygate import DecoderSpec, FaultSpec, InputError, simulate_stratified
+from noisygate import DecoderSpec, FaultSpec, simulate_stratified
+from noisygate.campaign.jobs import JobMaker
+from noisygate.campaign.runner import run_jobs
 from noisygate.engines.counts import clopper_pearson
 
 TANNER = DecoderSpec(noisygate.load_code("tanner-155"))
@@ -34,8 +36,9 @@ def test_the_floor_of_the_tanner_code_is_its_155_triples():
         (TANNER, FaultSpec("flip", eps_xor=0.01, eps_maj=0.002)),
         (TANNER, FaultSpec(stuck="maj:7=1")),
         (DecoderSpec(FANO, "min-sum"), FaultSpec()),
+        (DecoderSpec(FANO, "p2"), FaultSpec()),
     ],
-    ids=["perfect", "flip", "stuck", "min-sum"],
+    ids=["perfect", "flip", "stuck", "min-sum", "p2"],
 )
 def test_it_agrees_with_plain_sampling(decoder, faults):
     """Within the sum of the two margins at a false-alarm rate of 10⁻⁵."""
@@ -73,9 +76,42 @@ def test_workers_change_no_count():
     assert (one.weights, one.fer) == (two.weights, two.fer)
 
 
-def test_frames_that_depend_on_each_other_are_refused():
-    with pytest.raises(InputError, match="independent frames"):
-        simulate_stratified(TANNER, FaultSpec("timing", eps_xor=0.1), p=[0.01])
+@pytest.mark.parametrize(
+    ("kind", "codewords"),
+    [("gallager-b", "random"), ("gallager-b", "alternating"), ("majority", "zero")],
+)
+def test_under_timing_a_counted_frame_meets_the_gates_that_plain_frames_leave(kind, codewords):
+    decoder, faults = DecoderSpec(FANO, kind), FaultSpec("timing", eps_xor=0.3, eps_maj=0.1)
+    (result,) = simulate_stratified(decoder, faults, p=0.03, codewords=codewords, max_errors=20_000)
+    plain = noisygate.simulate(decoder, faults, p=0.03, codewords=codewords, max_errors=40_000)
+    # The two standard errors are 0.7% and, with bursts, under 1%.
+    assert result.fer == pytest.approx(plain.fer, rel=0.012 * stats.norm.isf(1e-5 / 2))
+
+
+def test_a_weight_that_cannot_fail_gets_one_frame():
+    (result,) = simulate_stratified(TANNER, FaultSpec("flip", eps_xor=0.01), p=0.01, max_errors=50)
+    assert result.weights[0] == {"weight": 0, "frames": 1, "frame_errors": 0, "exact": True}
+    assert not result.weights[1]["exact"]
+
+
+def test_a_campaign_keeps_resumes_and_merges_its_strata(tmp_path):
+    def run(output, **more):
+        settings = {"code": "pg-21", "faults": "flip", "eps_xor": 0.02, "method": "stratified"}
+        return run_jobs([JobMaker().job(settings | more | {"p": p}) for p in (0.001, 0.01)], output)
+
+    def measured(results):
+        return [(r.weights, r.estimate("fer"), r.estimate("ber")) for r in results]
+
+    path = tmp_path / "r.csv"
+    with pytest.warns(noisygate.InputWarning, match="frames ran out"):
+        run(path, max_frames=1 + 512)
+    whole = run(None)
+    assert measured(run(path)) == measured(noisygate.read_results(path)) == measured(whole)
+    run(path, seed=1)
+    run(path, method="monte-carlo", max_frames=100)
+    merged, _, plain, _ = noisygate.read_results(path)
+    assert (merged.settings["seed"], plain.frames) == ([0, 1], 100)
+    assert merged.fer_high - merged.fer_low < 0.8 * (whole[0].fer_high - whole[0].fer_low)
 
 
 def test_a_p_out_of_reach_leaves_the_others_their_precision():

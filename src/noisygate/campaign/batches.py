@@ -24,17 +24,21 @@ from noisygate.errors import CheckFailed, InputError
 CheckStop = Callable[[], None]
 
 
-def batch_sizes(point: Point) -> Iterator[int]:
-    """The frames of each batch: few at first for easy points, then as many as keep lanes busy."""
+def largest_batch(point: Point) -> int:
     edges = point.decoder.code.edges
     if point.decoder.is_soft:
-        size, largest = 256, _power_of_two_near(2**25 // edges, 256, 2**16)
-    elif point.engine in ("golden", "rtl"):
-        size, largest = 64, 1024
-    elif point.engine == "netlist":
-        size, largest = LANES, LANES * _power_of_two_near(2**20 // edges, 64, 1024)
-    else:
-        size, largest = LANES, LANES * _power_of_two_near(2**24 // edges, 64, 8192)
+        return _power_of_two_near(2**25 // edges, 256, 2**16)
+    if point.engine in ("golden", "rtl"):
+        return 1024
+    if point.engine == "netlist":
+        return LANES * _power_of_two_near(2**20 // edges, 64, 1024)
+    return LANES * _power_of_two_near(2**24 // edges, 64, 8192)
+
+
+def batch_sizes(point: Point) -> Iterator[int]:
+    """The frames of each batch: few at first for easy points, then as many as keep lanes busy."""
+    size = 256 if point.decoder.is_soft else 64 if point.engine in ("golden", "rtl") else LANES
+    largest = largest_batch(point)
     while True:
         yield size
         size = min(largest, size * (4 if size * 32 < largest else 2))

@@ -5,17 +5,22 @@ import hashlib
 from pathlib import Path
 from typing import NamedTuple
 
+from noisygate import values
 from noisygate.campaign import settings as specs
 from noisygate.campaign.limits import Limits
 from noisygate.campaign.point import Point
 from noisygate.campaign.result import Result
 from noisygate.campaign.settings import Settings
+from noisygate.channel import ChannelSpec
 from noisygate.codes.code import Code
 from noisygate.engines.counts import Counts
 from noisygate.errors import InputError
 
 # The settings of a job that no spec holds.
-RUN_KEYS = ("count",)
+RUN_KEYS = ("ebn0_db", "count", "method", "label")
+METHODS = ("monte-carlo", "stratified")
+# Errors of a rare weight are cheap, so a stratified run aims for the precision of more.
+_STRATIFIED_ERRORS = 1000
 
 
 class Job(NamedTuple):
@@ -25,6 +30,23 @@ class Job(NamedTuple):
     limits: Limits
     method: str = "monte-carlo"
     label: str | None = None
+
+    @classmethod
+    def of(
+        cls,
+        point: Point,
+        max_errors: int | None = None,
+        max_frames: int | None = None,
+        method: str = "monte-carlo",
+        label: str | None = None,
+    ) -> "Job":
+        """Checked, and with the default limits filled in."""
+        if values.choice(method, "--method", METHODS) == "stratified":
+            _require_weights(point)
+            max_errors = _STRATIFIED_ERRORS if max_errors is None else max_errors
+        if label is not None and not isinstance(label, str):
+            raise InputError(f"label {label!r} is not text. Put it in quotes.")
+        return cls(point, Limits.of(point, max_errors, max_frames), method, label)
 
     @property
     def key(self) -> str:
@@ -49,6 +71,21 @@ class Job(NamedTuple):
         return dataclasses.replace(result, origin=origin)
 
 
+def _require_weights(point: Point) -> None:
+    """Refuse a point whose frames cannot be drawn by weight."""
+    if point.channel.channel != "bsc" and point.decoder.is_soft:
+        raise InputError(
+            f"--method stratified counts bit errors, so {point.decoder.kind} needs --channel bsc."
+        )
+    engines = ("fast",) if point.ties_frames else ("fast", "netlist")
+    if point.engine not in engines:
+        tied = " where a frame depends on those before it" * point.ties_frames
+        raise InputError(
+            f"--method stratified cannot use {point.engine}{tied}. "
+            f"Use --engine {' or '.join(engines)}, or --method monte-carlo."
+        )
+
+
 class JobMaker:
     """Reads each code once. A relative file name starts from `folder`."""
 
@@ -62,13 +99,13 @@ class JobMaker:
         return Point(
             specs.decoder_from(settings, self._code(settings)),
             specs.faults_from(settings),
-            specs.channel_from(settings),
+            ChannelSpec(**specs.given(settings, (*specs.CHANNEL_KEYS, "ebn0_db"))),
             **specs.given(settings, ("seed", "engine", "simulator", "count")),
         )
 
     def job(self, settings: Settings) -> Job:
-        point = self.point(settings)
-        return Job(point, Limits.of(point, settings.get("max_errors"), settings.get("max_frames")))
+        given = specs.given(settings, ("max_errors", "max_frames", "method", "label"))
+        return Job.of(self.point(settings), **given)
 
     def _code(self, settings: Settings) -> Code:
         name = settings["code"]

@@ -53,7 +53,7 @@ class Point:
         if self.engine != "rtl" and self.simulator != "icarus":
             raise InputError(f"--simulator has no effect on {self.engine}. Add --engine rtl.")
         self.faults.check(self.decoder)
-        self.channel.check(self.decoder)
+        values.settle(self, channel=self.channel.for_decoder(self.decoder))
         if self.count == "data" and not self.decoder.code.k:
             raise InputError(f"--count data: {self.decoder.code.name} has no data bit to count.")
 
@@ -61,6 +61,12 @@ class Point:
     def ties_frames(self) -> bool:
         """Whether a frame's outcome can depend on the frames before it."""
         return self.faults.ties_frames
+
+    @property
+    def is_deterministic(self) -> bool:
+        """Whether the channel's errors alone decide a frame's outcome."""
+        is_blind = self.engine == "fast" and not self.faults.depends_on_codeword
+        return not self.faults.is_random and (is_blind or self.channel.codewords == "zero")
 
     @property
     def counted(self) -> Bits | None:

@@ -58,7 +58,7 @@ class Result:
     counts: Counts
     origin: Origin
     strata: Mapping[int, Stratum] = field(default_factory=dict)
-    # What was found out about a design, such as its number of cells.
+    # What follows from the settings, such as a design's number of cells.
     facts: Mapping[str, Any] = field(default_factory=dict)
 
     @classmethod
@@ -68,7 +68,10 @@ class Result:
         origin = Origin(
             point.key, code.digest, code.n, not point.ties_frames, point.sampler, counted_bits
         )
-        return cls(point.settings() | more_settings, counts, origin)
+        facts = {}
+        if point.channel.channel == "awgn" and not point.decoder.is_soft:
+            facts["crossover_probability"] = point.channel.p
+        return cls(point.settings() | more_settings, counts, origin, facts=facts)
 
     @cached_property
     def _totals(self) -> Stratum:
@@ -80,7 +83,9 @@ class Result:
         bits, burst_length = origin.counted_bits or origin.n, origin.burst_length or 1.0
         if not self.strata:
             return FrameEstimator(self.counts, bits, burst_length)
-        probabilities = weight_probabilities(origin.n, self.settings["p"])
+        probabilities = weight_probabilities(
+            origin.n, self.settings.get("p", self.crossover_probability)
+        )
         return WeightEstimator(self.strata, probabilities, bits, burst_length)
 
     def estimate(self, quantity: str) -> Estimate:
@@ -154,6 +159,11 @@ class Result:
         return self.counts.seconds
 
     @property
+    def crossover_probability(self) -> float | None:
+        """The p that hard decisions make of an AWGN channel."""
+        return self.facts.get("crossover_probability")
+
+    @property
     def cells(self) -> int | None:
         return self.facts.get("cells")
 
@@ -222,16 +232,21 @@ class Result:
         return {"settings": dict(self.settings), **measured, **self.facts}
 
     def __repr__(self) -> str:
-        noise = ", ".join(
-            f"{name.replace('eps', 'ε')} = {value:g}"
-            for name, value in self.settings.items()
-            if isinstance(value, int | float)
-            and (name in _NOISE_LEVELS or (name.startswith("eps_") and value))
-        )
         return (
-            f"<Result {self.settings['code']} at {noise}: FER {self.fer:.3g} ({self.fer_low:.3g} "
-            f"to {self.fer_high:.3g}), {self.frame_errors} errors in {self.frames} frames>"
+            f"<Result {place_of(self)}: FER {self.fer:.3g} ({self.fer_low:.3g} to "
+            f"{self.fer_high:.3g}), {self.frame_errors} errors in {self.frames} frames>"
         )
+
+
+def place_of(result: Result) -> str:
+    """The channel's noise, the code, and each ε above 0."""
+    settings = result.settings
+    rates = [n for n, x in settings.items() if n.startswith("eps_") and x and isinstance(x, float)]
+    noise, faults = (
+        ", ".join(f"{name} = {settings[name]:g}" for name in names if name in settings)
+        for names in (_NOISE_LEVELS, rates)
+    )
+    return f"at {noise} on {settings['code']}" + f" with {faults}" * bool(faults)
 
 
 QUANTITIES = ("fer", "ber", "miscorrections", "lost", "mean_iterations")
@@ -331,7 +346,7 @@ def warn_of_long_bursts(results: Iterable[Result]) -> None:
             length, cause = forced, "a forced failure"
         if length > _LONG_BURST:
             warnings.warn(
-                f"at p = {result.settings['p']:g} on {result.settings['code']}, {cause} brings "
+                f"{place_of(result)}, {cause} brings "
                 f"on the next for about {length:.0f} frames. The interval is widened for that, "
                 "but a much longer run may give a higher rate: raise --max-errors and "
                 "--max-frames until it holds still.",

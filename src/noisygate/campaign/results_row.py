@@ -92,6 +92,7 @@ def _more(result: Result) -> dict[str, Any]:
         "order": " ".join(result.settings) if settings else "",
         "facts": dict(result.facts),
         "lost": result.counts.lost,
+        "clocked_frames": result.counts.clocked_frames,
         "counted_bits": result.origin.counted_bits,
         "rounded": result.origin.rounded,
         "strata": {weight: list(map(int, asdict(each).values())) for weight, each in strata},
@@ -101,7 +102,7 @@ def _more(result: Result) -> dict[str, Any]:
 
 def shown_of(more: Mapping[str, Any]) -> dict[str, Any]:
     """The parts of `more` that also get a column of their own, for people to read."""
-    lost = {"lost": more.get("lost", 0)} if "lost" in more or "facts" in more else {}
+    lost = {"lost": more.get("lost", 0)} if "lost" in more or "clocked_frames" in more else {}
     return dict(more.get("settings", {}) | more.get("facts", {}) | lost)
 
 
@@ -134,6 +135,7 @@ class RowReader:
             settings["label"] = self.text(label)
         corrected, miscorrected, unconverged = (self._read(h, self._histogram) for h in HISTOGRAMS)
         counts = Counts(corrected, miscorrected, unconverged, lost=more.get("lost", 0))
+        counts.clocked_frames = more.get("clocked_frames", 0)
         counts.seconds = self._read("seconds", self.real)
         n = self._exact.get("n") or self._read("n", lambda text: self.whole(text) or self.whole(""))
         for name in _SUMS:

@@ -105,7 +105,7 @@ def warm_golden(
     check_stop: Callable[[], None] = lambda: None,
 ) -> GoldenDecoder:
     golden, plan = GoldenDecoder(point.decoder, point.faults), warm_up_length(point, check_stop)
-    stream = golden_frames(golden, dataclasses.replace(point.channel, p=plan.p), rng, draws)
+    stream = golden_frames(golden, point.channel.with_p(plan.p), rng, draws)
     for _ in range(plan.frames):
         check_stop()
         next(stream)

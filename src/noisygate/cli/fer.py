@@ -8,11 +8,9 @@ example:
 
 import argparse
 import sys
-from typing import Any
 
 from noisygate.cli import options
 from noisygate.cli.rates import print_rates
-from noisygate.errors import InputError
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -20,6 +18,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     options.add_decoder(parser, soft=True)
     options.add_faults(parser, lists=True)
     options.add_channel(parser, lists=True, awgn=True)
+    parser.add_argument(
+        "--count", metavar="BITS", help="count errors in all (default) or data bits"
+    )
     options.add_limits(parser)
     parser.add_argument(
         "--method",
@@ -41,13 +42,7 @@ def run(args: argparse.Namespace) -> int:
 
     maker = JobMaker()
     jobs = [maker.job(settings) for settings in options.sweep(args)]
-    results: list[Any]
-    if args.method == "stratified":
-        results = _stratified(args, [job.point for job in jobs])
-    else:
-        results = run_jobs(
-            jobs, workers=args.workers, save_failures=args.save_failures, progress=True
-        )
+    results = run_jobs(jobs, workers=args.workers, save_failures=args.save_failures, progress=True)
     print_rates(results, args.json)
     if args.max_frames is None and any(r.frames == r.settings["max_frames"] for r in results):
         print(
@@ -55,30 +50,3 @@ def run(args: argparse.Namespace) -> int:
             file=sys.stderr,
         )
     return 0
-
-
-def _stratified(args: argparse.Namespace, points: list[Any]) -> list[Any]:
-    from noisygate.campaign.stratified import check_stratified, simulate_stratified
-
-    if args.save_failures:
-        raise InputError("--save-failures needs --method monte-carlo. Leave one of them out.")
-    for point in points:
-        check_stratified(point)
-    ps = list(dict.fromkeys(point.channel.p for point in points))
-    curves = {
-        faults: simulate_stratified(
-            points[0].decoder,
-            faults,
-            p=ps,
-            error_pattern=points[0].channel.error_pattern,
-            codewords=points[0].channel.codewords,
-            max_errors=args.max_errors,
-            max_frames=args.max_frames,
-            seed=args.seed,
-            engine=points[0].engine,
-            workers=args.workers,
-            progress=True,
-        )
-        for faults in dict.fromkeys(point.faults for point in points)
-    }
-    return [curves[point.faults][ps.index(point.channel.p)] for point in points]

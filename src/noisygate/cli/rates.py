@@ -5,7 +5,7 @@ from typing import Any
 
 from noisygate.cli.output import print_json, print_table
 
-_ALWAYS_SHOWN = ("code", "p", "snr_db")
+_ALWAYS_SHOWN = ("code", "p", "snr_db", "ebn0_db")
 
 
 def interval_text(point: Any) -> str:
@@ -39,8 +39,10 @@ def print_rates(points: Sequence[Any], as_json: bool) -> None:
         print_json([point.to_json() for point in points])
         return
     header, settings = setting_columns([point.settings for point in points])
+    header += ["frames", "errors", "FER", "95% interval", "BER", "miscorrections", "iterations"]
+    shows_lost = any(point.lost for point in points)
     print_table(
-        [*header, "frames", "errors", "FER", "95% interval", "BER", "miscorrections", "iterations"],
+        header + ["lost"] * shows_lost,
         (
             [
                 *cells,
@@ -51,6 +53,7 @@ def print_rates(points: Sequence[Any], as_json: bool) -> None:
                 f"{point.ber:.2e}" if point.ber else None,
                 point.miscorrections,
                 point.mean_iterations,
+                *[point.lost] * shows_lost,
             ]
             for cells, point in zip(settings, points, strict=True)
         ),

@@ -31,6 +31,8 @@ class Counts:
     seconds: float = field(default=0.0, compare=False)
     # Frames that gave no result in time. They are frame errors, in no histogram.
     lost: int = 0
+    # The frames of a design, whose logic works even on those of 0 iterations.
+    clocked_frames: int = 0
 
     @classmethod
     def of_arrays(
@@ -98,7 +100,8 @@ class Counts:
 
     @property
     def burstiness(self) -> float:
-        return burstiness(self.frame_errors, self.frames - self.iterations[0], self.repeat_errors)
+        evaluated = self.clocked_frames or self.frames - self.iterations[0]
+        return burstiness(self.frame_errors, evaluated, self.repeat_errors)
 
     def interval(self, events: float) -> tuple[float, float]:
         """The interval on the share of frames that `events` makes, widened if errors burst."""

@@ -89,7 +89,7 @@ def _encode(routine: Routine, code: Code, slots: Rows) -> None:
 
 
 @functools.lru_cache(maxsize=64)
-def sort_program(regions: Regions) -> Program:
+def sort_program(regions: Regions, is_clocked: bool) -> Program:
     """sort(ports): split the finished lanes into the quickly corrected and the rest."""
     routine = Routine(1)
     port = routine.regions(routine.arguments[0], Layout(dict(regions)))
@@ -108,7 +108,7 @@ def sort_program(regions: Regions) -> Program:
         port["quick"][taken] = lanes
     port["slow"][0] = done & ~any_of(quick)
 
-    used_gates, was_wrong = done & any_of(digits), port["was_wrong"][0]
+    used_gates, was_wrong = done if is_clocked else done & any_of(digits), port["was_wrong"][0]
     port["wrong_again"][0] = wrong & used_gates & was_wrong
     port["was_wrong"][0] = select(used_gates, wrong, was_wrong)
     return routine.finish()

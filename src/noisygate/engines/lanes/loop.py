@@ -14,8 +14,9 @@ from noisygate.jit import compiled
 
 POOL_ROWS = 32
 CORRECTED, MISCORRECTED, UNCONVERGED = range(3)
-STEPS, POOL_USED, BIT_ERRORS, BIT_ERRORS_SQUARED, REPEATS, FAILURES, PATTERNS_USED, LOST = range(8)
-TOTALS = 8
+STEPS, POOL_USED, BIT_ERRORS, BIT_ERRORS_SQUARED, REPEATS, FAILURES, PATTERNS_USED = range(7)
+# WEIGHT is the number of errors to give each frame, on top of the noise.
+LOST, WEIGHT, TOTALS = 7, 8, 9
 # Unsigned, so that Numba leaves out its check for negative indices.
 _U = np.uint64
 
@@ -138,6 +139,32 @@ def _deal_patterns(
 
 
 @compiled
+def _deal_weight(at: Places, ports: Words, weight: int, used: int) -> int:
+    """Flip that many uniformly random bits in each idle lane. `used` is as in `_draw_noise`."""
+    base = np.int64(ports.ctypes.data)
+    pieces = ports[at.pool : at.pool + POOL_ROWS * ROW_WORDS].view(np.uint32)
+    piece, n = (used + 1) // 2, _U(at.n)
+    # Products whose low half is under this would favour some positions (Lemire's method).
+    unfair = _U(2**32) % n
+    for word in range(ROW_WORDS):
+        idle, first = ~ports[at.busy + word], _U(at.noise + word)
+        while idle:
+            lane, left = idle & (~idle + _U(1)), weight
+            idle ^= lane
+            while left:
+                if piece == len(pieces):
+                    _call(at.fold, (base + 8 * at.generator, base + 8 * at.pool, POOL_ROWS, 1, 1))
+                    piece = 0
+                product = _U(pieces[_U(piece)]) * n
+                piece += 1
+                place = first + (product >> _U(32)) * _U(ROW_WORDS)
+                if product & _U(2**32 - 1) >= unfair and not ports[place] & lane:
+                    ports[place] |= lane
+                    left -= 1
+    return 2 * piece
+
+
+@compiled
 def _count_slow(at: Places, ports: Words, word: int, lane: np.uint64) -> tuple[int, int]:
     """The iterations and the bit errors of one finished lane."""
     iterations = wrong = 0
@@ -168,6 +195,8 @@ def run(
             if len(patterns):
                 dealt = totals[PATTERNS_USED]
                 totals[PATTERNS_USED] = _deal_patterns(at, ports, patterns, lane_pattern, dealt)
+            if totals[WEIGHT]:
+                totals[POOL_USED] = _deal_weight(at, ports, totals[WEIGHT], totals[POOL_USED])
             _call(at.send, (base, at.send_table))
             working = _U(0)
             for word in range(ROW_WORDS):
@@ -210,3 +239,33 @@ def run(
                     totals[FAILURES] += 1
         totals[STEPS] += 1
     return False
+
+
+class Lanes(NamedTuple):
+    """A stream's arguments to `run`, with all that its decoders carry from frame to frame."""
+
+    at: Places
+    work: Work
+    decoder: tuple[int, int, int, int]
+    state: Words
+    heavy_next: Words
+
+
+@compiled
+def branch_off(trunk: Lanes, branch: Lanes, lanes: Words, rounds: int) -> None:
+    """In each round the trunk takes a frame, and the branch's `lanes` one from the state left."""
+    trunk_ports, branch_ports = trunk.work.ports, branch.work.ports
+    for _ in range(rounds):
+        for word in range(ROW_WORDS):
+            trunk_ports[trunk.at.quota + word] = ~_U(0)
+            branch_ports[branch.at.quota + word] = lanes[word]
+        run(trunk.at, trunk.work, trunk.decoder, 2**62, 2**62)
+        _copy(trunk.state, branch.state)
+        _copy(trunk.heavy_next, branch.heavy_next)
+        run(branch.at, branch.work, branch.decoder, 2**62, 2**62)
+
+
+@compiled
+def _copy(source: Words, target: Words) -> None:
+    for word in range(len(source)):
+        target[word] = source[word]

@@ -1,12 +1,11 @@
 """Feeds 512 decoders an unbroken stream of frames each, and counts what comes out."""
 
-import functools
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
-from noisygate.arrays import Bits, Indices
+from noisygate.arrays import Bits, Floats, Indices
 from noisygate.channel import ChannelSpec
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.engines.counts import Counts, histogram
@@ -60,12 +59,24 @@ class Stream:
         make_decoder: DecoderFactory = FastDecoder,
         *,
         counted: Bits | None = None,
+        draws: Mapping[str, Floats] | None = None,
+        iteration_digits: int | None = None,
     ) -> None:
-        """`counted` marks the bits whose errors count, if not all do."""
+        """`counted` marks the bits whose errors count, if not all do.
+
+        A design has its own `draws`, the rate of each row of each region, in place of the gates'.
+        It is clocked in every frame, so that any frame may sway the next.
+        """
         code = decoder.code
-        self._decoder, self._faults, self._p = decoder, faults, channel.p
+        self._decoder, self._p, self._is_clocked = decoder, channel.p, draws is not None
+        self._is_tied = self._is_clocked or faults.ties_frames
+        kinds = drawing_kinds(decoder, faults) if draws is None else ()
+        self._draws = dict(draws or {f"{kind}_draw": faults.rates(decoder, kind) for kind in kinds})
+        self._plans: dict[float, NoisePlan] = {}
         sizes = (
-            port_sizes(decoder, faults, drawing_kinds(decoder, faults))
+            port_sizes(decoder, faults, kinds)
+            | {name: len(rates) for name, rates in self._draws.items()}
+            | ({} if iteration_digits is None else {"iterations": iteration_digits})
             | stream_sizes(code, channel.codewords, bool(channel.error_pattern), counted is None)
             | {"generator": GENERATOR_ROWS, "pool": loop.POOL_ROWS}
         )
@@ -89,7 +100,7 @@ class Stream:
             "fold": fold_program().address,
             "send": self._send.address,
             "send_table": self._send.table.ctypes.data,
-            "sort": sort_program(self._regions).address,
+            "sort": sort_program(self._regions, self._is_clocked).address,
         }
         starts = {name: ports.layout.start(name) * ROW_WORDS for name in sizes}
         starts |= {name: 0 for name in ("sent", "counted") if not sizes[name]}
@@ -104,10 +115,12 @@ class Stream:
         *,
         patterns: Indices = _NO_PATTERNS,
         p: float | None = None,
+        weight: int = 0,
         failures: int = 0,
     ) -> None:
         """Queue `frames` at the channel's p or at `p`, or else one frame for each of `patterns`.
 
+        At p = 0, `weight` gives each frame that many errors in uniformly random places.
         The counts start again at 0, and the first `failures` frame errors will be noted.
         """
         assert frames <= MOST_FRAMES_AT_ONCE
@@ -115,16 +128,26 @@ class Stream:
         self.ports["quota"] = pack(quota >> np.arange(QUOTA_DIGITS)[:, None] & 1 == 1)
         totals = np.zeros(loop.TOTALS, np.int64)
         totals[loop.POOL_USED] = self.ports["pool"].size * 4
+        totals[loop.WEIGHT] = weight
         bins = max(2**self._at.iteration_digits, QUICK_ITERATIONS)
         self._work = loop.Work(
             self.ports.rows.reshape(-1),
-            *_noise_plan(self._decoder, self._faults, self._p if p is None else p, self._regions),
+            *self._noise_plan(self._p if p is None else p),
             np.ascontiguousarray(patterns, np.int64),
             np.zeros(LANES, np.int64),
             np.zeros((3, bins), np.int64),
             totals,
             np.zeros((failures, len(Failure._fields)), np.int64),
         )
+
+    def _noise_plan(self, p: float) -> NoisePlan:
+        if p not in self._plans:
+            layout, n, rates = self.ports.layout, self._decoder.code.n, dict(self._draws)
+            if layout.size("fresh") and not layout.size("heavy_next"):
+                rates["fresh"] = np.full(n, 0.5)
+            rates["noise"] = np.full(n, p)
+            self._plans[p] = plan_noise([(layout.start(name), rates[name]) for name in rates])
+        return self._plans[p]
 
     def feed(self) -> bool:
         """Put the next frames and draws on the ports. False once every frame is counted."""
@@ -147,6 +170,30 @@ class Stream:
             check_stop()
         return self.counts
 
+    def branch_off(
+        self, trunk: "Stream", frames: int, weight: int, check_stop: Callable[[], None]
+    ) -> Counts:
+        """Count frames of one weight, each of which follows the trunk's frames so far.
+
+        The trunk never sees these frames, so its gates stay as the channel alone would leave them.
+        """
+        trunk.start()
+        self.start(p=0, weight=weight)
+        most = 1 + _SLICE_WORK // (self._decoder.code.edges * min(self._decoder.max_iterations, 16))
+        while frames:
+            rounds, lanes = min(max(frames // LANES, 1), most), min(frames, LANES)
+            loop.branch_off(trunk._lanes(), self._lanes(), pack(np.arange(LANES) < lanes), rounds)
+            frames -= rounds * lanes
+            check_stop()
+        return self.counts
+
+    def _lanes(self) -> loop.Lanes:
+        decoders = self.decoders
+        assert isinstance(decoders, FastDecoder)
+        routine = (decoders.program.address, *decoders.arguments)
+        carried = (decoders._state.rows, self.ports["heavy_next"])
+        return loop.Lanes(self._at, self._work, routine, *(rows.reshape(-1) for rows in carried))
+
     @property
     def steps(self) -> int:
         return int(self._work.totals[loop.STEPS])
@@ -155,27 +202,19 @@ class Stream:
     def counts(self) -> Counts:
         totals = self._work.totals.tolist()
         corrected, miscorrected, unconverged = map(histogram, self._work.histograms)
-        return Counts(
+        counts = Counts(
             corrected,
             miscorrected,
             unconverged,
             totals[loop.BIT_ERRORS],
             totals[loop.BIT_ERRORS_SQUARED],
-            totals[loop.REPEATS] * self._faults.ties_frames,
+            totals[loop.REPEATS] * self._is_tied,
             lost=totals[loop.LOST],
         )
+        counts.clocked_frames = counts.frames * self._is_clocked
+        return counts
 
     @property
     def failures(self) -> list[Failure]:
         noted = self._work.failures[: self._work.totals[loop.FAILURES]]
         return [Failure(*line) for line in noted.tolist()]
-
-
-@functools.lru_cache(maxsize=16)
-def _noise_plan(decoder: DecoderSpec, faults: FaultSpec, p: float, regions: Regions) -> NoisePlan:
-    layout, n = Layout(dict(regions)), decoder.code.n
-    rates = {f"{k}_draw": faults.rates(decoder, k) for k in drawing_kinds(decoder, faults)}
-    if layout.size("fresh") and not layout.size("heavy_next"):
-        rates["fresh"] = np.full(n, 0.5)
-    rates["noise"] = np.full(n, p)
-    return plan_noise([(layout.start(name), rate) for name, rate in rates.items()])
