@@ -109,6 +109,8 @@ class JobMaker:
 
     def _code(self, settings: Settings) -> Code:
         name = settings["code"]
+        if isinstance(name, Code):
+            return name
         if not isinstance(name, str):
             raise InputError(f"--code {name!r} is not a name. Put a name or a file in quotes.")
         key = repr([name, *map(settings.get, specs.CODE_KEYS)])
