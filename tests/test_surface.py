@@ -17,7 +17,7 @@ import pytest
 
 import noisygate
 from noisygate import DecoderSpec, FaultSpec, HardwareSpec
-from noisygate.campaign.campaign_file import KEYS, read_campaign
+from noisygate.campaign.campaign_file import campaign_keys, read_campaign
 from noisygate.campaign.results_file import COLUMNS
 from noisygate.cli.main import COMMANDS, build_parser, main
 from noisygate.codes.catalogue import CATALOGUE
@@ -102,7 +102,7 @@ def surface():
         *(line for command in COMMANDS for line in options(build_parser(command))),
         *json_keys(),
         *verilog_ports(),
-        *(f"campaign key {key}" for key in KEYS),
+        *(f"campaign key {key}" for key in campaign_keys()),
         *(f"results column {column}" for column in COLUMNS),
         *(f"code {name} {noisygate.load_code(name).digest}" for name in CATALOGUE),
     }

@@ -17,7 +17,7 @@ from pathlib import Path
 import noisygate.eda.yosys
 from noisygate.codes.catalogue import load_code
 from noisygate.codes.code import Code
-from noisygate.decoders.spec import GATE_DECODERS, DecoderSpec
+from noisygate.decoders.spec import DecoderSpec
 from noisygate.errors import InputError
 from noisygate.faults.spec import NO_FAULTS, FaultSpec
 from noisygate.hardware.backend import write_verilog
@@ -28,6 +28,7 @@ from noisygate.hardware.spec import HardwareSpec
 from noisygate.hardware.units import CheckUnit, VariableUnit
 
 HERE = Path(__file__).parent
+GATE_DECODERS = ("gallager-b", "majority", "majority-syndrome")
 DEGREES = range(1, 9)
 STREAM_CLOCKS = 16
 
@@ -81,8 +82,8 @@ def _kind_macros(kind: str) -> tuple[str, ...]:
 
 
 def unit_proofs() -> Iterator[Proof]:
-    code = load_code("pg-7")
     for degree in DEGREES:
+        code = Code(degree, [range(degree)] * degree)
         library, cases = Library("unit"), []
         for kind, is_told in [*((kind, False) for kind in GATE_DECODERS), ("gallager-b", True)]:
             name = f"xor_{len(cases)}"

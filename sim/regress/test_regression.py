@@ -10,7 +10,7 @@ import pytest
 
 from noisygate.codes.catalogue import load_code
 from noisygate.codes.code import Code
-from noisygate.decoders.spec import GATE_DECODERS, DecoderSpec
+from noisygate.decoders.spec import DecoderSpec
 from noisygate.faults.spec import FaultSpec
 from noisygate.hardware.spec import HardwareSpec
 from noisygate.verification.verify import verify
@@ -53,6 +53,7 @@ def pairwise_part(cases):
     return chosen
 
 
+GATE_DECODERS = ("gallager-b", "majority", "majority-syndrome")
 CROSS = list(itertools.product(GATE_DECODERS, FAULTS, INTERFACES, CODES))
 PAIRWISE = pairwise_part(CROSS)
 

@@ -14,7 +14,6 @@ from noisygate.analysis.counting import (
 from noisygate.analysis.majority import exact_ber
 from noisygate.codes.catalogue import load_code
 from noisygate.codes.code import Code
-from noisygate.decoders.gates import GateBits
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.engines.golden import GoldenDecoder
 from noisygate.errors import InputError, InputWarning
@@ -40,7 +39,7 @@ def enumerated_ber(decoder, faults, p):
     ber = 0
     for draws in words(len(eps_xor)) if eps_xor.any() else [eps_xor > 0]:
         for errors in words(n):
-            wrong = golden.decode(errors, [GateBits(draws, np.zeros(n, bool))]).decoded
+            wrong = golden.decode(errors, [golden.no_draws._replace(xor=draws)]).decoded
             chance = (
                 np.where(errors, p, 1 - p).prod() * np.where(draws, eps_xor, 1 - eps_xor).prod()
             )

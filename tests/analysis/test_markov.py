@@ -12,7 +12,7 @@ from noisygate.analysis.isolated import IsolatedSet
 from noisygate.analysis.markov import exact_markov
 from noisygate.codes.catalogue import load_code
 from noisygate.codes.code import Code
-from noisygate.decoders.gates import GateBits
+from noisygate.decoders.gates import Draws
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.engines.golden import GoldenDecoder
 from noisygate.errors import InputError, InputWarning
@@ -50,7 +50,9 @@ def test_the_chain_of_a_whole_code_matches_every_run_of_the_golden_model(options
     golden = GoldenDecoder(DecoderSpec(code, max_iterations=2, **options), flips(eps))
     fer = mer = 0
     for bits in itertools.product([False, True], repeat=2 * code.edges):
-        draws = [GateBits(xor, np.zeros(code.edges, bool)) for xor in np.reshape(bits, (2, -1))]
+        draws = [
+            Draws(xor, np.zeros(code.edges, bool), xor[:0]) for xor in np.reshape(bits, (2, -1))
+        ]
         outcome = golden.decode(np.array([True, False, False]), draws)
         chance = np.where(bits, eps, 1 - eps).prod() * outcome.decoded.any()
         fer, mer = fer + chance, mer + chance * outcome.converged

@@ -9,7 +9,7 @@ from noisygate.channel import ChannelSpec
 from noisygate.codes.catalogue import load_code
 from noisygate.codes.code import Code
 from noisygate.decoders import soft_kernel
-from noisygate.decoders.soft import decode, simulate_frames
+from noisygate.decoders.soft import decode, receive
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.errors import InputError
 
@@ -47,7 +47,12 @@ def plain_decoder(decoder, llrs):
 
 def run(kind, channel, frames, code=TANNER, **options):
     decoder = DecoderSpec(code, kind, **options)
-    return simulate_frames(decoder, channel, frames, np.random.default_rng(1))
+    noisy, llrs = receive(decoder, channel, frames, np.random.default_rng(1))
+    iterations, wrong = np.zeros((2, frames), int)
+    converged = np.ones(frames, bool)
+    words, iterations[noisy], converged[noisy] = decode(decoder, llrs)
+    wrong[noisy] = words.sum(axis=1)
+    return iterations, converged, wrong
 
 
 def agrees(events, trials, other_events, other_trials):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from noisygate import Code, DecoderSpec, FaultSpec, load_code
-from noisygate.decoders.gates import GateBits
+from noisygate.decoders.gates import Draws
 from noisygate.engines.golden import GoldenDecoder
 
 FANO = load_code("pg-7")
@@ -17,7 +17,7 @@ def bits(text):
 
 def test_a_codeword_takes_no_iteration_and_no_draw():
     golden = GoldenDecoder(DecoderSpec(FORK), FaultSpec("timing"))
-    draws = iter([GateBits(bits("1111"), bits("1111"))])
+    draws = iter([Draws(bits("1111"), bits("1111"), bits(""))])
     outcome = golden.decode(bits("111"), draws)
     assert (outcome.iterations, outcome.converged) == (0, True)
     assert not golden.previous.xor.any()
@@ -49,7 +49,7 @@ def test_the_channel_s_vote_saves_a_variable_of_degree_one():
 
 def test_timing_fault_needs_a_switch_and_remembers_across_frames():
     golden = GoldenDecoder(DecoderSpec(FORK, "majority"), FaultSpec("timing"))
-    all_xor = [GateBits(bits("1111"), bits("000"))]
+    all_xor = [Draws(bits("1111"), bits("000"), bits(""))]
     first, second = (golden.decode(bits("100"), all_xor).trace[0] for _ in range(2))
     assert first.correct.xor.tolist() == [False, True, False, True]
     assert not first.outputs.xor.any()
@@ -59,6 +59,6 @@ def test_timing_fault_needs_a_switch_and_remembers_across_frames():
 def test_a_safe_first_iteration_ignores_draws_but_not_stuck_gates():
     decoder = DecoderSpec(FORK, safe_first_iteration=True, max_iterations=2)
     golden = GoldenDecoder(decoder, FaultSpec("flip", stuck="xor:0=1"))
-    first = golden.decode(bits("100"), [GateBits(bits("1111"), bits("1111"))]).trace[0]
+    first = golden.decode(bits("100"), [Draws(bits("1111"), bits("1111"), bits(""))]).trace[0]
     assert (first.outputs.xor ^ first.correct.xor).tolist() == [True, False, False, False]
     assert (first.outputs.maj == first.correct.maj).all()

@@ -53,7 +53,11 @@ def simulate(design, bench):
 )
 def test_export_matches_the_golden_model_on_an_irregular_code(options, faults, hardware):
     decoder, hardware = DecoderSpec(IRREGULAR, **options), HardwareSpec(**hardware)
-    draws = on_chip_draws(decoder, faults, hardware, 5) if has_generator(faults, hardware) else None
+    draws = (
+        on_chip_draws(decoder, faults, hardware, 5)
+        if has_generator(decoder, faults, hardware)
+        else None
+    )
     run = golden_frames(
         GoldenDecoder(decoder, faults), ChannelSpec(0.25), np.random.default_rng(1), draws
     )

@@ -13,7 +13,7 @@ from noisygate.campaign.settings import decoder_from, faults_from
 from noisygate.channel import ChannelSpec
 from noisygate.cli import reproduce as command
 from noisygate.codes.catalogue import load_code
-from noisygate.decoders.soft import decode, receive, simulate_frames
+from noisygate.decoders.soft import decode, receive
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.eda import tools
 from noisygate.errors import InputError
@@ -124,7 +124,9 @@ def test_min_sum_by_weight_matches_plain_sampling_and_resumes(tmp_path):
     FailuresByWeight(decoder, tmp_path / "counts.csv", 10, 100)
     exact = FailuresByWeight(decoder, tmp_path / "counts.csv", 10, 100).at(0, 0.1)
     assert exact.frames == 2**20
-    wrong = simulate_frames(decoder, ChannelSpec(0.1), 50_000, np.random.default_rng(0))[2]
+    wrong = decode(
+        decoder, receive(decoder, ChannelSpec(0.1), 50_000, np.random.default_rng(0))[1]
+    )[0].sum(1)
     assert binomtest(int((wrong > 0).sum()), 50_000, exact.y).pvalue > SIGNIFICANCE
 
 
@@ -132,7 +134,9 @@ def test_the_kept_counts_by_weight_give_the_rate_of_plain_sampling(tmp_path):
     decoder = DecoderSpec(load_code("tanner-155"), "min-sum")
     counts = Path(shutil.copy(KEPT / "min-sum-by-weight.csv", tmp_path))
     summed = FailuresByWeight(decoder, counts, 1, 1).at(0, 0.03)
-    wrong = simulate_frames(decoder, ChannelSpec(0.03), 50_000, np.random.default_rng(0))[2]
+    wrong = decode(
+        decoder, receive(decoder, ChannelSpec(0.03), 50_000, np.random.default_rng(0))[1]
+    )[0].sum(1)
     plain = binomtest(int((wrong > 0).sum()), 50_000).proportion_ci(1 - SIGNIFICANCE)
     assert plain.low < summed.high and summed.low < plain.high
 

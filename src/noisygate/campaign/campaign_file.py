@@ -19,6 +19,7 @@ from noisygate.campaign.jobs import RUN_KEYS, Job, JobMaker
 from noisygate.campaign.limits import Limits
 from noisygate.campaign.result import Result
 from noisygate.campaign.runner import run_jobs
+from noisygate.decoders.catalogue import decoder_options
 from noisygate.errors import InputError, InputWarning, suggestion
 from noisygate.textfile import FilePath
 
@@ -26,15 +27,10 @@ Campaign = FilePath | Mapping[str, Any]
 Axes = dict[str, list[Any]]
 
 MOST_POINTS = 100_000
-KEYS = (
-    *("code", *settings.CODE_KEYS, "decoder", *settings.DECODER_KEYS),
-    *("faults", "eps", *settings.FAULT_KEYS, *settings.CHANNEL_KEYS),
-    *("engine", "simulator", "seed", "max_errors", "max_frames", *RUN_KEYS),
-)
 _RANGE_KEYS = ("from", "to", "points", "step", "spacing")
 # One value of these is itself a list, so an axis of them is a list of lists.
 _LIST_VALUED = ("error_pattern", "stuck")
-_WHOLE_VALUED = ("max_iterations", "threshold", "seed", "lifting")
+_WHOLE_VALUED = ("max_iterations", "seed", "lifting", "shorten")
 # A sweep that sets one of these sets aside what the top level says of the same thing.
 _REPLACES = {
     "eps": ("eps_xor", "eps_maj"),
@@ -50,6 +46,23 @@ _COMMAND_LINE_ONLY = {
     "plugin": "Give --plugin on the command line: a campaign file never runs code.",
     "method": "Campaigns count plain frames. Use: noisygate fer CODE --method stratified",
 }
+
+
+def campaign_keys() -> tuple[str, ...]:
+    """A function, since a plug-in's decoder adds its own."""
+    keys = (
+        *("code", *settings.CODE_KEYS, "decoder", *settings.decoder_keys()),
+        *("faults", "eps", *settings.FAULT_KEYS, *settings.CHANNEL_KEYS),
+        *("engine", "simulator", "seed", "max_errors", "max_frames", *RUN_KEYS),
+    )
+    for key in (key for key in keys if keys.count(key) > 1):
+        raise InputError(f"a plug-in's option {key} is a campaign key already. Rename it.")
+    return keys
+
+
+def _is_whole(key: str) -> bool:
+    option = decoder_options().get(key)
+    return option.type is int if option else key in _WHOLE_VALUED
 
 
 def run_campaign(
@@ -145,7 +158,7 @@ def _job(maker: JobMaker, given: dict[str, Any], source: "_Source", sweep: int) 
 
 def _in_keys(error: InputError) -> tuple[str, str]:
     """The message with keys for options, and the first key that it names."""
-    options = {f"--{key.replace('_', '-')}": key for key in KEYS}
+    options = {f"--{key.replace('_', '-')}": key for key in campaign_keys()}
     named = [options[o] for o in re.findall(r"--[a-z0-9-]+", str(error)) if o in options]
     text = re.sub(
         r"(--(?:faults|engine|channel|method)) (?=[a-z])([a-z-]+)(?=\.| or )",
@@ -181,11 +194,11 @@ def _axes(table: Mapping[str, Any], source: "_Source", sweep: int) -> Axes:
         place = source.place(key, sweep)
         if key in _COMMAND_LINE_ONLY:
             raise InputError(f"{place}: {key} is not a campaign key. {_COMMAND_LINE_ONLY[key]}")
-        if key not in KEYS:
-            hint = suggestion(key.lower().replace("-", "_"), (*KEYS, "sweep"))
+        if key not in campaign_keys():
+            hint = suggestion(key.lower().replace("-", "_"), (*campaign_keys(), "sweep"))
             raise InputError(f"{place}: {key} is not a campaign key. {hint}")
         if isinstance(value, dict) and key != "eps_map":
-            axes[key] = _range(value, f"{place}: {key}", key in _WHOLE_VALUED)
+            axes[key] = _range(value, f"{place}: {key}", _is_whole(key))
         elif not isinstance(value, list) or (
             key in _LIST_VALUED and not _is_axis_of_lists(key, value)
         ):
@@ -280,7 +293,7 @@ class _Source:
         first = next((at for at, line in enumerate(self._lines) if line.strip()), 0)
         words = self._lines[first].lower().split()
         is_toml = not words or re.search(r"=|^\s*[\[#]", self._lines[first])
-        if not is_toml and words[0].rstrip(":") not in KEYS:
+        if not is_toml and words[0].rstrip(":") not in campaign_keys():
             message = f"{self.name}, line {first + 1}: taken as a title. Start it with #."
             warnings.warn(message, InputWarning, stacklevel=2)
             self._lines[first] = ""

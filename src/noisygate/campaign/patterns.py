@@ -46,6 +46,11 @@ def failing_patterns(
 ) -> PatternSearch:
     """Try every pattern of `weight` errors on the zero word. Gates may be stuck, but not noisy."""
     decoder.require_gates("a search of patterns")
+    if not decoder.is_deterministic:
+        raise InputError(
+            f"{decoder.kind} throws coins, so a pattern fails only sometimes. Measure one pattern "
+            f"with: noisygate fer CODE --decoder {decoder.kind} --error-pattern 0,2,12"
+        )
     if faults.is_random:
         raise InputError(
             "with random faults a pattern fails only sometimes. Leave out ε, or measure one "

@@ -10,7 +10,6 @@ import numpy as np
 from noisygate import values
 from noisygate.arrays import Bits
 from noisygate.channel import ChannelSpec
-from noisygate.decoders import rules
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.engines import ENGINES
 from noisygate.errors import InputError
@@ -66,7 +65,8 @@ class Point:
     def is_deterministic(self) -> bool:
         """Whether the channel's errors alone decide a frame's outcome."""
         is_blind = self.engine == "fast" and not self.faults.depends_on_codeword
-        return not self.faults.is_random and (is_blind or self.channel.codewords == "zero")
+        has_one_word = (is_blind and self.decoder.is_symmetric) or self.channel.codewords == "zero"
+        return has_one_word and self.decoder.is_deterministic and not self.faults.is_random
 
     @property
     def counted(self) -> Bits | None:
@@ -90,13 +90,10 @@ class Point:
     def _identity(self) -> str:
         """The matrix stands for the code's name, and behaviour for the name of a plug-in."""
         code = self.decoder.code
-        identity = self._physics() | {"code": code.digest}
+        identity = self._physics() | self.decoder.identity()
         identity["fault_table"] = fault_models.behaviour(self.faults.model)
         if self.count == "data":
             identity["data_positions"] = code.data_positions.tolist()
-        if self.decoder.has_own_rule:
-            degrees = sorted(set(code.variable_degrees.tolist()) - {0})
-            identity["rule_table"] = rules.behaviour(self.decoder.rule, degrees)
         return json.dumps(identity, sort_keys=True)
 
     @cached_property

@@ -128,16 +128,7 @@ def sensitivity(
     jobs = [Job(base, longer), *(Job(point, limits) for point in points)]
     baseline, *results = run_jobs(jobs, workers=workers, progress=progress)
     ranked = [
-        StuckResult(str(gate), value, *_place(decoder, gate), result)
+        StuckResult(str(gate), value, *decoder.gate_place(gate), result)
         for (gate, value), result in zip(cases, results, strict=True)
     ]
     return Sensitivity(baseline, sorted(ranked, key=lambda entry: -entry.result.fer))
-
-
-def _place(decoder: DecoderSpec, gate: Gate) -> tuple[int | None, int | None]:
-    if gate.kind == "maj" and decoder.is_one_step:
-        return None, gate.number
-    if decoder.kind == "majority-syndrome":
-        return gate.number, None
-    code = decoder.code
-    return int(code.edge_check[gate.number]), int(code.edge_variable[gate.number])

@@ -5,17 +5,21 @@ from typing import Any
 
 from noisygate.channel import ChannelSpec
 from noisygate.codes.code import Code
+from noisygate.decoders.catalogue import decoder_options
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.faults.spec import FaultSpec
-from noisygate.hardware.spec import HardwareSpec
+from noisygate.hardware.spec import HARDWARE_KEYS, HardwareSpec
 
 Settings = Mapping[str, Any]
 
-CODE_KEYS = ("format", "lifting")
-DECODER_KEYS = ("max_iterations", "decision", "threshold", "safe_first_iteration", "rule", "scale")
-FAULT_KEYS = ("eps_xor", "eps_maj", "stuck", "eps_map")
+CODE_KEYS = ("format", "lifting", "shorten")
+FAULT_KEYS = ("eps_xor", "eps_maj", "stuck", "eps_map", "eps_cell", "eps_register", "sites")
 CHANNEL_KEYS = ("p", "error_pattern", "codewords", "channel", "snr_db")
-HARDWARE_KEYS = ("draws", "generator", "interface", "width", "name")
+
+
+def decoder_keys() -> tuple[str, ...]:
+    """A function, since a plug-in's decoder adds its own."""
+    return ("max_iterations", *decoder_options())
 
 
 def given(settings: Settings, keys: tuple[str, ...]) -> dict[str, Any]:
@@ -31,7 +35,7 @@ def code_from(settings: Settings) -> Code:
 
 def decoder_from(settings: Settings, code: Code | None = None) -> DecoderSpec:
     kind = given(settings, ("decoder",)).values()
-    return DecoderSpec(code or code_from(settings), *kind, **given(settings, DECODER_KEYS))
+    return DecoderSpec(code or code_from(settings), *kind, **given(settings, decoder_keys()))
 
 
 def faults_from(settings: Settings) -> FaultSpec:

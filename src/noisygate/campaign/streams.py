@@ -18,6 +18,6 @@ def open_stream(point: Point, seed: np.random.SeedSequence) -> Stream:
 
         # No short cut to the zero word here: a fault in the Verilog need not be symmetric.
         make_decoder = NetlistDecoder
-    elif not point.faults.depends_on_codeword:
+    elif point.decoder.is_symmetric and not point.faults.depends_on_codeword:
         channel = dataclasses.replace(channel, codewords="zero")
     return Stream(point.decoder, point.faults, channel, seed, make_decoder, counted=point.counted)

@@ -1,7 +1,6 @@
 """Combinational logic written with `&`, `|`, `^` and `~` alone.
 
-The same function then builds Amaranth gates and the fast engine's vector instructions. The golden
-model uses none of it.
+It runs on symbolic bits, on vectors of lanes and on arrays. No decoder's reference uses it.
 """
 
 import operator
@@ -43,8 +42,20 @@ def select(condition: Bit, if_set: Bit, if_clear: Bit) -> Bit:
     return (condition & if_set) | (~condition & if_clear)
 
 
+def smallest_majority(voters: int) -> int:
+    return (voters + 2) >> 1
+
+
 def at_least(count: int, bits: Sequence[Bit]) -> Bit:
-    """Whether `count` or more of one or more bits are set."""
+    """Whether enough bits are set, as a circuit.
+
+    Args:
+        count: How many must be set.
+        bits: One or more bits.
+
+    Example:
+        `at_least(2, [a, b, c])` is the majority of three.
+    """
     return _thresholds([count], bits)[0]
 
 
@@ -58,7 +69,7 @@ def others_at_least(count: int, bits: Sequence[Bit]) -> list[Bit]:
 
 def _thresholds(counts: Sequence[int], bits: Sequence[Bit]) -> list[Bit]:
     never = bits[0] & ~bits[0]
-    digits = _binary_sum(bits) if len(bits) > _FEW else None
+    digits = binary_sum(bits) if len(bits) > _FEW else None
 
     def reaches(count: int) -> Bit:
         if not 0 < count <= len(bits):
@@ -76,7 +87,7 @@ def _unary_threshold(count: int, bits: Sequence[Bit]) -> Bit:
     return (bits[0] & _unary_threshold(count - 1, bits[1:])) | _unary_threshold(count, bits[1:])
 
 
-def _binary_sum(bits: Sequence[Bit]) -> list[Bit]:
+def binary_sum(bits: Sequence[Bit]) -> list[Bit]:
     """The number of set bits, least significant digit first, by carry-save adders."""
     digits, column = [], list(bits)
     while column:

@@ -104,7 +104,8 @@ def _list(args: argparse.Namespace) -> None:
 
 def _info(args: argparse.Namespace) -> None:
     from noisygate.codes.summary import summarise
-    from noisygate.decoders.spec import GATE_DECODERS, DecoderSpec
+    from noisygate.decoders.catalogue import decoder_names
+    from noisygate.decoders.spec import DecoderSpec
 
     code = _load(args)
     if args.plot is not None:
@@ -115,7 +116,7 @@ def _info(args: argparse.Namespace) -> None:
     facts = summarise(code)
     facts["gates"] = {
         kind: {gate: DecoderSpec(code, kind).gate_count(gate) for gate in ("xor", "maj")}
-        for kind in GATE_DECODERS
+        for kind in decoder_names(plug_ins=False)
     }
     if args.json:
         print_json(facts)

@@ -12,7 +12,7 @@ from contextlib import ExitStack
 from typing import NoReturn
 
 from noisygate import __version__
-from noisygate.cli import interrupts
+from noisygate.cli import interrupts, options
 from noisygate.errors import CheckFailed, InputError, InputWarning
 
 # Each command is the module of its name, with `configure(parser)` and `run(args) -> exit code`.
@@ -57,10 +57,10 @@ COMMANDS = {
 
 
 class Parser(argparse.ArgumentParser):
-    def __init__(self, *args: object, **options: object) -> None:
+    def __init__(self, *args: object, **given: object) -> None:
         # An abbreviation that works today would break when a later release adds an option.
-        options.update(allow_abbrev=False, formatter_class=argparse.RawDescriptionHelpFormatter)
-        super().__init__(*args, **options)  # type: ignore[arg-type]
+        given.update(allow_abbrev=False, formatter_class=argparse.RawDescriptionHelpFormatter)
+        super().__init__(*args, **given)  # type: ignore[arg-type]
 
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message}. See: {self.prog} --help")
@@ -84,7 +84,12 @@ def build_parser(command: str | None) -> Parser:
             module = importlib.import_module(f"noisygate.cli.{name}")
             subparser.description = module.__doc__
             subparser.set_defaults(run=module.run)
-            module.configure(subparser)
+            try:
+                module.configure(subparser)
+            except argparse.ArgumentError as clash:
+                raise InputError(
+                    f"a plug-in's option {clash.argument_name} is taken. Rename it."
+                ) from None
     return parser
 
 
@@ -122,6 +127,7 @@ def main(argv: Sequence[str] | None = None) -> int:
                 stack.enter_context(interrupts.prompt_exit())
             warnings.showwarning = _show_warning
             warnings.simplefilter("default", InputWarning)
+            options.run_plugins(arguments)
             args = build_parser(arguments[0] if arguments else None).parse_args(arguments)
             if argv is None:
                 from noisygate.progress import long_steps_shown

@@ -4,7 +4,7 @@ import argparse
 import itertools
 import re
 import runpy
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from decimal import Decimal, InvalidOperation
 from pathlib import Path
 from typing import Any
@@ -14,7 +14,17 @@ from noisygate.errors import InputError
 Parser = argparse.ArgumentParser
 
 # Outermost first.
-SWEPT = ("p", "snr_db", "eps_xor", "eps_maj")
+SWEPT = (
+    "p",
+    "snr_db",
+    "ebn0_db",
+    "eps_xor",
+    "eps_maj",
+    "eps_cell",
+    "eps_register",
+    "period",
+    "cycles",
+)
 
 
 def count(text: str) -> int:
@@ -53,24 +63,26 @@ def sweep(args: argparse.Namespace) -> Iterator[dict[str, Any]]:
         yield vars(args) | dict(zip(axes, combination, strict=True))
 
 
-def _run_plugin(path: str) -> str:
-    """Running the file defines its classes, which is what registers them."""
-    if not Path(path).is_file():
-        raise argparse.ArgumentTypeError(f"{path} is not a file")
-    try:
-        runpy.run_path(path)
-    except Exception as error:
-        raise InputError(
-            f"--plugin {path} failed: {error!r}. Run it with python to see where."
-        ) from None
-    return path
+def run_plugins(arguments: Sequence[str]) -> None:
+    """Running a file registers its classes. It comes before parsing, since they add options."""
+    words = [part for word in arguments for part in re.split("(?<=^--plugin)=", word, maxsplit=1)]
+    for path in (path for flag, path in itertools.pairwise(words) if flag == "--plugin"):
+        if not Path(path).is_file():
+            raise InputError(f"--plugin {path} is not a file. Give the path of a Python file.")
+        try:
+            runpy.run_path(path)
+        except Exception as error:
+            cause = error if isinstance(error, InputError) else f"{error!r}."
+            raise InputError(
+                f"--plugin {path} failed: {cause} Run it with python to see where."
+            ) from None
 
 
 def refuse_overwrite(args: argparse.Namespace, option: str, target: str | Path | None) -> None:
     """An output may not replace a file that the command reads."""
     if target is None or not (path := Path(target).expanduser()).is_file():
         return
-    for name in ("code", "eps_map", "plugin", "file", "verilog"):
+    for name in ("code", "eps_map", "plugin", "file", "verilog", "design", "library"):
         given = getattr(args, name, None) or []
         for source in given if isinstance(given, list) else [given]:
             if Path(source).exists() and path.samefile(source):
@@ -101,9 +113,8 @@ def add_plugin(parser: Parser) -> None:
     parser.add_argument(
         "--plugin",
         action="append",
-        type=_run_plugin,
         metavar="FILE.py",
-        help="run a Python file that defines fault models or rules",
+        help="run a Python file that defines decoders, fault models or rules",
     )
 
 
@@ -113,22 +124,34 @@ def add_code(parser: Parser) -> None:
     )
     parser.add_argument("--format", help="how to read the matrix file; see `code info --help`")
     parser.add_argument("--lifting", type=count, metavar="Z", help="block size of a base matrix")
+    parser.add_argument("--shorten", type=count, metavar="K", help="keep K data bits, put first")
 
 
 def add_decoder(parser: Parser, *, soft: bool = False) -> None:
+    from noisygate.decoders import catalogue
+
     add_plugin(parser)
     add = parser.add_argument_group("decoder").add_argument
-    kinds = "gallager-b (default), majority, majority-syndrome" + (", p1, p2, min-sum" * soft)
-    add("--decoder", metavar="KIND", help=kinds)
+    default, *others = catalogue.decoder_names(soft=soft)
+    add("--decoder", metavar="KIND", help=f"{default} (default), {', '.join(others)}")
     add("--max-iterations", type=count, metavar="N", help="default 100")
-    add("--decision", metavar="HOW", help="checks (default) or with-channel")
-    add(
-        "--threshold", type=count, metavar="B", help="votes that flip a message; default a majority"
-    )
-    add("--rule", metavar="NAME", help="a variable-node rule from --plugin")
-    add("--safe-first-iteration", action="store_true", help="ignore the first iteration's draws")
-    if soft:
-        add("--scale", type=number, metavar="S", help="factor on min-sum's messages; default 1")
+    for name, option in catalogue.decoder_options(soft=soft).items():
+        owners = catalogue.owners(name)
+        takers = [
+            f"{kind} {own.default}" if type(own.default) in (int, float) else kind
+            for kind, own in owners.items()
+        ]
+        text = f"{option.help}: {' or '.join(option.choices)}" if option.choices else option.help
+        text = f"{text} ({', '.join(takers)})" if len(owners) < 4 else text
+        how: dict[str, Any] = {"action": "store_true", "default": None}
+        if option.type is not bool:
+            parse, placeholder = {int: (count, "N"), float: (number, "X"), str: (str, "TEXT")}[
+                option.type
+            ]
+            how = {"type": parse, "metavar": placeholder}
+        elif any(own.default for own in owners.values()):
+            how["action"] = argparse.BooleanOptionalAction
+        add(option.flag, **how, help=text.replace("%", "%%"))
 
 
 def add_faults(parser: Parser, *, lists: bool = False) -> None:
@@ -158,8 +181,13 @@ def add_channel(parser: Parser, *, lists: bool = False, awgn: bool = False) -> N
     add("--error-pattern", metavar="0,2,12", help="positions to flip in every frame")
     add("--codewords", metavar="MODE", help="random (default), zero or alternating")
     if awgn:
-        add("--channel", metavar="KIND", help="bsc (default), or awgn for the soft decoders")
+        add("--channel", metavar="KIND", help="bsc (default) or awgn")
         add("--snr-db", type=kind, metavar=f"DB{more}", help="S²/2σ² in dB, that is Es/N0")
+        add("--ebn0-db", type=kind, metavar=f"DB{more}", help="or else Eb/N0 in dB")
+
+
+def add_count(parser: Parser) -> None:
+    parser.add_argument("--count", metavar="BITS", help="count errors in all (default) or data")
 
 
 def add_seed(parser: Parser) -> None:
@@ -191,9 +219,6 @@ def add_simulator(parser: Parser) -> None:
 
 
 def add_hardware(parser: Parser) -> None:
-    add = parser.add_argument_group("hardware").add_argument
-    add("--draws", metavar="SOURCE", help="external (default) or on-chip")
-    add("--generator", metavar="GOAL", help="on-chip draws built for area (default) or speed")
-    add("--interface", metavar="PORTS", help="parallel (default) or axis")
-    add("--width", type=count, metavar="W", help="bits of an AXI4-Stream beat; default 32")
-    add("--name", metavar="MODULE", help="the top module; default noisygate_decoder")
+    from noisygate.cli import hardware_options
+
+    hardware_options.add_hardware(parser)

@@ -27,7 +27,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from noisygate import textfile
     from noisygate.campaign import settings
-    from noisygate.decoders.gates import GATE_KINDS
     from noisygate.hardware import export, header, ports
     from noisygate.hardware.core_file import core_file
     from noisygate.hardware.generators.model import obtained, threshold
@@ -49,8 +48,8 @@ def run(args: argparse.Namespace) -> int:
 
     if args.json:
         rates = {}
-        if ports.has_generator(faults, hardware):
-            rates = {kind: faults.eps(kind) for kind in GATE_KINDS}
+        if ports.has_generator(decoder, faults, hardware):
+            rates = {kind: faults.rate(decoder, kind) for kind in faults.draw_kinds(decoder)}
         found = ports.ports(decoder, faults, hardware)
         output.print_json(
             {

@@ -1,4 +1,4 @@
-"""Gates by name, and lists of stuck ones."""
+"""Gates by name, their bits, and lists of stuck ones."""
 
 import re
 from collections.abc import Iterable, Mapping
@@ -8,6 +8,10 @@ from noisygate.arrays import Bits
 from noisygate.errors import InputError
 
 GATE_KINDS = ("xor", "maj")
+# Each kind of random bit, with the name of its port.
+DRAW_PORTS = {"xor": "xor_draw", "maj": "maj_draw", "coin": "coin"}
+DRAW_KINDS = tuple(DRAW_PORTS)
+RATE_NAMES = {"xor": "eps_xor", "maj": "eps_maj", "coin": "coin_probability"}
 Value = TypeVar("Value")
 
 
@@ -20,10 +24,18 @@ class Gate(NamedTuple):
 
 
 class GateBits(NamedTuple):
-    """A bit for each XOR gate and each MAJ gate: their draws, or their outputs."""
+    """A bit for each XOR gate and each MAJ gate."""
 
     xor: Bits
     maj: Bits
+
+
+class Draws(NamedTuple):
+    """The random bits of one iteration: the gates' fault draws, and the decoder's own coins."""
+
+    xor: Bits
+    maj: Bits
+    coin: Bits
 
 
 Stuck = tuple[tuple[Gate, int], ...]

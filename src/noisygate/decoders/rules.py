@@ -9,8 +9,9 @@ import numpy as np
 
 from noisygate import values
 from noisygate.arrays import Bits
-from noisygate.circuit.logic import Bit, others_at_least
-from noisygate.errors import InputError
+from noisygate.circuit.logic import Bit, others_at_least, smallest_majority
+from noisygate.decoders.degrees import Group
+from noisygate.errors import InputError, plug_in_code
 
 _CLASSES: dict[str, type["VariableRule"]] = {}
 _EXHAUSTIVE_DEGREE = 12
@@ -22,6 +23,16 @@ class VariableRule(ABC):
     Both methods take one bit for each edge of a variable: whether the message that came in on it
     is against the received bit. They return one bit for each edge: whether to send the opposite
     of the received bit. The degree is the number of bits, and at least 1.
+
+    Example:
+        class Stubborn(noisygate.VariableRule):
+            name = "stubborn"
+
+            def reference(self, against):
+                return against & against.all(axis=1, keepdims=True)
+
+            def gates(self, against):
+                return [noisygate.at_least(len(against), against)] * len(against)
     """
 
     name: ClassVar[str]
@@ -64,19 +75,48 @@ class ThresholdRule(VariableRule):
         return np.asarray(others >= (self.threshold or degree // 2 + 1))
 
     def gates(self, against: Sequence[Bit]) -> Sequence[Bit]:
-        smallest_majority = (len(against) + 2) >> 1
-        return others_at_least(self.threshold or smallest_majority, against)
+        return others_at_least(self.threshold or smallest_majority(len(against)), against)
 
 
-def find_rule(rule: "str | VariableRule", threshold: int | None) -> VariableRule:
-    """The rule, given itself or its name."""
+def own_rule(rule: "str | VariableRule") -> "str | VariableRule":
+    """A plug-in's rule, given itself or its name. The built-in one stays a name."""
     if not isinstance(rule, VariableRule):
-        rule = _CLASSES[values.choice(rule, "--rule", _CLASSES, values.OWN_CLASS)]()
-    if type(rule) is ThresholdRule:
-        return ThresholdRule(threshold)
-    if threshold is not None:
-        raise InputError(f"--threshold has no effect with --rule {rule.name}. Leave one out.")
-    return rule
+        name = values.choice(rule, "--rule", _CLASSES, values.OWN_CLASS)
+        with plug_in_code(f"rule {name}"):
+            rule = _CLASSES[name]()
+    if not isinstance(getattr(rule, "name", None), str):
+        raise InputError(f"the rule {type(rule).__name__} has no name. Give its class one.")
+    if getattr(rule, "coins", None):
+        raise InputError(
+            f"rule {rule.name}: a rule gets no coins. Remove them, or write a noisygate.Decoder "
+            "with a coin_probability."
+        )
+    return rule.name if type(rule) is ThresholdRule else rule
+
+
+def reference_of(rule: VariableRule, against: Bits) -> Bits:
+    with plug_in_code(f"rule {rule.name}: reference()"):
+        gives_way = np.asarray(rule.reference(against), bool)
+        if gives_way.shape != against.shape:
+            raise TypeError(f"it gives the shape {gives_way.shape} for {against.shape}")
+        return gives_way
+
+
+def gates_of(rule: VariableRule, against: Sequence[Bit]) -> list[Bit]:
+    with plug_in_code(f"rule {rule.name}: gates()"):
+        gives_way = list(rule.gates(list(against)))
+        if len(gives_way) != len(against):
+            raise TypeError(f"it gives {len(gives_way)} bits for {len(against)} edges")
+        return gives_way
+
+
+def apply(rule: VariableRule, against: Bits, variables: Iterable[Group]) -> Bits:
+    """The rule's reference on all edges."""
+    gives_way = np.zeros_like(against)
+    for degree, _, edges in variables:
+        if degree:
+            gives_way[edges] = reference_of(rule, against[edges])
+    return gives_way
 
 
 def _cases(degree: int) -> Bits:
@@ -91,10 +131,10 @@ def _cases(degree: int) -> Bits:
 
 def gates_match_reference(rule: VariableRule, degree: int) -> bool:
     cases = _cases(degree)
-    return np.array_equal(np.transpose(rule.gates(list(cases.T))), rule.reference(cases))
+    return np.array_equal(np.transpose(gates_of(rule, list(cases.T))), reference_of(rule, cases))
 
 
 def behaviour(rule: VariableRule, degrees: Iterable[int]) -> str:
     """A hash of the rule's answers, so that results of an edited rule never merge with older."""
-    answers = (np.packbits(rule.reference(_cases(degree))).tobytes() for degree in degrees)
+    answers = (np.packbits(reference_of(rule, _cases(degree))).tobytes() for degree in degrees)
     return hashlib.sha256(b"".join(answers)).hexdigest()[:16]

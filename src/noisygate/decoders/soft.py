@@ -8,10 +8,8 @@ from noisygate.arrays import Bits, Floats, Indices
 from noisygate.channel import ChannelSpec
 from noisygate.decoders import soft_kernel
 from noisygate.decoders.spec import DecoderSpec
+from noisygate.decoders.yardsticks import SoftDecoder
 from noisygate.errors import InputError
-
-# Received bits drawn at once. It shapes the random stream, so changing it changes seeded counts.
-_CHUNK_BITS = 1 << 20
 
 
 def decode(decoder: DecoderSpec, llrs: Floats) -> tuple[Bits, Indices, Bits]:
@@ -20,7 +18,8 @@ def decode(decoder: DecoderSpec, llrs: Floats) -> tuple[Bits, Indices, Bits]:
     `llrs` has a row a frame, of log P(0)/P(1). The sign is the received bit, on a zero too.
     """
     code = decoder.code
-    if not decoder.is_soft:
+    algorithm = decoder.algorithm
+    if not isinstance(algorithm, SoftDecoder):
         raise InputError(f"{decoder.kind} takes hard bits. Use --decoder p1, p2 or min-sum.")
     llrs = np.ascontiguousarray(llrs, np.float64)
     if llrs.ndim != 2 or llrs.shape[1] != code.n:
@@ -30,8 +29,8 @@ def decode(decoder: DecoderSpec, llrs: Floats) -> tuple[Bits, Indices, Bits]:
     soft_kernel.decode_frames(
         np.concatenate([[0], code.check_degrees.cumsum()]).astype(np.uint64),
         code.edge_variable.astype(np.uint64),
-        decoder.kind == "min-sum",
-        decoder.kind == "p1",
+        algorithm.takes_minimum,
+        algorithm.sends_belief,
         decoder.scale,
         decoder.max_iterations,
         int(code.check_degrees.max()),
@@ -49,33 +48,12 @@ def bsc_llr(decoder: DecoderSpec, channel: ChannelSpec) -> float:
     The share includes the error pattern, or p = 0 would leave the decoder sure of every bit.
     """
     share = channel.p + (1 - 2 * channel.p) * len(channel.error_pattern) / decoder.code.n
-    if decoder.kind == "min-sum":
+    if not decoder.algorithm.reads_p:
         # Min-sum is blind to a common factor, and whole numbers keep its many ties exact.
         return float(np.sign(0.5 - share))
     if not 0 < share < 1:
         return math.copysign(soft_kernel.CERTAIN, 0.5 - share)
     return math.log((1 - share) / share)
-
-
-def simulate_frames(
-    decoder: DecoderSpec, channel: ChannelSpec, frames: int, rng: np.random.Generator
-) -> tuple[Indices, Bits, Indices]:
-    """For each frame: its iterations, whether it converged, and its bit errors.
-
-    The zero word is sent whatever `channel.codewords` says: ties keep the received bit, so every
-    codeword has the same outcome under the same noise.
-    """
-    channel.check(decoder)
-    iterations, bit_errors = np.zeros((2, frames), np.int64)
-    converged = np.ones(frames, bool)
-    chunk = max(_CHUNK_BITS // decoder.code.n, soft_kernel.LANES)
-    # With no frames it still runs once, which compiles the kernel.
-    for start in range(0, frames or 1, chunk):
-        noisy, llrs = receive(decoder, channel, min(chunk, frames - start), rng)
-        decoded, iterations[start + noisy], converged[start + noisy] = decode(decoder, llrs)
-        wrong = decoded.any(axis=1)
-        bit_errors[start + noisy[wrong]] = decoded[wrong].sum(axis=1)
-    return iterations, converged, bit_errors
 
 
 def receive(

@@ -1,26 +1,41 @@
 """Which decoder runs, and with what options."""
 
 import warnings
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any
 
 from noisygate import values
 from noisygate.codes.code import Code
-from noisygate.decoders.rules import ThresholdRule, VariableRule, find_rule
-from noisygate.errors import InputError, InputWarning
+from noisygate.decoders import catalogue
+from noisygate.decoders.base import MOST_ITERATIONS, Algorithm, Decoder
+from noisygate.decoders.gates import Gate
+from noisygate.decoders.rules import ThresholdRule, VariableRule
+from noisygate.decoders.tracing import Trace, trace
+from noisygate.errors import InputError, InputWarning, suggestion
 
-ONE_STEP_DECODERS = ("majority", "majority-syndrome")
-GATE_DECODERS = ("gallager-b", *ONE_STEP_DECODERS)
-SOFT_DECODERS = ("p1", "p2", "min-sum")
-DECISIONS = ("checks", "with-channel")
 DEFAULT_ITERATIONS = 100
-MOST_ITERATIONS = 1_000_000
+# Named arguments, which cannot be told from absent ones while they have these values.
+_UNSET = {"decision": "checks", "safe_first_iteration": False, "rule": "threshold", "scale": 1.0}
 
 
-@dataclass(frozen=True, init=False)
+@dataclass(frozen=True, init=False, repr=False)
 class DecoderSpec:
     """A decoder for a code. The arguments are the command line's options.
 
-    `max_iterations` is 100 unless given, and always 1 for the one-step decoders.
+    Args:
+        code: From `load_code`.
+        kind: The decoder's name.
+        max_iterations: 100 unless given, and always 1 for the one-step decoders.
+        decision: Whether Gallager-B decides by the `checks` alone, or `with-channel`.
+        threshold: The votes that flip a message of Gallager-B; a majority unless given.
+        safe_first_iteration: Ignore the fault draws of the first iteration.
+        rule: A `VariableRule` for Gallager-B, or its name.
+        scale: The factor on the messages of `min-sum`.
+        **options: The decoder's other options, such as `schedule`, `rewind` or `coin_after`.
+            Each becomes an attribute.
+
+    Example:
+        `DecoderSpec(load_code("tanner-155"), "pgab", coin_probability=0.1)`
     """
 
     code: Code
@@ -32,6 +47,8 @@ class DecoderSpec:
     safe_first_iteration: bool
     rule: VariableRule
     scale: float
+    # A field, so that `dataclasses.replace` keeps the other options and a plug-in's class.
+    algorithm: Algorithm = field(repr=False)
 
     def __init__(
         self,
@@ -44,67 +61,118 @@ class DecoderSpec:
         safe_first_iteration: bool = False,
         rule: str | VariableRule = "threshold",
         scale: float = 1.0,
+        **options: Any,
     ) -> None:
         if not isinstance(code, Code):
             raise InputError("a decoder needs a Code. Get one from noisygate.load_code().")
-        kind = values.choice(kind, "--decoder", GATE_DECODERS + SOFT_DECODERS)
-        if threshold is not None:
-            threshold = values.whole(threshold, "--threshold", 1, 2**31)
-        if isinstance(scale, bool) or not isinstance(scale, int | float) or not 0 < scale <= 2:
-            raise InputError(f"--scale {scale} is out of range. Give a number above 0, up to 2.")
-        values.settle(
-            self,
-            code=code,
-            kind=kind,
-            max_iterations=_iteration_limit(kind, max_iterations),
-            decision=values.choice(decision, "--decision", DECISIONS),
-            threshold=threshold,
-            safe_first_iteration=values.switch(safe_first_iteration, "--safe-first-iteration"),
-            rule=find_rule(rule, threshold),
-            scale=float(scale),
-        )
-        self._refuse_idle_options()
+        earlier: Algorithm | None = options.pop("algorithm", None)
+        is_same = earlier is not None and earlier.name == kind
+        declared = type(earlier) if earlier and is_same else catalogue.find_decoder(kind)
+        named = {
+            "decision": decision,
+            "threshold": threshold,
+            "safe_first_iteration": safe_first_iteration,
+            "rule": "threshold" if type(rule) is ThresholdRule else rule,
+            "scale": scale,
+        }
+        given = _changed(earlier) | options
+        given |= {k: None if _is_unset(k, value) else value for k, value in named.items()}
+        given = {name: value for name, value in given.items() if value is not None}
+        _refuse_idle_options(declared, given)
+        limit = _iteration_limit(declared, max_iterations)
+        algorithm = declared(code, limit, **given)
 
-    def _refuse_idle_options(self) -> None:
-        for option, given, owner in (
-            ("--decision", self.decision != "checks", "gallager-b"),
-            ("--threshold", self.threshold is not None, "gallager-b"),
-            ("--safe-first-iteration", self.safe_first_iteration, "gallager-b"),
-            ("--rule", self.has_own_rule, "gallager-b"),
-            ("--scale", self.scale != 1, "min-sum"),
-        ):
-            if given and self.kind != owner:
-                raise InputError(
-                    f"{option} has no effect on {self.kind}. "
-                    f"Leave it out, or use --decoder {owner}."
-                )
+        kept = {name: algorithm.values.get(name, _UNSET.get(name)) for name in named}
+        if isinstance(kept["rule"], str):
+            kept["rule"] = ThresholdRule(kept["threshold"])
+        values.settle(self, code=code, kind=kind, max_iterations=limit, algorithm=algorithm, **kept)
+
+    def __getattr__(self, name: str) -> Any:
+        if "algorithm" in vars(self) and name in self.algorithm.values:
+            return self.algorithm.values[name]
+        raise AttributeError(f"{type(self).__name__} has no attribute {name!r}")
+
+    def __repr__(self) -> str:
+        options = "".join(f", {name}={value!r}" for name, value in _changed(self.algorithm).items())
+        limit = f"max_iterations={self.max_iterations}"
+        return f"DecoderSpec({self.code}, {self.kind!r}, {limit}{options})"
 
     @property
     def is_soft(self) -> bool:
         """Whether it computes with real numbers, and so has neither gates nor Verilog."""
-        return self.kind in SOFT_DECODERS
+        return not isinstance(self.algorithm, Decoder)
 
     @property
     def is_one_step(self) -> bool:
-        return self.kind in ONE_STEP_DECODERS
+        return self.algorithm.one_step
 
     @property
     def has_own_rule(self) -> bool:
         return type(self.rule) is not ThresholdRule
 
+    @property
+    def is_built_in(self) -> bool:
+        """Whether it runs no code of a plug-in."""
+        return self.algorithm.is_built_in() and not self.has_own_rule
+
+    @property
+    def circuit(self) -> Decoder:
+        """Its declaration, for one that has gates."""
+        assert isinstance(self.algorithm, Decoder)
+        return self.algorithm
+
+    @property
+    def trace(self) -> Trace:
+        return trace(self.circuit)
+
+    @property
+    def has_reference(self) -> bool:
+        """Whether the golden model has a definition of its own, and not the circuit again."""
+        return type(self.circuit).reference is not Decoder.reference
+
+    @property
+    def is_symmetric(self) -> bool:
+        """Whether it treats all codewords alike, so that an engine may send zero."""
+        return self.algorithm.is_built_in() or self.trace.is_symmetric
+
+    @property
+    def coin_count(self) -> int:
+        """The coins of one iteration."""
+        return self.code.n * ("coin_probability" in self.algorithm.values)
+
+    @property
+    def coin_probability(self) -> float:
+        return float(self.algorithm.values.get("coin_probability", 0))
+
+    @property
+    def coin_after(self) -> int:
+        return int(self.algorithm.values.get("coin_after", 0))
+
+    @property
+    def rewind(self) -> int | None:
+        return self.algorithm.values.get("rewind")
+
+    @property
+    def is_deterministic(self) -> bool:
+        """Whether the received word alone decides the outcome, given perfect gates."""
+        return self.coin_probability in (0, 1) or self.coin_after >= self.max_iterations
+
     def gate_count(self, kind: str) -> int:
         """The number of `xor` or of `maj` gates."""
-        if self.is_soft:
-            return 0
-        if kind == "xor":
-            return self.code.m if self.kind == "majority-syndrome" else self.code.edges
-        return self.code.n if self.is_one_step else self.code.edges
+        return 0 if self.is_soft else self.circuit.gate_count(kind)
+
+    def gate_place(self, gate: Gate) -> tuple[int | None, int | None]:
+        """The check and the variable of a gate: both for one on an edge, else one of them."""
+        place, at = getattr(self.circuit, f"{gate.kind}_gates"), gate.number
+        if place == "edge":
+            return int(self.code.edge_check[at]), int(self.code.edge_variable[at])
+        return (at, None) if place == "check" else (None, at)
 
     def require_gates(self, purpose: str) -> None:
         if self.is_soft:
             raise InputError(
                 f"{self.kind} computes with real numbers in software, so it has no gates for "
-                f"{purpose}. Use --decoder {', '.join(GATE_DECODERS[:-1])} or {GATE_DECODERS[-1]}."
+                f"{purpose}. Use --decoder with one of: {', '.join(catalogue.decoder_names())}."
             )
 
     def settings(self) -> dict[str, object]:
@@ -114,22 +182,51 @@ class DecoderSpec:
             "decoder": self.kind,
             "max_iterations": self.max_iterations,
         }
-        if self.kind == "gallager-b":
-            for name in ("decision", "threshold", "safe_first_iteration"):
-                settings[name] = getattr(self, name)
-        if self.has_own_rule:
-            settings["rule"] = self.rule.name
-        if self.kind == "min-sum":
-            settings["scale"] = self.scale
+        for option in self.algorithm.all_options():
+            if option.is_listed(value := self.algorithm.values[option.name]):
+                settings[option.name] = value.name if isinstance(value, VariableRule) else value
         return settings
 
+    def identity(self) -> dict[str, object]:
+        """The settings, with the matrix for the code's name and behaviour for a plug-in's."""
+        identity = self.settings() | {"code": self.code.digest} | self.algorithm.identity()
+        return (
+            identity if self.algorithm.is_built_in() else identity | {"circuit": self.trace.digest}
+        )
 
-def _iteration_limit(kind: str, given: int | None) -> int:
+
+def _is_unset(name: str, value: object) -> bool:
+    return isinstance(value, str | int | float) and value == _UNSET.get(name)
+
+
+def _changed(algorithm: Algorithm | None) -> dict[str, Any]:
+    """The options that are not at their defaults."""
+    if algorithm is None:
+        return {}
+    defaults = {option.name: option.default for option in algorithm.all_options()}
+    return {name: value for name, value in algorithm.values.items() if value != defaults[name]}
+
+
+def _refuse_idle_options(declared: type[Algorithm], given: dict[str, Any]) -> None:
+    own = [option.name for option in declared.all_options()]
+    for name in (name for name in given if name not in own):
+        if not (owners := catalogue.owners(name)):
+            hint = suggestion(name, ["max_iterations", *own])
+            raise InputError(f"{name} is no option of any decoder. {hint}")
+        raise InputError(
+            f"{next(iter(owners.values())).flag} has no effect on {declared.name}. "
+            f"Leave it out, or use --decoder {' or '.join(list(owners)[:3])}."
+        )
+
+
+def _iteration_limit(declared: type[Algorithm], given: int | None) -> int:
     if given is not None:
         given = values.whole(given, "--max-iterations", 1, MOST_ITERATIONS)
-    if kind not in ONE_STEP_DECODERS:
+    if not declared.one_step:
         return given or DEFAULT_ITERATIONS
     if given not in (None, 1):
-        message = f"--max-iterations has no effect on {kind}, which always takes 1 iteration."
+        message = (
+            f"--max-iterations has no effect on {declared.name}, which always takes 1 iteration."
+        )
         warnings.warn(message, InputWarning, stacklevel=3)
     return 1

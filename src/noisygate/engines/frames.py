@@ -8,7 +8,7 @@ import numpy as np
 from noisygate.arrays import Bits
 from noisygate.channel import ChannelSpec
 from noisygate.codes.code import Code
-from noisygate.decoders.gates import GATE_KINDS, GateBits
+from noisygate.decoders.gates import DRAW_KINDS, Draws
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.engines.golden import GoldenDecoder
 from noisygate.engines.replay_file import Frame
@@ -26,18 +26,18 @@ def sent_words(code: Code, codewords: str, rng: np.random.Generator) -> Iterator
 
 def random_draws(
     decoder: DecoderSpec, faults: FaultSpec, rng: np.random.Generator
-) -> Iterator[GateBits]:
+) -> Iterator[Draws]:
     """The draws of one evaluation after another."""
-    rates = [faults.rates(decoder, kind) for kind in GATE_KINDS]
+    rates = [faults.rates(decoder, kind) for kind in DRAW_KINDS]
     while True:
-        yield GateBits(*(rng.random(len(rate)) < rate for rate in rates))
+        yield Draws(*(rng.random(len(rate)) < rate for rate in rates))
 
 
 def golden_frames(
     golden: GoldenDecoder,
     channel: ChannelSpec,
     rng: np.random.Generator,
-    draws: Iterator[GateBits] | None = None,
+    draws: Iterator[Draws] | None = None,
 ) -> Iterator[Frame]:
     """An unbroken stream of frames, each with its draws and the golden model's outcome.
 

@@ -1,13 +1,16 @@
-"""The golden model: the definition of the decoders, written to be read."""
+"""The golden model: each decoder's reference, in the frame and with the faults that all share."""
 
+import functools
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from noisygate.arrays import Bits, Indices
-from noisygate.decoders.gates import GATE_KINDS, GateBits
+from noisygate.decoders.gates import GATE_KINDS, Draws, GateBits
+from noisygate.decoders.on_numpy import run_circuit
 from noisygate.decoders.spec import DecoderSpec
+from noisygate.errors import InputError, plug_in_code
 from noisygate.faults.spec import NO_FAULTS, FaultSpec
 
 
@@ -15,7 +18,7 @@ from noisygate.faults.spec import NO_FAULTS, FaultSpec
 class Iteration:
     """What each gate drew, should have put out and did put out, and the word decided then."""
 
-    draws: GateBits
+    draws: Draws
     correct: GateBits
     outputs: GateBits
     decided: Bits
@@ -39,95 +42,106 @@ class Outcome:
 
 
 class GoldenDecoder:
-    """One decoder, from reset. Its gates' previous outputs carry over from frame to frame."""
+    """One decoder, from reset. Its gates' previous outputs carry over from frame to frame.
+
+    With `on_circuit`, or if the decoder has no reference, its circuit runs in that one's place.
+    """
 
     def __init__(
-        self, decoder: DecoderSpec, faults: FaultSpec = NO_FAULTS, previous: GateBits | None = None
+        self,
+        decoder: DecoderSpec,
+        faults: FaultSpec = NO_FAULTS,
+        previous: GateBits | None = None,
+        *,
+        on_circuit: bool = False,
     ) -> None:
         decoder.require_gates("the golden model")
         faults.check(decoder)
         self.decoder, self.faults, self.code = decoder, faults, decoder.code
-        self.no_draws = GateBits(
-            *(np.zeros(faults.draw_count(decoder, k), bool) for k in GATE_KINDS)
-        )
+        self._define = decoder.circuit.reference
+        if on_circuit or not decoder.has_reference:
+            self._define = functools.partial(run_circuit, decoder.circuit)
+        self.no_draws = faults.no_draws(decoder)
         self.previous = previous or GateBits(
             *(np.zeros(decoder.gate_count(kind), bool) for kind in GATE_KINDS)
         )
-        self._stuck = {kind: faults.stuck_bits(decoder, kind) for kind in GATE_KINDS}
-        self._edges_by_degree = [
-            np.array([edges for edges in self.code.variable_edges if len(edges) == degree])
-            for degree in set(self.code.variable_degrees) - {0}
-        ]
+        self.stuck = {kind: faults.stuck_bits(decoder, kind) for kind in GATE_KINDS}
 
-    def decode(self, received: Bits, draws: Iterable[GateBits] = ()) -> Outcome:
+    def decode(self, received: Bits, draws: Iterable[Draws] = ()) -> Outcome:
         """Decode one word. Each iteration takes one item of `draws`, or none once they run out."""
-        run = self._one_step if self.decoder.is_one_step else self._gallager_b
-        return run(np.asarray(received, bool), iter(draws))
-
-    def _gallager_b(self, received: Bits, supply: Iterator[GateBits]) -> Outcome:
-        code, decoder = self.code, self.decoder
-        if code.is_codeword(received):
+        decoder, code, supply = self.decoder, self.code, iter(draws)
+        received = np.asarray(received, bool)
+        if not decoder.is_one_step and code.is_codeword(received):
             return Outcome(received, 0, True)
-        own_bit = received[code.edge_variable]
-        to_checks = own_bit
-        trace = []
+        step, trace = _Step(self), []
         for iteration in range(1, decoder.max_iterations + 1):
-            draws = next(supply, self.no_draws)
-            acting = self.no_draws if decoder.safe_first_iteration and iteration == 1 else draws
-
-            xor = self._parity_of_others(to_checks)
-            to_variables = self._gate("xor", xor, acting)
-
-            against = to_variables != own_bit
-            maj = own_bit ^ self._give_way(against)
-            to_checks = self._gate("maj", maj, acting)
-
-            voters = code.variable_degrees + (decoder.decision == "with-channel")
-            decided = received ^ (2 * self._votes(against) > voters)
-
-            self.previous = GateBits(xor, maj)
-            trace.append(
-                Iteration(draws, self.previous, GateBits(to_variables, to_checks), decided)
-            )
+            step.begin(iteration, next(supply, self.no_draws))
+            if (iteration - 1) % (decoder.rewind or decoder.max_iterations) == 0:
+                words = self._reference(received, step)
+            trace.append(step.end(next(words)))
+            self.previous, decided = trace[-1].correct, trace[-1].decided
             if code.is_codeword(decided):
                 return Outcome(decided, iteration, True, trace)
         return Outcome(decided, decoder.max_iterations, False, trace)
 
-    def _one_step(self, received: Bits, supply: Iterator[GateBits]) -> Outcome:
-        code, draws = self.code, next(supply, self.no_draws)
-        if self.decoder.kind == "majority":
-            xor = self._parity_of_others(received[code.edge_variable])
-            estimates = self._gate("xor", xor, draws)
-            against = estimates != received[code.edge_variable]
-        else:
-            xor = code.syndrome(received)
-            estimates = self._gate("xor", xor, draws)
-            against = estimates[code.edge_check]
-        maj = received ^ (2 * self._votes(against) > code.variable_degrees)
-        decoded = self._gate("maj", maj, draws)
+    def _reference(self, received: Bits, step: "_Step") -> Iterator[Bits]:
+        with plug_in_code(f"decoder {self.decoder.kind}: reference()"):
+            for word in self._define(received.copy(), step):
+                yield _bits(word, self.code.n, "it yields")
+            raise TypeError(f"it ends before iteration {step.iteration}, so loop for ever")
 
-        self.previous = GateBits(xor, maj)
-        trace = [Iteration(draws, self.previous, GateBits(estimates, decoded), decoded)]
-        return Outcome(decoded, 1, code.is_codeword(decoded), trace)
 
-    def _gate(self, kind: str, correct: Bits, draws: GateBits) -> Bits:
-        """What the gates of a kind put out, given what they should."""
-        draw_and_coins = getattr(draws, kind).reshape(-1, len(correct))
-        output = self.faults.model.reference(correct, getattr(self.previous, kind), *draw_and_coins)
-        is_stuck, stuck_value = self._stuck[kind]
-        return np.where(is_stuck, stuck_value, np.asarray(output, bool))
+def _bits(given: object, count: int, use: str) -> Bits:
+    """A copy, since a reference may go on to change its arrays in place."""
+    bits = np.array(given, bool)
+    if bits.shape != (count,):
+        raise TypeError(f"{use} an array of shape {bits.shape}, where {count} bits are needed")
+    return bits
 
-    def _parity_of_others(self, messages: Bits) -> Bits:
-        """For each edge, the parity of the messages on its check's other edges."""
-        ones = np.bincount(self.code.edge_check[messages], minlength=self.code.m)
-        return np.asarray((ones[self.code.edge_check] - messages) % 2 == 1)
 
-    def _votes(self, against: Bits) -> Indices:
-        return np.bincount(self.code.edge_variable[against], minlength=self.code.n)
+class _Step:
+    """What a reference calls. It applies the faults, and notes what each gate did."""
 
-    def _give_way(self, against: Bits) -> Bits:
-        """For each edge, whether its variable sends the opposite of its received bit."""
-        gives_way = np.zeros_like(against)
-        for edges in self._edges_by_degree:
-            gives_way[edges] = self.decoder.rule.reference(against[edges])
-        return gives_way
+    def __init__(self, golden: GoldenDecoder) -> None:
+        self._golden, self._code = golden, golden.code
+
+    def begin(self, iteration: int, draws: Draws) -> None:
+        decoder, no_draws = self._golden.decoder, self._golden.no_draws
+        self.iteration, self._draws = iteration, draws
+        self._acting = no_draws if decoder.safe_first_iteration and iteration == 1 else draws
+        self.coins_act = decoder.coin_count > 0 and iteration > decoder.coin_after
+        self.coins = draws.coin if self.coins_act else np.zeros(self._code.n, bool)
+        self._gates: dict[str, tuple[Bits, Bits]] = {}
+
+    def end(self, decided: Bits) -> Iteration:
+        if len(self._gates) < len(GATE_KINDS):
+            raise InputError(
+                f"decoder {self._golden.decoder.kind}: reference() must call step.xor and "
+                "step.maj once before each yield."
+            )
+        correct, outputs = zip(*(self._gates[kind] for kind in GATE_KINDS), strict=True)
+        return Iteration(self._draws, GateBits(*correct), GateBits(*outputs), decided)
+
+    def xor(self, correct: Bits) -> Bits:
+        return self._gate("xor", correct)
+
+    def maj(self, correct: Bits) -> Bits:
+        return self._gate("maj", correct)
+
+    def _gate(self, kind: str, given: Bits) -> Bits:
+        if kind in self._gates:
+            raise TypeError(f"it calls step.{kind} twice in one iteration")
+        golden, previous = self._golden, getattr(self._golden.previous, kind)
+        correct = _bits(given, len(previous), f"it gives step.{kind}")
+        draw_and_coins = getattr(self._acting, kind).reshape(-1, len(correct))
+        output = golden.faults.model.reference(correct, previous, *draw_and_coins)
+        is_stuck, stuck_value = golden.stuck[kind]
+        self._gates[kind] = correct, np.where(is_stuck, stuck_value, np.asarray(output, bool))
+        return self._gates[kind][1].copy()
+
+    def parity_of_others(self, bits: Bits) -> Bits:
+        ones = np.bincount(self._code.edge_check, bits, self._code.m).astype(np.int64)
+        return np.asarray((ones[self._code.edge_check] - bits) % 2 == 1)
+
+    def sum_by_variable(self, numbers: Bits | Indices) -> Indices:
+        return np.bincount(self._code.edge_variable, numbers, self._code.n).astype(np.int64)

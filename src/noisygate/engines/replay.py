@@ -4,7 +4,7 @@ import os
 from dataclasses import dataclass
 
 from noisygate import values
-from noisygate.decoders.gates import GATE_KINDS
+from noisygate.decoders.gates import DRAW_PORTS
 from noisygate.engines import ENGINES
 from noisygate.engines.golden import GoldenDecoder, Outcome
 from noisygate.engines.replay_file import Replay, outcome_json, read_replay
@@ -37,6 +37,8 @@ def replay(
 
     The `rtl` engine also holds every gate against the golden model, and can write a waveform.
     """
+    if not isinstance(source, Replay | str | os.PathLike):
+        raise InputError(f"replay needs the name of a replay file, not {values.shown(source)}.")
     recording = source if isinstance(source, Replay) else read_replay(source)
     differences: dict[int, str] = {}
     if values.choice(engine, "--engine", ENGINES) == "rtl":
@@ -78,7 +80,7 @@ def _on_lanes(recording: Replay, engine: str) -> list[Outcome]:
     from noisygate.engines.lanes.sheet import ALL, Layout, Sheet, broadcast
 
     decoder, faults = recording.decoder, recording.faults
-    drawing = GATE_KINDS if faults.takes_draws else ()
+    drawing = faults.draw_kinds(decoder)
     ports = Sheet(Layout(port_sizes(decoder, faults, drawing)))
     lanes: LaneDecoder
     if engine == "fast":
@@ -97,7 +99,7 @@ def _on_lanes(recording: Replay, engine: str) -> list[Outcome]:
         while ports["load"].any() or ports["busy"].any():
             draws = next(supply, None)
             for kind in drawing:
-                ports[f"{kind}_draw"] = broadcast(getattr(draws, kind)) if draws else 0
+                ports[DRAW_PORTS[kind]] = broadcast(getattr(draws, kind)) if draws else 0
             lanes.step()
             ports["load"] = 0
         outcomes.append(read_outcome(ports, 0))

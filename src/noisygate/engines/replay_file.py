@@ -11,14 +11,14 @@ import numpy as np
 from noisygate import textfile, values
 from noisygate.arrays import Bits
 from noisygate.codes.code import Code
-from noisygate.decoders.gates import GATE_KINDS, GateBits
+from noisygate.decoders.catalogue import decoder_options
+from noisygate.decoders.gates import DRAW_KINDS, GATE_KINDS, Draws, GateBits
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.engines.golden import Outcome
 from noisygate.errors import InputError, suggestion
 from noisygate.faults.spec import FaultSpec
 
 FORMAT = 1
-_DECODER_OPTIONS = ("max_iterations", "decision", "threshold", "safe_first_iteration", "rule")
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class Frame:
     """`draws[t - 1]` belongs to iteration t; later iterations draw nothing."""
 
     received: Bits
-    draws: Sequence[GateBits] = ()
+    draws: Sequence[Draws] = ()
     expect: Outcome | None = None
     sent: Bits | None = None
 
@@ -55,8 +55,10 @@ def outcome_json(outcome: Outcome) -> dict[str, object]:
 
 
 def write_replay(replay: Replay, path: str | os.PathLike[str]) -> None:
-    decoder = replay.decoder.settings()
-    options = {key: decoder[key] for key in _DECODER_OPTIONS if decoder.get(key) is not None}
+    settings = replay.decoder.settings().items()
+    options = {
+        k: value for k, value in settings if k not in ("code", "decoder") and value is not None
+    }
     stuck = [
         {"gate": gate.kind, "index": gate.number, "value": value}
         for gate, value in replay.faults.stuck
@@ -75,8 +77,8 @@ def write_replay(replay: Replay, path: str | os.PathLike[str]) -> None:
     textfile.write_atomically(path, "\n".join(["{", *lines, ' "frames": [', frames, " ]", "}\n"]))
 
 
-def _set_gates(bits: GateBits) -> dict[str, list[int]]:
-    return {kind: np.flatnonzero(getattr(bits, kind)).tolist() for kind in GATE_KINDS}
+def _set_gates(bits: GateBits | Draws) -> dict[str, list[int]]:
+    return {kind: np.flatnonzero(own).tolist() for kind, own in bits._asdict().items() if len(own)}
 
 
 def _frame_json(frame: Frame) -> dict[str, object]:
@@ -121,8 +123,8 @@ def _replay(content: Any) -> Replay:
     ]
     if not frames:
         raise InputError("frames is empty, so there is nothing to replay. Add a frame.")
-    gates = [decoder.gate_count(kind) for kind in GATE_KINDS]
-    previous = _gate_bits(top["previous"], "previous", gates) if "previous" in top else None
+    gates = {kind: decoder.gate_count(kind) for kind in GATE_KINDS}
+    previous = GateBits(*_bits(top["previous"], "previous", gates)) if "previous" in top else None
     return Replay(decoder, faults, frames, previous)
 
 
@@ -133,8 +135,9 @@ def _decoder(code_entry: Any, decoder_entry: Any) -> DecoderSpec:
         [values.whole(v, f"code.rows[{check}]:", 0, n - 1) for v in _list(row, "each of code.rows")]
         for check, row in enumerate(_list(matrix["rows"], "code.rows"))
     ]
-    options = _table(decoder_entry, "decoder", ("kind",), _DECODER_OPTIONS)
-    known = {key: options[key] for key in _DECODER_OPTIONS if key in options}
+    names = ("max_iterations", *decoder_options(soft=False))
+    options = _table(decoder_entry, "decoder", ("kind",), names)
+    known = {key: options[key] for key in names if key in options}
     decoder = DecoderSpec(Code(n, rows), options["kind"], **known)
     decoder.require_gates("a replay")
     return decoder
@@ -153,9 +156,9 @@ def _faults(entry: Any) -> FaultSpec:
 
 def _frame(entry: Any, place: str, decoder: DecoderSpec, faults: FaultSpec) -> Frame:
     frame = _table(entry, place, ("received",), ("draws", "expect", "sent"))
-    n, sizes = decoder.code.n, [faults.draw_count(decoder, kind) for kind in GATE_KINDS]
+    n, sizes = decoder.code.n, {kind: faults.draw_count(decoder, kind) for kind in DRAW_KINDS}
     listed = _list(frame.get("draws", []), f"{place}: draws")[: decoder.max_iterations]
-    draws = [_gate_bits(item, f"{place}: draws[{t}]", sizes) for t, item in enumerate(listed)]
+    draws = [Draws(*_bits(item, f"{place}: draws[{t}]", sizes)) for t, item in enumerate(listed)]
     expect = None
     if "expect" in frame:
         wanted = _table(frame["expect"], f"{place}: expect", ("decoded", "iterations", "converged"))
@@ -197,10 +200,15 @@ def _word(entry: Any, place: str, n: int) -> Bits:
     return np.asarray(np.frombuffer(entry.encode(), np.uint8) == ord("1"))
 
 
-def _gate_bits(entry: Any, place: str, sizes: list[int]) -> GateBits:
-    table = _table({} if entry is None else entry, place, (), GATE_KINDS)
-    bits = GateBits(*(np.zeros(size, bool) for size in sizes))
-    for kind, gates in zip(GATE_KINDS, bits, strict=True):
-        for index in _list(table.get(kind, []), f"{place}.{kind}"):
-            gates[values.whole(index, f"{place}: {kind} gate", 0, len(gates) - 1)] = True
-    return bits
+def _bits(entry: Any, place: str, sizes: dict[str, int]) -> list[Bits]:
+    """For each kind, the bits whose numbers are listed."""
+    table = _table({} if entry is None else entry, place, (), tuple(sizes))
+    bits = {kind: np.zeros(size, bool) for kind, size in sizes.items()}
+    for kind, own in bits.items():
+        listed = _list(table.get(kind, []), f"{place}.{kind}")
+        if listed and not len(own):
+            raise InputError(f"{place} lists coins, but this decoder has none. Remove them.")
+        for index in listed:
+            name = f"{kind} gate" if kind in GATE_KINDS else kind
+            own[values.whole(index, f"{place}: {name}", 0, len(own) - 1)] = True
+    return list(bits.values())

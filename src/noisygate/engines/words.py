@@ -43,7 +43,9 @@ def record_words(
     frames = []
     for word in words:
         outcome = golden.decode(word, draws)
-        drawn = [step.draws for step in outcome.trace] if faults.is_random else []
+        drawn = (
+            [step.draws for step in outcome.trace] if faults.is_random or decoder.coin_count else []
+        )
         frames.append(Frame(word, drawn, dataclasses.replace(outcome, trace=[])))
     return Replay(decoder, faults, frames)
 

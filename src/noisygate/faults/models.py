@@ -9,10 +9,12 @@ import numpy as np
 
 from noisygate import values
 from noisygate.arrays import Bits
+from noisygate.circuit import graph
 from noisygate.circuit.logic import Bit
-from noisygate.errors import InputError
+from noisygate.errors import InputError, plug_in_code
 
 _CLASSES: dict[str, type["FaultModel"]] = {}
+_MOST_COINS = 16
 
 
 class FaultModel(ABC):
@@ -24,6 +26,16 @@ class FaultModel(ABC):
 
     Each entry of `coins` is the fixed probability of one more random bit per gate and
     evaluation, passed after `draw`.
+
+    Example:
+        class Drop(noisygate.FaultModel):
+            name = "drop"
+
+            def reference(self, correct, previous, draw):
+                return np.where(draw, False, correct)
+
+            def gates(self, correct, previous, draw):
+                return correct & ~draw
     """
 
     name: ClassVar[str]
@@ -51,8 +63,9 @@ class FaultModel(ABC):
     @cached_property
     def _faults(self) -> Bits:
         """Whether the output is wrong, indexed by correct, previous, draw and coins."""
-        wrong = np.asarray(self.reference(*self._cases), bool) ^ self._cases[0]
-        return wrong.reshape(2, 2, 2, -1)
+        with plug_in_code(f"fault model {self.name}: reference()"):
+            wrong = np.asarray(self.reference(*self._cases), bool) ^ self._cases[0]
+            return wrong.reshape(2, 2, 2, -1)
 
     def __eq__(self, other: object) -> bool:
         return type(other) is type(self)
@@ -74,8 +87,21 @@ def is_symmetric(model: FaultModel) -> bool:
     return bool((model._faults == model._faults[0, 0]).all())
 
 
-def gates_match_reference(model: FaultModel) -> bool:
-    return np.array_equal(model.gates(*model._cases), model.reference(*model._cases))
+def traced(model: FaultModel) -> graph.Bit:
+    """The gate's output. Input `("argument", i)` is argument i of `gates`."""
+    with plug_in_code(f"fault model {model.name}: gates()"):
+        return graph.as_bit(model.gates(*graph.Graph().inputs("argument", len(model._cases))))
+
+
+def require_agreement(model: FaultModel) -> None:
+    """Lanes are built from `gates`, so their rates would be wrong in silence if that were."""
+    cases = model._cases
+    output = graph.Evaluation[Any](lambda _, at: cases[at], cases[0] & False)(traced(model))
+    if not np.array_equal(output ^ cases[0], model._faults.ravel()):
+        raise InputError(
+            f"fault model {model.name}: gates() and reference() disagree. "
+            "`noisygate verify` shows where."
+        )
 
 
 def behaviour(model: FaultModel) -> str:
@@ -86,7 +112,16 @@ def behaviour(model: FaultModel) -> str:
 def find_model(model: "str | FaultModel") -> FaultModel:
     """The validated model, given itself or its name."""
     if not isinstance(model, FaultModel):
-        model = _CLASSES[values.choice(model, "--faults", _CLASSES, values.OWN_CLASS)]()
+        name = values.choice(model, "--faults", _CLASSES, values.OWN_CLASS)
+        with plug_in_code(f"fault model {name}"):
+            model = _CLASSES[name]()
+    if not isinstance(getattr(model, "name", None), str):
+        raise InputError(f"the fault model {type(model).__name__} has no name. Give its class one.")
+    if not isinstance(model.coins, tuple | list) or len(model.coins) > _MOST_COINS:
+        raise InputError(
+            f"fault model {model.name}: make coins a tuple of up to {_MOST_COINS} probabilities, "
+            "as in (0.25,)."
+        )
     for coin in model.coins:
         values.probability(coin, f"fault model {model.name}: the coin")
     if model._faults[:, :, 0].any():

@@ -1,12 +1,13 @@
 """Which gates fail, how, and how often."""
 
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
 from noisygate import values
 from noisygate.arrays import Bits, Floats
-from noisygate.decoders.gates import Stuck, StuckLike, parse_stuck
+from noisygate.decoders.gates import DRAW_KINDS, GATE_KINDS, Draws, Stuck, StuckLike, parse_stuck
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.errors import InputError
 from noisygate.faults.eps_map import EpsMap, EpsMapLike, parse_eps_map
@@ -17,8 +18,18 @@ from noisygate.faults.models import FaultModel, find_model, is_symmetric, rememb
 class FaultSpec:
     """The faults of a decoder's gates. The arguments are the command line's options.
 
-    `stuck` is like `["xor:7=1"]` or `{"xor:7": 1}`. `eps_map` is a CSV file or like
-    `{"xor:7": 0.1}`; it replaces the ε of the gates that it names.
+    Args:
+        model: `none`, `flip`, `timing`, or a `FaultModel` or its name.
+        eps_xor: The probability of an XOR gate's draw.
+        eps_maj: That of a MAJ gate's.
+        stuck: Like `["xor:7=1"]` or `{"xor:7": 1}`.
+        eps_map: A CSV file, or like `{"xor:7": 0.1}`. It replaces the ε of the gates it names.
+        eps_cell: The probability of a cell's draw, in the netlist of a design or of the export.
+        eps_register: That of a register's.
+        sites: Patterns that choose the cells and registers, like `"state_*"`. All unless given.
+
+    Example:
+        `FaultSpec("timing", eps_xor=0.05, stuck=["maj:3=0"])`
     """
 
     model: FaultModel
@@ -27,6 +38,9 @@ class FaultSpec:
     eps_maj: float
     stuck: Stuck
     eps_map: EpsMap
+    eps_cell: float
+    eps_register: float
+    sites: str | None
 
     def __init__(
         self,
@@ -36,6 +50,9 @@ class FaultSpec:
         eps_maj: float = 0.0,
         stuck: StuckLike = (),
         eps_map: EpsMapLike = (),
+        eps_cell: float = 0.0,
+        eps_register: float = 0.0,
+        sites: str | Sequence[str] | None = None,
     ) -> None:
         values.settle(
             self,
@@ -44,12 +61,26 @@ class FaultSpec:
             eps_maj=values.probability(eps_maj, "--eps-maj"),
             stuck=parse_stuck(stuck),
             eps_map=parse_eps_map(eps_map),
+            eps_cell=values.probability(eps_cell, "--eps-cell"),
+            eps_register=values.probability(eps_register, "--eps-register"),
+            sites=_patterns(sites),
         )
-        for option, given in (
-            (f"--eps-xor {self.eps_xor}", self.eps_xor),
-            (f"--eps-maj {self.eps_maj}", self.eps_maj),
-            ("--eps-map", self.eps_map),
-        ):
+        of_gates = {
+            f"--eps-xor {self.eps_xor}": self.eps_xor,
+            f"--eps-maj {self.eps_maj}": self.eps_maj,
+            "--eps-map": self.eps_map,
+        }
+        of_sites = {
+            f"--eps-cell {self.eps_cell}": self.eps_cell,
+            f"--eps-register {self.eps_register}": self.eps_register,
+        }
+        for option, given in (of_gates | {"--stuck": self.stuck}).items():
+            if given and self.is_in_sites:
+                raise InputError(
+                    f"{option} is for whole XOR and MAJ gates, so it does not go with --eps-cell, "
+                    "--eps-register or --sites. Leave out one or the other."
+                )
+        for option, given in (of_gates | of_sites).items():
             if given and not self.takes_draws:
                 raise InputError(
                     f"{option} has no effect without a fault model. "
@@ -61,9 +92,15 @@ class FaultSpec:
         return self.model.name != "none"
 
     @property
+    def is_in_sites(self) -> bool:
+        """Whether it speaks of a netlist's cells and registers, and not of whole gates."""
+        return bool(self.eps_cell or self.eps_register or self.sites)
+
+    @property
     def is_random(self) -> bool:
         """Whether any draw can be 1."""
-        return bool(self.eps_xor or self.eps_maj or any(eps for _, eps in self.eps_map))
+        rates = self.eps_xor, self.eps_maj, self.eps_cell, self.eps_register
+        return any(rates) or any(eps for _, eps in self.eps_map)
 
     @property
     def remembers(self) -> bool:
@@ -94,12 +131,27 @@ class FaultSpec:
     def eps(self, kind: str) -> float:
         return self.eps_xor if kind == "xor" else self.eps_maj
 
+    def rate(self, decoder: DecoderSpec, kind: str) -> float:
+        """The probability of one of the `DRAW_KINDS`."""
+        return self.eps(kind) if kind in GATE_KINDS else decoder.coin_probability
+
+    def draw_kinds(self, decoder: DecoderSpec) -> tuple[str, ...]:
+        """The kinds of random bit that the decoder takes under this model, whatever their rates."""
+        return GATE_KINDS * self.takes_draws + ("coin",) * bool(decoder.coin_count)
+
     def draw_count(self, decoder: DecoderSpec, kind: str) -> int:
         """Random bits per evaluation: each gate's draw, then each gate's first coin, and so on."""
+        if kind not in GATE_KINDS:
+            return decoder.coin_count
         return decoder.gate_count(kind) * (1 + len(self.model.coins))
 
+    def no_draws(self, decoder: DecoderSpec) -> Draws:
+        return Draws(*(np.zeros(self.draw_count(decoder, kind), bool) for kind in DRAW_KINDS))
+
     def fixed_rates(self, decoder: DecoderSpec, kind: str) -> dict[int, float]:
-        """The random bits that do not follow `eps(kind)`: mapped gates, and coins."""
+        """The random bits that do not follow `rate`: mapped gates, and the model's coins."""
+        if kind not in GATE_KINDS:
+            return {}
         gates = decoder.gate_count(kind)
         rates = {gate.number: eps for gate, eps in self.eps_map if gate.kind == kind}
         for number, coin in enumerate(self.model.coins, start=1):
@@ -108,7 +160,7 @@ class FaultSpec:
 
     def rates(self, decoder: DecoderSpec, kind: str) -> Floats:
         """The probability of each of the `draw_count` random bits."""
-        rates = np.full(self.draw_count(decoder, kind), self.eps(kind))
+        rates = np.full(self.draw_count(decoder, kind), self.rate(decoder, kind))
         fixed = self.fixed_rates(decoder, kind)
         rates[list(fixed)] = list(fixed.values())
         return rates
@@ -130,7 +182,20 @@ class FaultSpec:
         }
         if self.eps_map:
             settings["eps_map"] = {str(gate): eps for gate, eps in self.eps_map}
-        return settings
+        if self.is_in_sites:
+            settings |= {"eps_cell": self.eps_cell, "eps_register": self.eps_register}
+        return settings | ({"sites": self.sites} if self.sites else {})
+
+
+def _patterns(sites: str | Sequence[str] | None) -> str | None:
+    if sites is None:
+        return None
+    listed = sites if isinstance(sites, list | tuple) else [sites]
+    if all(isinstance(item, str) for item in listed):
+        patterns = [pattern.strip() for item in listed for pattern in str(item).split(",")]
+        if any(patterns):
+            return ",".join(filter(None, patterns))
+    raise InputError(f"--sites {values.shown(sites)} holds no pattern. Write it like 'state_*'.")
 
 
 NO_FAULTS = FaultSpec()

@@ -48,7 +48,7 @@ def check_netlist(
     frames, mismatches, first = 0, 0, None
     for p, eps in ((min(2 / code.n, 0.1), 0.25 / code.edges), (_HEAVY, _HEAVY)):
         eps *= faults.takes_draws
-        wired_in = faults.eps_map if has_generator(faults, hardware) else ()
+        wired_in = faults.eps_map if has_generator(decoder, faults, hardware) else ()
         # The two differ, so that swapped thresholds show.
         stress = FaultSpec(
             faults.model, eps_xor=eps, eps_maj=eps * 2 / 3, stuck=faults.stuck, eps_map=wired_in

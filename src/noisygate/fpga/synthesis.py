@@ -139,7 +139,7 @@ def synthesize(
         fault_lut_share=round(1 - plain.luts / area.luts, 4),
         fault_flip_flop_share=round(1 - plain.flip_flops / area.flip_flops, 4),
         fmax_mhz=routed.fmax_mhz if routed else None,
-        clocks_per_iteration=clocks_per_iteration(faults, hardware),
+        clocks_per_iteration=clocks_per_iteration(decoder, faults, hardware),
         throughput_mbps=throughput(1),
         worst_throughput_mbps=throughput(decoder.max_iterations),
         replay=checked,
@@ -158,7 +158,7 @@ def clocks_per_frame(
 ) -> float:
     """The mean in an unbroken stream of frames that each take so many iterations, from 1 up."""
     # Where an iteration takes many clocks, the next frame comes in while the draws are made.
-    decoding = max(iterations + 1, iterations * clocks_per_iteration(faults, hardware))
+    decoding = max(iterations + 1, iterations * clocks_per_iteration(decoder, faults, hardware))
     streaming = beats(decoder.code.n, hardware.width) if hardware.width else 0
     # With no slack on either side, every second frame waits a clock for the input register.
     return max(decoding, streaming) + (decoding == streaming == iterations + 1) / 2

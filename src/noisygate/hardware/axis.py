@@ -3,7 +3,7 @@
 from amaranth import Cat, Const, Module, Mux, ResetSignal, Signal, Value
 from amaranth.lib.wiring import Component
 
-from noisygate.circuit.amaranth_gates import incremented
+from noisygate.circuit.to_amaranth import incremented
 from noisygate.hardware.library import members
 from noisygate.hardware.ports import beats
 

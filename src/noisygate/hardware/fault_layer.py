@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 
-from amaranth import Module, Mux, Signal
+from amaranth import Module, Mux, Signal, Value
 from amaranth.lib.wiring import Component
 
-from noisygate.circuit.amaranth_gates import Wire
-from noisygate.faults.models import FaultModel, remembers
+from noisygate.circuit.to_amaranth import gates_in
+from noisygate.faults.models import FaultModel, remembers, traced
 from noisygate.hardware.library import members
 
 
@@ -62,7 +62,7 @@ class FaultLayer(Component):
         m.d.comb += self.actual.eq(actual)
         return m
 
-    def _drawn(self, m: Module) -> Signal:
+    def _drawn(self, m: Module) -> Value:
         model, gates = self._injection.model, self._gates
         draw, *coins = (self.draw[at : at + gates] for at in range(0, len(self.draw), gates))
         previous = self.correct
@@ -72,4 +72,5 @@ class FaultLayer(Component):
             m.d.sync += previous.eq(Mux(self.evaluating, self.correct, held))
         if self._injection.can_shield:
             draw = draw & ~self.first.replicate(gates)
-        return model.gates(*map(Wire, (self.correct, previous, draw, *coins))).build(m)
+        arguments = [self.correct, previous, draw, *coins]
+        return gates_in(m, lambda _, place: arguments[place], gates)(traced(model))

@@ -10,7 +10,8 @@ from typing import Any
 from noisygate import __version__
 from noisygate.codes.catalogue import CATALOGUE
 from noisygate.codes.recipes import is_recipe
-from noisygate.decoders.gates import GATE_KINDS
+from noisygate.decoders.catalogue import DEFAULT_DECODER
+from noisygate.decoders.gates import RATE_NAMES
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.faults.models import FaultModel
 from noisygate.faults.spec import NO_FAULTS, FaultSpec
@@ -30,7 +31,7 @@ from noisygate.hardware.spec import DEFAULT_HARDWARE, HardwareSpec
 FILE_OPTIONS = ("format", "lifting", "eps_map", "plugin")
 _FROM_PYTHON = (
     "This file was made from Python. For the command, save the matrix and any eps map as files, "
-    "and add --lifting for a base matrix and --plugin for a model or rule of your own."
+    "and add --lifting for a base matrix and --plugin for a decoder, model or rule of your own."
 )
 
 
@@ -77,7 +78,7 @@ def _needs_files(decoder: DecoderSpec, faults: FaultSpec) -> bool:
     """Whether the specs alone are too little to give a whole command."""
     code = decoder.code
     is_named = code.name in CATALOGUE or is_recipe(code.name)
-    has_plugin = decoder.has_own_rule or type(faults.model).__module__ != FaultModel.__module__
+    has_plugin = not decoder.is_built_in or type(faults.model).__module__ != FaultModel.__module__
     return (
         has_plugin or bool(faults.eps_map) or (not is_named and code.format in (None, "base", "5g"))
     )
@@ -91,7 +92,7 @@ def command(
     decoder: DecoderSpec, faults: FaultSpec, hardware: HardwareSpec, files: Mapping[str, Any]
 ) -> str:
     """The command that makes this export, without the options that are at their defaults."""
-    plain = DecoderSpec(decoder.code, decoder.kind).settings() | {"decoder": "gallager-b"}
+    plain = DecoderSpec(decoder.code, decoder.kind).settings() | {"decoder": DEFAULT_DECODER}
     plain |= NO_FAULTS.settings() | DEFAULT_HARDWARE.settings() | {"name": DEFAULT_HARDWARE.name}
     settings = decoder.settings() | faults.settings() | hardware.settings()
     settings |= {"name": hardware.name, "eps_map": "eps-map.csv" if faults.eps_map else None}
@@ -103,8 +104,8 @@ def command(
             continue
         option = f"--{key.replace('_', '-')}"
         for item in value if isinstance(value, list) else [value]:
-            if item is True:
-                words.append(option)
+            if isinstance(item, bool):
+                words.append(option if item else f"--no-{option[2:]}")
             else:
                 words += [f"{option}={item}"] if str(item).startswith("-") else [option, str(item)]
     return " ".join(map(_quoted, [*words, "-o", f"{hardware.name}.v"]))
@@ -121,7 +122,7 @@ def _quoted(word: str) -> str:
 
 
 def latency(decoder: DecoderSpec, faults: FaultSpec, hardware: HardwareSpec) -> str:
-    pace = clocks_per_iteration(faults, hardware)
+    pace = clocks_per_iteration(decoder, faults, hardware)
     clocks, bound = ("t", "") if pace == 1 else (f"{pace} t", "at most ")
     span = "1" if decoder.is_one_step else f"0 to {decoder.max_iterations}"
     text = f"A frame takes t = {span} iteration{'s' * (span != '1')}. "
@@ -135,7 +136,7 @@ def latency(decoder: DecoderSpec, faults: FaultSpec, hardware: HardwareSpec) -> 
             f"Its result can leave {bound}{clocks} + 1 clocks after it came in, "
             "and the next frame can come in on that same edge."
         )
-    if has_generator(faults, hardware):
+    if has_generator(decoder, faults, hardware):
         text += (
             f" Decoding starts {SEEDING_STEPS} clocks after reset, once the generator is seeded."
         )
@@ -144,11 +145,11 @@ def latency(decoder: DecoderSpec, faults: FaultSpec, hardware: HardwareSpec) -> 
 
 def fault_notes(decoder: DecoderSpec, faults: FaultSpec, hardware: HardwareSpec) -> Iterator[str]:
     """What to drive to get the faults that were asked for, and what is wired in."""
-    if has_generator(faults, hardware):
-        for kind in GATE_KINDS:
-            eps = faults.eps(kind)
+    if has_generator(decoder, faults, hardware):
+        for kind in faults.draw_kinds(decoder):
+            eps = faults.rate(decoder, kind)
             yield (
-                f"For eps_{kind} = {eps:g}, drive {kind}_threshold with "
+                f"For {RATE_NAMES[kind]} = {eps:g}, drive {kind}_threshold with "
                 f"{THRESHOLD_BITS}'d{threshold(eps)}; that gives {obtained(eps):.9g}."
             )
         yield f"Any threshold from 0 to 2^{DIGITS} may be driven instead."
@@ -158,6 +159,8 @@ def fault_notes(decoder: DecoderSpec, faults: FaultSpec, hardware: HardwareSpec)
             yield f"Wired in, with the probabilities obtained: {' '.join(rates)}."
     elif faults.takes_draws:
         yield "The draws come from outside: the design holds no eps."
+    if decoder.coin_count and not has_generator(decoder, faults, hardware):
+        yield f"Each bit of coin must be 1 with probability {decoder.coin_probability:g}."
     if faults.stuck:
         gates = " ".join(f"{gate}={value}" for gate, value in faults.stuck)
         if has_fault_ports(faults, hardware):

@@ -6,12 +6,12 @@ Amaranth's simulator, units are ordinary submodules.
 """
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
-from amaranth import ClockDomain, ClockSignal, Instance, Module, ResetSignal, Signal
+from amaranth import ClockDomain, ClockSignal, Instance, Module, ResetSignal, Shape, Signal, Value
 from amaranth.back import rtlil
-from amaranth.lib.wiring import Component, In, Out
+from amaranth.lib.wiring import Component, ConnectionError, In, Out
 
 
 class Library:
@@ -71,11 +71,19 @@ class Unit:
         return self._outputs[port]
 
     def __contains__(self, port: str) -> bool:
-        return port in self._outputs
+        return port in self._outputs or port in self._inputs
 
-    def connect(self, **offered: Any) -> None:
-        """Drive each input with the value of its name. Values with no such input are left out."""
-        inputs = {port: offered[port] for port in self._inputs}
+    def connect(self, broadcast: Mapping[str, Any] | None = None, /, **wires: Any) -> None:
+        """Drive each input with the value of its name and width. One of no bits needs no port.
+
+        `broadcast` holds signals that are offered to many units. Each takes those it has ports for.
+        """
+        given = {port: value for port, value in wires.items() if len(Value.cast(value))}
+        inputs = {port: (broadcast or {}).get(port) for port in self._inputs} | given
+        for port, value in inputs.items():
+            needed = Shape.cast(self._inputs[port].shape).width if port in self._inputs else 0
+            if needed != (width := 0 if value is None else len(Value.cast(value))):
+                raise ConnectionError(f"{self._name} takes {needed} bits of {port}, not {width}")
         if self._component is not None:
             self._m.d.comb += [getattr(self._component, port).eq(inputs[port]) for port in inputs]
             return

@@ -1,16 +1,22 @@
-"""A node of the Tanner graph: its unit, the fault layer around it, and its registers."""
+"""A node of the Tanner graph: its units, the fault layer around its gates, and its registers.
+
+State is kept as its difference from its start. A new frame then only clears those registers,
+which a flip-flop does without a multiplexer.
+"""
 
 from functools import partial
 
 from amaranth import Const, Module, Mux, Signal, Value
 from amaranth.lib.wiring import Component
 
-from noisygate.decoders.rules import ThresholdRule
+from noisygate.circuit.graph import is_proved_false
+from noisygate.circuit.logic import any_of
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.faults.models import remembers
+from noisygate.hardware.control import rewinds
 from noisygate.hardware.fault_layer import FaultLayer, Injection
 from noisygate.hardware.library import Unit, members
-from noisygate.hardware.units import CheckUnit, VariableUnit, votes_to_flip
+from noisygate.hardware.units import CheckUnit, MagnitudeUnit, VariableUnit, message_ports
 
 
 def _register(name: str, width: int) -> Signal:
@@ -20,36 +26,52 @@ def _register(name: str, width: int) -> Signal:
 
 class _Node(Component):
     def __init__(
-        self, injection: Injection, inputs: dict[str, int], outputs: dict[str, int]
+        self,
+        decoder: DecoderSpec,
+        injection: Injection,
+        inputs: dict[str, int],
+        outputs: dict[str, int],
     ) -> None:
-        self._injection = injection
+        self._decoder, self._injection = decoder, injection
         self.reset_less = not remembers(injection.model)
         super().__init__(members(inputs, outputs))
 
-    def _inputs(self) -> dict[str, Value]:
+    @staticmethod
+    def _clear_port(decoder: DecoderSpec) -> str:
+        return "clear" if rewinds(decoder) else "load"
+
+    def _ports(self) -> dict[str, Value]:
         return {port: getattr(self, port) for port in self.signature.members}
+
+    def _keep(self, m: Module, register: Signal, evaluated: Value) -> None:
+        clear = getattr(self, self._clear_port(self._decoder))
+        held = Mux(self.evaluating, evaluated, register)
+        m.d.sync += register.eq(Mux(clear, Const(0, len(register)), held))
 
     def _inject(self, m: Module, platform: object, correct: Value) -> Value:
         if not self._injection.is_present:
             return correct
         build = partial(FaultLayer, self._injection, len(correct))
         layer = Unit(m, platform, "faults", f"faults_{len(correct)}", build)
-        layer.connect(**self._inputs(), correct=correct)
+        layer.connect(self._ports(), correct=correct)
         return layer["actual"]
 
 
 class CheckNode(_Node):
-    """`outgoing` is what its XOR gates put out. `satisfied` tests the decided word, unfaulted."""
+    """`outgoing` is what its XOR gates put out, and `replies` the magnitudes with it."""
 
     def __init__(self, decoder: DecoderSpec, injection: Injection, degree: int) -> None:
-        self._decoder, self._degree = decoder, degree
+        self._degree = degree
         gates = CheckUnit.gates(decoder, degree)
-        changed = 0 if decoder.is_one_step else degree
-        inputs = {"received": degree, "changed": changed, "decided": degree}
-        self._keeps_parity = not (decoder.is_one_step or injection.is_present)
-        inputs["first"] = int(self._keeps_parity)
-        outputs = {"outgoing": gates, "satisfied": min(degree, 1)}
-        super().__init__(injection, inputs | injection.controls(gates), outputs)
+        self._keeps_parity = "changed" in message_ports(decoder) and not injection.is_present
+        inputs = dict.fromkeys(message_ports(decoder), degree)
+        inputs |= dict.fromkeys(("first", "satisfied"), int(self._keeps_parity and degree > 0))
+        reads, self._gives = MagnitudeUnit.widths(decoder, degree)
+        inputs |= {port: reads.get(port, 0) for port in ("magnitudes", "phase")}
+        if "next_state" in self._gives:
+            inputs |= {self._clear_port(decoder): 1, "evaluating": 1}
+        outputs = {"outgoing": gates, "replies": self._gives.get("replies", 0)}
+        super().__init__(decoder, injection, inputs | injection.controls(gates), outputs)
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
@@ -57,11 +79,12 @@ class CheckNode(_Node):
         if self._degree:
             build = partial(CheckUnit, self._decoder, self._degree, self._keeps_parity)
             unit = Unit(m, platform, "gates", f"xor_{self._degree}", build)
-            parity = self._received_parity(m) if self._keeps_parity else None
-            unit.connect(**self._inputs(), received_parity=parity)
+            told = {"received_parity": self._received_parity(m)} if self._keeps_parity else {}
+            unit.connect(self._ports(), **told)
             correct = unit["correct"]
-            m.d.comb += self.satisfied.eq(~self.decided.xor())
         m.d.comb += self.outgoing.eq(self._inject(m, platform, correct))
+        if self._gives:
+            self._add_magnitudes(m, platform, correct)
         return m
 
     def _received_parity(self, m: Module) -> Value:
@@ -72,74 +95,113 @@ class CheckNode(_Node):
         m.d.sync += kept.eq(Mux(self.first, self.satisfied, kept))
         return ~((self.first & self.satisfied) | (~self.first & kept))
 
+    def _add_magnitudes(self, m: Module, platform: object, correct: Value) -> None:
+        decoder, parity = self._decoder, self.outgoing
+        if decoder.circuit.xor_gates == "edge":
+            parity = correct[0]
+            for port in message_ports(decoder):
+                parity ^= getattr(self, port)[0]
+        build = partial(MagnitudeUnit, decoder, self._degree)
+        unit = Unit(m, platform, "logic_unit", f"magnitudes_{self._degree}", build)
+        state = _register("state", self._gives.get("next_state", 0))
+        unit.connect(self._ports() | {"parity": parity, "state": state})
+        if len(state):
+            self._keep(m, state, unit["next_state"])
+        if "replies" in unit:
+            m.d.comb += self.replies.eq(unit["replies"])
+
 
 class VariableNode(_Node):
     """Takes `in_bit` with `load`, and its MAJ gates' outputs with `evaluating`.
 
-    A message is stored as whether it has `changed` from the received bit. A new frame then only
-    clears that register, which a flip-flop does without a multiplexer. With `shows_gates`,
-    `outgoing` is what the MAJ gates put out.
+    Its checks read the `message_ports` and `magnitudes`. With `shows_gates`, `outgoing` is what
+    the MAJ gates put out.
     """
 
     def __init__(
         self, decoder: DecoderSpec, injection: Injection, degree: int, shows_gates: bool
     ) -> None:
-        self._decoder, self._degree, self._shows_gates = decoder, degree, shows_gates
-        gates = VariableUnit.gates(decoder, degree)
+        self._degree, self._shows_gates = degree, shows_gates
+        self._gates = gates = VariableUnit.gates(decoder, degree)
+        reads, gives = VariableUnit.widths(decoder, degree) if gates else ({}, {})
         inputs = {"load": 1, "evaluating": min(gates, 1), "in_bit": 1, "incoming": degree}
-        outputs = {
-            "received": min(degree, 1),
-            "changed": 0 if decoder.is_one_step else degree,
+        inputs |= {port: reads.get(port, 0) for port in ("replies", "coin", "phase", "anywhere")}
+        inputs["clear"] = int(rewinds(decoder) and gates > 0)
+        outputs = {p: degree if p == "changed" else min(degree, 1) for p in message_ports(decoder)}
+        outputs |= {
+            "magnitudes": gives.get("next_magnitudes", 0),
+            "offers": gives.get("offers", 0),
             "decided": 1,
             "outgoing": gates * shows_gates,
         }
-        super().__init__(injection, inputs | injection.controls(gates), outputs)
+        super().__init__(decoder, injection, inputs | injection.controls(gates), outputs)
         if not gates:
             self.reset_less = True
 
     @property
     def _messages_tell_decision(self) -> bool:
-        """Whether the bit is overturned exactly when a message is, so that it needs no register.
-
-        With b votes against and b < γ, some edge has b others against; with fewer, none has.
-        """
-        decoder, degree = self._decoder, self._degree
-        if self._injection.is_present or type(decoder.rule) is not ThresholdRule:
+        """Whether the bit is overturned exactly when a message is, so that it needs no register."""
+        if self._injection.is_present or rewinds(self._decoder):
             return False
-        return (decoder.threshold or degree // 2 + 1) == votes_to_flip(decoder, degree) < degree
+        circuit = self._decoder.trace.variables[self._degree]
+        return is_proved_false(circuit["overturned"][0] ^ any_of(circuit["next_changed"]))
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        decoder, degree = self._decoder, self._degree
+        decoder, degree, trace = self._decoder, self._degree, self._decoder.trace
         received = _register("received", 1)
         m.d.sync += received.eq(Mux(self.load, self.in_bit, received))
-        if not degree and not decoder.is_one_step:
+        if "received" in self.signature.members:
+            m.d.comb += self.received.eq(received)
+        if not self._gates:
             m.d.comb += self.decided.eq(received)
             return m
 
-        correct, decides = received, not (decoder.is_one_step or self._messages_tell_decision)
-        if degree:
-            m.d.comb += self.received.eq(received)
-            build = partial(VariableUnit, decoder, degree, decides)
-            unit = Unit(m, platform, "gates", f"maj_{degree}", build)
-            unit.connect(received=received, incoming=self.incoming)
-            correct = unit["correct"]
-        actual = self._inject(m, platform, correct)
+        on_edges = decoder.circuit.maj_gates == "edge"
+        decides = on_edges and not self._messages_tell_decision
+        build = partial(VariableUnit, decoder, degree, decides)
+        unit = Unit(m, platform, "gates", f"maj_{degree}", build)
+        actual = self._inject(m, platform, unit["correct"])
         if self._shows_gates:
             m.d.comb += self.outgoing.eq(actual)
+        if "offers" in unit:
+            m.d.comb += self.offers.eq(unit["offers"])
 
         decided = _register("decided", 1)
+        kept: dict[str, Value] = {"received": received}
         if decoder.is_one_step:
             m.d.sync += decided.eq(Mux(self.evaluating, actual, decided))
-        else:
-            changed = _register("changed", degree)
-            evaluated = Mux(self.evaluating, actual ^ received.replicate(degree), changed)
-            m.d.sync += changed.eq(Mux(self.load, Const(0, degree), evaluated))
+        elif on_edges:
+            kept["changed"] = changed = _register("changed", degree)
+            self._keep(m, changed, actual ^ received.replicate(degree))
             m.d.comb += self.changed.eq(changed)
             if decides:
-                fresh = Mux(self.evaluating, unit["decided"], self.in_bit)
-                m.d.sync += decided.eq(Mux(self.evaluating | self.load, fresh, decided))
+                self._decide(m, decided, unit["decided"])
             else:
                 decided = received ^ changed.any()
+        else:
+            self._decide(m, decided, actual)
+            word = self._rewound_word(m, received, actual) if rewinds(decoder) else decided
+            kept["changed"] = word ^ received
+            if degree:
+                m.d.comb += self.word.eq(word)
         m.d.comb += self.decided.eq(decided)
+
+        widths = {"magnitudes": degree * trace.magnitude_bits, "state": trace.variable_bits}
+        for name in (name for name, width in widths.items() if width):
+            kept[name] = _register(name, widths[name])
+            self._keep(m, kept[name], unit[f"next_{name}"])
+        if "magnitudes" in kept:
+            m.d.comb += self.magnitudes.eq(kept["magnitudes"])
+        unit.connect(self._ports() | kept)
         return m
+
+    def _decide(self, m: Module, decided: Signal, evaluated: Value) -> None:
+        fresh = Mux(self.evaluating, evaluated, self.in_bit)
+        m.d.sync += decided.eq(Mux(self.evaluating | self.load, fresh, decided))
+
+    def _rewound_word(self, m: Module, received: Value, actual: Value) -> Value:
+        """A rewind must leave the decided bit alone, so the word needs a register of its own."""
+        changed = _register("changed", 1)
+        self._keep(m, changed, actual ^ received)
+        return received ^ changed

@@ -20,13 +20,17 @@ def beats(n: int, width: int) -> int:
     return -(-n // width)
 
 
-def has_generator(faults: FaultSpec, hardware: HardwareSpec) -> bool:
-    return hardware.draws == "on-chip" and faults.takes_draws
+def has_generator(decoder: DecoderSpec, faults: FaultSpec, hardware: HardwareSpec) -> bool:
+    return hardware.draws == "on-chip" and bool(faults.draw_kinds(decoder))
 
 
-def clocks_per_iteration(faults: FaultSpec, hardware: HardwareSpec) -> int:
+def clocks_per_iteration(decoder: DecoderSpec, faults: FaultSpec, hardware: HardwareSpec) -> int:
     """The small generator makes one digit of its draws a clock."""
-    return DIGITS + 1 if has_generator(faults, hardware) and hardware.generator == "area" else 1
+    return (
+        DIGITS + 1
+        if has_generator(decoder, faults, hardware) and hardware.generator == "area"
+        else 1
+    )
 
 
 def has_fault_ports(faults: FaultSpec, hardware: HardwareSpec) -> bool:
@@ -45,11 +49,14 @@ def ports(
     }
     found |= _stream(hardware.width, count_bits) if hardware.width else _parallel(n, count_bits)
     found["evaluating"] = Port("out", 1, "the next rising edge evaluates the gates")
-    if has_generator(faults, hardware):
+    if has_generator(decoder, faults, hardware):
         found["seed"] = Port("in", SEED_BITS, "seed of the draws, taken during reset")
-        for kind in GATE_KINDS:
-            meaning = f"{kind.upper()} gates' eps times 2^{DIGITS}; hold from reset on"
+        for kind in faults.draw_kinds(decoder):
+            rate = f"{kind.upper()} gates' eps" if kind in GATE_KINDS else "coins' probability"
+            meaning = f"{rate} times 2^{DIGITS}; hold from reset on"
             found[f"{kind}_threshold"] = Port("in", THRESHOLD_BITS, meaning)
+    elif decoder.coin_count:
+        found["coin"] = Port("in", n, "bit i is the coin of variable i; fresh for each evaluation")
     if has_fault_ports(faults, hardware):
         for kind in GATE_KINDS:
             found |= _fault_ports(decoder, faults, kind)

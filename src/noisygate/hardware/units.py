@@ -1,80 +1,150 @@
-"""The gates of one check and of one variable. They are combinational, and always correct."""
+"""The logic of one check and of one variable. It is combinational, and always correct."""
 
-from amaranth import Cat, Module
+from amaranth import Cat, Module, Signal, Value
 from amaranth.lib.wiring import Component
 
-from noisygate.circuit.amaranth_gates import Wire
-from noisygate.circuit.logic import at_least
+from noisygate.circuit.graph import support
+from noisygate.circuit.to_amaranth import gates_in
 from noisygate.decoders.spec import DecoderSpec
+from noisygate.decoders.tracing import Circuit
 from noisygate.hardware.library import members
 
 
-def votes_to_flip(decoder: DecoderSpec, degree: int) -> int:
-    """How many votes against a received bit overturn it in the decided word."""
-    return (degree + (decoder.decision == "with-channel")) // 2 + 1
+def message_ports(decoder: DecoderSpec) -> tuple[str, ...]:
+    """The registers of a variable whose XOR is the bit that it sends to a check."""
+    if decoder.is_one_step:
+        return ("received",)
+    return ("received", "changed") if decoder.circuit.maj_gates == "edge" else ("word",)
+
+
+def _read_ports(circuit: Circuit, widths: dict[str, int]) -> dict[str, int]:
+    """Those of the ports that the circuit is wired to."""
+    read = {port for port, _ in support(bit for bits in circuit.values() for bit in bits)}
+    return {port: width for port, width in widths.items() if port in read}
 
 
 class CheckUnit(Component):
-    """The XOR gates of a check: one an edge, or one in all for `majority-syndrome`.
+    """The XOR gates of a check: one an edge, or one in all.
 
-    The message on an edge is its `received` bit, inverted where Gallager-B has `changed` it.
     With `is_told`, the unit takes the XOR of the received bits as `received_parity`.
     """
 
     def __init__(self, decoder: DecoderSpec, degree: int, is_told: bool = False) -> None:
-        self._kind, self._degree, self._is_told = decoder.kind, degree, is_told
-        inputs = {"received": degree, "changed": 0 if decoder.is_one_step else degree}
-        inputs["received_parity"] = int(is_told)
+        self._ports, self._degree, self._is_told = message_ports(decoder), degree, is_told
+        self._on_edges = decoder.circuit.xor_gates == "edge"
+        inputs = dict.fromkeys(self._ports, degree) | {"received_parity": int(is_told)}
         super().__init__(members(inputs, {"correct": self.gates(decoder, degree)}))
 
     @staticmethod
     def gates(decoder: DecoderSpec, degree: int) -> int:
-        return 1 if decoder.kind == "majority-syndrome" else degree
+        return degree if decoder.circuit.xor_gates == "edge" else 1
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        parity = self.received_parity if self._is_told else self.received.xor()
-        if self._kind == "gallager-b":
+        bits, *changed = (getattr(self, port) for port in self._ports)
+        parity = self.received_parity if self._is_told else bits.xor()
+        correct = parity ^ changed[0].xor() if changed else parity
+        if self._on_edges:
+            correct = correct.replicate(self._degree)
             # In this order the received bit cancels against the variable's own XOR in synthesis.
-            total = parity ^ self.changed.xor()
-            correct = total.replicate(self._degree) ^ self.changed ^ self.received
-        elif self._kind == "majority":
-            correct = parity.replicate(self._degree) ^ self.received
-        else:
-            correct = parity
+            for own in (*changed, bits):
+                correct ^= own
         m.d.comb += self.correct.eq(correct)
         return m
 
 
-class VariableUnit(Component):
-    """The MAJ gates of a variable: one an edge for Gallager-B, else one for the decoded bit.
+class MagnitudeUnit(Component):
+    """What a decoder's circuit adds to a check's XOR gates. `Trace` describes the ports."""
 
-    With `decides`, Gallager-B's unit also gives the decided bit.
+    def __init__(self, decoder: DecoderSpec, degree: int) -> None:
+        self._circuit = decoder.trace.checks[degree]
+        super().__init__(members(*self.widths(decoder, degree)))
+
+    @staticmethod
+    def widths(decoder: DecoderSpec, degree: int) -> tuple[dict[str, int], dict[str, int]]:
+        trace = decoder.trace
+        circuit = trace.checks.get(degree, {})
+        inputs = {
+            "parity": 1,
+            "magnitudes": degree * trace.magnitude_bits,
+            "state": trace.check_bits,
+            "phase": len(trace.phases),
+        }
+        return _read_ports(circuit, inputs), {port: len(b) for port, b in circuit.items() if b}
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        value = gates_in(m, lambda port, place: getattr(self, port)[place])
+        for port, bits in self._circuit.items():
+            if bits:
+                m.d.comb += getattr(self, port).eq(Cat(map(value, bits)))
+        return m
+
+
+class VariableUnit(Component):
+    """The MAJ gates of a variable, as `correct`, and the rest of its circuit.
+
+    `incoming` is what the XOR gates put out. With `decides`, a unit whose gates are on its edges
+    also gives the decided bit. `Trace` describes the other ports.
     """
 
     def __init__(self, decoder: DecoderSpec, degree: int, decides: bool = False) -> None:
         self._decoder, self._degree, self._decides = decoder, degree, decides
-        outputs = {"correct": self.gates(decoder, degree), "decided": int(decides)}
-        super().__init__(members({"received": 1, "incoming": degree}, outputs))
+        inputs, outputs = self.widths(decoder, degree)
+        outputs = {"correct": self.gates(decoder, degree), "decided": int(decides), **outputs}
+        super().__init__(members({"received": 1, "incoming": degree, **inputs}, outputs))
 
     @staticmethod
     def gates(decoder: DecoderSpec, degree: int) -> int:
-        return 1 if decoder.is_one_step else degree
+        return degree if decoder.circuit.maj_gates == "edge" else 1
+
+    @staticmethod
+    def widths(decoder: DecoderSpec, degree: int) -> tuple[dict[str, int], dict[str, int]]:
+        """The inputs and the outputs that only some decoders have."""
+        trace = decoder.trace
+        circuit = trace.variables[degree]
+        inputs = {
+            "replies": degree * trace.reply_bits,
+            "changed": VariableUnit.gates(decoder, degree),
+            "magnitudes": degree * trace.magnitude_bits,
+            "state": trace.variable_bits,
+            "coin": 1,
+            "phase": len(trace.phases),
+            "anywhere": trace.reductions,
+        }
+        outputs = ("next_magnitudes", "next_state", "offers")
+        return _read_ports(circuit, inputs), {p: len(circuit[p]) for p in outputs if circuit[p]}
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
         decoder, degree = self._decoder, self._degree
-        received = self.received.replicate(degree)
-        votes = Wire(self.incoming)
-        if decoder.kind != "majority-syndrome":
-            votes ^= Wire(received)
-        against = [Wire(vote) for vote in votes.build(m)]
-        decided = Wire(self.received) ^ at_least(votes_to_flip(decoder, degree), against)
-        if decoder.is_one_step:
-            m.d.comb += self.correct.eq(decided.build(m))
-            return m
-        gives_way = decoder.rule.gates(against)
-        m.d.comb += self.correct.eq(Cat(bit.build(m) for bit in gives_way) ^ received)
+        circuit, against = decoder.trace.variables[degree], Signal(degree)
+        if degree:
+            on_edges = decoder.circuit.xor_gates == "edge"
+            m.d.comb += against.eq(
+                self.incoming ^ self.received.replicate(degree) if on_edges else self.incoming
+            )
+
+        def read(port: str, place: int) -> Value:
+            return (against if port == "against" else getattr(self, port))[place]
+
+        value = gates_in(m, read)
+        differences = Cat(map(value, circuit["next_changed"]))
+        m.d.comb += self.correct.eq(differences ^ self.received.replicate(len(differences)))
         if self._decides:
-            m.d.comb += self.decided.eq(decided.build(m))
+            m.d.comb += self.decided.eq(self.received ^ value(circuit["overturned"][0]))
+        for port in self.widths(decoder, degree)[1]:
+            m.d.comb += getattr(self, port).eq(Cat(map(value, circuit[port])))
+        return m
+
+
+class SyndromeUnit(Component):
+    """Tests one check on the decided word. It has no fault layer."""
+
+    def __init__(self, degree: int) -> None:
+        super().__init__(members({"decided": degree}, {"satisfied": 1}))
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        m.d.comb += self.satisfied.eq(~self.decided.xor())
         return m

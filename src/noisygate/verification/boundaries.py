@@ -33,7 +33,7 @@ def boundary_scenarios(
     rng = np.random.default_rng(seed)
     calm = replace(faults, eps_xor=0, eps_maj=0)
     counts = [faults.draw_count(decoder, kind) for kind in GATE_KINDS]
-    numbers = _random_numbers(decoder, hardware, sum(counts), seed)
+    numbers = _random_numbers(decoder, hardware, sum(counts) + decoder.coin_count, seed)
     for kind, own in zip(GATE_KINDS, np.split(numbers, counts[:1]), strict=True):
         # The smallest numbers, since few gates fail at those thresholds and frames stay short.
         for number in np.sort(own[: decoder.gate_count(kind)])[:gates].tolist():

@@ -119,7 +119,7 @@ def compare(
     )
     frames = values.whole(DEFAULT_FRAMES[engine] if frames is None else frames, "--frames", 1)
     settings = point.settings() | hardware.settings() | {"frames": frames}
-    if has_generator(faults, hardware):
+    if has_generator(decoder, faults, hardware):
         settings |= {f"eps_{kind}_obtained": obtained(faults.eps(kind)) for kind in GATE_KINDS}
     if engine == "rtl":
         if workers is not None:
@@ -162,7 +162,7 @@ def _simulator_against_golden(
     for number, first in enumerate(range(0, frames, size)):
         rng, began = np.random.default_rng(point.randomness(number, 1)), time.perf_counter()
         chip_seed, draws = int(rng.integers(2**63)), None
-        if has_generator(faults, hardware):
+        if has_generator(decoder, faults, hardware):
             # On-chip designs have no port to load previous outputs, so each run starts from reset.
             golden = GoldenDecoder(decoder, faults)
             draws = on_chip_draws(decoder, faults, hardware, chip_seed)

@@ -10,7 +10,7 @@ import numpy as np
 from noisygate.arrays import Words
 from noisygate.campaign.point import Point
 from noisygate.campaign.warm_up import warm_up_plan
-from noisygate.decoders.gates import GATE_KINDS
+from noisygate.decoders.gates import DRAW_PORTS
 from noisygate.engines.counts import Counts
 from noisygate.engines.lanes.ports import read_outcome
 from noisygate.engines.lanes.recorder import Recorder
@@ -71,7 +71,7 @@ class _Pair:
         self._point, self._record = point, record
         specs = point.decoder, point.faults, point.channel
         seeds = point.randomness(number, 0).generate_state(LANES, np.uint64).astype(np.uint64)
-        on_chip = has_generator(point.faults, hardware)
+        on_chip = has_generator(point.decoder, point.faults, hardware)
         self._mirror = (
             LaneGenerator(point.decoder, point.faults, hardware, seeds) if on_chip else None
         )
@@ -130,8 +130,8 @@ class _Pair:
 
     def _mirror_draws(self) -> None:
         if self._mirror:
-            for kind, draws in zip(GATE_KINDS, self._mirror.draws(), strict=True):
-                if len(rows := self._reference.ports[f"{kind}_draw"]):
+            for port, draws in zip(DRAW_PORTS.values(), self._mirror.draws(), strict=True):
+                if len(rows := self._reference.ports[port]):
                     rows[:] = draws
 
     def _note(self, stretch: int, new: Words) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 
 from noisygate.arrays import Bits
 from noisygate.channel import ChannelSpec
-from noisygate.decoders.gates import GATE_KINDS, Gate, GateBits
+from noisygate.decoders.gates import GATE_KINDS, Draws, Gate, GateBits
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.engines.frames import golden_frames, random_draws, sent_words
 from noisygate.engines.golden import GoldenDecoder
@@ -63,7 +63,7 @@ class Programme:
     ) -> None:
         self._decoder, self._faults, self._hardware, self._seed = decoder, faults, hardware, seed
         self._rng = np.random.default_rng(seed)
-        self._on_chip = has_generator(faults, hardware)
+        self._on_chip = has_generator(decoder, faults, hardware)
 
     def scenarios(self, channel: ChannelSpec, frames: int) -> Iterator[Scenario]:
         asked = itertools.islice(self._frames(self._faults, channel, self._seed), frames)
@@ -80,13 +80,13 @@ class Programme:
             yield from self._storms(max(_FEWEST_CLOCKS, frames // 2))
         if has_fault_ports(self._faults, self._hardware):
             yield from self._stuck_gates()
-        if self._on_chip:
+        if self._on_chip and self._faults.takes_draws:
             design, p = (self._decoder, self._faults, self._hardware), telling_p(self._decoder)
             pairs = min(max(frames // 50, 1), _MOST_BOUNDARIES)
             for left in range(pairs, 0, -_BOUNDARIES_PER_SEED):
                 gates = min(left, _BOUNDARIES_PER_SEED)
                 yield from boundary_scenarios(*design, self._new_seed(), p, gates)
-        if clocks_per_iteration(self._faults, self._hardware) > 1:
+        if clocks_per_iteration(self._decoder, self._faults, self._hardware) > 1:
             yield self._long_pauses(1 + frames // 200)
 
     def _easy(self, name: str, pace: Pace) -> Scenario:
@@ -97,7 +97,7 @@ class Programme:
     def _long_pauses(self, rounds: int) -> Scenario:
         """A slow generator hides shorter pauses: its draws never have to wait for a frame."""
         n = self._decoder.code.n
-        pause = 1.5 * clocks_per_iteration(self._faults, self._hardware)
+        pause = 1.5 * clocks_per_iteration(self._decoder, self._faults, self._hardware)
         pace = replace(STRESS, idle=pause / (pause + beats(n, self._hardware.width or n)))
         # About one fault of each kind an iteration, so that frames stay short.
         faults = self._with_rates(*(1 / self._decoder.gate_count(kind) for kind in GATE_KINDS))
@@ -121,7 +121,7 @@ class Programme:
         channel: ChannelSpec,
         seed: int,
         previous: GateBits | None = None,
-        first_draws: Iterable[GateBits] = (),
+        first_draws: Iterable[Draws] = (),
     ) -> Iterator[Frame]:
         rng = np.random.default_rng(seed)
         if self._on_chip:
@@ -206,10 +206,11 @@ class Programme:
         memory = GateBits(*(self._rng.random(count) < 0.5 for count in counts))
         return memory if self._faults.remembers else None
 
-    def _all_draw(self) -> GateBits:
+    def _all_draw(self) -> Draws:
         """What the gates remember at first shows only if they draw in their first evaluation."""
         counts = (self._faults.draw_count(self._decoder, kind) for kind in GATE_KINDS)
-        return GateBits(*(np.full(count, self._faults.takes_draws) for count in counts))
+        xor, maj = (np.full(count, self._faults.takes_draws) for count in counts)
+        return Draws(xor, maj, self._rng.random(self._decoder.coin_count) < 0.5)
 
     def _storm(
         self, name: str, faults: FaultSpec, clocks: int, previous: GateBits | None = None

@@ -180,7 +180,7 @@ def verify(
     settings = decoder.settings() | faults.settings() | channel.settings() | hardware.settings()
     settings |= {"frames": frames, "seed": seed, "simulator": simulator}
     settings["verilog"] = design.bundle.paths
-    on_chip = has_generator(faults, hardware)
+    on_chip = has_generator(decoder, faults, hardware)
     return Verification(
         settings,
         results,

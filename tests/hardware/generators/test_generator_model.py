@@ -9,7 +9,7 @@ from scipy import stats
 
 from noisygate.channel import ChannelSpec
 from noisygate.codes.catalogue import load_code
-from noisygate.decoders.gates import GateBits
+from noisygate.decoders.gates import Draws
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.engines.frames import golden_frames
 from noisygate.engines.golden import GoldenDecoder
@@ -176,7 +176,7 @@ def test_error_rate_is_that_of_ideal_draws(goal):
     faults, frames = FaultSpec("flip", eps_xor=0.1, eps_maj=0.1), 4000
     by_seed = lanes(sample(goal, 0.1, gates=210)[..., None]).transpose(2, 0, 1).reshape(-1, 210)
     errors = []
-    for draws in (GateBits(row[:105], row[105:]) for row in by_seed), None:
+    for draws in (Draws(row[:105], row[105:], row[:0]) for row in by_seed), None:
         rng = np.random.default_rng(len(errors))
         run = golden_frames(GoldenDecoder(decoder, faults), ChannelSpec(0.05), rng, draws)
         wrong = [(f.expect.decoded != f.sent).any() for f in itertools.islice(run, frames)]

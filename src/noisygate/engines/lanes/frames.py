@@ -7,7 +7,7 @@ import numpy as np
 from noisygate.circuit.logic import any_of, select
 from noisygate.codes.code import Code
 from noisygate.engines.lanes.sheet import ROW_BYTES, Layout
-from noisygate.engines.lanes.vector import Program, Routine, Rows, equals
+from noisygate.engines.lanes.vector import Program, Routine, Rows, Value, equals
 
 QUOTA_DIGITS = 16
 # Frames corrected in fewer iterations than this are counted a row at a time.
@@ -15,13 +15,16 @@ QUICK_ITERATIONS = 8
 
 
 def stream_sizes(
-    code: Code, codewords: str, has_pattern: bool, counts_all: bool = True
+    code: Code, codewords: str, has_pattern: bool, counts_all: bool = True, coin_after: int = 0
 ) -> dict[str, int]:
     """The regions that these routines add to the ports."""
     fresh = code.encoder.slots if codewords == "random" else code.n * (codewords != "zero")
     return {
         # The frames that each lane has yet to start, in binary.
         "quota": QUOTA_DIGITS,
+        # The steps that each frame has taken, and the lanes in which coins act by now.
+        "age": coin_after.bit_length(),
+        "needs_coins": 1,
         "noise": code.n,
         "pattern": code.n * has_pattern,
         # Random codewords are encoded here; in the alternating mode it holds the heavy one.
@@ -44,7 +47,7 @@ Regions = tuple[tuple[str, int], ...]
 
 
 @functools.lru_cache(maxsize=64)
-def send_program(code: Code, regions: Regions) -> Program:
+def send_program(code: Code, regions: Regions, coin_after: int) -> Program:
     """send(ports, table): start a frame in each idle lane that has quota left."""
     routine = Routine(2)
     port = routine.regions(routine.arguments[0], Layout(dict(regions)))
@@ -55,6 +58,9 @@ def send_program(code: Code, regions: Regions) -> Program:
     for place, digit in enumerate(quota):
         port["quota"][place] = digit ^ borrow
         borrow &= ~digit
+
+    if len(port["coin"]):
+        _note_coins(routine, port, load, coin_after)
 
     sends_fresh = ~routine.zero
     if len(port["heavy_next"]):
@@ -73,6 +79,18 @@ def send_program(code: Code, regions: Regions) -> Program:
             received ^= sent
         port["received"][bit] = select(load, received, port["received"][bit])
     return routine.finish()
+
+
+def _note_coins(routine: Routine, port: dict[str, Rows], load: Value, coin_after: int) -> None:
+    """Coins are drawn only in steps in which they act in some lane."""
+    age, carry = [], ~routine.zero
+    for place, digit in enumerate(port["age"]):
+        age.append((digit ^ carry) & ~load)
+        carry &= digit
+        port["age"][place] = age[-1]
+    has_begun = equals(age, coin_after) if age else load
+    needs_coins = port["needs_coins"]
+    needs_coins[0] = (has_begun | (needs_coins[0] & ~load)) & (load | port["busy"][0])
 
 
 def _encode(routine: Routine, code: Code, slots: Rows) -> None:

@@ -37,6 +37,7 @@ class Places(NamedTuple):
     converged: int
     iterations: int
     quota: int
+    needs_coins: int
     noise: int
     generator: int
     pool: int
@@ -55,6 +56,7 @@ class Work(NamedTuple):
 
     ports: Words
     blocks: Indices
+    coin_blocks: Indices
     tails: Floats
     # Error patterns, one a line, to be sent in place of random noise; and each lane's line.
     patterns: Indices
@@ -187,7 +189,7 @@ def run(
     The decoder's routine steps in between. With the address 0, the caller steps a decoder of its
     own: it feeds once, steps, and counts once.
     """
-    ports, blocks, tails, patterns, lane_pattern, histograms, totals, failures = work
+    ports, blocks, coin_blocks, tails, patterns, lane_pattern, histograms, totals, failures = work
     base = np.int64(ports.ctypes.data)
     for turn in range(max(feeds, counts)):
         if turn < feeds:
@@ -198,11 +200,14 @@ def run(
             if totals[WEIGHT]:
                 totals[POOL_USED] = _deal_weight(at, ports, totals[WEIGHT], totals[POOL_USED])
             _call(at.send, (base, at.send_table))
-            working = _U(0)
+            working = needs_coins = _U(0)
             for word in range(ROW_WORDS):
                 working |= ports[at.load + word] | ports[at.busy + word]
+                needs_coins |= ports[at.needs_coins + word]
             if not working:
                 return True
+            if needs_coins:
+                totals[POOL_USED] = _draw_noise(at, ports, coin_blocks, tails, totals[POOL_USED])
         if decoder[0]:
             _call(decoder[0], decoder[1:])
         if turn >= counts:

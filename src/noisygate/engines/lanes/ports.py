@@ -2,7 +2,7 @@
 
 from typing import Protocol
 
-from noisygate.decoders.gates import GATE_KINDS, GateBits
+from noisygate.decoders.gates import DRAW_PORTS, GATE_KINDS, GateBits
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.engines.golden import Outcome
 from noisygate.engines.lanes.sheet import Sheet, lane_bits, lane_number
@@ -28,16 +28,15 @@ class LaneDecoder(Protocol):
 
 
 def drawing_kinds(decoder: DecoderSpec, faults: FaultSpec) -> tuple[str, ...]:
-    """The kinds of gate whose draw can be 1."""
-    return tuple(
-        kind for kind in GATE_KINDS if faults.rates(decoder, kind)[: decoder.gate_count(kind)].any()
-    )
+    """The kinds of draw that can be 1."""
+    gates = [k for k in GATE_KINDS if faults.rates(decoder, k)[: decoder.gate_count(k)].any()]
+    return (*gates, *["coin"] * (decoder.coin_probability > 0))
 
 
 def port_sizes(decoder: DecoderSpec, faults: FaultSpec, drawing: tuple[str, ...]) -> dict[str, int]:
     """The ports come first in a sheet, so a decoder's code suits any sheet that has them."""
     n = decoder.code.n
-    draws = {f"{k}_draw": faults.draw_count(decoder, k) * (k in drawing) for k in GATE_KINDS}
+    draws = {port: faults.draw_count(decoder, k) * (k in drawing) for k, port in DRAW_PORTS.items()}
     inputs = {"load": 1, "received": n, **draws}
     # Written by every step: the lanes that used their draws, that finished, and that go on.
     status = {"evaluated": 1, "done": 1, "busy": 1}

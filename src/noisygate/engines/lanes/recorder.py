@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from noisygate.decoders.gates import GATE_KINDS, GateBits
+from noisygate.decoders.gates import DRAW_KINDS, DRAW_PORTS, Draws, GateBits
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.engines.lanes.fast import FastDecoder
 from noisygate.engines.lanes.ports import read_outcome
@@ -18,7 +18,7 @@ from noisygate.faults.spec import FaultSpec
 @dataclass
 class _Take:
     previous: GateBits
-    draws: list[GateBits] = field(default_factory=list)
+    draws: list[Draws] = field(default_factory=list)
 
 
 class Recorder:
@@ -46,7 +46,7 @@ class Recorder:
         self._fast.step()
         for lane, take in list(self.takes.items()):
             if lane_number(ports["evaluated"], lane):
-                take.draws.append(GateBits(*(self._draws(kind, lane) for kind in GATE_KINDS)))
+                take.draws.append(Draws(*(self._draws(kind, lane) for kind in DRAW_KINDS)))
             if lane_number(ports["done"], lane):
                 received = lane_bits(ports["received"], lane)
                 # An absent region stands for zeros, which is how `resize` fills it out.
@@ -56,7 +56,7 @@ class Recorder:
                 del self.takes[lane]
 
     def _draws(self, kind: str, lane: int) -> np.ndarray:
-        drawn = lane_bits(self._stream.ports[f"{kind}_draw"], lane)
+        drawn = lane_bits(self._stream.ports[DRAW_PORTS[kind]], lane)
         return np.resize(drawn, self._faults.draw_count(self._decoder, kind))
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from noisygate.arrays import Bits, Floats, Indices
 from noisygate.channel import ChannelSpec
+from noisygate.decoders.gates import DRAW_PORTS
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.engines.counts import Counts, histogram
 from noisygate.engines.lanes import loop
@@ -21,7 +22,6 @@ from noisygate.engines.lanes.frames import (
 )
 from noisygate.engines.lanes.noise import (
     GENERATOR_ROWS,
-    NoisePlan,
     fold_program,
     plan_noise,
     seeded_generator,
@@ -71,13 +71,21 @@ class Stream:
         self._decoder, self._p, self._is_clocked = decoder, channel.p, draws is not None
         self._is_tied = self._is_clocked or faults.ties_frames
         kinds = drawing_kinds(decoder, faults) if draws is None else ()
-        self._draws = dict(draws or {f"{kind}_draw": faults.rates(decoder, kind) for kind in kinds})
-        self._plans: dict[float, NoisePlan] = {}
+        self._draws = dict(
+            draws or {DRAW_PORTS[kind]: faults.rates(decoder, kind) for kind in kinds}
+        )
+        self._plans: dict[float, tuple[Indices, Indices, Floats]] = {}
         sizes = (
             port_sizes(decoder, faults, kinds)
             | {name: len(rates) for name, rates in self._draws.items()}
             | ({} if iteration_digits is None else {"iterations": iteration_digits})
-            | stream_sizes(code, channel.codewords, bool(channel.error_pattern), counted is None)
+            | stream_sizes(
+                code,
+                channel.codewords,
+                bool(channel.error_pattern),
+                counted is None,
+                decoder.coin_after,
+            )
             | {"generator": GENERATOR_ROWS, "pool": loop.POOL_ROWS}
         )
         self._regions: Regions = tuple(sizes.items())
@@ -93,7 +101,7 @@ class Stream:
             ports["heavy_next"] = pack(np.arange(LANES) % 2 == 0)
         self.decoders = make_decoder(decoder, faults, ports)
 
-        self._send = send_program(code, self._regions)
+        self._send = send_program(code, self._regions, decoder.coin_after)
         known = {
             "n": code.n,
             "iteration_digits": sizes["iterations"],
@@ -140,13 +148,17 @@ class Stream:
             np.zeros((failures, len(Failure._fields)), np.int64),
         )
 
-    def _noise_plan(self, p: float) -> NoisePlan:
+    def _noise_plan(self, p: float) -> tuple[Indices, Indices, Floats]:
+        """The blocks of every step, those of the coins, and the tails of both."""
         if p not in self._plans:
             layout, n, rates = self.ports.layout, self._decoder.code.n, dict(self._draws)
             if layout.size("fresh") and not layout.size("heavy_next"):
                 rates["fresh"] = np.full(n, 0.5)
             rates["noise"] = np.full(n, p)
-            self._plans[p] = plan_noise([(layout.start(name), rates[name]) for name in rates])
+            blocks, tails = plan_noise([(layout.start(name), rates[name]) for name in rates])
+            # A design takes any number of clocks for a step, so its coins are always drawn.
+            is_coin = np.isin(blocks[:, 0], layout.regions["coin"]) & (not self._is_clocked)
+            self._plans[p] = blocks[~is_coin], blocks[is_coin], tails
         return self._plans[p]
 
     def feed(self) -> bool:
@@ -191,7 +203,7 @@ class Stream:
         decoders = self.decoders
         assert isinstance(decoders, FastDecoder)
         routine = (decoders.program.address, *decoders.arguments)
-        carried = (decoders._state.rows, self.ports["heavy_next"])
+        carried = (decoders.state.rows, self.ports["heavy_next"])
         return loop.Lanes(self._at, self._work, routine, *(rows.reshape(-1) for rows in carried))
 
     @property

@@ -7,7 +7,7 @@ import threading
 import numpy as np
 
 from noisygate.arrays import Words
-from noisygate.decoders.gates import GATE_KINDS, GateBits
+from noisygate.decoders.gates import DRAW_PORTS, GATE_KINDS, GateBits
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.designs import unknowns
 from noisygate.designs.lower import lower
@@ -52,7 +52,7 @@ class NetlistDecoder:
     ) -> None:
         # Inputs that would stay at 0 are tied off, which takes the logic behind them away.
         sticking = {gate.kind for gate, _ in faults.stuck}
-        unused = [f"{k}_draw" for k in GATE_KINDS if not lane_ports.layout.size(f"{k}_draw")]
+        unused = [port for port in DRAW_PORTS.values() if not lane_ports.layout.size(port)]
         unused += [
             f"{k}_stuck_{pin}"
             for k in GATE_KINDS
@@ -83,13 +83,13 @@ class NetlistDecoder:
             if f"{kind}_stuck_enable" in pins.layout.regions:
                 enable, value = map(broadcast, faults.stuck_bits(decoder, kind))
                 pins[f"{kind}_stuck_enable"], pins[f"{kind}_stuck_value"] = enable, value
-        if has_generator(faults, hardware):
+        if has_generator(decoder, faults, hardware):
             assert seeds is not None
             pins["seed"] = pack(seeds >> np.arange(64, dtype=np.uint64)[:, None] & 1 == 1)
-            for kind in GATE_KINDS:
+            for kind in faults.draw_kinds(decoder):
                 digits = np.arange(len(pins[f"{kind}_threshold"]))
                 pins[f"{kind}_threshold"] = broadcast(
-                    threshold(faults.eps(kind)) >> digits & 1 == 1
+                    threshold(faults.rate(decoder, kind)) >> digits & 1 == 1
                 )
         self._pulse(_reset_port(wanted))
         pins[(AXIS if hardware.width else PARALLEL).out_ready] = pins["receiving"][0] = ALL

@@ -7,7 +7,7 @@ parallel port is taken as a stream of one beat a frame.
 import numpy as np
 
 from noisygate.circuit.logic import any_of, select
-from noisygate.decoders.gates import GATE_KINDS
+from noisygate.decoders.gates import DRAW_PORTS
 from noisygate.designs.unknowns import unknown
 from noisygate.engines.lanes.sheet import Layout
 from noisygate.engines.lanes.vector import Program, Routine, Rows, Value
@@ -74,7 +74,7 @@ class Handshake:
 
     def build(self) -> Program:
         routine, port, pin = self.routine, self.port, self.pin
-        for name in (f"{kind}_draw" for kind in GATE_KINDS):
+        for name in DRAW_PORTS.values():
             if name in pin:
                 with routine.each_row(len(pin[name])) as row:
                     pin[name][row] = port[name][row]

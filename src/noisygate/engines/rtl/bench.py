@@ -115,8 +115,9 @@ class Bench:
         board.note_offer()
         evaluating = pins.read("evaluating")
         if evaluating:
-            for port, draws in zip(pins.draw_ports, board.next_draws(), strict=False):
-                pins.drive(port, draws)
+            for port, draws in zip(plan.DRAW_PORTS, board.next_draws(), strict=True):
+                if port in pins.draw_ports:
+                    pins.drive(port, draws)
         if scene.pace.garbage:
             self._scramble(scene, evaluating)
         await self._settle
@@ -155,7 +156,7 @@ class Bench:
         quiet = {"rst": 0, pins.names.in_valid: 0}
         if "load_previous" in pins.widths:
             if any(first.previous):
-                loaded = dict(zip(pins.draw_ports, first.previous, strict=True))
+                loaded = dict(zip(pins.draw_ports, first.previous, strict=False))
                 await self._pulse({**quiet, **loaded, "load_previous": 1})
             quiet["load_previous"] = 0
         for port, level in quiet.items():

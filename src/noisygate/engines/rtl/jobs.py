@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from noisygate.arrays import Bits
-from noisygate.decoders.gates import GATE_KINDS, GateBits
+from noisygate.decoders.gates import DRAW_KINDS, GATE_KINDS, Draws, GateBits
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.engines.golden import GoldenDecoder, Outcome
 from noisygate.engines.replay_file import Frame, Replay
@@ -45,8 +45,8 @@ def unpack(word: int, width: int) -> Bits:
     return np.unpackbits(octets, count=width, bitorder="little").astype(bool)
 
 
-def _pair(bits: GateBits) -> Pair:
-    return pack(bits.xor), pack(bits.maj)
+def _pair(bits: GateBits | Draws) -> Pair:
+    return tuple(map(pack, bits))
 
 
 def outcome_of(result: Result, n: int) -> Outcome:
@@ -62,7 +62,7 @@ def jobs_of(
     cut_short = scenario.pace.interrupt == "decoding"
     modelled = replace(decoder, max_iterations=1) if cut_short else decoder
     golden = GoldenDecoder(modelled, faults, scenario.previous)
-    if has_generator(faults, hardware):
+    if has_generator(decoder, faults, hardware):
         mirror = on_chip_draws(decoder, faults, hardware, scenario.seed)
         if faults.remembers and any(_pair(golden.previous)):
             raise InputError("on-chip draws cannot start from `previous`. Use --draws external.")
@@ -92,8 +92,11 @@ def jobs_of(
 def levels_of(decoder: DecoderSpec, hardware: HardwareSpec, scenario: Scenario) -> dict[str, int]:
     """What the ports that set the faults are held at."""
     faults, levels = scenario.faults, {}
-    if has_generator(faults, hardware):
-        levels = {f"{kind}_threshold": threshold(faults.eps(kind)) for kind in GATE_KINDS}
+    if has_generator(decoder, faults, hardware):
+        levels = {
+            f"{kind}_threshold": threshold(faults.rate(decoder, kind))
+            for kind in faults.draw_kinds(decoder)
+        }
         levels["seed"] = scenario.seed
     for kind in GATE_KINDS if has_fault_ports(faults, hardware) else ():
         enable, value = faults.stuck_bits(decoder, kind)
@@ -106,13 +109,11 @@ def levels_of(decoder: DecoderSpec, hardware: HardwareSpec, scenario: Scenario) 
 
 def replay_of(decoder: DecoderSpec, faults: FaultSpec, job: Job) -> Replay:
     """The frame alone, with all that it needs to go the same way again."""
-
-    def gate_bits(pair: Pair, count: Callable[[str], int]) -> GateBits:
-        return GateBits(*map(unpack, pair, map(count, GATE_KINDS)))
-
     received = unpack(job.received, decoder.code.n)
-    draws = [gate_bits(pair, lambda kind: faults.draw_count(decoder, kind)) for pair in job.draws]
-    previous = gate_bits(job.previous, decoder.gate_count) if faults.remembers else None
+    counts = [faults.draw_count(decoder, kind) for kind in DRAW_KINDS]
+    draws = [Draws(*map(unpack, words, counts)) for words in job.draws]
+    gates = map(decoder.gate_count, GATE_KINDS)
+    previous = GateBits(*map(unpack, job.previous, gates)) if faults.remembers else None
     expect = replace(GoldenDecoder(decoder, faults, previous).decode(received, draws), trace=[])
     sent = None if job.sent is None else unpack(job.sent, decoder.code.n)
     return Replay(decoder, faults, [Frame(received, draws, expect, sent)], previous)

@@ -3,7 +3,7 @@
 import random
 from typing import Any, NamedTuple
 
-from noisygate.engines.rtl.plan import KINDS, OPTIONAL_PORTS, Setup, WrongPort
+from noisygate.engines.rtl.plan import DRAW_PORTS, KINDS, OPTIONAL_PORTS, Setup, WrongPort
 
 
 class Streams(NamedTuple):
@@ -40,7 +40,7 @@ class Pins:
     def __init__(self, dut: Any, setup: Setup) -> None:
         self.dut, self.widths = dut, setup.widths
         self.names = AXIS if setup.is_axis else PARALLEL
-        self.draw_ports = [port for kind in KINDS if (port := f"{kind}_draw") in setup.widths]
+        self.draw_ports = [port for port in DRAW_PORTS if port in setup.widths]
         self.gate_ports = [port for kind in KINDS if (port := f"{kind}_output") in setup.widths]
         self.rng = random.Random(0)
         self._handles = {name: dut[name] for name in setup.widths}

@@ -2,6 +2,7 @@
 
 The bench never sees a spec, so a fault model or a rule that only the caller has defined works.
 Words are ints whose bit i is bit i of the port, and pairs are for the XOR and then the MAJ gates.
+Draws have the coins as a third.
 """
 
 import pickle
@@ -14,9 +15,17 @@ from typing import Any, BinaryIO, NamedTuple
 SETUP_FILE = "setup"
 PROGRESS_MARK = "noisygate-frames-done "
 KINDS = ("xor", "maj")
+DRAW_PORTS = ("xor_draw", "maj_draw", "coin")
 # Left open by a forgotten option, these would read as X on one simulator and as 0 on the other.
-OPTIONAL_PORTS = ("xor_draw", "xor_stuck_enable", "xor_threshold", "load_previous")
-Pair = tuple[int, int]
+OPTIONAL_PORTS = (
+    "coin",
+    "coin_threshold",
+    "xor_draw",
+    "xor_stuck_enable",
+    "xor_threshold",
+    "load_previous",
+)
+Pair = tuple[int, ...]
 
 
 class Result(NamedTuple):

@@ -160,8 +160,8 @@ class Simulation:
         return setup
 
     def _timing(self) -> plan.Timing:
-        start_up = SEEDING_STEPS * has_generator(self.faults, self.hardware)
-        per_iteration = clocks_per_iteration(self.faults, self.hardware)
+        start_up = SEEDING_STEPS * has_generator(self.decoder, self.faults, self.hardware)
+        per_iteration = clocks_per_iteration(self.decoder, self.faults, self.hardware)
         if self.hardware.interface == "axis":
             return plan.Timing(start_up, 2, 3, per_iteration)
         return plan.Timing(start_up, 1, 1, per_iteration)

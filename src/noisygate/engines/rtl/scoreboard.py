@@ -75,7 +75,7 @@ class Scoreboard:
             flight = self._inside[0]
             if flight.evaluations < len(flight.job.draws):
                 return flight.job.draws[flight.evaluations]
-        return 0, 0
+        return 0, 0, 0
 
     def note_edge(self, evaluating: int) -> Report | None:
         """Just before the rising edge. Gives a frame's report when its last beat is taken."""

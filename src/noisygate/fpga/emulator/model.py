@@ -7,7 +7,7 @@ import numpy as np
 
 from noisygate.arrays import Bits
 from noisygate.channel import CODEWORDS
-from noisygate.decoders.gates import GateBits
+from noisygate.decoders.gates import Draws
 from noisygate.engines.counts import Counts
 from noisygate.engines.golden import GoldenDecoder
 from noisygate.faults.spec import FaultSpec
@@ -26,7 +26,7 @@ def expected_counts(design: EmulatorSpec, registers: Registers) -> Counts:
         eps_map=design.faults.eps_map,
     )
     golden = GoldenDecoder(design.decoder, faults)
-    draws: Iterator[GateBits] = iter(())
+    draws: Iterator[Draws] = iter(())
     if faults.takes_draws:
         draws = on_chip_draws(design.decoder, faults, design.hardware, registers.seed)
 

@@ -8,7 +8,6 @@ from functools import cached_property
 import numpy as np
 
 from noisygate.arrays import Bits
-from noisygate.decoders import rules
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.errors import InputError
 from noisygate.faults import models as fault_models
@@ -68,10 +67,10 @@ class EmulatorSpec:
     def fingerprints(self) -> dict[str, int]:
         """A hash of 64 bits for each part, so that a host can say which one differs."""
         decoder, faults = self.decoder, self.faults
-        options = decoder.settings() | {"code": None}
-        if decoder.has_own_rule:
-            degrees = sorted(set(decoder.code.variable_degrees.tolist()) - {0})
-            options["rule"] = rules.behaviour(decoder.rule, degrees)
+        options = decoder.identity() | {"code": None}
+        # Bitstreams of the first release have the rule's hash in the place of its name.
+        if "rule_table" in options:
+            options["rule"] = options.pop("rule_table")
         wired_in = faults.stuck, sorted(fixed_thresholds(decoder, faults).items())
         parts = {
             "matrix": decoder.code.digest,

@@ -13,7 +13,7 @@ from amaranth import Cat, Const, Module, Mux, ResetSignal, Signal, Value
 from amaranth.lib.wiring import Component
 
 from noisygate import values
-from noisygate.circuit.amaranth_gates import incremented
+from noisygate.circuit.to_amaranth import incremented
 from noisygate.hardware.generators import constants
 from noisygate.hardware.generators.constants import BANK_DRAWS, BLOCK_BITS, DIGITS, MIXER_WORD
 from noisygate.hardware.library import Unit, members

@@ -7,7 +7,7 @@ import numpy as np
 
 from noisygate import values
 from noisygate.arrays import Bits, Indices, Words
-from noisygate.decoders.gates import GATE_KINDS, GateBits
+from noisygate.decoders.gates import DRAW_KINDS, GATE_KINDS, Draws
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.errors import InputError, InputWarning
 from noisygate.faults.spec import FaultSpec
@@ -155,17 +155,19 @@ class LaneGenerator:
     def __init__(
         self, decoder: DecoderSpec, faults: FaultSpec, hardware: HardwareSpec, seeds: Words
     ) -> None:
-        self._xor_draws, maj_draws = (faults.draw_count(decoder, kind) for kind in GATE_KINDS)
-        limits = [threshold(faults.eps(kind)) for kind in GATE_KINDS]
-        thresholds = np.repeat(limits, [self._xor_draws, maj_draws])
+        kinds = faults.draw_kinds(decoder)
+        counts = [faults.draw_count(decoder, kind) * (kind in kinds) for kind in DRAW_KINDS]
+        self._ends = np.cumsum(counts)[:-1]
+        self._sizes = [faults.draw_count(decoder, kind) for kind in DRAW_KINDS]
+        thresholds = np.repeat([threshold(faults.rate(decoder, k)) for k in DRAW_KINDS], counts)
         fixed = fixed_thresholds(decoder, faults)
         thresholds[list(fixed)] = list(fixed.values())
         self._lanes = LaneDraws(thresholds, seeds, hardware.generator or "area")
 
-    def draws(self) -> tuple[Words, Words]:
-        """The draws of the next evaluation: for XOR and for MAJ, an array [draws, w]."""
-        draws = self._lanes.draws()
-        return draws[: self._xor_draws], draws[self._xor_draws :]
+    def draws(self) -> list[Words]:
+        """The next evaluation's `DRAW_KINDS`, each as an array [draws, w]. Without faults, 0."""
+        parts = zip(np.split(self._lanes.draws(), self._ends), self._sizes, strict=True)
+        return [np.resize(part, (size, part.shape[1])) for part, size in parts]
 
     def advance(self, mask: Words | None = None) -> None:
         """An evaluation has passed, in all lanes or in those set in the w words of `mask`."""
@@ -174,10 +176,10 @@ class LaneGenerator:
 
 def on_chip_draws(
     decoder: DecoderSpec, faults: FaultSpec, hardware: HardwareSpec, seed: int
-) -> Iterator[GateBits]:
+) -> Iterator[Draws]:
     """The draws of one evaluation after another, from a reset with this seed."""
     seed = values.whole(seed, "--seed", 0, 2**constants.SEED_BITS - 1)
     generator = LaneGenerator(decoder, faults, hardware, np.full(64, seed, np.uint64))
     while True:
-        yield GateBits(*(words[:, 0] != 0 for words in generator.draws()))
+        yield Draws(*(words[:, 0] != 0 for words in generator.draws()))
         generator.advance()

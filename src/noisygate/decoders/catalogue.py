@@ -1,0 +1,41 @@
+"""The decoders that can be named: those built in, then those of plug-ins."""
+
+from noisygate import values
+from noisygate.decoders import flipping, gallager, offset_min_sum, yardsticks  # noqa: F401
+from noisygate.decoders.base import REGISTER, Algorithm, Decoder
+from noisygate.decoders.options import Option
+
+DEFAULT_DECODER = gallager.GallagerB.name
+
+
+def find_decoder(name: object) -> type[Algorithm]:
+    return REGISTER[values.choice(name, "--decoder", REGISTER, values.OWN_CLASS)]
+
+
+def decoder_names(*, soft: bool = False, plug_ins: bool = True) -> list[str]:
+    """Those with gates, the default first. With `soft`, the software yardsticks follow."""
+    names = [
+        name
+        for name, declared in REGISTER.items()
+        if (soft or issubclass(declared, Decoder)) and (plug_ins or declared.is_built_in())
+    ]
+    return sorted(names, key=lambda name: name != DEFAULT_DECODER)
+
+
+def decoder_options(*, soft: bool = True) -> dict[str, Option]:
+    """The options of all of them. Defaults may differ between decoders; types do not."""
+    options: dict[str, Option] = {}
+    for name in decoder_names(soft=soft):
+        for option in REGISTER[name].all_options():
+            options.setdefault(option.name, option)
+    return options
+
+
+def owners(option: str) -> dict[str, Option]:
+    """The decoders that take the option of this name, each with its own form of it."""
+    return {
+        name: own
+        for name in decoder_names(soft=True)
+        for own in REGISTER[name].all_options()
+        if own.name == option
+    }

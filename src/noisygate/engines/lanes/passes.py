@@ -1,0 +1,198 @@
+"""Lowers traced gates to lanes. A pass runs one circuit on each node of a table.
+
+LLVM takes more than linear time on a long circuit, so the largest passes of a routine are not
+compiled but looked up, gate by gate, in a table.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from noisygate.arrays import Indices
+from noisygate.circuit.graph import FALSE, TRUE, Bit, Evaluation, Graph, cone
+from noisygate.engines.lanes.sheet import ROW_BYTES, Layout
+from noisygate.engines.lanes.vector import Routine, Value
+
+# About two seconds of compiling.
+_MOST_COMPILED_GATES = 8000
+_MOST_GATES_A_PASS = 2500
+_ONE_NODE = np.zeros((1, 0), np.int64)
+
+
+class Row(NamedTuple):
+    """In a region: row `offset`, plus the node's entry in a `column` of the table if any."""
+
+    region: str
+    column: int | None
+    offset: int
+
+
+class Pass:
+    """All reads see the rows as they were before the node ran.
+
+    With `only_if`, the pass runs only if that region's first row has a lane set (`True`), or only
+    if it has none (`False`).
+    """
+
+    def __init__(self, table: Indices = _ONE_NODE, only_if: tuple[str, bool] | None = None) -> None:
+        self.table, self.only_if = table, only_if
+        self.writes: dict[Row, Bit] = {}
+        self.gathers: dict[Row, Bit] = {}
+        self._graph = Graph()
+
+    def read(self, region: str, column: int | None = None, offset: int = 0) -> Bit:
+        return self._graph.input(region, column, offset)
+
+    def write(self, bit: Bit, region: str, column: int | None = None, offset: int = 0) -> None:
+        self.writes[Row(region, column, offset)] = bit
+
+    def gather(self, bit: Bit, region: str, offset: int = 0) -> None:
+        """OR every node's bit into one row."""
+        self.gathers[Row(region, None, offset)] = bit
+
+    def bits(self) -> list[Bit]:
+        return cone([*self.writes.values(), *self.gathers.values()])
+
+
+class Lowering:
+    """Writes passes into a routine, whose first arguments are the addresses of these sheets.
+
+    The last sheet needs a region `scratch`, of `scratch_rows` rows.
+    """
+
+    def __init__(self, passes: Sequence[Pass]) -> None:
+        self._passes = [each for each in passes if each.writes or each.gathers]
+        sizes = {each: len(each.bits()) for each in self._passes}
+        self._compiled, budget = set[Pass](), _MOST_COMPILED_GATES
+        # Those that serve the most nodes come first.
+        for each in sorted(sizes, key=lambda each: (each.table.size > 0, -len(each.table))):
+            if sizes[each] <= min(budget, _MOST_GATES_A_PASS):
+                self._compiled.add(each)
+                budget -= sizes[each]
+        looked_up = [each for each in sizes if each not in self._compiled]
+        self.scratch_rows = max((2 + sizes[e] + 2 * len(e.gathers) for e in looked_up), default=0)
+
+    def write(self, routine: Routine, layouts: Sequence[Layout]) -> None:
+        self._routine, self._layouts = routine, layouts
+        self._regions = {}
+        for address, layout in zip(routine.arguments, layouts, strict=False):
+            self._regions |= routine.regions(address, layout)
+        waiting: list[Pass] = []
+        for each in self._passes:
+            if each in self._compiled:
+                self._look_up(waiting)
+                waiting = []
+                with routine.repeat(self._runs(each.only_if)):
+                    self._compile(each)
+            elif waiting and waiting[0].only_if != each.only_if:
+                self._look_up(waiting)
+                waiting = [each]
+            else:
+                waiting.append(each)
+        self._look_up(waiting)
+
+    def _runs(self, only_if: tuple[str, bool] | None) -> Value | int:
+        if only_if is None:
+            return 1
+        return self._routine.any_lane(self._regions[only_if[0]][0]) ^ int(not only_if[1])
+
+    def _compile(self, each: Pass) -> None:
+        routine, regions = self._routine, self._regions
+        inputs = {Row(*bit.name): bit for bit in each.bits() if bit.gate == "input"}
+        # Read once, since LLVM cannot know that the loop's stores leave them alone.
+        shared = {row: regions[row.region][row.offset] for row in inputs if row.column is None}
+        totals = {row: routine.cell(regions[row.region][row.offset]) for row in each.gathers}
+        with routine.each_record(each.table) as entries:
+
+            def index(row: Row) -> Value | int:
+                if row.column is None:
+                    return row.offset
+                return entries[row.column] + row.offset * ROW_BYTES
+
+            def read(*name: object) -> Value:
+                row = Row(*name)  # type: ignore[arg-type]
+                return shared[row] if row in shared else regions[row.region][index(row)]
+
+            value = Evaluation(read, routine.zero)
+            for row, bit in each.gathers.items():
+                totals[row].value |= value(bit)
+            for row, bit in each.writes.items():
+                if row in inputs:
+                    value(inputs[row])
+                regions[row.region][index(row)] = value(bit)
+        for row, total in totals.items():
+            regions[row.region][row.offset] = total.value
+
+    def _look_up(self, passes: Sequence[Pass]) -> None:
+        """For each node: copy its rows in, run the gates on scratch rows, copy the results out."""
+        if not passes:
+            return
+        routine, scratch = self._routine, self._regions["scratch"]
+        sheets = [routine.rows(address) for address in routine.arguments[: len(self._layouts)]]
+        entries = [entry for each in passes for entry in _listing(each, self._layouts)]
+        cursor = routine.cell(routine.store_table(np.concatenate(entries)))
+
+        def take() -> Value:
+            entry = routine.entry(cursor.value)
+            cursor.value += 4
+            return entry
+
+        scratch[0], scratch[1] = routine.zero, ~routine.zero
+        with routine.repeat(self._runs(passes[0].only_if)), routine.repeat(len(passes)):
+            nodes, record_bytes = take(), take()
+            records = cursor.value
+            program = records + nodes * record_bytes
+            with routine.repeat(nodes) as node:
+                record, cursor.value = records + node * record_bytes, program
+                for sheet in sheets:
+                    with routine.repeat(take()):
+                        slot = take()
+                        scratch[slot] = sheet[take() + routine.entry(record + take())]
+                with routine.repeat(take()):
+                    slot, a, b, both, differ = take(), *(scratch[take()] for _ in range(4))
+                    scratch[slot] = (a & b & both) | ((a ^ b) & differ)
+                for sheet in sheets:
+                    with routine.repeat(take()):
+                        slot = take()
+                        sheet[take() + routine.entry(record + take())] = scratch[slot]
+
+
+# The scratch rows that say what a gate gives where both inputs are 1, and where they differ.
+_MASKS = {"&": (1, 0), "|": (1, 1), "^": (0, 1), "~": (0, 1)}
+
+
+def _listing(each: Pass, layouts: Sequence[Layout]) -> list[Indices]:
+    """The table that `_look_up` walks. Rows are given as offsets in bytes."""
+    writes = each.writes | {row: each.read(*row) | bit for row, bit in each.gathers.items()}
+    bits = cone(writes.values())
+    slots = {bit: at * ROW_BYTES for at, bit in enumerate([FALSE, TRUE, *bits])}
+    # A last column of zeros serves the rows that name none.
+    table = np.c_[each.table, np.zeros(len(each.table), np.int64)] * ROW_BYTES
+
+    def copies(rows: Mapping[Row, Bit]) -> list[list[list[int]]]:
+        return [
+            [
+                [
+                    slots[bit],
+                    (layout.start(row.region) + row.offset) * ROW_BYTES,
+                    4 * (each.table.shape[1] if row.column is None else row.column),
+                ]
+                for row, bit in rows.items()
+                if row.region in layout.regions
+            ]
+            for layout in layouts
+        ]
+
+    gates = [
+        [
+            *(slots[each] for each in (bit, *bit.operands, TRUE)[:3]),
+            *(mask * ROW_BYTES for mask in _MASKS[bit.gate]),
+        ]
+        for bit in bits
+        if bit.operands
+    ]
+    reads = {Row(*bit.name): bit for bit in bits if bit.gate == "input"}
+    runs = [*copies(reads), gates, *copies(writes)]
+    program = [np.array([len(run), *np.ravel(run)], np.int64) for run in runs]
+    return [np.array([len(table), 4 * table.shape[1]]), table.ravel(), *program]
