@@ -1,0 +1,224 @@
+"""Turns delays and a period into a plain netlist that does in a clock what the timed one does.
+
+With transport delays, a net at time t is its cell's function of each input at t less that pin's
+delay. So each net gets one copy of its cell for each time at which it is needed, and times
+between which it cannot change share one. After its latest change it is the settled net. Before
+its earliest, it is what it was one period later in the clock before, which a new register keeps.
+"""
+
+import bisect
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+
+from noisygate.designs.netlist import HIGH, LOW, Cell, Netlist, Register
+from noisygate.engines.delays.liberty_syntax import Function
+from noisygate.engines.delays.timed import TimedCell, TimedNetlist
+
+# A net and a time in the clock.
+Sample = tuple[int, int]
+
+
+class TooLarge(Exception):
+    """The period is so short that the cells would need too many copies."""
+
+
+class Plan:
+    """The times at which each net is needed. Making it takes far less time than the netlist.
+
+    A set of times is the bits of a number, from the `_horizon` backwards in steps of `_step`.
+    """
+
+    def __init__(
+        self,
+        timed: TimedNetlist,
+        period: int,
+        probes: Iterable[Sample] = (),
+        most: float = math.inf,
+    ) -> None:
+        """Raises `TooLarge` as soon as it is clear that there would be more than `most` copies."""
+        self.timed, self.period = timed, period
+        samples = [*((end.net, period - end.setup) for end in timed.endpoints()), *probes]
+        launches = timed.launches()
+        delays = {pin.delay for cell in timed.cells.values() for pin in cell.pins}
+        self._step = step = math.gcd(period, *delays, *launches.values())
+        self._horizon = max(timed.latest.values(), default=0)
+        arrivals = {net: self._bit(time) for net, time in launches.items()}
+        for net, cell in timed.cells.items():
+            for pin in cell.pins:
+                if pin.net in arrivals:
+                    arrivals[net] = arrivals.get(net, 0) | arrivals[pin.net] >> pin.delay // step
+        self.earliest = {
+            net: self._horizon - (times.bit_length() - 1) * step for net, times in arrivals.items()
+        }
+        self._needed = dict.fromkeys(arrivals, 0)
+        self.size, self._most = 0, most
+        for net, time in samples:
+            if net in arrivals:
+                self._needed[net] |= self._bit(time)
+        for net in reversed(list(timed.cells)):
+            if net in arrivals:
+                self._narrow(net, arrivals[net])
+                for pin in timed.cells[net].pins:
+                    if pin.net in arrivals:
+                        self._needed[pin.net] |= self._needed[net] << pin.delay // step
+        for net in launches:
+            self._narrow(net, arrivals[net])
+
+    def _bit(self, time: int) -> int:
+        return 1 << max(0, -((time - self._horizon) // self._step))
+
+    def _narrow(self, net: int, arrivals: int) -> None:
+        """Moves each needed time into this clock, and back to the last change at or before it."""
+        span, period = arrivals.bit_length(), self.period // self._step
+        in_clock, needed = (1 << span) - 1, self._needed[net]
+        # Each clock that a time lies back takes a register.
+        self.size += max(0, needed.bit_length() - span) // period
+        while past := needed >> span:
+            # A time that moves beyond the horizon is a settled one.
+            beyond = past & ((1 << max(0, period - span)) - 1)
+            needed = needed & in_clock | past << span >> period | bool(beyond)
+        changes = 0
+        while arrivals := arrivals & in_clock:
+            changes |= arrivals
+            arrivals <<= min(period, span)
+        # A carry runs from each needed time through the quiet ones, to the change before them.
+        quiet = in_clock & ~changes
+        settled = changes & -changes
+        self._needed[net] = ((needed & quiet) + quiet | needed) & changes | settled
+        self.size += self._needed[net].bit_count()
+        if self.size > self._most:
+            raise TooLarge
+
+    def times(self, net: int) -> list[int]:
+        """In rising order, and ending with the settled one. Empty for a constant."""
+        digits = f"{self._needed.get(net, 0):b}"
+        first = self._horizon - (len(digits) - 1) * self._step
+        return [first + at * self._step for at, digit in enumerate(digits) if digit == "1"]
+
+
+class Unrolled:
+    """Builds the netlist of a plan. Its nets are new ones, but for the inputs and registers.
+
+    A clock is given time to settle if one of the nets in `long_when` ends at its level.
+    """
+
+    def __init__(self, plan: Plan, long_when: Mapping[int, bool]) -> None:
+        self._plan, timed = plan, plan.timed
+        self._timed = timed
+        self._cells: dict[int, Cell] = {}
+        self._known: dict[Cell, int] = {}
+        self._registers: dict[int, Register] = {}
+        self._older: dict[tuple[int, int], int] = {}
+        sources = [*(net for nets in timed.inputs.values() for net in nets), *timed.registers]
+        self._last = max([HIGH, *sources])
+        self._times: dict[int, list[int]] = {}
+        self._copies: dict[int, list[int]] = {}
+
+        self.settled = {HIGH: HIGH} | {net: net for net in sources}
+        self._at_power_up = {HIGH: HIGH} | {
+            net: int(bool(each.initial)) for net, each in timed.registers.items()
+        }
+        for values in (self.settled, self._at_power_up):
+            for net, cell in timed.cells.items():
+                values[net] = self.apply(cell, [values.get(pin.net, LOW) for pin in cell.pins])
+        self._is_long = LOW
+        for net, level in long_when.items():
+            value = self.settled.get(net, LOW)
+            self._is_long = self.gate("or", self._is_long, value if level else self.inverse(value))
+
+        for net in timed.launches():
+            self._times[net], self._copies[net] = plan.times(net), [self.settled[net]]
+        for net, cell in timed.cells.items():
+            if times := plan.times(net):
+                self._times[net] = times
+                self._copies[net] = [
+                    self.apply(cell, [self._at(pin.net, time - pin.delay) for pin in cell.pins])
+                    for time in times[:-1]
+                ] + [self.settled[net]]
+
+    def netlist(self, probes: Mapping[str, Sequence[int]] | None = None) -> Netlist:
+        """`probes` are further outputs, made of this netlist's own nets."""
+        timed, period = self._timed, self._plan.period
+        for net, register in timed.registers.items():
+            data = self.sample(register.data, period - register.setup)
+            self._registers[net] = Register(data, bool(register.initial))
+        outputs = {
+            port: [self.sample(net, period - timed.setups.get(net, 0)) for net in nets]
+            for port, nets in timed.outputs.items()
+        }
+        outputs |= {name: list(nets) for name, nets in (probes or {}).items()}
+        return Netlist(timed.top, timed.inputs, outputs, self._cells, self._registers)
+
+    def sample(self, net: int, time: int) -> int:
+        """The net at a time that the plan was given, or settled in a long clock."""
+        return self.gate("mux", self._is_long, self.settled.get(net, LOW), self._at(net, time))
+
+    def _at(self, net: int, time: int) -> int:
+        if net not in self._times:
+            return self.settled.get(net, LOW)
+        period = self._plan.period
+        age = max(0, -((time - self._plan.earliest[net]) // period))
+        value = self._copies[net][bisect.bisect(self._times[net], time + age * period) - 1]
+        settled = self.settled[net]
+        for _ in range(age if value > HIGH else 0):
+            # After a long clock, nothing is still on its way.
+            if (value, settled) not in self._older:
+                data = self.gate("mux", self._is_long, settled, value)
+                self._older[value, settled] = self.register(
+                    data, self._at_power_up.get(net) == HIGH
+                )
+            value = self._older[value, settled]
+        return value
+
+    def register(self, data: int, initial: bool = False) -> int:
+        self._last += 1
+        self._registers[self._last] = Register(data, initial)
+        return self._last
+
+    def keep(self, data: int, enable: int) -> int:
+        """A register that takes `data` only when enabled."""
+        net = self.register(LOW)
+        self._registers[net] = Register(self.gate("mux", enable, data, net))
+        return net
+
+    def apply(self, cell: TimedCell, nets: Sequence[int]) -> int:
+        """A copy of the cell that reads these nets."""
+        values = {pin.name: net for pin, net in zip(cell.pins, nets, strict=True)}
+        return self._function(cell.function, values.__getitem__)
+
+    def _function(self, function: Function, net_of: Callable[[str], int]) -> int:
+        if isinstance(function, str):
+            return net_of(function)
+        if isinstance(function, bool):
+            return int(function)
+        kind, *parts = function
+        nets = [self._function(part, net_of) for part in parts]
+        return self.inverse(*nets) if kind == "not" else self.gate(kind, *nets)
+
+    def inverse(self, net: int) -> int:
+        if net <= HIGH:
+            return HIGH - net
+        cell = self._cells.get(net)
+        return cell.inputs[0] if cell and cell.kind == "not" else self._add(Cell("not", (net,)))
+
+    def gate(self, kind: str, *nets: int) -> int:
+        """An and, or, xor or mux, with constants folded and twins merged."""
+        if kind == "mux":
+            select, one, zero = nets
+            if select <= HIGH or one == zero:
+                return one if select == HIGH else zero
+            return self._add(Cell(kind, nets))
+        low, high = sorted(nets)
+        if low == high:
+            return LOW if kind == "xor" else low
+        if low == LOW:
+            return LOW if kind == "and" else high
+        if low == HIGH:
+            return self.inverse(high) if kind == "xor" else high if kind == "and" else HIGH
+        return self._add(Cell(kind, (low, high)))
+
+    def _add(self, cell: Cell) -> int:
+        if (net := self._known.get(cell)) is None:
+            net = self._known[cell] = self._last = self._last + 1
+            self._cells[net] = cell
+        return net

@@ -1,0 +1,112 @@
+import random
+import subprocess
+
+import pytest
+
+import noisygate
+from noisygate.designs.lower import lower
+from noisygate.designs.sources import Sources
+from noisygate.engines.delays.mapped import with_library_delays
+from noisygate.engines.delays.mapping import map_netlist
+from noisygate.engines.delays.timed import (
+    PRIMITIVES,
+    Pin,
+    TimedCell,
+    TimedNetlist,
+    TimedRegister,
+    primitive,
+    with_unit_delays,
+)
+from noisygate.engines.delays.unroll import Plan, TooLarge, Unrolled
+
+
+def unrolled(timed, period, long_when=None):
+    return Unrolled(Plan(timed, period), long_when or {}).netlist()
+
+
+def random_design(rng):
+    """Four inputs, six registers and forty cells, with pins of no delay among them."""
+    nets, cells = list(range(12)), {}
+    for net in range(12, 52):
+        kind = rng.choice([*PRIMITIVES, "xor", "xor"])
+        count = {"buffer": 1, "not": 1, "mux": 3}.get(kind, 2)
+        pins = (
+            Pin(name, rng.choice(nets[-8:] + nets[:12]), rng.choice([0, 10, 20, 30, 70]))
+            for name in "abc"[:count]
+        )
+        cells[net] = TimedCell(kind, PRIMITIVES[kind], tuple(pins))
+        nets.append(net)
+    registers = {
+        net: TimedRegister(
+            rng.choice(nets), rng.random() < 0.5, rng.choice([0, 10, 40]), rng.choice([0, 10])
+        )
+        for net in range(6, 12)
+    }
+    setups = {net: rng.choice([0, 10]) for net in nets}
+    return TimedNetlist("t", {"i": [2, 3, 4, 5]}, {"o": nets[2:]}, cells, registers, {}, setups)
+
+
+@pytest.fixture
+def agree(outside, on_lanes, tmp_path):
+    def run(timed, period, words):
+        command = outside.icarus(timed, period, words, tmp_path)
+        expected = subprocess.check_output(command, cwd=tmp_path, text=True).split()
+        assert on_lanes(unrolled(timed, period), words) == expected
+        return expected
+
+    return run
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_random_circuits_agree_with_icarus_at_any_period(agree, seed):
+    rng = random.Random(seed)
+    timed = random_design(rng)
+    words = [rng.getrandbits(4) for _ in range(60)]
+    periods = [20, 37, timed.min_period // 20 * 10, timed.min_period - 10, timed.min_period, 10**6]
+    *short, least, long = (agree(timed, period, words) for period in periods)
+    assert least == long != short[0]
+
+
+@pytest.mark.parametrize("library", ["unit", "tiny", "osu018"])
+def test_the_export_agrees_with_icarus(agree, on_lanes, request, library):
+    verilog = noisygate.to_verilog(noisygate.DecoderSpec(noisygate.load_code("pg-7")))
+    netlist = lower(Sources.of_text(verilog, noisygate.HardwareSpec().name), "clk", "rst")
+    if library == "unit":
+        timed = with_unit_delays(netlist)
+    else:
+        cells = request.getfixturevalue(library)
+        timed = with_library_delays(map_netlist(netlist, cells), cells)
+    rng = random.Random(1)
+    ports = [port for port, nets in netlist.inputs.items() for _ in nets]
+    rates = [0.03 if port == "rst" else 0.8 if "_word" not in port else 0.2 for port in ports]
+    words = [sum((rng.random() < p) << bit for bit, p in enumerate(rates)) for _ in range(150)]
+    settled = on_lanes(netlist, words)
+    assert agree(timed, timed.min_period, words) == settled
+    for share in (0.8, 0.65):
+        agree(timed, int(round(timed.min_period * share, -1)), words)
+    assert agree(timed, timed.min_period // 3, words) != settled
+
+
+def test_a_glitch_on_its_way_reaches_the_next_clock(on_lanes):
+    """a ^ (a after 1) is a pulse from 1 to 2 after each change, and from 4 to 5 at the output."""
+    cells = {3: primitive("buffer", [2], 1), 4: primitive("xor", [2, 3], 1)}
+    cells[5] = primitive("buffer", [4], 3)
+    timed = TimedNetlist("t", {"a": [2]}, {"y": [5]}, cells, {}, {}, {})
+    seen = {p: "".join(on_lanes(unrolled(timed, p), [1, 1, 1, 1])) for p in (2, 3, 4, 5)}
+    assert seen == {2: "0100", 3: "0000", 4: "1000", 5: "0000"}
+
+
+def test_a_long_clock_settles_and_leaves_nothing_on_its_way(on_lanes):
+    timed = TimedNetlist(
+        "t", {"a": [2], "long": [3]}, {"y": [4]}, {4: primitive("buffer", [2], 25)}, {}, {}, {}
+    )
+    netlist = unrolled(timed, 10, {3: True})
+    assert "".join(on_lanes(netlist, [1, 1, 1, 2, 0, 1, 0, 0, 0])) == "001000010"
+
+
+def test_a_plan_stops_at_its_limit():
+    timed = random_design(random.Random(0))
+    size = Plan(timed, 37).size
+    assert Plan(timed, 37, most=size).size > Plan(timed, timed.min_period).size
+    with pytest.raises(TooLarge):
+        Plan(timed, 37, most=size - 1)
