@@ -7,7 +7,7 @@ from scipy import stats
 import noisygate
 from noisygate import DecoderSpec, FaultSpec
 from noisygate.channel import ChannelSpec
-from noisygate.engines.lanes.noise import fold_program, seeded_generator
+from noisygate.engines.lanes.noise import FAIR, fold_program, seeded_generator
 from noisygate.engines.lanes.sheet import LANES, aligned_rows, unpack
 from noisygate.engines.lanes.stream import Stream
 
@@ -30,9 +30,20 @@ def is_binomial(count, trials, rate, checks=1):
 def test_the_vector_generator_is_numpy_s_sfc64():
     state, out = aligned_rows(4), aligned_rows(50)
     state[:] = seeded_generator(np.random.SeedSequence(9))
-    fold_program().call(state.ctypes.data, out.ctypes.data, 50, 1, 1)
+    fold_program(FAIR).call(state.ctypes.data, out.ctypes.data, 50, 1, 1)
     expected = [np.random.SFC64(seed).random_raw(50) for seed in np.random.SeedSequence(9).spawn(8)]
     assert (expected == out.T).all()
+
+
+@pytest.mark.parametrize("digits", [(0, 0), (1, 0), (1, 1), (3, 6), (1229, 12)])
+def test_a_rate_that_is_compiled_in_gives_the_same_bits(digits):
+    def folded(program):
+        state, out = aligned_rows(4), aligned_rows(20)
+        state[:] = seeded_generator(np.random.SeedSequence(9))
+        program.call(state.ctypes.data, out.ctypes.data, 20, *digits)
+        return state.tolist(), out.tolist()
+
+    assert folded(fold_program(digits)) == folded(fold_program(None))
 
 
 @pytest.mark.parametrize("eps", [1e-6, 0.001, 0.01, 0.05, 0.25, 0.3, 0.5, 0.9, 0.9999, 1])

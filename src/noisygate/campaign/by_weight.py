@@ -22,11 +22,9 @@ _SOFT_BITS = 2**20
 
 def is_blind_to_p(point: Point) -> bool:
     """Whether a frame of a given weight fares the same at this p as at any other."""
-    if not point.decoder.is_soft:
-        return not point.ties_frames
-    from noisygate.decoders.soft import bsc_llr
-
-    return bsc_llr(point.decoder, point.channel) == bsc_llr(point.decoder, point.channel.with_p(0))
+    # Beyond one half, a soft decoder takes the received bits to be mostly wrong.
+    is_inverted = point.decoder.is_soft and point.channel.p >= 0.5
+    return not (point.ties_frames or point.decoder.algorithm.reads_p or is_inverted)
 
 
 def has_fixed_outcomes(point: Point, weight: int) -> bool:

@@ -34,15 +34,8 @@ class Point:
     count: str = "all"
 
     def __post_init__(self) -> None:
-        for name, given, wanted, example in (
-            ("the decoder", self.decoder, DecoderSpec, "DecoderSpec(code)"),
-            ("faults", self.faults, FaultSpec, 'FaultSpec("flip", eps_xor=0.01)'),
-        ):
-            if not isinstance(given, wanted):
-                raise InputError(
-                    f"{name} must be a {wanted.__name__}, not a {type(given).__name__}. "
-                    f"Give one such as {example}."
-                )
+        values.instance(self.decoder, DecoderSpec, "the decoder", "Give DecoderSpec(code).")
+        values.instance(self.faults, FaultSpec, "faults", 'Give one such as FaultSpec("flip").')
         values.settle(self, seed=values.seed(self.seed))
         values.choice(self.engine, "--engine", ENGINES)
         values.choice(self.simulator, "--simulator", SIMULATORS)

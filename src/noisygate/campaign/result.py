@@ -322,8 +322,7 @@ def results_table(results: Result | Iterable[Result]) -> "pandas.DataFrame":
         raise InputError("a table needs pandas. Run: pip install pandas") from None
     rows = []
     for result in results if isinstance(results, Iterable) else [results]:
-        if not isinstance(result, Result):
-            raise InputError("a table is made of results. Read a file with read_results(path).")
+        values.instance(result, Result, "each result", "Read a file with read_results(path).")
         measured = result.to_json()
         cells = {**result.settings, **measured}
         rows.append({k: flat(v) for k, v in cells.items() if k not in ("settings", "weights")})

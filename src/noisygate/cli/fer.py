@@ -18,9 +18,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     options.add_decoder(parser, soft=True)
     options.add_faults(parser, lists=True)
     options.add_channel(parser, lists=True, awgn=True)
-    parser.add_argument(
-        "--count", metavar="BITS", help="count errors in all (default) or data bits"
-    )
+    options.add_count(parser)
     options.add_limits(parser)
     parser.add_argument(
         "--method",

@@ -4,21 +4,23 @@ import functools
 
 import numpy as np
 
-from noisygate.circuit.logic import any_of, select
+from noisygate.circuit.logic import any_of, parity, select
 from noisygate.codes.code import Code
-from noisygate.engines.lanes.sheet import ROW_BYTES, Layout
+from noisygate.engines.lanes.sheet import Layout
 from noisygate.engines.lanes.vector import Program, Routine, Rows, Value, equals
 
 QUOTA_DIGITS = 16
 # Frames corrected in fewer iterations than this are counted a row at a time.
 QUICK_ITERATIONS = 8
+_XOR_WIDTH = 4
 
 
 def stream_sizes(
     code: Code, codewords: str, has_pattern: bool, counts_all: bool = True, coin_after: int = 0
 ) -> dict[str, int]:
     """The regions that these routines add to the ports."""
-    fresh = code.encoder.slots if codewords == "random" else code.n * (codewords != "zero")
+    # The encoder gets two more rows: one that stays 0, and one for partial sums.
+    fresh = code.encoder.slots + 2 if codewords == "random" else code.n * (codewords != "zero")
     return {
         # The frames that each lane has yet to start, in binary.
         "quota": QUOTA_DIGITS,
@@ -94,16 +96,22 @@ def _note_coins(routine: Routine, port: dict[str, Rows], load: Value, coin_after
 
 
 def _encode(routine: Routine, code: Code, slots: Rows) -> None:
-    """Run the encoder's XOR program on slots whose information bits are random."""
-    encoder = code.encoder
-    sources = routine.cell(routine.store_table(encoder.sources * ROW_BYTES))
-    steps = np.stack([encoder.targets, np.diff(encoder.starts)], axis=1)
-    with routine.each_record(steps) as (target, count):
-        total = routine.cell(routine.zero)
-        with routine.repeat(routine.number_of(count)):
-            total.value ^= slots[routine.entry(sources.value)]
-            sources.value += 4
-        slots[target] = total.value
+    """Run the encoder's XOR program on slots whose information bits are random.
+
+    Its steps are cut to one width, since a loop of varying length would cost more than the XORs.
+    """
+    encoder, records = code.encoder, []
+    zero, partial_sum = encoder.slots, encoder.slots + 1
+    steps = np.split(encoder.sources, encoder.starts[1:-1])
+    for target, step in zip(encoder.targets.tolist(), steps, strict=False):
+        sources = step.tolist()
+        while len(sources) > _XOR_WIDTH:
+            records.append([partial_sum, *sources[-_XOR_WIDTH:]])
+            sources[-_XOR_WIDTH:] = [partial_sum]
+        records.append([target, *sources, *[zero] * (_XOR_WIDTH - len(sources))])
+    table = np.array(records, np.int64).reshape(-1, 1 + _XOR_WIDTH)
+    with routine.each_record(table) as (target, *inputs):
+        slots[target] = parity([slots[source] for source in inputs])
 
 
 @functools.lru_cache(maxsize=64)

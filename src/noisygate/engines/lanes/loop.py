@@ -45,6 +45,7 @@ class Places(NamedTuple):
     slow: int
     wrong: int
     wrong_again: int
+    # Folds fair bits.
     fold: int
     send: int
     send_table: int
@@ -93,7 +94,7 @@ def _draw_noise(at: Places, ports: Words, blocks: Indices, tails: Floats, used: 
     for block in range(len(blocks)):
         first_row, rows, numerator = blocks[block, 0], blocks[block, 1], blocks[block, 2]
         depth, tail_start, tail_length = blocks[block, 3], blocks[block, 4], blocks[block, 5]
-        _call(at.fold, (generator, base + first_row * ROW_BYTES, rows, numerator, depth))
+        _call(blocks[block, 6], (generator, base + first_row * ROW_BYTES, rows, numerator, depth))
         if tail_length == 0:
             continue
 

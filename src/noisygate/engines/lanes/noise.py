@@ -21,6 +21,9 @@ _BLOCK_ROWS = 2**16 // LANES
 # The cost of folding in one more row, counted in marks. The counts of a seed depend on it.
 _FOLD_COST = 3.0
 _DEEPEST_FOLD = 12
+FAIR = (1, 1)
+# A run of this many rows at one rate is worth a routine of its own.
+_LONG_RUN = 16
 
 
 class NoisePlan(NamedTuple):
@@ -38,6 +41,8 @@ class Block(NamedTuple):
     # Where in `tails` the number of marks has P(marks > 0), P(marks > 1), …, times 2^64.
     tail_start: int
     tail_length: int
+    # The address of the routine that folds its rows.
+    fold: int
 
 
 def plan_noise(regions: list[tuple[int, Floats]]) -> NoisePlan:
@@ -47,14 +52,15 @@ def plan_noise(regions: list[tuple[int, Floats]]) -> NoisePlan:
         run_starts = np.flatnonzero(np.diff(rates, prepend=-1.0)).tolist()
         for row, run_end in zip(run_starts, [*run_starts[1:], len(rates)], strict=False):
             numerator, depth, marks_per_row = _split(float(rates[row]))
+            digits = (numerator, depth) if run_end - row >= _LONG_RUN else None
+            fold = fold_program(digits).address
             while row < run_end:
                 rows = run_end - row
                 if marks_per_row:
                     rows = min(_BLOCK_ROWS, 1 << rows.bit_length() - 1)
                 tails.append(_poisson_tail(marks_per_row * rows))
-                blocks.append(
-                    Block(region_start + row, rows, numerator, depth, tail_start, len(tails[-1]))
-                )
+                tail = (tail_start, len(tails[-1]))
+                blocks.append(Block(region_start + row, rows, numerator, depth, *tail, fold))
                 row, tail_start = row + rows, tail_start + len(tails[-1])
     table = np.array(blocks, np.int64).reshape(-1, len(Block._fields))
     return NoisePlan(table, np.concatenate(tails))
@@ -92,8 +98,11 @@ def seeded_generator(seed: np.random.SeedSequence) -> Words:
 
 
 @functools.cache
-def fold_program() -> Program:
-    """fold(generator, out, rows, numerator, depth): bits that are 1 at numerator / 2^depth."""
+def fold_program(digits: tuple[int, int] | None) -> Program:
+    """fold(generator, out, rows, numerator, depth): bits that are 1 at numerator / 2^depth.
+
+    With `digits`, the last two are compiled in, which gives the same bits sooner.
+    """
     routine = Routine(5)
     generator_address, out_address, rows, numerator, depth = routine.arguments
     generator, out = routine.rows(generator_address), routine.rows(out_address)
@@ -107,20 +116,18 @@ def fold_program() -> Program:
         c.value = ((c.value << 24) | (c.value >> 40)) + result
         return result
 
-    with routine.repeat(_is(depth, 1)), routine.each_row(rows) as row:
-        # One half, the only rate of depth 1, needs no folding. Marks and codewords use it most.
-        out[row] = fair_row()
-    with routine.repeat(_is(depth, 1) ^ 1), routine.each_row(rows) as row:
-        bits = routine.cell(routine.spread(numerator >> depth))
-        with routine.repeat(depth) as place:
-            digit, fair = routine.spread(numerator >> place), fair_row()
-            bits.value = (bits.value & fair) | (digit & (bits.value | fair))
-        out[row] = bits.value
+    with routine.each_row(rows) as row:
+        if digits is None:
+            bits = routine.cell(routine.spread(numerator >> depth))
+            with routine.repeat(depth) as turn:
+                digit, fair = routine.spread(numerator >> turn), fair_row()
+                bits.value = (bits.value & fair) | (digit & (bits.value | fair))
+            out[row] = bits.value
+        else:
+            folded = ~routine.zero if digits[0] >> digits[1] else routine.zero
+            for place in range(digits[1]):
+                folded = folded | fair_row() if digits[0] >> place & 1 else folded & fair_row()
+            out[row] = folded
     for index, cell in enumerate((a, b, c, counter)):
         generator[index] = cell.value
     return routine.finish()
-
-
-def _is(value: Value, number: int) -> Value:
-    """1 if a small integer equals the number, else 0."""
-    return ((value ^ number) + -1) >> 63

@@ -21,6 +21,7 @@ from noisygate.engines.lanes.frames import (
     stream_sizes,
 )
 from noisygate.engines.lanes.noise import (
+    FAIR,
     GENERATOR_ROWS,
     fold_program,
     plan_noise,
@@ -105,7 +106,7 @@ class Stream:
         known = {
             "n": code.n,
             "iteration_digits": sizes["iterations"],
-            "fold": fold_program().address,
+            "fold": fold_program(FAIR).address,
             "send": self._send.address,
             "send_table": self._send.table.ctypes.data,
             "sort": sort_program(self._regions, self._is_clocked).address,
