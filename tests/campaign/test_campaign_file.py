@@ -63,6 +63,14 @@ def test_a_mistake_in_python_names_its_place(campaign, complaint):
         read_campaign(campaign)
 
 
+def test_a_point_that_two_labelled_sweeps_share_goes_to_the_first_with_a_warning():
+    sweeps = [{"label": "A", "p": [0.1, 0.2]}, {"label": "B", "p": [0.2, 0.3]}]
+    sweeps.append({"method": "stratified", "p": 0.1})
+    with pytest.warns(InputWarning, match="sweep 2: 'B' shares points with 'A'"):
+        jobs = read_campaign({"code": "pg-7", "sweep": sweeps})
+    assert [job.label for job in jobs] == ["A", "A", "B", None]
+
+
 def test_a_flat_list_is_one_pattern_and_a_nested_one_an_axis(tmp_path):
     text = HEAD + 'error_pattern = [0, 2]\nstuck = [[], ["xor:1=1", "maj:2=0"]]'
     found = [(each["error_pattern"], each["stuck"]) for each in points(tmp_path, text)]

@@ -223,3 +223,12 @@ def test_the_command_line_sets_the_looks_and_overlays_points(results, tmp_path, 
     assert legend_of(drawn[0])[:2] == ["ours", "paper"]
     assert (drawn[0].get_ylim()[0], drawn[0].get_xscale()) == (1e-6, "linear")
     assert drawn[0].containers[1][0].get_xydata().tolist() == [[0.02, 1e-3]]
+
+
+def test_strata_are_drawn_at_their_rate_and_hard_decisions_on_either_axis(ax):
+    campaign = {"code": "pg-7", "method": "stratified", "channel": "awgn", "ebn0_db": [12, 14]}
+    results = noisygate.run_campaign(campaign)
+    noisygate.plot(results, ax=ax)
+    assert ax.containers[0][0].get_xydata().tolist() == [[12, results[0].fer], [14, results[1].fer]]
+    (curve,) = noisygate.plot(results, ax=Figure().add_subplot(), x="p").containers
+    assert curve[0].get_xdata().tolist() == [r.crossover_probability for r in results[::-1]]

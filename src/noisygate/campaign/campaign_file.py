@@ -44,7 +44,6 @@ _COMMAND_LINE_ONLY = {
     "scheduler": "Give --scheduler on the command line, since it changes no count.",
     "save_failures": "Give --save-failures on the command line, since it changes no count.",
     "plugin": "Give --plugin on the command line: a campaign file never runs code.",
-    "method": "Campaigns count plain frames. Use: noisygate fer CODE --method stratified",
 }
 
 

@@ -12,7 +12,7 @@ from noisygate.plots.chart import FEW_ERRORS, Curve, Dot
 from noisygate.plots.figure import is_number, literal
 from noisygate.plots.names import curve_labels
 
-CHANNEL_AXES = ("p", "ebn0_db", "snr_db")
+CHANNEL_AXES = ("ebn0_db", "snr_db", "p")
 
 _USUAL_AXES = (*CHANNEL_AXES, "eps_xor", "eps_maj", "eps_cell", "eps_register", "period", "cycles")
 # These say how long a point ran, or follow from its other settings.
@@ -21,7 +21,9 @@ _HARDWARE = ("rtl", "netlist", "emulator")
 
 
 def setting(result: Result, name: str) -> Any:
-    """A fault probability that a result does not name is 0."""
+    """An ε that a result does not name is 0, and hard decisions on AWGN have a p."""
+    if name == "p":
+        return result.settings.get("p", result.crossover_probability)
     is_rate = name.startswith("eps_") and name != "eps_map"
     return result.settings.get(name, 0.0 if is_rate else None)
 
@@ -40,7 +42,10 @@ def choose_x(points: Sequence[Result], x: object, among: str = "") -> str:
     known = [
         name
         for name in dict.fromkeys(names)
-        if name not in _NO_CHOICE and any(is_number(point.settings.get(name)) for point in points)
+        if name not in _NO_CHOICE
+        and any(
+            is_number(setting(p, name) if name == "p" else p.settings.get(name)) for p in points
+        )
     ]
     shared = [name for name in known if all(is_number(setting(point, name)) for point in points)]
     if x is None:
