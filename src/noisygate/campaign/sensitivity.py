@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from noisygate import values
 from noisygate.campaign.limits import Limits
 from noisygate.campaign.point import Point
 from noisygate.campaign.result import RATES, Result
@@ -13,7 +14,6 @@ from noisygate.campaign.tally import Job
 from noisygate.channel import ChannelSpec
 from noisygate.decoders.gates import GATE_KINDS, Gate
 from noisygate.decoders.spec import DecoderSpec
-from noisygate.errors import InputError
 from noisygate.faults.spec import NO_FAULTS, FaultSpec
 from noisygate.textfile import FilePath
 
@@ -101,9 +101,10 @@ def sensitivity(
     Example:
         worst = sensitivity(DecoderSpec(load_code("pg-21")), p=0.05).gates[0]
     """
-    for name, given, kind in (("decoder", decoder, DecoderSpec), ("faults", faults, FaultSpec)):
-        if not isinstance(given, kind):
-            raise InputError(f"{name} is a {type(given).__name__}. Give a {kind.__name__}.")
+    values.instance(decoder, DecoderSpec, "decoder", "Give DecoderSpec(code).")
+    values.instance(
+        faults, FaultSpec, "faults", 'Give one such as FaultSpec("flip", eps_xor=0.01).'
+    )
     decoder.require_gates("sensitivity to stick")
     error_pattern = ChannelSpec(0, error_pattern).error_pattern
     if p is None and not error_pattern:

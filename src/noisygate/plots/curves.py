@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from noisygate import values
 from noisygate.campaign.result import Result
 from noisygate.errors import InputError, suggestion
 from noisygate.plots.chart import FEW_ERRORS, Curve, Dot
@@ -53,7 +54,7 @@ def choose_x(points: Sequence[Result], x: object, among: str = "") -> str:
         return max(choices, key=lambda name: len({setting(point, name) for point in points}))
     if not isinstance(x, str) or x not in known:
         hint = suggestion(str(x), shared)
-        raise InputError(f"--x {x!r:.40} is not a numeric setting of these points. {hint}")
+        raise InputError(f"--x {values.shown(x)} is not a numeric setting of these points. {hint}")
     if x not in shared:
         raise InputError(
             f"--x {x} is not a setting of every point. Choose another, or add --where."

@@ -14,7 +14,7 @@ import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from noisygate import textfile
+from noisygate import textfile, values
 from noisygate.errors import InputError
 from noisygate.textfile import FilePath
 
@@ -58,7 +58,7 @@ def checked_size(size: Any) -> Size:
     is_pair = isinstance(size, tuple | list) and len(size) == 2
     if not is_pair or not all(is_number(side) and least <= side <= most for side in size):
         raise InputError(
-            f"--size {size!r:.40} is not a width and a height. "
+            f"--size {values.shown(size)} is not a width and a height. "
             f"Give inches from {least} to {most}, as in 3.5,2.6."
         )
     return float(size[0]), float(size[1])
@@ -75,10 +75,8 @@ def open_axes(
     """The user's `ax`, or `count` new axes, two to a row. They are saved when the block ends."""
     if path is not None:
         picture_format(path)
-    if ax is not None and not isinstance(ax, Axes):
-        raise InputError(
-            f"ax is a {type(ax).__name__}, not Matplotlib's Axes. Give one from plt.subplots()."
-        )
+    if ax is not None:
+        values.instance(ax, Axes, "ax", "Give one from plt.subplots().")
     with matplotlib.rc_context(_STYLE if ax is None else {}):
         if ax is None:
             figure, columns = _new_figure(size, is_shown=path is None), min(count, 2)

@@ -69,8 +69,8 @@ def plot(
         yscale = "linear" if y == "mean_iterations" else "log"
     values.choice(yscale, "--yscale", _SCALES)
     files = _several(published, "--published", (str, os.PathLike), "a file name")
-    if title is not None and not isinstance(title, str):
-        raise InputError(f"--title is a {type(title).__name__}. Give text.")
+    if title is not None:
+        values.instance(title, str, "--title", "Give text.")
 
     if as_map:
         unused = {"label": label, "xlim": xlim, "ylim": ylim, "xscale": xscale}
@@ -138,7 +138,9 @@ def _limits(given: Any, axis: str, scale: str | None) -> Limits:
         return None, None
     is_pair = isinstance(given, tuple | list) and len(given) == 2
     if not is_pair or not all(end is None or is_number(end) for end in given):
-        raise InputError(f"--{axis}lim {given!r:.40} is not two ends. Give them as in 1e-9,1.")
+        raise InputError(
+            f"--{axis}lim {values.shown(given)} is not two ends. Give them as in 1e-9,1."
+        )
     if given[0] is not None and given[0] == given[1]:
         raise InputError(f"--{axis}lim has the same two ends. Give different ones.")
     if scale == "log" and any(end is not None and end <= 0 for end in given):
