@@ -54,13 +54,15 @@ def table_rows(page):
 def test_the_speed_figures_are_the_measured_ones():
     measured = json.loads(MEASURED.read_text())
     everything = table_rows(ROOT / "docs" / "performance.md")
-    assert [row for row in measured["engines"] + measured["others"] if row not in everything] == []
+    assert [
+        row for rows in measured["tables"].values() for row in rows if row not in everything
+    ] == []
     headlines = [
         row for row in table_rows(ROOT / "README.md") if row[0] in ("fast", "netlist", "icarus")
     ]
     assert len(headlines) >= 3
     assert [
-        row for row in headlines if row not in [each[:-1] for each in measured["engines"]]
+        row for row in headlines if row not in [each[:-1] for each in measured["tables"]["engines"]]
     ] == []
 
 

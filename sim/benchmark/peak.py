@@ -5,8 +5,8 @@ import timeit
 import numpy as np
 
 import noisygate
-from noisygate.campaign.batches import open_stream
 from noisygate.campaign.point import Point
+from noisygate.campaign.streams import open_stream
 from noisygate.channel import ChannelSpec
 from noisygate.engines.lanes.sheet import aligned_rows
 from noisygate.engines.lanes.vector import Routine

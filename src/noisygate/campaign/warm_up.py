@@ -14,7 +14,7 @@ import numpy as np
 
 from noisygate.campaign.point import Point
 from noisygate.campaign.streams import open_stream
-from noisygate.decoders.gates import GateBits
+from noisygate.decoders.gates import Draws
 from noisygate.engines.counts import Counts
 from noisygate.engines.frames import golden_frames
 from noisygate.engines.golden import GoldenDecoder
@@ -101,7 +101,7 @@ def warm_up_length(point: Point, check_stop: Callable[[], None] = lambda: None) 
 def warm_golden(
     point: Point,
     rng: np.random.Generator,
-    draws: Iterator[GateBits] | None = None,
+    draws: Iterator[Draws] | None = None,
     check_stop: Callable[[], None] = lambda: None,
 ) -> GoldenDecoder:
     golden, plan = GoldenDecoder(point.decoder, point.faults), warm_up_length(point, check_stop)

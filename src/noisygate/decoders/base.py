@@ -53,7 +53,8 @@ class Algorithm:
         others = [o for name, c in REGISTER.items() if name != cls.name for o in c.all_options()]
         for option in cls.options:
             if any(o.name == option.name and o.type != option.type for o in others) or (
-                not cls.is_built_in() and option.name in dir(Decoder)
+                not cls.is_built_in()
+                and option.name in (*dir(Decoder), "code", "max_iterations", "values")
             ):
                 raise InputError(f"decoder {cls.name}: {option.flag} is taken. Rename the option.")
         REGISTER[cls.name] = cls
@@ -145,8 +146,6 @@ class Decoder(Algorithm):
     coin_after = 0
     safe_first_iteration = False
     rewind: int | None = None
-    # Set on each instance. Named here so that no option can take their place.
-    code = max_iterations = values = None  # type: ignore[assignment]
 
     def check(self, node: Check) -> None:
         """The circuit of one check beside its XOR gates. By default it sends no magnitude."""

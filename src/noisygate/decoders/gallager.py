@@ -1,6 +1,7 @@
 """Gallager-B, and its probabilistic form."""
 
 from collections.abc import Iterator, Sequence
+from typing import ClassVar
 
 import numpy as np
 
@@ -43,7 +44,7 @@ _RULE = SpecialOption(
 
 class GallagerB(Decoder):
     name = "gallager-b"
-    options: tuple[Option, ...] = (*_VOTING, _RULE)  # type: ignore[misc]
+    options: ClassVar[tuple[Option, ...]] = (*_VOTING, _RULE)
     decision: str
     threshold: int | None
     schedule: str | None

@@ -190,7 +190,7 @@ class _Tracer:
                 self._iteration,
                 gates.input("parity", 0),
                 self._edge.read(gates, "magnitudes", degree),
-                *self._check.read(gates, "state"),
+                self._check.read(gates, "state")[0],
             )
             self._decoder.check(node)
             sent = [0] * degree if node.replies is None else node.replies

@@ -12,7 +12,7 @@ import numpy as np
 from noisygate.arrays import Indices
 from noisygate.circuit.graph import FALSE, TRUE, Bit, Evaluation, Graph, cone
 from noisygate.engines.lanes.sheet import ROW_BYTES, Layout
-from noisygate.engines.lanes.vector import Routine, Value
+from noisygate.engines.lanes.vector import Routine, Rows, Value
 
 # About two seconds of compiling.
 _MOST_COMPILED_GATES = 8000
@@ -75,7 +75,7 @@ class Lowering:
 
     def write(self, routine: Routine, layouts: Sequence[Layout]) -> None:
         self._routine, self._layouts = routine, layouts
-        self._regions = {}
+        self._regions: dict[str, Rows] = {}
         for address, layout in zip(routine.arguments, layouts, strict=False):
             self._regions |= routine.regions(address, layout)
         waiting: list[Pass] = []
