@@ -2,6 +2,7 @@
 
 import csv
 import errno
+import importlib
 import json
 import os
 import signal
@@ -139,7 +140,20 @@ def test_merging_counts_no_frame_twice(tmp_path, cli):
         assert merged == point | {"seconds": pytest.approx(point["seconds"], abs=1e-5)}
 
 
-def test_dask_gives_the_same_counts_although_a_worker_is_killed(tmp_path):
+PLUG_IN = """
+import noisygate
+
+class Sticky(noisygate.FaultModel):
+    name = "sticky"
+
+    def reference(self, correct, previous, draw):
+        return correct | draw
+
+    gates = reference
+"""
+
+
+def test_dask_gives_the_same_counts_whoever_is_killed(tmp_path, monkeypatch):
     path, output, info = endless(tmp_path), tmp_path / "r.csv", tmp_path / "scheduler.json"
     with ExitStack() as stack:
 
@@ -149,20 +163,22 @@ def test_dask_gives_the_same_counts_although_a_worker_is_killed(tmp_path):
             return process
 
         local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-        launch("scheduler", *local, "--port", 0, "--scheduler-file", info)
+        scheduler = launch("scheduler", *local, "--port", 0, "--scheduler-file", info)
         wait_for(lambda: info.exists() and info.read_text().rstrip().endswith("}"))
         address = json.loads(info.read_text())["address"]
-        worker = [
-            "worker",
-            address,
-            *local,
-            "--nthreads",
-            1,
-            "--no-nanny",
-            "--local-directory",
-            tmp_path,
-        ]
+        worker = ["worker", address, *local, "--nthreads", 1, "--no-nanny"]
+        worker += ["--local-directory", tmp_path]
         doomed = launch(*worker)
+
+        # The worker cannot import this module.
+        (tmp_path / "own_faults.py").write_text(PLUG_IN)
+        monkeypatch.syspath_prepend(tmp_path)
+        importlib.import_module("own_faults")
+        own = {"code": "pg-7", "faults": "sticky", "eps_xor": 0.1, "p": 0.1, "max_errors": 20}
+        own["method"] = ["monte-carlo", "stratified"]
+        here, there = (run_campaign(own, scheduler=where) for where in (None, address))
+        assert [(r.frames, r.fer) for r in here] == [(r.frames, r.fer) for r in there]
+
         run = launch("run", path, "-o", output, "--scheduler", address, module="noisygate")
         wait_for(lambda: has_rows(output))
         doomed.kill()
@@ -171,8 +187,10 @@ def test_dask_gives_the_same_counts_although_a_worker_is_killed(tmp_path):
         # Only the new worker can take every point this far, past the batch that was lost.
         further = max(result.frames for result in read_results(output)) + 2**22
         wait_for(lambda: [result.frames > further for result in read_results(output)] == [True] * 4)
-        run.terminate()
-        assert run.wait(60) == 130, run.stderr.read()
+        scheduler.kill()
+        errors = run.communicate(timeout=60)[1]
+        assert run.returncode == 2
+        assert "went away" in errors.splitlines()[-1] and "Traceback" not in errors
     assert goes_on_to_a_fresh_run_s_counts(tmp_path, output)
 
 

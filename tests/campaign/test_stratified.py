@@ -37,8 +37,9 @@ def test_the_floor_of_the_tanner_code_is_its_155_triples():
         (TANNER, FaultSpec(stuck="maj:7=1")),
         (DecoderSpec(FANO, "min-sum"), FaultSpec()),
         (DecoderSpec(FANO, "p2"), FaultSpec()),
+        (DecoderSpec(FANO, "pgdbf", max_iterations=5), FaultSpec()),
     ],
-    ids=["perfect", "flip", "stuck", "min-sum", "p2"],
+    ids=["perfect", "flip", "stuck", "min-sum", "p2", "coins"],
 )
 def test_it_agrees_with_plain_sampling(decoder, faults):
     """Within the sum of the two margins at a false-alarm rate of 10⁻⁵."""
@@ -86,6 +87,34 @@ def test_under_timing_a_counted_frame_meets_the_gates_that_plain_frames_leave(ki
     plain = noisygate.simulate(decoder, faults, p=0.03, codewords=codewords, max_errors=40_000)
     # The two standard errors are 0.7% and, with bursts, under 1%.
     assert result.fer == pytest.approx(plain.fer, rel=0.012 * stats.norm.isf(1e-5 / 2))
+
+
+def exact_fer_under_timing(code, p, eps):
+    """`majority` on the zero word. The chain's state is the word received before."""
+    words = np.arange(2**code.n)[:, None] >> np.arange(code.n) & 1
+    chance = p ** words.sum(1) * (1 - p) ** (code.n - words.sum(1))
+    parities = np.array([words[:, code.edge_variable[edges]].sum(1) for edges in code.check_edges])
+    outputs = (parities.T[:, code.edge_check] - words[:, code.edge_variable]) % 2
+    late = eps * (outputs[:, None] != outputs[None, :])
+    ones = np.where(outputs[None, :], 1 - late, late)
+    # With three votes, the decoded bit is their majority, whatever was received.
+    a, b, c = np.moveaxis(ones[..., np.array(code.variable_edges)], -1, 0)
+    right = np.prod(1 - (a * b + b * c + a * c - 2 * a * b * c), axis=-1)
+    return chance @ (1 - right) @ chance
+
+
+def test_intervals_under_timing_cover_the_rate_of_an_exact_chain():
+    decoder, faults = DecoderSpec(FANO, "majority"), FaultSpec("timing", eps_xor=0.05)
+    exact, settings = exact_fer_under_timing(FANO, 0.01, 0.05), {"p": 0.01, "codewords": "zero"}
+    runs = [
+        simulate_stratified(decoder, faults, **settings, max_errors=200, seed=seed, workers=1)[0]
+        for seed in range(40)
+    ]
+    covered = sum(run.fer_low <= exact <= run.fer_high for run in runs)
+    assert covered >= stats.binom.ppf(1e-4, 40, 0.95)
+    # Each run has a standard error of 7%.
+    margin = 0.07 / np.sqrt(40) * stats.norm.isf(1e-5 / 2)
+    assert np.mean([run.fer for run in runs]) == pytest.approx(exact, rel=margin)
 
 
 def test_a_weight_that_cannot_fail_gets_one_frame():
