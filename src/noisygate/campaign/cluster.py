@@ -40,10 +40,9 @@ class Cluster:
         self._address = address
         self._executor = self._client.get_executor(pure=False, retries=1)
         self._threads, self._counted_at = 0, -1e9
-        # Dask logs a traceback for each connection that breaks, where one line says it all.
-        self._log = logging.getLogger("distributed")
-        self._log_level = self._log.level
-        self._log.setLevel(logging.CRITICAL + 1)
+        # Dask logs a traceback for each try to reconnect, where one line says it all.
+        self._log = logging.getLogger("distributed.client")
+        self._log.addFilter(_has_no_traceback)
 
     @contextlib.contextmanager
     def _naming_the_cause(self) -> Iterator[None]:
@@ -95,13 +94,16 @@ class Cluster:
         ticket.cancel()
 
     def close(self) -> None:
-        # If the scheduler is gone, so is all that there was to cancel.
+        is_connected = self._client.status == "running"
+        # Closing cancels our tasks. It fails only if the scheduler is gone, and they with it.
         with contextlib.suppress(Exception):
-            if self._client.status == "running":
-                self._executor.shutdown(wait=False)
-        with contextlib.suppress(Exception):
-            self._client.close(timeout=1)
-        self._log.setLevel(self._log_level)
+            self._client.close(timeout=_ANSWER_SECONDS if is_connected else 0.1)
+        if is_connected:
+            self._log.removeFilter(_has_no_traceback)
+
+
+def _has_no_traceback(record: logging.LogRecord) -> bool:
+    return not record.exc_info
 
 
 def _pickled(task: Task[Any]) -> bytes:
