@@ -30,7 +30,7 @@ MOST_POINTS = 100_000
 _RANGE_KEYS = ("from", "to", "points", "step", "spacing")
 # One value of these is itself a list, so an axis of them is a list of lists.
 _LIST_VALUED = ("error_pattern", "stuck")
-_WHOLE_VALUED = ("max_iterations", "seed", "lifting", "shorten")
+_WHOLE_VALUED = ("max_iterations", "seed", "lifting", "shorten", "cycles", "depth", "width")
 # A sweep that sets one of these sets aside what the top level says of the same thing.
 _REPLACES = {
     "eps": ("eps_xor", "eps_maj"),

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from noisygate import values
+from noisygate.campaign.jobs import Job
 from noisygate.campaign.limits import Limits
 from noisygate.campaign.point import Point
 from noisygate.campaign.result import RATES, Result
 from noisygate.campaign.runner import run_jobs
-from noisygate.campaign.tally import Job
 from noisygate.channel import ChannelSpec
 from noisygate.decoders.gates import GATE_KINDS, Gate
 from noisygate.decoders.spec import DecoderSpec
