@@ -1,7 +1,7 @@
 """Follows x through a netlist as a simulator would, beside the values."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 
 from noisygate.designs.netlist import HIGH, LOW, Builder, Netlist, Register, Wire
 from noisygate.errors import InputError
@@ -19,8 +19,8 @@ def has_unknowns(netlist: Netlist) -> bool:
     return bool(netlist.unknowns) or any(r.initial is None for r in netlist.registers.values())
 
 
-def with_unknowns(netlist: Netlist) -> Netlist:
-    """The netlist with one more bit for each output, named by `unknown`."""
+def with_unknowns(netlist: Netlist, groups: Mapping[str, Sequence[int]]) -> Netlist:
+    """The netlist with one more output for each group of nets, named by `unknown`."""
     builder = Builder(netlist)
     low = builder[LOW]
     reached = _reached(netlist)
@@ -33,7 +33,7 @@ def with_unknowns(netlist: Netlist) -> Netlist:
     for net, (data, initial) in netlist.registers.items():
         if net in reached:
             builder.registers[is_x[net].net] = Register(is_x.get(data, low).net, initial is None)
-    for port, nets in netlist.outputs.items():
+    for port, nets in groups.items():
         any_bit = low
         for net in reached.intersection(nets):
             any_bit |= is_x[net]
@@ -71,20 +71,21 @@ def _through(builder: Builder, kind: str, value: list[Wire], is_x: list[Wire]) -
 
 
 def refusal(netlist: Netlist, port: str, registers_are_x: Iterable[bool]) -> InputError:
-    """Says why an output is x, given which registers are, as `UNKNOWN_REGISTERS` shows them."""
+    return InputError(
+        f"{netlist.top}: {port} is x, since {cause(netlist, port, registers_are_x)}. "
+        "To watch the x spread, use --engine rtl on Icarus."
+    )
+
+
+def cause(netlist: Netlist, port: str, registers_are_x: Iterable[bool]) -> str:
+    """Why an output is x, given which registers are, as `UNKNOWN_REGISTERS` shows them."""
     known = {net for net, is_x in zip(netlist.registers, registers_are_x, strict=True) if not is_x}
     # A register may have passed its x on, and be known by now.
     for ends in (known, set()):
         for net in netlist.cone(netlist.outputs[port], ends):
             register = netlist.registers.get(net)
             if net in netlist.unknowns:
-                cause = f"{netlist.unknowns[net]}. Give it 0 or 1"
-            elif register and register.initial is None and net not in ends:
-                cause = f"{netlist.name(net)} has neither a reset nor an initial value. Give it one"
-            else:
-                continue
-            return InputError(
-                f"{netlist.top}: {port} is x, since {cause}. To watch the x spread, use "
-                "--engine rtl on Icarus."
-            )
+                return f"{netlist.unknowns[net]}. Give it 0 or 1"
+            if register and register.initial is None and net not in ends:
+                return f"{netlist.name(net)} has neither a reset nor an initial value. Give it one"
     raise AssertionError(f"no x can reach {port}")

@@ -34,9 +34,10 @@ class Layout:
 class Sheet:
     """Zeroed memory in a layout. `sheet[name]` is a view, with a row of words for each bit."""
 
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: Layout, rows: Words | None = None) -> None:
+        """`rows` makes it a view of part of another sheet."""
         self.layout = layout
-        self.rows = aligned_rows(layout.rows)
+        self.rows = aligned_rows(layout.rows) if rows is None else rows
         self.address: int = self.rows.ctypes.data
         self._views = {name: self.rows[at.start : at.stop] for name, at in layout.regions.items()}
 

@@ -149,7 +149,7 @@ def _plan(
     spare = handshake_sizes(beats(lanes.size("received"), width), lanes.size("iterations"))
     phases = {"pulse": Phase(clocks=True, is_rare=True)}
     if unknowns.has_unknowns(netlist):
-        netlist = unknowns.with_unknowns(netlist)
+        netlist = unknowns.with_unknowns(netlist, {n: netlist.outputs[n] for n in watched})
         spare |= dict.fromkeys(map(seen, watched), 1)
         watched += tuple(map(unknowns.unknown, watched))
         phases["explain"] = Phase((unknowns.UNKNOWN_REGISTERS,), is_rare=True)

@@ -4,13 +4,12 @@ It clocks each lane until that has a result, or would evaluate its gates for the
 parallel port is taken as a stream of one beat a frame.
 """
 
-import numpy as np
-
 from noisygate.circuit.logic import any_of, select
 from noisygate.decoders.gates import DRAW_PORTS
 from noisygate.designs.unknowns import unknown
 from noisygate.engines.lanes.sheet import Layout
-from noisygate.engines.lanes.vector import Program, Routine, Rows, Value
+from noisygate.engines.lanes.vector import Program, Routine, Value
+from noisygate.engines.netlist.beats import Beats
 from noisygate.engines.netlist.machine import run_plan
 from noisygate.engines.netlist.schedule import CLOCKED, Phase, Schedule
 from noisygate.engines.rtl.pins import AXIS, PARALLEL
@@ -64,11 +63,9 @@ class Handshake:
         self.port = routine.regions(routine.arguments[0], ports)
         self.pin = routine.regions(routine.arguments[1], plan.layout)
         self.names = AXIS if AXIS.in_data in self.pin else PARALLEL
-        n, width = len(self.port["received"]), len(self.pin[self.names.in_data])
-        self.beats = np.array(
-            [(at, first, min(width, n - first)) for at, first in enumerate(range(0, n, width))]
-        )
-        self.last_beat = len(self.beats) - 1
+        port, pin, names = self.port, self.pin, self.names
+        self.sender = Beats(routine, port["received"], pin[names.in_data], pin["sending"])
+        self.receiver = Beats(routine, port["decoded"], pin[names.out_data], pin["receiving"])
         self.watched = [port for port in self.pin if unknown(port) in self.pin]
         self.breaches = [*BREACHES, *map(seen, self.watched)]
 
@@ -84,7 +81,7 @@ class Handshake:
         self._grow_older(load, started)
 
         evaluated = routine.cell(routine.zero)
-        clocks_left = routine.cell((self._is_broken() ^ 1) * (_PATIENCE + 4 * len(self.beats)))
+        clocks_left = routine.cell((self._is_broken() ^ 1) * (_PATIENCE + 4 * len(self.sender)))
         with routine.repeat_while(clocks_left):
             clocked = self._clock(evaluated.value)
             evaluated.value |= pin["evaluating"][0] & clocked
@@ -113,10 +110,10 @@ class Handshake:
     def _clock(self, evaluated: Value) -> Value:
         """One clock, for the lanes that have more to do in this step. Returns those lanes."""
         routine, pin = self.routine, self.pin
-        offering = self._exchange(pin["sending"], ~routine.zero, is_sending=True)
+        offering = self.sender.send()
         pin[self.names.in_valid][0] = offering
         if self.names is AXIS:
-            pin["s_axis_tlast"][0] = pin["sending"][self.last_beat]
+            pin["s_axis_tlast"][0] = self.sender.at_last
         self._run("look")
         giving, working = pin[self.names.out_valid][0], pin["working"][0]
         reading = giving & working & ~pin["shown"][0]
@@ -126,9 +123,8 @@ class Handshake:
             pin[seen(port)][0] |= pin[unknown(port)][0] & (working if is_control else reading)
 
         # A lane that has shown an x stands still, so that its registers can tell why.
-        working = pin["working"][0] & ~any_of(
-            [routine.zero, *(pin[seen(p)][0] for p in self.watched)]
-        )
+        stopped = any_of([routine.zero, *(pin[seen(port)][0] for port in self.watched)])
+        working = pin["working"][0] & ~stopped
         waiting = working & ~pin["evaluating"][0]
         is_waiting = routine.any_lane(waiting)
         clocked = select(routine.spread(is_waiting), waiting, working & ~evaluated)
@@ -138,35 +134,18 @@ class Handshake:
                 self._run("wait")
             with routine.repeat(is_waiting ^ 1):
                 self._run("evaluate")
-            self._shift(
-                pin["sending"], offering & pin[self.names.in_ready][0] & clocked, routine.zero
-            )
-            self._shift(pin["receiving"], giving & clocked, pin["receiving"][self.last_beat])
+            self.sender.advance(offering & pin[self.names.in_ready][0] & clocked, routine.zero)
+            self.receiver.advance(giving & clocked, self.receiver.at_last)
             pin["shown"][0] &= ~(giving & clocked)
         return clocked
 
     def _run(self, phase: str) -> None:
         run_plan(self.routine, self.routine.arguments[1], self.plan.plans[phase])
 
-    def _exchange(self, at_beat: Rows, lanes: Value, is_sending: bool) -> Value:
-        """Move the current beat of these lanes between word and data pins. Returns who had one."""
-        routine, moved = self.routine, self.routine.cell(self.routine.zero)
-        with routine.each_record(self.beats) as (beat, first, size):
-            here = at_beat[beat] & lanes
-            moved.value |= here
-            with routine.each_row(routine.number_of(size) * routine.any_lane(here)) as bit:
-                if is_sending:
-                    data = self.pin[self.names.in_data]
-                    data[bit] = select(here, self.port["received"][first + bit], data[bit])
-                else:
-                    word, data = self.port["decoded"], self.pin[self.names.out_data]
-                    word[first + bit] = select(here, data[bit], word[first + bit])
-        return moved.value
-
     def _read(self, giving: Value, offering: Value) -> None:
         pin, port = self.pin, self.port
-        self._exchange(pin["receiving"], giving, is_sending=False)
-        last = giving & pin["receiving"][self.last_beat]
+        self.receiver.receive(giving)
+        last = giving & self.receiver.at_last
         pin["premature"][0] |= giving & offering
         if self.names is AXIS:
             pin["misframed"][0] |= (pin["m_axis_tlast"][0] & giving) ^ last
@@ -178,11 +157,3 @@ class Handshake:
             port["iterations"][place] = select(last, digit, port["iterations"][place])
         pin["working"][0] &= ~last
         pin["shown"][0] |= last
-
-    def _shift(self, at_beat: Rows, moving: Value, entering: Value) -> None:
-        """Take the `moving` lanes on to their next beat."""
-        before = self.routine.cell(entering)
-        with self.routine.each_row(len(at_beat)) as beat:
-            now = at_beat[beat]
-            at_beat[beat] = select(moving, before.value, now)
-            before.value = now

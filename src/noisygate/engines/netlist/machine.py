@@ -4,6 +4,7 @@ import functools
 import operator
 from collections.abc import Callable
 
+from noisygate.arrays import Words
 from noisygate.engines.lanes.sheet import Sheet, broadcast
 from noisygate.engines.lanes.vector import Program, Routine, Value
 from noisygate.engines.netlist.fusion import Shape
@@ -27,8 +28,8 @@ class Machine:
     An edge reaches only the lanes set in `pins[CLOCKED]`; for the others, time stands still.
     """
 
-    def __init__(self, schedule: Schedule) -> None:
-        self.pins = Sheet(schedule.layout)
+    def __init__(self, schedule: Schedule, rows: Words | None = None) -> None:
+        self.pins = Sheet(schedule.layout, rows)
         self.pins[STATE] = broadcast(schedule.initial)
         self._plans = schedule.plans
 

@@ -52,9 +52,12 @@ def schedule(
     phases: Mapping[str, Phase],
     spare: Mapping[str, int] | None = None,
 ) -> Schedule:
-    """Inputs that are not `driven` are tied to 0. `spare` adds regions, for the caller's use."""
-    sizes = {_ZERO: 1, CLOCKED: 1, **(spare or {})}
-    sizes |= {name: len(netlist.inputs[name]) for name in driven}
+    """Inputs that are not `driven` are tied to 0, and the others' rows come first.
+
+    `spare` adds regions, for the caller's use.
+    """
+    sizes = {name: len(netlist.inputs[name]) for name in driven}
+    sizes |= {_ZERO: 1, CLOCKED: 1, **(spare or {})}
     for phase in phases.values():
         sizes |= {name: len(netlist.outputs[name]) for name in phase.outputs}
     layout = Layout(sizes | {STATE: len(netlist.registers)})

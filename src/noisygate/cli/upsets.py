@@ -1,0 +1,120 @@
+"""Rank the registers of a design, or of the export, by the harm of a single upset.
+
+A trial inverts one site in one clock of a frame that would have been decoded correctly. It ends
+masked (the right word), detected (the result says that it did not converge), silent (a wrong
+word) or lost (no result in time). The table groups the sites by name; --json lists each.
+
+examples:
+  noisygate upsets tanner-155 --p 0.01 --trials 1000 --plot upsets.png
+  noisygate upsets pg-21 --design mine.toml --p 0.02 --sites 'busy' --save-trials trials
+"""
+
+import argparse
+import dataclasses
+from typing import TYPE_CHECKING
+
+from noisygate.cli import design_options, hardware_options, options
+from noisygate.cli.output import print_json, print_table
+
+if TYPE_CHECKING:
+    from noisygate.campaign.upsets import UpsetCounts
+
+_MOST_ROWS = 40
+_MOST_CURVES = 7
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    options.add_code(parser)
+    options.add_decoder(parser)
+    design_options.add_design(parser)
+    hardware_options.add_hardware(parser, netlist_only=True)
+    options.add_channel(parser)
+    group = parser.add_argument_group("trials")
+    add = group.add_argument
+    design_options.add_sites(group)
+    add("--cells", action="store_true", help="upset cells as well as registers")
+    add("--trials", type=options.count, metavar="N", help="for each site; default 1,000")
+    add("--save-trials", metavar="DIR", help="keep up to 100 as VCD waveforms, the worst first")
+    add("--plot", metavar="FILE", help="draw the outcomes of each site")
+    options.add_seed(parser)
+    options.add_workers(parser)
+    options.add_json(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    from noisygate.campaign.settings import decoder_from, given, hardware_from
+    from noisygate.campaign.upsets import upsets
+
+    if args.plot:
+        from noisygate.plots.figure import picture_format
+
+        picture_format(args.plot)
+    settings = vars(args)
+    keys = ("design", "p", "error_pattern", "codewords", "sites", "cells", "trials", "seed")
+    decoder = decoder_from(settings)
+    counts = upsets(
+        decoder,
+        hardware_from(settings),
+        progress=True,
+        **given(settings, (*keys, "save_trials", "workers")),
+    )
+    if args.json:
+        print_json([dataclasses.asdict(each) for each in counts])
+    else:
+        _print(counts)
+    if args.plot:
+        _plot(counts, args.design or decoder.code.name, args.plot)
+    return 0
+
+
+def _print(counts: list["UpsetCounts"]) -> None:
+    from noisygate.campaign.upsets import OUTCOMES, grouped
+
+    groups = grouped(counts)
+    print_table(
+        ["name", "sites", "trials", *OUTCOMES, "silent or lost", "95% interval", "worst site"],
+        (
+            [
+                total.site,
+                len(members),
+                *(f"{getattr(total, key):,}" for key in ("trials", *OUTCOMES)),
+                f"{total.harmful / total.trials:.2e}",
+                "{:.2e} to {:.2e}".format(*total.interval(total.harmful)),
+                members[0].site if members[1:] and members[0].harmful else None,
+            ]
+            for total, members in groups[:_MOST_ROWS]
+        ),
+    )
+    if groups[_MOST_ROWS:]:
+        print(f"{len(groups) - _MOST_ROWS:,} names follow, none worse. --json lists every site.")
+
+
+def _plot(counts: list["UpsetCounts"], title: str, path: str) -> None:
+    from noisygate.campaign.upsets import grouped
+    from noisygate.plots.chart import Curve, Dot, Panel, draw
+    from noisygate.plots.figure import literal
+
+    rank = {each.site: place for place, each in enumerate(counts, start=1)}
+    groups = [(total.site, members) for total, members in grouped(counts)]
+    if rest := [each for _, members in groups[_MOST_CURVES:] for each in members]:
+        groups[_MOST_CURVES:] = [("the rest", sorted(rest, key=lambda each: rank[each.site]))]
+
+    def dot(each: "UpsetCounts", outcome: str) -> Dot:
+        count = getattr(each, outcome)
+        return Dot(rank[each.site], count / each.trials, *each.interval(count))
+
+    panels = [
+        Panel(
+            "site, worst first",
+            f"share of upsets {label}",
+            [
+                Curve(literal(name), [dot(each, outcome) for each in members], colour, line="")
+                for colour, (name, members) in enumerate(groups)
+            ],
+            literal(title),
+            xscale="log" if len(counts) > 100 else "linear",
+            yscale="linear",
+        )
+        for outcome, label in (("harmful", "silent or lost"), ("detected", "detected"))
+    ]
+    draw(panels, path)

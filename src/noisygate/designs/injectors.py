@@ -1,0 +1,187 @@
+"""Writes a design back as Verilog, with an injector on each chosen site.
+
+It shares the list of sites with the netlist engine, and not the way that faults are put in. So a
+simulator that runs this text checks that engine.
+"""
+
+import re
+from collections.abc import Iterator
+
+from noisygate.designs.injection import DRAW, FAULT_RESET, evaluate
+from noisygate.designs.netlist import HIGH, Netlist
+from noisygate.designs.sites import Sites, draw_rates, faulty_sites
+from noisygate.designs.sources import IDENTIFIER
+from noisygate.designs.spec import DesignSpec
+from noisygate.errors import InputError
+from noisygate.faults.models import traced
+from noisygate.faults.spec import FaultSpec
+from noisygate.hardware.export import WIDEST_VECTOR
+from noisygate.hardware.keywords import RESERVED
+
+FAULT_CLOCK = "fault_clock"
+
+_EXPRESSIONS = {
+    "not": "~{}",
+    "and": "{} & {}",
+    "or": "{} | {}",
+    "xor": "{} ^ {}",
+    "xnor": "~({} ^ {})",
+    "mux": "{} ? {} : {}",
+}
+_WAIVERS = ("DECLFILENAME", "UNUSED", "TIMESCALEMOD")
+
+
+def added_inputs(design: DesignSpec, faults: FaultSpec) -> dict[str, int]:
+    """The width of each input that the injectors add."""
+    draws = len(draw_rates(faulty_sites(design.netlist, faults), faults))
+    has_memory = bool(draws) and faults.remembers
+    widths = {
+        DRAW: draws,
+        FAULT_CLOCK: int(has_memory and not design.clock),
+        FAULT_RESET: int(has_memory and "reset" not in design.pins),
+    }
+    return {name: width for name, width in widths.items() if width}
+
+
+def injected_verilog(design: DesignSpec, faults: FaultSpec) -> str:
+    """One flat module with the design's name and ports, and the `added_inputs`."""
+    return "".join(f"{line}\n" for line in _Writer(design, faults).lines())
+
+
+class _Expression:
+    def __init__(self, text: str) -> None:
+        self.text = text
+
+    def __and__(self, other: "_Expression") -> "_Expression":
+        return _Expression(f"({self.text} & {other.text})")
+
+    def __or__(self, other: "_Expression") -> "_Expression":
+        return _Expression(f"({self.text} | {other.text})")
+
+    def __xor__(self, other: "_Expression") -> "_Expression":
+        return _Expression(f"({self.text} ^ {other.text})")
+
+    def __invert__(self) -> "_Expression":
+        return _Expression(f"(~{self.text})")
+
+
+def _escaped(name: str) -> str:
+    return name if IDENTIFIER.fullmatch(name) and name not in RESERVED else f"\\{name} "
+
+
+def _bit(port: str, width: int, place: int) -> str:
+    return _escaped(port) + f"[{place}]" * (width > 1)
+
+
+class _Writer:
+    def __init__(self, design: DesignSpec, faults: FaultSpec) -> None:
+        self.design, self.faults = design, faults
+        self.netlist: Netlist = design.netlist
+        self.sites: Sites = faulty_sites(self.netlist, faults)
+        self.added = added_inputs(design, faults)
+        for name in self.added.keys() & {*self.netlist.inputs, *self.netlist.outputs}:
+            raise InputError(f"{self.netlist.top} has a port {name} already. Rename it.")
+        if self.added.get(DRAW, 0) > WIDEST_VECTOR:
+            raise InputError(
+                f"{DRAW} would have {self.added[DRAW]:,} bits, and the limit is "
+                f"{WIDEST_VECTOR:,}. Choose fewer with --sites."
+            )
+        self.clock = _escaped(design.clock or FAULT_CLOCK)
+        self.numbers = {net: number for number, net in enumerate(self.sites.nets)}
+        self.texts = {
+            net: _bit(port, len(nets), place)
+            for port, nets in self.netlist.inputs.items()
+            for place, net in enumerate(nets)
+        }
+        for net in (*self.netlist.cells, *self.netlist.registers):
+            stem = re.sub(r"[^A-Za-z0-9]+", "_", self.netlist.name(net)).strip("_")
+            self.texts[net] = f"n{net}_{stem[-60:]}"
+
+    def text(self, net: int) -> str:
+        return self.texts.get(net, f"1'b{int(net == HIGH)}")
+
+    def lines(self) -> Iterator[str]:
+        yield from self._header()
+        yield "/* verilator lint_save */"
+        yield from (f"/* verilator lint_off {waiver} */" for waiver in _WAIVERS)
+        yield from self._top()
+        if self.sites.nets:
+            yield from self._injector()
+        yield "/* verilator lint_restore */"
+
+    def _header(self) -> Iterator[str]:
+        netlist, coins = self.netlist, self.faults.model.coins
+        yield f"// {netlist.top} as gates and flip-flops, by noisygate and Yosys {netlist.yosys}."
+        yield f"// Design {self.design.digest}. Fault model: {self.faults.model.name}."
+        yield "// A register starts at its initial value, or at 0. Hold a reset over a rising edge."
+        if FAULT_CLOCK in self.added:
+            yield f"// {FAULT_CLOCK} rises after each word, to store the sites' previous outputs."
+        if FAULT_RESET in self.added:
+            yield f"// {FAULT_RESET} clears the sites' previous outputs at a rising edge."
+        if self.sites.nets:
+            yield f"// Give {DRAW} new bits in every clock. None acts during reset."
+        for number, coin in enumerate(coins if self.sites.nets else (), start=1):
+            first = number * len(self.numbers)
+            yield f"// Bit {first} + i is a coin of site i, to be 1 with probability {coin}."
+        for net, number in self.numbers.items():
+            kind = "cell" if net in netlist.cells else "register"
+            yield f"//   {DRAW}[{number}]: {kind} {ascii(netlist.name(net))[1:-1]}"
+
+    def _top(self) -> Iterator[str]:
+        netlist = self.netlist
+        inputs = {name: len(nets) for name, nets in netlist.inputs.items()} | self.added
+        outputs = {name: len(nets) for name, nets in netlist.outputs.items()}
+        ports = [
+            f"    {side} wire {f'[{width - 1}:0] ' * (width > 1 or name == DRAW)}{_escaped(name)}"
+            for side, widths in (("input", inputs), ("output", outputs))
+            for name, width in widths.items()
+        ]
+        yield f"\nmodule {netlist.top} ("
+        yield ",\n".join(ports)
+        yield ");"
+        for net, register in netlist.registers.items():
+            yield f"  reg {self.text(net)};"
+            yield f"  initial {self.text(net)} = 1'b{int(bool(register.initial))};"
+        for net, (kind, pins) in netlist.cells.items():
+            yield from self._driven(
+                net, self.text(net), _EXPRESSIONS[kind].format(*map(self.text, pins))
+            )
+        for net, register in netlist.registers.items():
+            name = self.text(net)
+            yield from self._driven(net, f"{name}_next", self.text(register.data))
+            # Kept, or synthesis would merge the copies of a tripled register.
+            yield f"  (* keep *) always @(posedge {self.clock}) {name} <= {name}_next;"
+        for port, nets in netlist.outputs.items():
+            for place, net in enumerate(nets):
+                yield f"  assign {_bit(port, len(nets), place)} = {self.text(net)};"
+        yield "endmodule"
+
+    def _driven(self, net: int, name: str, correct: str) -> Iterator[str]:
+        if net not in self.numbers:
+            yield f"  wire {name} = {correct};"
+            return
+        number = self.numbers[net]
+        draws = [f"{DRAW}[{bit}]" for bit in range(number, self.added[DRAW], len(self.numbers))]
+        pins = [*[self.clock] * self.faults.remembers, self._reset(), correct, *draws, name]
+        yield f"  wire {name};"
+        yield f"  {self.netlist.top}_injector injector_{number} ({', '.join(pins)});"
+
+    def _reset(self) -> str:
+        if not (pin := self.design.pins.get("reset")):
+            return FAULT_RESET if FAULT_RESET in self.added else "1'b0"
+        return "~" * pin.inverted + self.text(self.netlist.inputs[pin.port][pin.low])
+
+    def _injector(self) -> Iterator[str]:
+        model, has_memory = self.faults.model, self.faults.remembers
+        draws = ["draw", *(f"coin_{number}" for number in range(len(model.coins)))]
+        inputs = [*["clk"] * has_memory, "reset", "correct", *draws]
+        yield f"\nmodule {self.netlist.top}_injector ("
+        yield from (f"    input wire {name}," for name in inputs)
+        yield "    output wire actual\n);"
+        if has_memory:
+            yield "  reg previous;\n  initial previous = 1'b0;"
+            yield "  always @(posedge clk) previous <= reset ? 1'b0 : correct;"
+        names = ["correct", "previous" if has_memory else "1'b0", *draws]
+        faulty = evaluate(traced(model), list(map(_Expression, names)), _Expression("1'b0"))
+        yield f"  assign actual = reset ? correct : {faulty.text};"
+        yield "endmodule"

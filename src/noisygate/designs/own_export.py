@@ -1,0 +1,103 @@
+"""Our own export as a design, and the choice between it and a user's."""
+
+import functools
+
+from noisygate.decoders.spec import DecoderSpec
+from noisygate.designs.design_file import read_design
+from noisygate.designs.sources import Sources
+from noisygate.designs.spec import DesignSpec, Pin
+from noisygate.errors import InputError
+from noisygate.faults.spec import NO_FAULTS, FaultSpec
+from noisygate.hardware import export
+from noisygate.hardware.ports import beats, ports
+from noisygate.hardware.spec import DEFAULT_HARDWARE, NETLIST_KEYS, HardwareSpec
+from noisygate.textfile import FilePath
+
+DesignLike = DesignSpec | FilePath | None
+
+_PARALLEL = {
+    **{role: role for role in ("in_valid", "in_ready", "out_valid", "out_ready")},
+    "word_in": "in_word",
+    "word_out": "out_word",
+    "converged": "out_converged",
+    "iterations": "out_iterations",
+}
+_STREAM = {
+    "in_valid": "s_axis_tvalid",
+    "in_ready": "s_axis_tready",
+    "in_last": "s_axis_tlast",
+    "word_in": "s_axis_tdata",
+    "out_valid": "m_axis_tvalid",
+    "out_ready": "m_axis_tready",
+    "word_out": "m_axis_tdata",
+}
+
+
+def design_for(
+    decoder: DecoderSpec,
+    faults: FaultSpec,
+    hardware: HardwareSpec = DEFAULT_HARDWARE,
+    design: DesignLike = None,
+    *,
+    is_needed: bool = False,
+) -> DesignSpec | None:
+    """The user's design, or else our export if the faults or options ask for a netlist's cells."""
+    shaping = _shaping(hardware)
+    if design is None:
+        is_needed = is_needed or faults.is_in_sites or bool(shaping)
+        return export_design(decoder, hardware) if is_needed else None
+    if shaping:
+        raise InputError(
+            f"--{next(iter(shaping)).replace('_', '-')} shapes our own export, so it has no effect "
+            "on --design. Leave out one of them."
+        )
+    return design if isinstance(design, DesignSpec) else read_design(design)
+
+
+def _shaping(hardware: HardwareSpec) -> dict[str, object]:
+    defaults = DEFAULT_HARDWARE.settings().items()
+    return {
+        key: value
+        for key, value in hardware.settings().items()
+        if key in NETLIST_KEYS and (key, value) not in defaults
+    }
+
+
+def refuse_decoder_options(decoder: DecoderSpec, design: DesignSpec | None) -> None:
+    """For commands in which a user's design takes the decoder's place."""
+    if design and design.name:
+        defaults = DecoderSpec(decoder.code).settings().items()
+        for key, value in decoder.settings().items():
+            if (key, value) not in defaults:
+                raise InputError(
+                    f"--{key.replace('_', '-')} has no effect on --design, whose Verilog is the "
+                    "decoder. Leave it out, or set a parameter in the design file."
+                )
+
+
+@functools.lru_cache(maxsize=16)
+def export_design(decoder: DecoderSpec, hardware: HardwareSpec = DEFAULT_HARDWARE) -> DesignSpec:
+    """The export without its layer of XOR and MAJ faults."""
+    decoder.require_gates("a netlist")
+    hardware.require_decoder("a netlist of cells and registers")
+    if hardware.draws != "external":
+        raise InputError("cells and registers take their draws from outside. Leave out --draws.")
+    widths = ports(decoder, NO_FAULTS, hardware)
+    roles = _STREAM if hardware.width else _PARALLEL
+    pins = {role: Pin(port, 0, widths[port].width) for role, port in roles.items()}
+    pins["reset"] = Pin(hardware.reset_port, inverted=hardware.reset_port == "rst_n")
+    latency = decoder.max_iterations + 1
+    if hardware.width:
+        pins["converged"] = Pin("m_axis_tuser")
+        pins["iterations"] = Pin("m_axis_tuser", 1, widths["m_axis_tuser"].width - 1)
+        # From the first beat in to the last beat out.
+        latency += 2 * beats(decoder.code.n, hardware.width)
+    return DesignSpec(
+        Sources.of_text(export.modules(decoder, NO_FAULTS, hardware), hardware.name),
+        "clk",
+        pins,
+        {name: port.width for name, port in widths.items() if port.direction == "in"},
+        coins={"coin": decoder.coin_probability} if "coin" in widths else {},
+        timeout=2 * latency,
+        shape=decoder.settings() | _shaping(hardware),
+    )

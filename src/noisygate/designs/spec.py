@@ -1,0 +1,132 @@
+"""A design: its sources, and how to drive its ports."""
+
+import contextlib
+import hashlib
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+from noisygate.codes.code import Code
+from noisygate.designs.elaborate import yosys_version
+from noisygate.designs.lower import lower
+from noisygate.designs.netlist import Netlist
+from noisygate.designs.sources import Sources
+from noisygate.errors import InputError
+from noisygate.faults.spec import FaultSpec
+
+INPUT_ROLES = ("reset", "start", "in_valid", "in_last", "out_ready", "word_in")
+OUTPUT_ROLES = ("done", "in_ready", "out_valid", "word_out", "converged", "iterations")
+DEFAULT_TIMEOUT = 1000
+
+
+class Pin(NamedTuple):
+    """`width` bits of a port, from `low` bits above its least significant one."""
+
+    port: str
+    low: int = 0
+    width: int = 1
+    inverted: bool = False
+
+    @property
+    def bits(self) -> slice:
+        return slice(self.low, self.low + self.width)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class DesignSpec:
+    """A decoder's Verilog, with the role of each port. `read_design` makes one.
+
+    It holds the text of its sources, so it can be sent to other machines.
+    """
+
+    sources: Sources
+    clock: str | None
+    # By role, for the roles that the design has.
+    pins: Mapping[str, Pin]
+    # The bits of each input, the clock included.
+    input_widths: Mapping[str, int]
+    # The value of those bits of an input that have no role.
+    ties: Mapping[str, int] = field(default_factory=dict)
+    # Inputs that take fresh random bits in every clock, and the probability of a 1.
+    coins: Mapping[str, float] = field(default_factory=dict)
+    latency: int | None = None
+    timeout: int = DEFAULT_TIMEOUT
+    is_reversed: bool = False
+    # The design file. Our own export has none, and the settings that shaped it instead.
+    name: str | None = None
+    shape: Mapping[str, object] = field(default_factory=dict)
+
+    @property
+    def netlist(self) -> Netlist:
+        reset = self.pins.get("reset")
+        return lower(self.sources, self.clock, reset.port if reset else None)
+
+    @property
+    def has_handshake(self) -> bool:
+        return "in_valid" in self.pins
+
+    @cached_property
+    def digest(self) -> str:
+        """Of all that decides what it does, so of no path."""
+        tables = [sorted(table.items()) for table in (self.pins, self.ties, self.coins)]
+        driving = self.clock, tables, self.latency, self.timeout, self.is_reversed
+        return hashlib.sha256(repr((self.sources.digest, driving)).encode()).hexdigest()[:16]
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, DesignSpec) and self.digest == other.digest
+
+    def __hash__(self) -> int:
+        return hash(self.digest)
+
+    def __repr__(self) -> str:
+        return f"<DesignSpec {self.sources.top} {self.digest}>"
+
+    def settings(self) -> dict[str, object]:
+        return dict(self.shape) if self.name is None else {"design": self.name}
+
+    def identity(self, faults: FaultSpec) -> dict[str, object]:
+        """Stands for `settings` in a point's key. Another Yosys may make other cells."""
+        identity: dict[str, object] = {"design": self.digest}
+        return identity | ({"yosys": yosys_version()} if faults.eps_cell else {})
+
+    def facts(self) -> dict[str, object]:
+        facts: dict[str, object] = {"design_hash": self.digest}
+        # A simulator also runs what has no netlist.
+        with contextlib.suppress(InputError):
+            netlist = self.netlist
+            cells = len(netlist.cells) - len(netlist.reset_logic)
+            facts |= {"cells": cells, "registers": len(netlist.registers), "yosys": netlist.yosys}
+        return facts
+
+    def check(self, code: Code, faults: FaultSpec | None = None) -> None:
+        """Refuse a code that does not fit the ports, and faults that a design cannot have."""
+        if faults and (faults.eps_xor or faults.eps_maj or faults.eps_map or faults.stuck):
+            raise InputError(
+                "--eps-xor, --eps-maj, --eps-map and --stuck are for the gates of a built-in "
+                "decoder. A design fails in its cells and registers: use --eps-cell or "
+                "--eps-register."
+            )
+        for role in ("word_in", "word_out") if self.name else ():
+            port, _, width, _ = self.pins[role]
+            if width > code.n or (width < code.n and not self.has_handshake):
+                remedy = (
+                    f'map part of the port, as in {role} = "{port}[{code.n - 1}:0]"'
+                    if width > code.n
+                    else "map in_valid and out_valid for a stream of beats"
+                )
+                raise InputError(
+                    f"{self.name}: {role} {port} has {width} bits, but {code.name} has {code.n} "
+                    f"variables. Give the code that the design decodes, or {remedy}."
+                )
+
+    def input_values(self, by_role: Mapping[str, int]) -> dict[str, int]:
+        """The value of each tied or mapped input. Roles are active high, and 0 unless given."""
+        values = dict(self.ties)
+        for role in filter(self.pins.__contains__, INPUT_ROLES):
+            port, low, width, inverted = self.pins[role]
+            value = by_role.get(role, 0) ^ inverted
+            if role == "word_in" and self.is_reversed:
+                value = int(f"{value:0{width}b}"[::-1], 2)
+            values[port] = values.get(port, 0) & ~(2**width - 1 << low) | value << low
+        return values

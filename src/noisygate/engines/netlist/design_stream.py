@@ -1,0 +1,67 @@
+"""Opens a stream of frames through a design."""
+
+import functools
+
+import numpy as np
+
+from noisygate.arrays import Bits
+from noisygate.channel import ChannelSpec
+from noisygate.decoders.spec import DecoderSpec
+from noisygate.designs.injection import DRAW, inject
+from noisygate.designs.netlist import Netlist
+from noisygate.designs.sites import Sites, draw_rates, faulty_sites
+from noisygate.designs.spec import DesignSpec
+from noisygate.engines.lanes.stream import Stream
+from noisygate.engines.netlist.driver import DesignLanes, plan_design
+from noisygate.engines.netlist.x_check import check_unknowns
+from noisygate.errors import InputError
+from noisygate.faults.models import FaultModel, require_agreement
+from noisygate.faults.spec import FaultSpec
+
+
+def open_design(
+    design: DesignSpec,
+    decoder: DecoderSpec,
+    faults: FaultSpec,
+    channel: ChannelSpec,
+    seed: np.random.SeedSequence,
+    *,
+    counted: Bits | None = None,
+    netlist: Netlist | None = None,
+    watch: tuple[str, ...] = (),
+) -> Stream:
+    """Only the decoder's code matters. A `netlist` with the design's ports runs in place of its
+    own. The outputs in `watch` can be read from `stream.decoders.pins` after each step.
+    """
+    check_unknowns(design, decoder.code.n, is_faulty=faults.is_random or netlist is not None)
+    draws = {
+        port: np.full(design.input_widths[port], chance) for port, chance in design.coins.items()
+    }
+    if netlist is None and faults.is_random:
+        sites = faulty_sites(design.netlist, faults)
+        netlist = faulty_netlist(design, sites, faults.model)
+        draws[DRAW] = draw_rates(sites, faults)
+    plan = plan_design(design, netlist or design.netlist, decoder.code.n, watch)
+    drawn = sum(map(len, draws.values()))
+    return Stream(
+        decoder,
+        faults,
+        channel,
+        seed,
+        lambda _, __, ports: DesignLanes(design, plan, ports, ports.layout.start("spare") - drawn),
+        counted=counted,
+        draws={f"design's {port}": rates for port, rates in draws.items()},
+        spare_rows=plan.layout.rows - drawn,
+        iteration_digits=design.pins["iterations"].width if "iterations" in design.pins else 0,
+    )
+
+
+def faulty_netlist(design: DesignSpec, sites: Sites, model: FaultModel) -> Netlist:
+    if DRAW in design.input_widths:
+        raise InputError(f"{design.sources.top} has a port {DRAW} already. Rename it.")
+    require_agreement(model)
+    return _inject(design.netlist, sites, model)
+
+
+# The points of a sweep share one netlist, and so one plan.
+_inject = functools.lru_cache(maxsize=4)(inject)
