@@ -114,6 +114,17 @@ def test_without_a_path_pyplot_has_the_figure_to_show(points, tmp_path):
     pyplot.close(axes.figure)
 
 
+def test_what_a_notebook_s_backend_sets_with_the_first_figure_stays_set(points, monkeypatch):
+    def first_figure(**options):
+        pyplot.rcParams["interactive"] = True
+        return Figure(**options)
+
+    monkeypatch.setattr(pyplot, "figure", first_figure)
+    with pyplot.rc_context({"interactive": False}):
+        noisygate.plot(points[-1])
+        assert pyplot.isinteractive()
+
+
 def test_calls_on_the_user_s_axes_add_up_in_new_colours(points, ax):
     ax.plot([0.01, 0.1], [0.1, 0.1], label="goal")
     for label, point in (("_one", points[-1]), ("two", points[-2])):

@@ -77,16 +77,13 @@ def open_axes(
         picture_format(path)
     if ax is not None:
         values.instance(ax, Axes, "ax", "Give one from plt.subplots().")
+    # A notebook's backend sets itself up with the first figure, which the style's end would undo.
+    figure = _new_figure(size, is_shown=path is None) if ax is None else figure_of(ax)
+    columns, rows = min(count, 2), math.ceil(count / 2)
     with matplotlib.rc_context(_STYLE if ax is None else {}):
-        if ax is None:
-            figure, columns = _new_figure(size, is_shown=path is None), min(count, 2)
-            rows = math.ceil(count / columns)
-            every = [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
-        else:
-            every = [ax]
-        yield every
+        yield [ax] if ax else [figure.add_subplot(rows, columns, at + 1) for at in range(count)]
         if path is not None:
-            _save(figure_of(every[0]), path)
+            _save(figure, path)
 
 
 def figure_of(axes: Axes) -> Figure:
