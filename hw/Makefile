@@ -1,8 +1,7 @@
 # FPGA designs. Each target does its own set-up, and writes into build/.
 BIN := ../.venv/bin
 NOISYGATE := $(BIN)/noisygate
-# The project's own simulators and Yosys come first, as they do for the commands.
-TOOLS := PATH="$(abspath ../.venv/eda/bin):$$PATH"
+MEMORY ?= ols:k=64,t=2 --decoder majority-syndrome --part memory --pipeline --name protected_ram
 
 # The emulators. Try: make bitstream-ecp5 ECP5_BOARD=ulx3s-85f FAULTS=flip
 FAULTS ?= timing
@@ -11,7 +10,7 @@ ECP5_BOARD ?= ulx3s-25f
 ICE40_CODE ?= pg-21
 ICE40_BOARD ?= ice40-hx8k-b-evn
 
-.PHONY: bitstream bitstream-ecp5 bitstream-ice40 area example user-design setup clean
+.PHONY: bitstream bitstream-ecp5 bitstream-ice40 area memory setup clean
 
 bitstream: bitstream-ecp5 bitstream-ice40
 
@@ -25,17 +24,11 @@ bitstream-ice40: setup
 area: setup
 	$(BIN)/python area.py
 
-# Runs the command in the example's own header again.
-example: setup
-	cd example && ../$(BIN)/$$(sed -n 's|^// *\$$ ||p' pg7_decoder.v) --core
-
-# Simulates and synthesizes a hand-written design around the example.
-user-design: setup
-	mkdir -p build
-	$(TOOLS) iverilog -o build/protected_ram.vvp example/*.v
-	$(TOOLS) vvp -N build/protected_ram.vvp
-	$(TOOLS) yosys -q -p 'synth_ice40 -top protected_ram; tee -o build/protected_ram.txt stat' example/pg7_decoder.v example/protected_ram.v
-	grep SB_ build/protected_ram.txt
+# The protected memory of docs/memory.md: its Verilog and FuseSoC core, its regression, its size.
+memory: setup
+	$(NOISYGATE) verilog $(MEMORY) -o build/protected_ram.v --core
+	$(NOISYGATE) verify $(MEMORY) --verilog build/protected_ram.v
+	$(NOISYGATE) synth $(MEMORY) --target ecp5
 
 setup:
 	$(MAKE) -C .. setup

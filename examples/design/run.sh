@@ -1,16 +1,16 @@
 #!/usr/bin/env bash
-# From a matrix file to Verilog inside a design of your own, simulated and synthesized.
-# It writes into the current folder. The design is a RAM that corrects its words as they are read.
+# From a matrix file to a protected RAM, simulated in a bench of your own, and synthesized.
+# It writes into the current folder.
 set -euo pipefail
 here="$(dirname "$0")"
-design="$here/../../hw/example"
 # Where `noisygate doctor --install` puts the tools in a virtual environment.
 PATH="$(dirname "$(command -v noisygate)")/../eda/bin:$PATH"
 
-noisygate verilog "$here/matrix.csv" --max-iterations 15 --faults flip --name pg7_decoder -o decoder.v
+noisygate verilog "$here/matrix.csv" --decoder majority-syndrome --faults flip \
+  --part memory --pipeline --depth 64 --name protected_ram -o protected_ram.v
 
-iverilog -o ram.vvp decoder.v "$design/protected_ram.v" "$design/protected_ram_bench.v"
+iverilog -o ram.vvp protected_ram.v "$here/bench.v"
 vvp -N ram.vvp
 
-yosys -q -p 'synth_ice40 -top protected_ram; tee -o cells.txt stat' decoder.v "$design/protected_ram.v"
+yosys -q -p 'synth_ice40 -top protected_ram; tee -o cells.txt stat' protected_ram.v
 grep SB_ cells.txt

@@ -18,7 +18,8 @@ def test_the_headers_command_makes_the_same_file(cli):
     options = (
         "--lifting 3 --max-iterations 7 --threshold 1 --safe-first-iteration --faults timing "
         "--eps-xor 1e-6 --eps-map map.csv --stuck maj:2=1 --stuck xor:0=0 --draws on-chip "
-        "--interface axis --width 8 --name mine -o first.v"
+        "--interface axis --width 8 --name mine -o first.v "
+        "--short-cuts off --harden control --reset sync-low --initial-values off --shorten 1"
     )
     answer = cli("verilog", "my base.txt", *options.split())
     assert "26'd34; that gives 1.01327896e-06" in answer.out
@@ -65,6 +66,13 @@ def test_the_core_file_lands_beside_the_verilog_and_names_it(cli):
         ("-o copy(2).v --core", "as in copy_2_.v"),
         ("-o d.v --stuck xor:3=1", "out of range"),
         ("-o d.v --faults flip --eps-xor 1e-9 --draws on-chip", "would become 0"),
+        ("-o d.v --pipeline", "needs a decoder of one step"),
+        ("-o d.v --depth 8", "Add --part memory"),
+        ("-o d.v --part memory --depth 1", "out of range"),
+        ("-o d.v --part memory --interface axis", "ports of its own"),
+        ("-o d.v --part encoder --harden all", "--harden has no effect on the encoder"),
+        ("-o d.v --part encoder --faults flip", "no fault layer"),
+        ("-o d.v --short-cuts no", "not known"),
         ("-o d.v --decoder min-sum", "no gates"),
     ],
 )

@@ -131,7 +131,11 @@ def test_an_early_tlast_drops_its_frame_and_a_missing_one_is_harmless():
 
 
 @pytest.mark.parametrize(
-    ("interface", "names"), [("axis", "s_axis_tvalid s_axis_tready m_axis_tvalid")]
+    ("interface", "names"),
+    [
+        ("axis", "s_axis_tvalid s_axis_tready m_axis_tvalid"),
+        ("parallel", "in_valid in_ready out_valid"),
+    ],
 )
 def test_no_handshake_is_high_in_reset(interface, names):
     m = Module()
@@ -152,3 +156,24 @@ def test_no_handshake_is_high_in_reset(interface, names):
         assert (ctx.get(ready), ctx.get(valid)) == (1, 0)
 
     simulate(m, bench)
+
+
+@pytest.mark.parametrize("kind", ["majority", "majority-syndrome"])
+def test_a_pipelined_decoder_takes_a_word_every_clock(kind):
+    decoder = DecoderSpec(load_code("pg-7"), kind)
+    design = AmaranthDecoder(decoder, hardware=HardwareSpec(pipeline=True))
+    words = [np.array(word) for word in itertools.product([False, True], repeat=7)]
+
+    async def bench(ctx):
+        ctx.set(design.in_valid, 1)
+        ctx.set(design.out_ready, 1)
+        for clock, word in enumerate(words):
+            ctx.set(design.in_word, number(word))
+            assert (ctx.get(design.in_ready), ctx.get(design.out_valid)) == (1, clock >= 2)
+            if clock >= 2:
+                expected = GoldenDecoder(decoder).decode(words[clock - 2])
+                assert ctx.get(design.out_word) == number(expected.decoded)
+                assert ctx.get(design.out_converged) == expected.converged
+            await ctx.tick()
+
+    simulate(design, bench)

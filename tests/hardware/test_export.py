@@ -42,6 +42,17 @@ DESIGNS = [
         HardwareSpec(draws="on-chip", interface="axis", width=8),
     ),
     (DecoderSpec(IRREGULAR, "majority"), TIMING, HardwareSpec(draws="on-chip", generator="speed")),
+    (
+        DecoderSpec(IRREGULAR, "offset-min-sum", message_bits=3, rewind=2),
+        NO_FAULTS,
+        HardwareSpec(harden="all", reset="async-low", initial_values=False, interface="axis"),
+    ),
+    (PG7, NO_FAULTS, HardwareSpec(part="encoder")),
+    (
+        DecoderSpec(load_code("ols:k=4,t=1"), "majority-syndrome"),
+        TIMING,
+        HardwareSpec(part="memory", pipeline=True, draws="on-chip", reset="async-low"),
+    ),
 ]
 
 
@@ -63,9 +74,12 @@ def test_export_is_clean_verilog_2005_with_the_listed_ports(design, tmp_path):
     assert run_tool("iverilog", "-g2005", "-Wall", "-tnull", tmp_path / "d.v") == (0, "")
     assert "always @*" not in text
     assert not re.search(r"/\w+/", text)
-    assert not re.search(r"\b_\d+_\b", text)
+    assert not re.search(r"\b_\w", text)
+    assert not re.search(r"^(?!// ).*\nmodule ", text, re.MULTILINE)
+    assert ("initial " in text) == (design[2].initial_values and design[2].part != "encoder")
+    assert ("or negedge rst_n" in text) == (design[2].reset == "async-low")
     assert re.findall("`default_nettype (.*)", text) == ["none", "wire"]
-    top = text[text.index("\nmodule ") : text.index("endmodule")]
+    top = text[text.index("\nmodule ") : text.index("\nendmodule")]
     declared = re.findall(r"^ +(in|out)put +\w+ +(?:\[(\d+):0\] )?(\w+)", top, re.MULTILINE)
     assert [(name, way, int(high or 0) + 1) for way, high, name in declared] == [
         (name, port.direction, port.width) for name, port in ports(*design).items()
@@ -131,11 +145,10 @@ def test_wide_ports_do_not_make_lines_that_tools_refuse():
     assert max(map(len, text.splitlines())) <= 100
 
 
-def test_without_faults_no_trace_of_the_layer_is_left():
-    assert not re.search("(?<!de)fault|draw|stuck|previous|seed", modules(PG7))
-    assert not re.search(
-        "(?<!de)fault|seed", modules(PG7, NO_FAULTS, HardwareSpec(draws="on-chip"))
-    )
+@pytest.mark.parametrize("draws", ["external", "on-chip"])
+def test_without_faults_no_trace_of_the_layer_is_left(draws):
+    logic = re.sub("(//|`).*", "", modules(PG7, NO_FAULTS, HardwareSpec(draws=draws)))
+    assert not re.search("fault|draw|stuck|previous|seed", logic)
 
 
 def test_settings_that_arrive_on_ports_leave_the_modules_alone():

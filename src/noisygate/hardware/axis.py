@@ -1,78 +1,84 @@
-"""AXI4-Stream on either side of the decoder. Stream outputs follow no input but the reset."""
+"""AXI4-Stream on either side of the decoder. Stream outputs follow no input within a clock."""
 
-from amaranth import Cat, Const, Module, Mux, ResetSignal, Signal, Value
-from amaranth.lib.wiring import Component
+from amaranth import Cat, Const, Module, Mux, Signal, Value
+from amaranth.lib import stream
+from amaranth.lib.wiring import Component, In, Out
 
-from noisygate.circuit.to_amaranth import incremented
-from noisygate.hardware.library import members
 from noisygate.hardware.ports import beats
+from noisygate.hardware.registers import clocked, named
 
 
-def outside_reset(handshake: Value) -> Value:
-    """A ready or valid output. High in reset, it would agree to a transfer that is then lost."""
-    return handshake & ~ResetSignal(allow_reset_less=True)
-
-
-def _count_beats(m: Module, count: int, moves: Value, restarts: Value | None = None) -> Value:
+def _count_beats(
+    m: Module, count: int, harden: str, moves: Value, restarts: Value | None = None
+) -> Value:
     """Whether the current beat is the last of `count`."""
     if count == 1:
         return Const(1)
-    beat = Signal(range(count), name="beat")
-    last = Cat(bit for place, bit in enumerate(beat) if (count - 1) >> place & 1).all()
-    ends = last if restarts is None else last | restarts
-    m.d.sync += beat.eq(Mux(moves, Mux(ends, 0, incremented(beat)), beat))
-    return last
+    position = Signal(range(count))
+    is_last = named(m, "is_last", position == count - 1)
+    ends = is_last if restarts is None else is_last | restarts
+    moved = Mux(ends, 0, (position + 1)[:-1])
+    clocked(m, position.eq(Mux(moves, moved, position)), tripled=harden != "none")
+    return is_last
 
 
 class StreamIn(Component):
-    """Gathers beats into a word. A `tlast` before the last beat drops what has been gathered.
+    """Gathers beats into a word. A beat that is marked last too early drops what has been gathered.
 
-    `idle` promises `ready` without looking at any input, so `tready` can follow it.
+    `idle` promises `word.ready` without looking at any input, so `beat.ready` can follow it.
     """
 
-    def __init__(self, n: int, width: int) -> None:
-        self._beats, self._width = beats(n, width), width
-        inputs = {"tvalid": 1, "tdata": width, "tlast": 1, "ready": 1, "idle": 1}
-        super().__init__(members(inputs, {"tready": 1, "valid": 1, "word": n}))
+    def __init__(self, n: int, width: int, harden: str) -> None:
+        self._beats, self._width, self._harden = beats(n, width), width, harden
+        streams = {"beat": In(stream.Signature(width)), "word": Out(stream.Signature(n))}
+        super().__init__(streams | {"last": In(1), "idle": In(1)})
 
     def elaborate(self, platform: object) -> Module:
-        m = Module()
-        moves = self.tvalid & self.tready
-        last = _count_beats(m, self._beats, moves, self.tlast)
+        m, beat, word = Module(), self.beat, self.word
+        moves = named(m, "moves", beat.valid & beat.ready)
+        is_last = _count_beats(m, self._beats, self._harden, moves, self.last)
         gathered = Signal(self._beats * self._width, reset_less=True)
-        m.d.comb += [self.tready.eq(outside_reset(~self.valid | self.idle)), self.word.eq(gathered)]
-        m.d.sync += [
-            gathered.eq(Mux(moves, Cat(gathered[self._width :], self.tdata), gathered)),
-            self.valid.eq((moves & last) | (self.valid & ~self.ready)),
+        full = Signal()
+        m.d.comb += [
+            beat.ready.eq(~full | self.idle),
+            word.valid.eq(full),
+            word.payload.eq(gathered),
         ]
+        shifted = Cat(gathered[self._width :], beat.payload)
+        clocked(m, gathered.eq(Mux(moves, shifted, gathered)), tripled=self._harden == "all")
+        filled = (moves & is_last) | (full & ~word.ready)
+        clocked(m, full.eq(filled), tripled=self._harden != "none")
         return m
 
 
 class StreamOut(Component):
-    """Sends a word as beats, with `status` as `tuser` on each."""
+    """Sends a word as beats, with its status beside each."""
 
-    def __init__(self, n: int, width: int, status: int) -> None:
-        self._beats, self._width = beats(n, width), width
-        inputs = {"valid": 1, "word": n, "status": status, "tready": 1}
-        outputs = {"ready": 1, "tvalid": 1, "tdata": width, "tlast": 1, "tuser": status}
-        super().__init__(members(inputs, outputs))
+    def __init__(self, n: int, width: int, status: int, harden: str) -> None:
+        self._beats, self._width, self._harden = beats(n, width), width, harden
+        streams = {"word": In(stream.Signature(n)), "beat": Out(stream.Signature(width))}
+        super().__init__(streams | {"status": In(status), "last": Out(1), "user": Out(status)})
 
     def elaborate(self, platform: object) -> Module:
-        m = Module()
-        moves, takes = self.tvalid & self.tready, self.valid & self.ready
-        last = _count_beats(m, self._beats, moves)
-        unsent = Signal(len(self.word), reset_less=True)
+        m, beat, word = Module(), self.beat, self.word
+        moves = named(m, "moves", beat.valid & beat.ready)
+        takes = named(m, "takes", word.valid & word.ready)
+        is_last = _count_beats(m, self._beats, self._harden, moves)
+        unsent = Signal(len(word.payload), reset_less=True)
         sending = Signal()
         m.d.comb += [
-            self.tvalid.eq(outside_reset(sending)),
-            self.tdata.eq(unsent),
-            self.tlast.eq(last),
-            self.ready.eq(~sending | (self.tready & last)),
+            beat.valid.eq(sending),
+            beat.payload.eq(unsent),
+            self.last.eq(is_last),
+            word.ready.eq(~sending | (beat.ready & is_last)),
         ]
         rest = Cat(unsent[self._width :], Const(0, min(self._width, len(unsent))))
-        m.d.sync += [
-            unsent.eq(Mux(takes | moves, Mux(takes, self.word, rest), unsent)),
-            self.tuser.eq(Mux(takes, self.status, self.tuser)),
-            sending.eq(self.valid | ~self.ready),
-        ]
+        shifted = Mux(takes | moves, Mux(takes, word.payload, rest), unsent)
+        clocked(m, unsent.eq(shifted), tripled=self._harden == "all")
+        clocked(
+            m,
+            self.user.eq(Mux(takes, self.status, self.user)),
+            sending.eq(word.valid | ~word.ready),
+            tripled=self._harden != "none",
+        )
         return m

@@ -6,50 +6,70 @@ import re
 
 from amaranth.back import rtlil
 from amaranth.hdl import ClockDomain, Fragment, IOBufferInstance, IOPort
-from amaranth.lib.wiring import In
+from amaranth.lib.wiring import Component, In
 
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.faults.spec import FaultSpec
 from noisygate.hardware import converter
 from noisygate.hardware.decoder import AmaranthDecoder
+from noisygate.hardware.encoder import WordEncoder
+from noisygate.hardware.header import title
 from noisygate.hardware.library import Library
+from noisygate.hardware.memory.protected import ProtectedMemory
+from noisygate.hardware.ports import has_generator
 from noisygate.hardware.printer.cells import in_natural_order
 from noisygate.hardware.printer.module import module_text
 from noisygate.hardware.spec import DEFAULT_HARDWARE, HardwareSpec
 
 _PORT = re.compile(r"^( *wire .*(?:in|out)put )(\d+)", re.MULTILINE)
-_WAIVERS = """\
-// Lint waivers, which end with this file. DECLFILENAME: one file holds all the modules.
-// UNUSED: a code or a rule may leave inputs unread, such as the padding of a stream.
-// TIMESCALEMOD: there are no delays here, so the file fits a design with any timescale, or none.
-/* verilator lint_save */
-/* verilator lint_off TIMESCALEMOD */
-/* verilator lint_off DECLFILENAME */
-/* verilator lint_off UNUSED */
-"""
+_WAIVERS = {
+    "DECLFILENAME": "one file holds all the modules",
+    "UNUSED": "a code or a rule may leave inputs unread, such as the padding of a stream",
+    "TIMESCALEMOD": "there are no delays here, so the file fits any timescale, or none",
+}
+_READS_RESET = {"SYNCASYNCNET": "in reset, clock edges load a generator's seed and write no RAM"}
 
 
 def convert(decoder: DecoderSpec, faults: FaultSpec, hardware: HardwareSpec) -> str:
     """The top module and those below it."""
-    library = Library(hardware.name)
+    library = Library(hardware.name, async_reset=hardware.reset == "async-low")
     # The collector would walk the growing design again and again, and find nothing.
     was_collecting = gc.isenabled()
     gc.disable()
     try:
-        top = _top(AmaranthDecoder(decoder, faults, hardware), library)
+        top = _top(_part(decoder, faults, hardware), library)
     finally:
         if was_collecting:
             gc.enable()
-    return (
-        f"{_WAIVERS}`default_nettype none\n\n{write_verilog([top, *library.sources], hardware)}\n"
-        "`default_nettype wire\n/* verilator lint_restore */\n"
-    )
+    library.add(top, f"The top module: {title(decoder, hardware)}.")
+    reads_reset = hardware.part == "memory" or has_generator(decoder, faults, hardware)
+    waivers = _WAIVERS | (_READS_RESET if library.async_reset and reads_reset else {})
+    lines = [
+        "// Lint waivers, which end with this file:",
+        *(f"//   {rule}: {why}." for rule, why in waivers.items()),
+        "/* verilator lint_save */",
+        *(f"/* verilator lint_off {rule} */" for rule in waivers),
+        "`default_nettype none\n",
+        write_verilog(library.sources, hardware),
+        "`default_nettype wire",
+        "/* verilator lint_restore */\n",
+    ]
+    return "\n".join(lines)
 
 
-def _top(design: AmaranthDecoder, library: Library) -> str:
+def _part(decoder: DecoderSpec, faults: FaultSpec, hardware: HardwareSpec) -> Component:
+    if hardware.part == "encoder":
+        return WordEncoder(decoder.code)
+    part = ProtectedMemory if hardware.part == "memory" else AmaranthDecoder
+    return part(decoder, faults, hardware)
+
+
+def _top(design: Component, library: Library) -> str:
     # Amaranth allows 65,536 input bits in all, but that many for each pin-level port.
-    sync = ClockDomain()
-    wires = {"clk": (sync.clk, In), "rst": (sync.rst, In)}
+    sync = ClockDomain(async_reset=library.async_reset)
+    wires = (
+        {} if isinstance(design, WordEncoder) else {"clk": (sync.clk, In), "rst": (sync.rst, In)}
+    )
     for name, member in design.signature.members.items():
         wires[name] = getattr(design, name), member.flow
     fragment = Fragment.get(design, library)

@@ -1,20 +1,21 @@
 """The whole decoder: the Tanner graph with its control, its ports and its draws."""
 
+from collections.abc import Callable
 from functools import partial
 
 from amaranth import Cat, Module, Value
-from amaranth.lib.wiring import Component, In, Out
+from amaranth.lib.wiring import Component
 
 from noisygate.decoders.gates import DRAW_PORTS, GATE_KINDS
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.faults.spec import NO_FAULTS, FaultSpec
 from noisygate.hardware.axis import StreamIn, StreamOut
-from noisygate.hardware.control import Control
+from noisygate.hardware.control import Control, outside_reset
 from noisygate.hardware.generators.generator import DrawGenerator
 from noisygate.hardware.generators.model import fixed_thresholds
-from noisygate.hardware.library import Unit
+from noisygate.hardware.library import Unit, top_members
 from noisygate.hardware.ports import has_fault_ports, has_generator, ports
-from noisygate.hardware.spec import DEFAULT_HARDWARE, HardwareSpec
+from noisygate.hardware.spec import DEFAULT_HARDWARE, HardwareSpec, check_specs
 from noisygate.hardware.tanner_graph import TannerGraph
 
 _TO_NODES = ("load", "clear", "evaluating", "first", "phase")
@@ -24,7 +25,17 @@ class AmaranthDecoder(Component):
     """The design that `noisygate verilog` exports, for use in an Amaranth design.
 
     It has the export's ports, but takes its clock and reset from the `sync` domain.
+
+    Args:
+        decoder: the code and its decoder.
+        faults: the fault layer to build in; none by default.
+        hardware: the ports, and what else shapes it. The domain's reset replaces `reset`.
+
+    Example:
+        m.submodules.ldpc = AmaranthDecoder(DecoderSpec(load_code("pg-7")))
     """
+
+    comment = "The decoder: a node for each check and variable, and their control."
 
     def __init__(
         self,
@@ -32,20 +43,16 @@ class AmaranthDecoder(Component):
         faults: FaultSpec = NO_FAULTS,
         hardware: HardwareSpec = DEFAULT_HARDWARE,
     ) -> None:
+        check_specs(decoder, faults, hardware)
+        hardware.require_decoder("AmaranthDecoder")
         self._decoder, self._faults, self._hardware = decoder, faults, hardware
-        super().__init__(
-            {
-                name: (In if port.direction == "in" else Out)(port.width)
-                for name, port in ports(decoder, faults, hardware).items()
-                if name not in ("clk", "rst")
-            }
-        )
+        super().__init__(top_members(ports(decoder, faults, hardware)))
 
     def elaborate(self, platform: object) -> Module:
-        m = Module()
-        on_chip = has_generator(self._decoder, self._faults, self._hardware)
-        streams = self._hardware.interface == "axis"
-        build = partial(Control, self._decoder, on_chip, streams)
+        m, hardware = Module(), self._hardware
+        on_chip = has_generator(self._decoder, self._faults, hardware)
+        graph = TannerGraph(m, platform, self._decoder, self._faults, hardware)
+        build = partial(Control, self._decoder, hardware, on_chip, graph.reads("first"))
         control = Unit(m, platform, "control", "control", build)
         m.d.comb += self.evaluating.eq(control["evaluating"])
 
@@ -55,51 +62,60 @@ class AmaranthDecoder(Component):
         if on_chip:
             draws, waits = self._generator(m, platform)
             signals |= draws
-        external = has_fault_ports(self._faults, self._hardware)
-        graph = TannerGraph(m, platform, self._decoder, self._faults, external)
-        for kind in GATE_KINDS if external else ():
+        for kind in GATE_KINDS if has_fault_ports(self._faults, hardware) else ():
             m.d.comb += signals[f"{kind}_output"].eq(graph.gate_outputs(kind))
 
-        if streams:
-            n, width = self._decoder.code.n, len(self.m_axis_tdata)
-            status = len(self.m_axis_tuser)
-            source = Unit(m, platform, "stream_in", "stream_in", partial(StreamIn, n, width))
-            sink = Unit(
-                m, platform, "stream_out", "stream_out", partial(StreamOut, n, width, status)
-            )
-            word, converged = graph.connect(source["word"], signals)
-            self._connect_streams(m, control, source, sink, word, converged)
-            handshake = {"in_valid": source["valid"], "out_ready": sink["ready"]}
+        decode = partial(graph.connect, signals=signals)
+        if hardware.width:
+            handshake = self._streams(m, platform, control, decode)
         else:
-            word, converged = graph.connect(self.in_word, signals)
+            word, converged = decode(self.in_word)
             m.d.comb += [
-                self.in_ready.eq(control["in_ready"]),
-                self.out_valid.eq(control["out_valid"]),
+                self.in_ready.eq(outside_reset(control["in_ready"])),
+                self.out_valid.eq(outside_reset(control["out_valid"])),
                 self.out_word.eq(word),
                 self.out_iterations.eq(control["iterations"]),
                 self.out_converged.eq(converged),
             ]
-            handshake = {"in_valid": self.in_valid, "out_ready": self.out_ready}
-        control.connect({"converged": converged}, **handshake, **waits)
+            handshake = self.in_valid, self.out_ready, converged
+        in_valid, out_ready, converged = handshake
+        control.connect({"converged": converged}, in_valid=in_valid, out_ready=out_ready, **waits)
         return m
 
-    def _connect_streams(
-        self, m: Module, control: Unit, source: Unit, sink: Unit, word: Value, converged: Value
-    ) -> None:
+    def _streams(
+        self,
+        m: Module,
+        platform: object,
+        control: Unit,
+        decode: Callable[[Value], tuple[Value, Value]],
+    ) -> tuple[Value, Value, Value]:
+        """Returns what the control takes as `in_valid`, `out_ready` and `converged`."""
+        shape, harden = (self._decoder.code.n, len(self.m_axis_tdata)), self._hardware.harden
+        source = Unit(m, platform, "stream_in", "stream_in", partial(StreamIn, *shape, harden))
+        build = partial(StreamOut, *shape, len(self.m_axis_tuser), harden)
+        sink = Unit(m, platform, "stream_out", "stream_out", build)
+        word, converged = decode(source["word_payload"])
         source.connect(
-            tvalid=self.s_axis_tvalid,
-            tdata=self.s_axis_tdata,
-            tlast=self.s_axis_tlast,
-            ready=control["in_ready"],
+            beat_valid=self.s_axis_tvalid,
+            beat_payload=self.s_axis_tdata,
+            last=self.s_axis_tlast,
+            word_ready=control["in_ready"],
             idle=control["idle"],
         )
-        status = Cat(converged, control["iterations"])
         sink.connect(
-            valid=control["out_valid"], word=word, status=status, tready=self.m_axis_tready
+            word_valid=control["out_valid"],
+            word_payload=word,
+            status=Cat(converged, control["iterations"]),
+            beat_ready=self.m_axis_tready,
         )
-        m.d.comb += self.s_axis_tready.eq(source["tready"])
-        for port in ("tvalid", "tdata", "tlast", "tuser"):
-            m.d.comb += getattr(self, f"m_axis_{port}").eq(sink[port])
+        m.d.comb += [
+            self.s_axis_tready.eq(outside_reset(source["beat_ready"])),
+            self.m_axis_tvalid.eq(outside_reset(sink["beat_valid"])),
+            self.m_axis_tdata.eq(sink["beat_payload"]),
+            self.m_axis_tlast.eq(sink["last"]),
+            self.m_axis_tuser.eq(sink["user"]),
+        ]
+        return source["word_valid"], sink["word_ready"], converged
 
     def _generator(self, m: Module, platform: object) -> tuple[dict[str, Value], dict[str, Value]]:
         """The draws, named as the ports that they replace, and what the control waits for."""

@@ -3,13 +3,16 @@
 import functools
 import hashlib
 import os
+import warnings
 from pathlib import Path
 
 from noisygate import cache, textfile
 from noisygate.circuit.graph import digest
+from noisygate.codes.code import Code
+from noisygate.codes.structure import majority_guarantee
 from noisygate.decoders import tracing
 from noisygate.decoders.spec import DecoderSpec
-from noisygate.errors import InputError
+from noisygate.errors import InputError, InputWarning
 from noisygate.faults.models import traced
 from noisygate.faults.spec import NO_FAULTS, FaultSpec
 from noisygate.hardware import converter
@@ -20,6 +23,8 @@ from noisygate.hardware.spec import DEFAULT_HARDWARE, HardwareSpec, check_specs
 
 # The widest vector that the Verilog standard obliges a tool to take, and that Amaranth writes.
 WIDEST_VECTOR = 2**16 - 1
+# Amaranth and Yosys spell out every initial bit of a RAM.
+LARGEST_RAM = 2**24
 # Any other folder, a new one too, may shape the Verilog, and is part of its key in the cache.
 _USERS_OF_EXPORTS = (
     "campaign",
@@ -61,7 +66,8 @@ def to_verilog(
     check_specs(decoder, faults, hardware)
     if path is not None:
         check_file_name(path, "path")
-    text = header(decoder, faults, hardware) + modules(decoder, faults, hardware)
+    body = modules(decoder, faults, hardware)
+    text = header(decoder, faults, hardware) + body
     if path is not None:
         textfile.write_atomically(path, text)
     return text
@@ -90,12 +96,13 @@ def modules(
 
         (folder / "modules.v").write_bytes(convert(decoder, faults, hardware).encode())
 
-    identity = _identity(decoder, faults, hardware) + converter.versions()
-    folder = cache.entry("verilog", identity, build)
+    folder = cache.entry("verilog", _identity(decoder, faults, hardware), build)
     return (folder / "modules.v").read_bytes().decode()
 
 
 def _refuse_impossible(decoder: DecoderSpec, faults: FaultSpec, hardware: HardwareSpec) -> None:
+    if hardware.part != "decoder":
+        _refuse_impossible_part(decoder, faults, hardware)
     found = ports(decoder, faults, hardware)
     faults.check(decoder)
     code = decoder.code
@@ -104,6 +111,9 @@ def _refuse_impossible(decoder: DecoderSpec, faults: FaultSpec, hardware: Hardwa
         raise InputError(f"--name {hardware.name} is {role}. Choose another name.")
     widths = {f"the port {name}": port.width for name, port in found.items()}
     widths["a frame"] = code.n + (-code.n % (hardware.width or 1))
+    if hardware.part == "memory":
+        inputs = sum(port.width for port in found.values() if port.direction == "in")
+        widths["the memory's inputs"] = inputs
     if has_generator(decoder, faults, hardware):
         widths["the generator"] = max(
             faults.draw_count(decoder, kind) for kind in faults.draw_kinds(decoder)
@@ -114,6 +124,37 @@ def _refuse_impossible(decoder: DecoderSpec, faults: FaultSpec, hardware: Hardwa
                 f"{code.name} is too large to export: {what} would have {width:,} bits, and the "
                 f"limit is {WIDEST_VECTOR:,}. Use a smaller code, or the fast engine."
             )
+
+
+def _refuse_impossible_part(
+    decoder: DecoderSpec, faults: FaultSpec, hardware: HardwareSpec
+) -> None:
+    code = decoder.code
+    if not code.k:
+        raise InputError(f"{code.name} has no data bits to encode. Use a code with fewer checks.")
+    if hardware.part == "encoder" and (faults.takes_draws or faults.stuck):
+        raise InputError(
+            "the encoder has no fault layer. Leave out --faults and --stuck, or use --part memory."
+        )
+    if hardware.depth and hardware.depth * code.n > LARGEST_RAM:
+        raise InputError(
+            f"--depth {hardware.depth} makes a RAM of more than {LARGEST_RAM:,} bits. "
+            f"Give at most {LARGEST_RAM // code.n:,}, and use several banks."
+        )
+    if hardware.part == "memory" and not majority_guarantee(code, data_only=True):
+        warnings.warn(
+            f"{code.name} is not sure to correct even one error, so the memory flags every error "
+            "as uncorrectable. Use a code such as ols:k=64,t=2.",
+            InputWarning,
+            stacklevel=5,
+        )
+
+
+def _encoding(code: Code) -> str:
+    """What an encoder or a memory depends on besides the matrix."""
+    encoder = code.encoder
+    arrays = encoder.information, encoder.targets, encoder.starts, encoder.sources
+    return hashlib.sha256(b"".join(array.tobytes() for array in arrays)).hexdigest()
 
 
 def _identity(decoder: DecoderSpec, faults: FaultSpec, hardware: HardwareSpec) -> str:
@@ -131,10 +172,11 @@ def _identity(decoder: DecoderSpec, faults: FaultSpec, hardware: HardwareSpec) -
         decoder.safe_first_iteration,
         decoder.rewind,
     )
-    design = decoder.code.digest, decoder.code.data_first, decoder.trace.digest, decoder.coin_count
-    return repr(
-        (_own_source(), design, frame, behaviour, len(faults.model.coins), wired_in, hardware)
-    )
+    design = decoder.code.digest, decoder.kind, decoder.trace.digest, decoder.coin_count
+    encoding = hardware.part != "decoder" and _encoding(decoder.code)
+    made_by = _own_source(), converter.versions()
+    coins = len(faults.model.coins)
+    return repr((made_by, design, encoding, frame, behaviour, coins, wired_in, hardware))
 
 
 @functools.cache

@@ -41,7 +41,7 @@ class Injection:
 
 
 class FaultLayer(Component):
-    """Wraps some gates. `actual` follows `correct` in the same clock.
+    """The faults of some gates: `actual` is what they put out in place of `correct`.
 
     `draw` holds the gates' draws, then their first coins, and so on. Where the first
     iteration is shielded, `first` hides the draws.

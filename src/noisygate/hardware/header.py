@@ -1,5 +1,6 @@
 """The comment at the top of an export: what it is, how to drive it, and how to make it again."""
 
+import itertools
 import os
 import re
 import shlex
@@ -9,16 +10,20 @@ from typing import Any
 
 from noisygate import __version__
 from noisygate.codes.catalogue import CATALOGUE
+from noisygate.codes.code import Code
 from noisygate.codes.recipes import is_recipe
+from noisygate.codes.structure import majority_guarantee
 from noisygate.decoders.catalogue import DEFAULT_DECODER
 from noisygate.decoders.gates import RATE_NAMES
 from noisygate.decoders.spec import DecoderSpec
+from noisygate.errors import InputError
 from noisygate.faults.models import FaultModel
 from noisygate.faults.spec import NO_FAULTS, FaultSpec
 from noisygate.hardware import converter
 from noisygate.hardware.generators.constants import DIGITS, SEEDING_STEPS, THRESHOLD_BITS
 from noisygate.hardware.generators.model import obtained, threshold
 from noisygate.hardware.ports import (
+    CHECKING_CLOCKS,
     beats,
     clocks_per_iteration,
     has_fault_ports,
@@ -28,7 +33,7 @@ from noisygate.hardware.ports import (
 from noisygate.hardware.spec import DEFAULT_HARDWARE, HardwareSpec
 
 # The options whose values the specs do not keep, since they only say how to read files.
-FILE_OPTIONS = ("format", "lifting", "eps_map", "plugin")
+FILE_OPTIONS = ("format", "lifting", "shorten", "eps_map", "plugin")
 _FROM_PYTHON = (
     "This file was made from Python. For the command, save the matrix and any eps map as files, "
     "and add --lifting for a base matrix and --plugin for a decoder, model or rule of your own."
@@ -43,29 +48,68 @@ def header(
 ) -> str:
     """`files` holds the `FILE_OPTIONS` as the command line gave them."""
     code = decoder.code
+    found = ports(decoder, faults, hardware)
+    column = max(16, *map(len, found))
     lines = [
-        f"Module {hardware.name}: a {decoder.kind} decoder, made by noisygate {__version__} with",
+        f"Module {hardware.name}: {title(decoder, hardware)}, made by noisygate {__version__} with",
         "",
         f"  $ {command(decoder, faults, hardware, files or {})}",
         *(_paragraph(_FROM_PYTHON) if files is None and _needs_files(decoder, faults) else ()),
         "",
-        f"Converted by {converter.versions()}; other versions may word it differently.",
+        f"Converted by {converter.versions()}.",
         f"Code: {code.n} variables, {code.m} checks, {code.edges} edges; digest {code.digest}.",
-        f"Gates: {decoder.gate_count('xor')} XOR and {decoder.gate_count('maj')} MAJ. "
-        f"Fault model: {_quoted(faults.model.name)}.",
+        *textwrap.wrap(f"Data positions: {_data_positions(code)}.", 96, subsequent_indent="  "),
+    ]
+    if hardware.part != "encoder":
+        lines.append(
+            f"Gates: {decoder.gate_count('xor')} XOR and {decoder.gate_count('maj')} MAJ. "
+            f"Fault model: {_quoted(faults.model.name)}."
+        )
+    lines += [
         "",
         "Ports",
         *(
-            f"  {port.direction:<3} {name:<16} {port.width:>5}  {port.meaning}"
-            for name, port in ports(decoder, faults, hardware).items()
+            f"  {port.direction:<3} {name:<{column}} {port.width:>5}  {port.meaning}"
+            for name, port in found.items()
         ),
         "",
         "Latency",
         *_paragraph(latency(decoder, faults, hardware)),
     ]
+    if hardware.part == "memory":
+        lines += ["", "Errors", *_paragraph(_protection(decoder, hardware))]
     if notes := list(fault_notes(decoder, faults, hardware)):
         lines += ["", "Faults", *(line for note in notes for line in _paragraph(note))]
     return "".join(f"// {line}".rstrip() + "\n" for line in lines) + "\n"
+
+
+def title(decoder: DecoderSpec, hardware: HardwareSpec) -> str:
+    return {
+        "decoder": f"a {decoder.kind} decoder",
+        "encoder": "an encoder",
+        "memory": f"a memory of {hardware.depth} words behind a {decoder.kind} decoder",
+    }[hardware.part]
+
+
+def _data_positions(code: Code) -> str:
+    try:
+        positions = code.data_positions.tolist()
+    except InputError:
+        return "not known, since the matrix is too large to eliminate"
+    runs = itertools.groupby(enumerate(positions), lambda pair: pair[1] - pair[0])
+    spans = [[position for _, position in run] for _, run in runs]
+    texts = [f"{span[0]} to {span[-1]}" if len(span) > 1 else str(span[0]) for span in spans]
+    return ", ".join(texts) or "none"
+
+
+def _protection(decoder: DecoderSpec, hardware: HardwareSpec) -> str:
+    text = (
+        f"t = {majority_guarantee(decoder.code, data_only=True)}: so many errors in a word are "
+        "sure to be corrected by a one-step decoder whose gates do not fail. Reset keeps the words."
+    )
+    if hardware.initial_values:
+        return f"{text} They start as 0."
+    return f"{text} Write each one before it is read or scrubbed."
 
 
 def predates_reset_rule(text: str) -> bool:
@@ -93,7 +137,8 @@ def command(
 ) -> str:
     """The command that makes this export, without the options that are at their defaults."""
     plain = DecoderSpec(decoder.code, decoder.kind).settings() | {"decoder": DEFAULT_DECODER}
-    plain |= NO_FAULTS.settings() | DEFAULT_HARDWARE.settings() | {"name": DEFAULT_HARDWARE.name}
+    plain |= NO_FAULTS.settings() | DEFAULT_HARDWARE.settings()
+    plain["name"] = f"noisygate_{hardware.part}"
     settings = decoder.settings() | faults.settings() | hardware.settings()
     settings |= {"name": hardware.name, "eps_map": "eps-map.csv" if faults.eps_map else None}
     settings |= {key: files[key] for key in FILE_OPTIONS if files.get(key)}
@@ -122,20 +167,28 @@ def _quoted(word: str) -> str:
 
 
 def latency(decoder: DecoderSpec, faults: FaultSpec, hardware: HardwareSpec) -> str:
+    if hardware.part == "encoder":
+        return "None: out_word follows in_data."
     pace = clocks_per_iteration(decoder, faults, hardware)
-    clocks, bound = ("t", "") if pace == 1 else (f"{pace} t", "at most ")
+    count = "i" if hardware.part == "memory" else "t"
+    clocks, bound = (count, "") if pace == 1 else (f"{pace} {count}", "at most ")
     span = "1" if decoder.is_one_step else f"0 to {decoder.max_iterations}"
-    text = f"A frame takes t = {span} iteration{'s' * (span != '1')}. "
-    if hardware.width:
+    text = f"A frame takes {count} = {span} iteration{'s' * (span != '1')}. "
+    if hardware.part == "memory":
+        text += (
+            "A write takes effect on its edge. With no word ahead of it, a read's result can be "
+            f"taken {bound}{clocks} + {2 + CHECKING_CLOCKS} clocks after the request."
+        )
+    elif hardware.width:
         text += (
             f"It is {beats(decoder.code.n, hardware.width)} beat(s) long. With no frame ahead of "
             f"it, its first beat can leave {bound}{clocks} + 3 clocks after its last beat came in."
         )
     else:
-        text += (
-            f"Its result can leave {bound}{clocks} + 1 clocks after it came in, "
-            "and the next frame can come in on that same edge."
-        )
+        text += f"Its result can leave {bound}{clocks} + 1 clocks after it came in"
+        text += "." if hardware.pipeline else ", and the next frame can come in on that same edge."
+    if hardware.pipeline:
+        text += " The decoder takes the next frame on the edge that evaluates this one."
     if has_generator(decoder, faults, hardware):
         text += (
             f" Decoding starts {SEEDING_STEPS} clocks after reset, once the generator is seeded."

@@ -5,39 +5,62 @@ Amaranth writes a module for each instance, which for a decoder is thousands of 
 Amaranth's simulator, units are ordinary submodules.
 """
 
+import functools
 import re
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 from amaranth import ClockDomain, ClockSignal, Instance, Module, ResetSignal, Shape, Signal, Value
 from amaranth.back import rtlil
 from amaranth.lib.wiring import Component, ConnectionError, In, Out
 
+from noisygate.hardware.ports import Port
+
+
+class _Port(NamedTuple):
+    """A stream's `valid` is the attribute `word.valid`, and the port `word_valid`."""
+
+    path: tuple[str, ...]
+    member: Any
+
 
 class Library:
     """The modules of one export, as RTLIL. Their names start with `prefix`."""
 
-    def __init__(self, prefix: str) -> None:
-        self.prefix = prefix
+    def __init__(self, prefix: str, *, async_reset: bool = False) -> None:
+        self.prefix, self.async_reset = prefix, async_reset
         self.sources: list[str] = []
-        self._ports: dict[str, tuple[Any, list[str]]] = {}
+        self._ports: dict[str, tuple[dict[str, _Port], list[str]]] = {}
 
-    def define(self, module: str, build: Callable[[], Component]) -> tuple[Any, list[str]]:
-        """The unit's members, and which of `clk` and `rst` it has."""
+    def define(
+        self, module: str, build: Callable[[], Component]
+    ) -> tuple[dict[str, _Port], list[str]]:
+        """The unit's ports, and which of `clk` and `rst` it has."""
         if module not in self._ports:
             unit = build()
             reset_less = getattr(unit, "reset_less", False)
+            domain = {"reset_less": reset_less, "async_reset": self.async_reset and not reset_less}
             source = rtlil.convert(
                 unit,
                 name=f"{self.prefix}_{module}",
                 platform=self,
                 emit_src=False,
-                missing_domain=lambda name: ClockDomain(name, reset_less=reset_less),
+                missing_domain=lambda name: ClockDomain(name, **domain),
             )
-            self.sources.append(source)
+            self.add(source, getattr(unit, "comment", unit.__doc__ or "").partition("\n\n")[0])
             clocking = re.findall(r"^ *wire .*input \d+ +\\(clk|rst)$", source, re.MULTILINE)
-            self._ports[module] = unit.signature.members, clocking
+            self._ports[module] = _ports_of(unit), clocking
         return self._ports[module]
+
+    def add(self, source: str, comment: str) -> None:
+        """A unit's comment is the first paragraph of its docstring."""
+        text = " ".join(re.sub(r'[`"\\]', "", comment).split())
+        self.sources.append(f'attribute \\comment "{text}"\n{source}')
+
+
+def _ports_of(unit: Component) -> dict[str, _Port]:
+    members = unit.signature.members.flatten()
+    return {"_".join(path): _Port(path, member) for path, member in members if member.is_port}
 
 
 class Unit:
@@ -54,18 +77,22 @@ class Unit:
         self._component = None
         if isinstance(platform, Library):
             self._type = f"{platform.prefix}_{module}"
-            members, self._clocking = platform.define(module, build)
+            self._ports, self._clocking = platform.define(module, build)
         else:
             self._component = m.submodules[name] = build()
-            members = self._component.signature.members
+            self._ports = _ports_of(self._component)
+        members = {port: member for port, (_, member) in self._ports.items()}
         self._inputs = {port: member for port, member in members.items() if member.flow == In}
         self._outputs = {
             port: Signal(member.shape, name=f"{name}_{port}")
             if self._component is None
-            else getattr(self._component, port)
+            else self._signal(port)
             for port, member in members.items()
             if member.flow == Out
         }
+
+    def _signal(self, port: str) -> Any:
+        return functools.reduce(getattr, self._ports[port].path, self._component)
 
     def __getitem__(self, port: str) -> Signal:
         return self._outputs[port]
@@ -85,14 +112,15 @@ class Unit:
             if needed != (width := 0 if value is None else len(Value.cast(value))):
                 raise ConnectionError(f"{self._name} takes {needed} bits of {port}, not {width}")
         if self._component is not None:
-            self._m.d.comb += [getattr(self._component, port).eq(inputs[port]) for port in inputs]
+            self._m.d.comb += [self._signal(port).eq(inputs[port]) for port in inputs]
             return
         clocking = {"clk": ClockSignal, "rst": ResetSignal}
+        pins = {port: "__".join(path) for port, (path, _) in self._ports.items()}
         self._m.submodules[self._name] = Instance(
             self._type,
             *(("i", port, clocking[port]()) for port in self._clocking),
-            *(("i", port, value) for port, value in inputs.items()),
-            *(("o", port, signal) for port, signal in self._outputs.items()),
+            *(("i", pins[port], value) for port, value in inputs.items()),
+            *(("o", pins[port], signal) for port, signal in self._outputs.items()),
         )
 
 
@@ -103,4 +131,13 @@ def members(inputs: dict[str, int], outputs: dict[str, int]) -> dict[str, Any]:
         for flow, widths in ((In, inputs), (Out, outputs))
         for port, width in widths.items()
         if width
+    }
+
+
+def top_members(found: Mapping[str, Port]) -> dict[str, Any]:
+    """The members for an export's ports. The clock and the reset belong to the domain."""
+    return {
+        name: (In if port.direction == "in" else Out)(port.width)
+        for name, port in found.items()
+        if name not in ("clk", "rst", "rst_n")
     }

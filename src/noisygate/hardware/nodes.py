@@ -5,6 +5,7 @@ which a flip-flop does without a multiplexer.
 """
 
 from functools import partial
+from typing import NamedTuple
 
 from amaranth import Const, Module, Mux, Signal, Value
 from amaranth.lib.wiring import Component
@@ -16,7 +17,16 @@ from noisygate.faults.models import remembers
 from noisygate.hardware.control import rewinds
 from noisygate.hardware.fault_layer import FaultLayer, Injection
 from noisygate.hardware.library import Unit, members
+from noisygate.hardware.registers import clocked
 from noisygate.hardware.units import CheckUnit, MagnitudeUnit, VariableUnit, message_ports
+
+
+class NodeStyle(NamedTuple):
+    """`short_cuts` keep fewer registers, and rely on none of them being upset."""
+
+    injection: Injection
+    short_cuts: bool
+    tripled: bool
 
 
 def _register(name: str, width: int) -> Signal:
@@ -28,12 +38,12 @@ class _Node(Component):
     def __init__(
         self,
         decoder: DecoderSpec,
-        injection: Injection,
+        style: NodeStyle,
         inputs: dict[str, int],
         outputs: dict[str, int],
     ) -> None:
-        self._decoder, self._injection = decoder, injection
-        self.reset_less = not remembers(injection.model)
+        self._decoder, self._style, self._injection = decoder, style, style.injection
+        self.reset_less = not remembers(style.injection.model)
         super().__init__(members(inputs, outputs))
 
     @staticmethod
@@ -43,10 +53,13 @@ class _Node(Component):
     def _ports(self) -> dict[str, Value]:
         return {port: getattr(self, port) for port in self.signature.members}
 
+    def _store(self, m: Module, register: Signal, value: Value) -> None:
+        clocked(m, register.eq(value), tripled=self._style.tripled)
+
     def _keep(self, m: Module, register: Signal, evaluated: Value) -> None:
         clear = getattr(self, self._clear_port(self._decoder))
         held = Mux(self.evaluating, evaluated, register)
-        m.d.sync += register.eq(Mux(clear, Const(0, len(register)), held))
+        self._store(m, register, Mux(clear, Const(0, len(register)), held))
 
     def _inject(self, m: Module, platform: object, correct: Value) -> Value:
         if not self._injection.is_present:
@@ -58,12 +71,15 @@ class _Node(Component):
 
 
 class CheckNode(_Node):
-    """`outgoing` is what its XOR gates put out, and `replies` the magnitudes with it."""
+    """One check: `outgoing` is what its XOR gates put out.
 
-    def __init__(self, decoder: DecoderSpec, injection: Injection, degree: int) -> None:
+    `replies` holds the magnitudes that go with that.
+    """
+
+    def __init__(self, decoder: DecoderSpec, style: NodeStyle, degree: int) -> None:
         self._degree = degree
         gates = CheckUnit.gates(decoder, degree)
-        self._keeps_parity = "changed" in message_ports(decoder) and not injection.is_present
+        self._keeps_parity = "changed" in message_ports(decoder) and style.short_cuts
         inputs = dict.fromkeys(message_ports(decoder), degree)
         inputs |= dict.fromkeys(("first", "satisfied"), int(self._keeps_parity and degree > 0))
         reads, self._gives = MagnitudeUnit.widths(decoder, degree)
@@ -71,7 +87,7 @@ class CheckNode(_Node):
         if "next_state" in self._gives:
             inputs |= {self._clear_port(decoder): 1, "evaluating": 1}
         outputs = {"outgoing": gates, "replies": self._gives.get("replies", 0)}
-        super().__init__(decoder, injection, inputs | injection.controls(gates), outputs)
+        super().__init__(decoder, style, inputs | style.injection.controls(gates), outputs)
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
@@ -92,7 +108,7 @@ class CheckNode(_Node):
         saves a second XOR of the received bits, which is a twelfth of a fault-free decoder.
         """
         kept = _register("satisfied", 1)
-        m.d.sync += kept.eq(Mux(self.first, self.satisfied, kept))
+        self._store(m, kept, Mux(self.first, self.satisfied, kept))
         return ~((self.first & self.satisfied) | (~self.first & kept))
 
     def _add_magnitudes(self, m: Module, platform: object, correct: Value) -> None:
@@ -112,14 +128,15 @@ class CheckNode(_Node):
 
 
 class VariableNode(_Node):
-    """Takes `in_bit` with `load`, and its MAJ gates' outputs with `evaluating`.
+    """One variable: it stores `in_bit` with `load`, and its MAJ gates' outputs with `evaluating`.
+    A message is stored as whether it has `changed` from the received bit.
 
     Its checks read the `message_ports` and `magnitudes`. With `shows_gates`, `outgoing` is what
     the MAJ gates put out.
     """
 
     def __init__(
-        self, decoder: DecoderSpec, injection: Injection, degree: int, shows_gates: bool
+        self, decoder: DecoderSpec, style: NodeStyle, degree: int, shows_gates: bool
     ) -> None:
         self._degree, self._shows_gates = degree, shows_gates
         self._gates = gates = VariableUnit.gates(decoder, degree)
@@ -134,14 +151,14 @@ class VariableNode(_Node):
             "decided": 1,
             "outgoing": gates * shows_gates,
         }
-        super().__init__(decoder, injection, inputs | injection.controls(gates), outputs)
+        super().__init__(decoder, style, inputs | style.injection.controls(gates), outputs)
         if not gates:
             self.reset_less = True
 
     @property
     def _messages_tell_decision(self) -> bool:
         """Whether the bit is overturned exactly when a message is, so that it needs no register."""
-        if self._injection.is_present or rewinds(self._decoder):
+        if not self._style.short_cuts or rewinds(self._decoder):
             return False
         circuit = self._decoder.trace.variables[self._degree]
         return is_proved_false(circuit["overturned"][0] ^ any_of(circuit["next_changed"]))
@@ -150,7 +167,7 @@ class VariableNode(_Node):
         m = Module()
         decoder, degree, trace = self._decoder, self._degree, self._decoder.trace
         received = _register("received", 1)
-        m.d.sync += received.eq(Mux(self.load, self.in_bit, received))
+        self._store(m, received, Mux(self.load, self.in_bit, received))
         if "received" in self.signature.members:
             m.d.comb += self.received.eq(received)
         if not self._gates:
@@ -170,7 +187,7 @@ class VariableNode(_Node):
         decided = _register("decided", 1)
         kept: dict[str, Value] = {"received": received}
         if decoder.is_one_step:
-            m.d.sync += decided.eq(Mux(self.evaluating, actual, decided))
+            self._store(m, decided, Mux(self.evaluating, actual, decided))
         elif on_edges:
             kept["changed"] = changed = _register("changed", degree)
             self._keep(m, changed, actual ^ received.replicate(degree))
@@ -198,7 +215,7 @@ class VariableNode(_Node):
 
     def _decide(self, m: Module, decided: Signal, evaluated: Value) -> None:
         fresh = Mux(self.evaluating, evaluated, self.in_bit)
-        m.d.sync += decided.eq(Mux(self.evaluating | self.load, fresh, decided))
+        self._store(m, decided, Mux(self.evaluating | self.load, fresh, decided))
 
     def _rewound_word(self, m: Module, received: Value, actual: Value) -> Value:
         """A rewind must leave the decided bit alone, so the word needs a register of its own."""

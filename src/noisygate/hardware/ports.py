@@ -4,9 +4,20 @@ from typing import NamedTuple
 
 from noisygate.decoders.gates import GATE_KINDS
 from noisygate.decoders.spec import DecoderSpec
+from noisygate.errors import InputError
 from noisygate.faults.spec import NO_FAULTS, FaultSpec
 from noisygate.hardware.generators.constants import DIGITS, SEED_BITS, THRESHOLD_BITS
 from noisygate.hardware.spec import DEFAULT_HARDWARE, HardwareSpec
+
+SCRUB_INTERVAL_BITS = 32
+ERROR_COUNT_BITS = 16
+# From a result of the memory's decoder to that word's flags.
+CHECKING_CLOCKS = 2
+_RESETS = {
+    "sync-high": "reset, synchronous and active high",
+    "sync-low": "reset, synchronous and active low",
+    "async-low": "reset, asynchronous and active low; release it in step with clk",
+}
 
 
 class Port(NamedTuple):
@@ -18,6 +29,10 @@ class Port(NamedTuple):
 def beats(n: int, width: int) -> int:
     """The beats of a frame on a stream of this width."""
     return -(-n // width)
+
+
+def address_bits(depth: int) -> int:
+    return (depth - 1).bit_length()
 
 
 def has_generator(decoder: DecoderSpec, faults: FaultSpec, hardware: HardwareSpec) -> bool:
@@ -41,13 +56,26 @@ def ports(
     decoder: DecoderSpec, faults: FaultSpec = NO_FAULTS, hardware: HardwareSpec = DEFAULT_HARDWARE
 ) -> dict[str, Port]:
     """Each port of the top module, by name."""
+    if hardware.part == "encoder":
+        return {
+            "in_data": Port("in", decoder.code.k, "bit i goes to the i-th data position"),
+            "out_word": Port("out", decoder.code.n, "its codeword; bit i is variable i"),
+        }
     decoder.require_gates("Verilog")
+    if hardware.pipeline and not decoder.is_one_step:
+        raise InputError(
+            f"--pipeline needs a decoder of one step, and {decoder.kind} iterates. "
+            "Leave it out, or add --decoder majority-syndrome."
+        )
     n, count_bits = decoder.code.n, decoder.max_iterations.bit_length()
     found = {
         "clk": Port("in", 1, "clock; everything happens on its rising edge"),
-        "rst": Port("in", 1, "reset, synchronous and active high"),
+        hardware.reset_port: Port("in", 1, _RESETS[hardware.reset]),
     }
-    found |= _stream(hardware.width, count_bits) if hardware.width else _parallel(n, count_bits)
+    if hardware.depth:
+        found |= _memory(n, decoder.code.k, hardware.depth)
+    else:
+        found |= _stream(hardware.width, count_bits) if hardware.width else _parallel(n, count_bits)
     found["evaluating"] = Port("out", 1, "the next rising edge evaluates the gates")
     if has_generator(decoder, faults, hardware):
         found["seed"] = Port("in", SEED_BITS, "seed of the draws, taken during reset")
@@ -90,6 +118,30 @@ def _stream(width: int, count_bits: int) -> dict[str, Port]:
         "m_axis_tdata": Port("out", width, "laid out as s_axis_tdata, padded with zeros"),
         "m_axis_tlast": Port("out", 1, "last beat"),
         "m_axis_tuser": Port("out", count_bits + 1, "{iterations, converged}, on every beat"),
+    }
+
+
+def _memory(n: int, k: int, depth: int) -> dict[str, Port]:
+    return {
+        "request_valid": Port("in", 1, "a read or a write is offered"),
+        "request_ready": Port("out", 1, "it is taken on this edge, if valid"),
+        "request_write": Port("in", 1, "1 to write, 0 to read"),
+        "address": Port("in", address_bits(depth), f"from 0 to {depth - 1}"),
+        "write_data": Port("in", k, "what to store"),
+        "write_errors": Port("in", n, "codeword bits to store inverted; tie to 0 if unused"),
+        "read_valid": Port("out", 1, "high for one clock for each read, in order"),
+        "read_data": Port("out", k, "the decoded data, with read_valid"),
+        "corrected": Port("out", 1, "the word had 1 to t errors; with read_valid or scrub_done"),
+        "uncorrectable": Port("out", 1, "it was more than t bits from its data's codeword"),
+        "corrected_count": Port("out", ERROR_COUNT_BITS, "of reads and scrubs; stops at all ones"),
+        "uncorrectable_count": Port("out", ERROR_COUNT_BITS, "likewise"),
+        "clear_counts": Port("in", 1, "start both counts again"),
+        "scrub_interval": Port("in", SCRUB_INTERVAL_BITS, "clocks from word to word; 0 is never"),
+        "scrub_all": Port("in", 1, "write uncorrectable words back too, as they were decoded"),
+        "scrub_address": Port("out", address_bits(depth), "the word that is being scrubbed"),
+        "scrub_reading": Port("out", 1, "that word is read on this edge"),
+        "scrub_done": Port("out", 1, "the flags are that word's"),
+        "scrub_writing": Port("out", 1, "that word is written back on this edge"),
     }
 
 

@@ -11,7 +11,10 @@ from noisygate.decoders.spec import DecoderSpec
 from noisygate.faults.spec import FaultSpec
 from noisygate.hardware.fault_layer import Injection
 from noisygate.hardware.library import Unit
-from noisygate.hardware.nodes import CheckNode, VariableNode
+from noisygate.hardware.nodes import CheckNode, NodeStyle, VariableNode
+from noisygate.hardware.ports import has_fault_ports
+from noisygate.hardware.registers import named
+from noisygate.hardware.spec import HardwareSpec
 from noisygate.hardware.units import SyndromeUnit
 
 # Event-driven simulators rebuild a whole concatenation whenever one of its bits changes.
@@ -21,7 +24,7 @@ _CARRY_INPUTS = 19
 
 
 class TannerGraph:
-    """Adds the nodes to `m`. With `has_fault_ports`, stuck gates are chosen on ports."""
+    """Adds the nodes to `m`."""
 
     def __init__(
         self,
@@ -29,15 +32,18 @@ class TannerGraph:
         platform: object,
         decoder: DecoderSpec,
         faults: FaultSpec,
-        has_fault_ports: bool,
+        hardware: HardwareSpec,
     ) -> None:
-        self._m, self._decoder, self._faults, self._external = m, decoder, faults, has_fault_ports
-        self._injection = injection = Injection(
+        external = has_fault_ports(faults, hardware)
+        self._m, self._decoder, self._faults, self._external = m, decoder, faults, external
+        injection = Injection(
             faults.model,
-            can_stick=has_fault_ports or bool(faults.stuck),
-            can_load=has_fault_ports,
+            can_stick=external or bool(faults.stuck),
+            can_load=external,
             can_shield=decoder.safe_first_iteration and faults.takes_draws,
         )
+        self._short_cuts = hardware.short_cuts and not injection.is_present
+        style = NodeStyle(injection, self._short_cuts, tripled=hardware.harden == "all")
         code, circuit = decoder.code, decoder.circuit
         self._check_edges = [edges.tolist() for edges in code.check_edges]
         self._variable_edges = [edges.tolist() for edges in code.variable_edges]
@@ -51,11 +57,11 @@ class TannerGraph:
             return Unit(m, platform, f"{name}_{number}", f"{name}_degree_{degree}", build)
 
         self._checks = {
-            c: place("check", c, len(row), partial(CheckNode, decoder, injection, len(row)))
+            c: place("check", c, len(row), partial(CheckNode, decoder, style, len(row)))
             for c, row in enumerate(code.rows)
-            if row or (self._gates["xor"][c] and has_fault_ports)
+            if row or (self._gates["xor"][c] and external)
         }
-        node = partial(VariableNode, decoder, injection, shows_gates=has_fault_ports)
+        node = partial(VariableNode, decoder, style, shows_gates=external)
         self._variables = {
             v: place("variable", v, len(column), partial(node, len(column)))
             for v, column in enumerate(code.columns)
@@ -107,12 +113,18 @@ class TannerGraph:
         for c, unit in self._syndromes.items():
             unit.connect(decided=Cat(variables[v]["decided"] for v in code.rows[c]))
         satisfied = [unit["satisfied"] for unit in self._syndromes.values()]
-        if not self._injection.is_present:
+        if self._short_cuts:
             # Adding 1 tells by its carry whether all bits are set, and takes no LUT.
-            satisfied = [(Cat(1, group) + 1)[-1] for group in _groups(satisfied, _CARRY_INPUTS)]
+            satisfied = [
+                named(self._m, f"syndrome_sum_{number}", Cat(1, group) + 1)[-1]
+                for number, group in enumerate(_groups(satisfied, _CARRY_INPUTS))
+            ]
         converged = Signal()
         self._m.d.comb += converged.eq(_tree(satisfied, Value.all))
         return Cat(unit["decided"] for unit in variables.values()), converged
+
+    def reads(self, port: str) -> bool:
+        return any(port in node for node in (*self._checks.values(), *self._variables.values()))
 
     def gate_outputs(self, kind: str) -> Value:
         """What each gate of a kind puts out, for a design with fault ports."""

@@ -54,7 +54,10 @@ class CheckUnit(Component):
 
 
 class MagnitudeUnit(Component):
-    """What a decoder's circuit adds to a check's XOR gates. `Trace` describes the ports."""
+    """What a decoder's circuit adds to a check's XOR gates.
+
+    `Trace` describes the ports.
+    """
 
     def __init__(self, decoder: DecoderSpec, degree: int) -> None:
         self._circuit = decoder.trace.checks[degree]

@@ -85,11 +85,13 @@ class Cells:
     def __init__(self, module: Json, low_reset: bool = False) -> None:
         self.inputs: dict[str, Word] = {}
         self.outputs: dict[str, Word] = {}
-        self.ports = sorted(module["ports"], key=lambda name: (name != "clk", name != "rst"))
-        for name, port in module["ports"].items():
+        ports = {_flat(name): port for name, port in module["ports"].items()}
+        self.ports = sorted(ports, key=lambda name: (name != "clk", name != "rst"))
+        for name, port in ports.items():
             side = self.inputs if port["direction"] == "input" else self.outputs
             side[name] = tuple(port["bits"])
-        nets = {name: net for name, net in module["netnames"].items() if not net["hide_name"]}
+        # Yosys's own wires start with $, as do the signals for which Amaranth found no name.
+        nets = {name: net for name, net in module["netnames"].items() if name[0] != "$"}
         self.names = {name: tuple(net["bits"]) for name, net in nets.items()}
         self.attributes = {name: net["attributes"] for name, net in nets.items()}
         self.operations: list[Operation] = []
@@ -111,9 +113,8 @@ class Cells:
         pins = {pin: tuple(bits) for pin, bits in cell["connections"].items()}
         if not kind.startswith("$"):
             ways = cell.get("port_directions")
-            outputs = {pin for pin in ways if ways[pin] == "output"} if ways else None
-            order = [*(ways or ()), *pins]
-            connections = {pin: pins[pin] for pin in order if pins.get(pin)}
+            outputs = {_flat(pin) for pin in ways if ways[pin] == "output"} if ways else None
+            connections = {_flat(pin): word for pin, word in pins.items() if word}
             self.instances.append(Instance(name, kind, parameters, connections, outputs))
         elif kind in ("$dff", "$adff") and int(parameters["CLK_POLARITY"], 2):
             reset = pins.get("ARST", ()), constant(parameters.get("ARST_VALUE", ""))
@@ -229,6 +230,11 @@ class Cells:
             register.clock = now(register.clock)
         for port in (port for ram in self.rams for port in ram.writes + ram.reads):
             port.enable, port.address, port.data = map(now, (port.enable, port.address, port.data))
+
+
+def _flat(port: str) -> str:
+    """Amaranth joins the names in an interface by two underscores, which Verilator reserves."""
+    return port.replace("__", "_")
 
 
 def _split(word: Word, parts: int) -> list[Word]:

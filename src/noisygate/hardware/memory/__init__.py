@@ -1,0 +1,1 @@
+"""A RAM behind an encoder and a decoder, with a scrubber."""
