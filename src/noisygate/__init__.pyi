@@ -1,6 +1,7 @@
 from .analysis.bounds import convergence_threshold as convergence_threshold
 from .analysis.bounds import coset_bound as coset_bound
 from .analysis.counting import miscorrection_by_weight as miscorrection_by_weight
+from .analysis.evolution import evolution_threshold as evolution_threshold
 from .analysis.floor import estimate_error_floor as estimate_error_floor
 from .analysis.majority import exact_ber as exact_ber
 from .analysis.markov import exact_markov as exact_markov

@@ -13,7 +13,7 @@ from noisygate.campaign.soft_frames import run_soft
 from noisygate.campaign.streams import open_stream
 from noisygate.campaign.warm_up import warm_golden, warm_up_stream
 from noisygate.engines.counts import Counts
-from noisygate.engines.frames import golden_frames
+from noisygate.engines.frames import golden_frames, stored_frames
 from noisygate.engines.golden import GoldenDecoder
 from noisygate.engines.lanes.recorder import record_failures
 from noisygate.engines.lanes.sheet import LANES
@@ -38,7 +38,7 @@ def largest_batch(point: Point) -> int:
 def batch_sizes(point: Point) -> Iterator[int]:
     """The frames of each batch: few at first for easy points, then as many as keep lanes busy."""
     size = 256 if point.decoder.is_soft else 64 if point.engine in ("golden", "rtl") else LANES
-    largest = largest_batch(point)
+    largest = max(size, largest_batch(point) >> (point.cycles or 0).bit_length())
     while True:
         yield size
         size = min(largest, size * (4 if size * 32 < largest else 2))
@@ -84,6 +84,9 @@ def _golden_stream(
 ) -> tuple[GoldenDecoder, Iterator[Frame]]:
     rng = np.random.default_rng(point.randomness(number))
     golden = warm_golden(point, rng, check_stop=check_stop)
+    if point.cycles:
+        stored = point.cycles, point.count == "data"
+        return golden, stored_frames(golden, point.channel, rng, *stored, check_stop)
     return golden, golden_frames(golden, point.channel, rng)
 
 
@@ -113,6 +116,8 @@ def _run_one_decoder(point: Point, number: int, frames: int, check_stop: CheckSt
 
 def require_recording(point: Point) -> None:
     point.decoder.require_gates("--save-failures to record")
+    if point.cycles:
+        raise InputError("a replay file holds no --cycles. Leave out that or --save-failures.")
     if point.engine not in ("fast", "golden"):
         raise InputError(
             f"--save-failures cannot record {point.engine}. Use --engine fast, or "

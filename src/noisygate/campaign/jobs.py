@@ -17,7 +17,7 @@ from noisygate.engines.counts import Counts
 from noisygate.errors import InputError
 
 # The settings of a job that no spec holds.
-RUN_KEYS = ("ebn0_db", "count", "method", "label")
+RUN_KEYS = ("ebn0_db", "count", "cycles", "method", "label")
 METHODS = ("monte-carlo", "stratified")
 # Errors of a rare weight are cheap, so a stratified run aims for the precision of more.
 _STRATIFIED_ERRORS = 1000
@@ -73,6 +73,8 @@ class Job(NamedTuple):
 
 def _require_weights(point: Point) -> None:
     """Refuse a point whose frames cannot be drawn by weight."""
+    if point.cycles:
+        raise InputError("--method stratified cannot follow --cycles. Use --method monte-carlo.")
     if point.channel.channel != "bsc" and point.decoder.is_soft:
         raise InputError(
             f"--method stratified counts bit errors, so {point.decoder.kind} needs --channel bsc."
@@ -100,7 +102,7 @@ class JobMaker:
             specs.decoder_from(settings, self._code(settings)),
             specs.faults_from(settings),
             ChannelSpec(**specs.given(settings, (*specs.CHANNEL_KEYS, "ebn0_db"))),
-            **specs.given(settings, ("seed", "engine", "simulator", "count")),
+            **specs.given(settings, ("seed", "engine", "simulator", "count", "cycles")),
         )
 
     def job(self, settings: Settings) -> Job:

@@ -25,7 +25,10 @@ class Limits:
             return cls(max_errors, values.whole(max_frames, "--max-frames", 1))
         frames = _DEFAULT_FRAMES["soft" if point.decoder.is_soft else point.engine]
         tenfold_larger = max(0, len(str(point.decoder.code.edges - 1)) - 3)
-        return cls(max_errors or DEFAULT_ERRORS, max(frames // 10**tenfold_larger, 100))
+        return cls(
+            max_errors or DEFAULT_ERRORS,
+            max(frames // 10**tenfold_larger // (point.cycles or 1), 100),
+        )
 
     def share_reached(self, counts: Counts) -> float:
         """How far along a point is, from 0 to 1."""

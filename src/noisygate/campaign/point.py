@@ -17,6 +17,7 @@ from noisygate.faults import models as fault_models
 from noisygate.faults.spec import FaultSpec
 
 SIMULATORS = ("icarus", "verilator")
+MOST_CYCLES = 10**9
 COUNTED = ("all", "data")
 # Raise this with any change to the frames that a seed gives, so that no old run is extended.
 # `Point.sampler` says which points take the new number; the others keep their frames.
@@ -32,6 +33,7 @@ class Point:
     engine: str = "fast"
     simulator: str = field(default="icarus", compare=False)
     count: str = "all"
+    cycles: int | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         values.instance(self.decoder, DecoderSpec, "the decoder", "Give DecoderSpec(code).")
@@ -48,6 +50,26 @@ class Point:
         values.settle(self, channel=self.channel.for_decoder(self.decoder))
         if self.count == "data" and not self.decoder.code.k:
             raise InputError(f"--count data: {self.decoder.code.name} has no data bit to count.")
+        if self.cycles is not None:
+            values.settle(self, cycles=values.whole(self.cycles, "--cycles", 1, MOST_CYCLES))
+            self._check_stored_word()
+
+    def _check_stored_word(self) -> None:
+        self.decoder.require_gates("--cycles to scrub with")
+        if self.faults.remembers:
+            raise InputError(
+                f"--cycles cannot use --faults {self.faults.model.name}, whose gates remember: a "
+                "real scrubber meets other words in between. Use --faults flip."
+            )
+        if self.ties_frames or self.faults.is_in_sites:
+            raise InputError(
+                "--cycles cannot use a design or its cells, whose state lasts from word to word. "
+                "Use --eps-xor and --eps-maj on a built-in decoder."
+            )
+        if self.channel.channel != "bsc":
+            raise InputError("--cycles needs the probability that a stored bit flips. Use --p.")
+        if self.engine == "rtl":
+            raise InputError("--cycles cannot use --engine rtl. Use fast, netlist or golden.")
 
     @property
     def ties_frames(self) -> bool:
@@ -77,6 +99,7 @@ class Point:
 
     def _physics(self) -> dict[str, object]:
         settings = self.decoder.settings() | self.faults.settings() | self.channel.settings()
+        settings |= {"cycles": self.cycles} if self.cycles else {}
         return settings | ({} if self.count == "all" else {"count": self.count})
 
     @cached_property

@@ -200,6 +200,8 @@ class Result:
                 f"under --faults {self.settings['faults']} the iteration limit changes what the "
                 "next frame meets"
             )
+        if self.settings.get("cycles"):
+            return "with --cycles the iteration limit changes what is written back"
         if self.strata:
             return "--method stratified keeps no histogram of iterations"
         if self.origin.counted_bits:

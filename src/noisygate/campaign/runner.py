@@ -27,6 +27,7 @@ def simulate(
     snr_db: float | None = None,
     ebn0_db: float | None = None,
     count: str = "all",
+    cycles: int | None = None,
     max_errors: int | None = None,
     max_frames: int | None = None,
     seed: int = 0,
@@ -48,6 +49,7 @@ def simulate(
         snr_db: Es/N0 in dB.
         ebn0_db: Eb/N0 in dB.
         count: The bits whose errors count: `all`, or the `data` bits.
+        cycles: Keep each word in a memory for so many rounds of decay and scrubbing.
         max_errors: Stop at this many frame errors; 100 if neither limit is given.
         max_frames: Stop at exactly this many frames.
         seed: With the settings, it decides every count.
@@ -61,7 +63,7 @@ def simulate(
         `simulate(decoder, FaultSpec("flip", eps_xor=0.01), p=0.02, max_errors=200).fer`
     """
     frames = ChannelSpec(p, error_pattern, codewords, channel, snr_db, ebn0_db)
-    point = Point(decoder, faults, frames, seed, engine, simulator, count)
+    point = Point(decoder, faults, frames, seed, engine, simulator, count, cycles=cycles)
     job = Job.of(point, max_errors, max_frames)
     return run_jobs([job], workers=workers, save_failures=save_failures, progress=progress)[0]
 

@@ -20,4 +20,12 @@ def open_stream(point: Point, seed: np.random.SeedSequence) -> Stream:
         make_decoder = NetlistDecoder
     elif point.decoder.is_symmetric and not point.faults.depends_on_codeword:
         channel = dataclasses.replace(channel, codewords="zero")
-    return Stream(point.decoder, point.faults, channel, seed, make_decoder, counted=point.counted)
+    return Stream(
+        point.decoder,
+        point.faults,
+        channel,
+        seed,
+        make_decoder,
+        counted=point.counted,
+        cycles=point.cycles or 0,
+    )

@@ -19,6 +19,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     options.add_faults(parser, lists=True)
     options.add_channel(parser, lists=True, awgn=True)
     options.add_count(parser)
+    parser.add_argument(
+        "--cycles", type=options.counts, metavar="T,…", help="store each word for T scrubs at --p"
+    )
     options.add_limits(parser)
     parser.add_argument(
         "--method",

@@ -38,6 +38,12 @@ def count(text: str) -> int:
     raise argparse.ArgumentTypeError(f"{text!r} is not a whole number")
 
 
+def counts(text: str) -> list[int]:
+    if re.search(r",0\d\d(,|$)", text):
+        raise argparse.ArgumentTypeError(f"a comma parts values, so write {text} without it")
+    return [count(field) for field in text.split(",")]
+
+
 def number(text: str) -> float:
     try:
         value = float(text)

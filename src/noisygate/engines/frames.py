@@ -1,7 +1,7 @@
 """Random frames and draws for the engines that take one frame at a time."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
@@ -51,3 +51,43 @@ def golden_frames(
         received = sent ^ (rng.random(code.n) < channel.p) ^ pattern
         outcome = golden.decode(received, draws)
         yield Frame(received, [iteration.draws for iteration in outcome.trace], outcome, sent)
+
+
+def keep_word(
+    golden: GoldenDecoder,
+    sent: Bits,
+    decays: Iterable[Bits],
+    draws: Iterator[Draws],
+    rewrites_data: bool = False,
+) -> Frame:
+    """Scrub a stored word after each decay. Returns the last read, whose fault draws are 0.
+
+    With `rewrites_data`, what is written back is the codeword of the decoded data bits.
+    """
+    code, word = golden.code, sent
+    for flips in decays:
+        word = golden.decode(word ^ flips, draws).decoded
+        if rewrites_data:
+            word = code.encoder.encode(word[code.data_positions])
+    coins = (golden.no_draws._replace(coin=each.coin) for each in draws)
+    return Frame(word, (), golden.decode(word, coins), sent)
+
+
+def stored_frames(
+    golden: GoldenDecoder,
+    channel: ChannelSpec,
+    rng: np.random.Generator,
+    cycles: int,
+    rewrites_data: bool,
+    check_stop: Callable[[], None],
+) -> Iterator[Frame]:
+    """The last reads of words that are each stored for `cycles`."""
+    code, draws = golden.code, random_draws(golden.decoder, golden.faults, rng)
+
+    def decays() -> Iterator[Bits]:
+        for cycle in range(cycles):
+            check_stop()
+            yield (rng.random(code.n) < channel.p) ^ (channel.pattern_bits(code.n) & (cycle == 0))
+
+    for sent in sent_words(code, channel.codewords, rng):
+        yield keep_word(golden, sent, decays(), draws, rewrites_data)

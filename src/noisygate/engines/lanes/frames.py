@@ -6,6 +6,7 @@ import numpy as np
 
 from noisygate.circuit.logic import any_of, parity, select
 from noisygate.codes.code import Code
+from noisygate.engines.lanes import stored
 from noisygate.engines.lanes.sheet import Layout
 from noisygate.engines.lanes.vector import Program, Routine, Rows, Value, equals
 
@@ -16,7 +17,12 @@ _XOR_WIDTH = 4
 
 
 def stream_sizes(
-    code: Code, codewords: str, has_pattern: bool, counts_all: bool = True, coin_after: int = 0
+    code: Code,
+    codewords: str,
+    has_pattern: bool,
+    counts_all: bool = True,
+    coin_after: int = 0,
+    cycles: int = 0,
 ) -> dict[str, int]:
     """The regions that these routines add to the ports."""
     # The encoder gets two more rows: one that stays 0, and one for partial sums.
@@ -42,6 +48,7 @@ def stream_sizes(
         "wrong": 1,
         "was_wrong": 1,
         "wrong_again": 1,
+        **stored.stored_sizes(cycles, 0 if counts_all or not cycles else code.encoder.slots + 2),
     }
 
 
@@ -56,22 +63,22 @@ def send_program(code: Code, regions: Regions, coin_after: int) -> Program:
 
     # A quota per lane, since a common stop would drop the slow frames, which are the errors.
     quota = list(port["quota"])
-    port["load"][0] = borrow = load = any_of(quota) & ~port["busy"][0]
+    is_stored = bool(len(port["cycles"]))
+    taken = port["busy"][0] | port["scrubbed"][0] if is_stored else port["busy"][0]
+    port["load"][0] = borrow = load = any_of(quota) & ~taken
     for place, digit in enumerate(quota):
         port["quota"][place] = digit ^ borrow
         borrow &= ~digit
-
-    if len(port["coin"]):
-        _note_coins(routine, port, load, coin_after)
 
     sends_fresh = ~routine.zero
     if len(port["heavy_next"]):
         sends_fresh = port["heavy_next"][0]
         port["heavy_next"][0] = sends_fresh ^ load
     elif len(port["fresh"]):
-        _encode(routine, code, port["fresh"])
+        with routine.repeat(routine.any_lane(load)):
+            _encode(routine, code, port["fresh"])
 
-    with routine.each_row(code.n) as bit:
+    with routine.each_row(routine.any_lane(load) * code.n) as bit:
         received = port["noise"][bit]
         if len(port["pattern"]):
             received ^= port["pattern"][bit]
@@ -80,7 +87,20 @@ def send_program(code: Code, regions: Regions, coin_after: int) -> Program:
             port["sent"][bit] = select(load, sent, port["sent"][bit])
             received ^= sent
         port["received"][bit] = select(load, received, port["received"][bit])
+    if is_stored:
+        stored.write_back(routine, port, load, _written_back(routine, code, port))
+    if len(port["coin"]):
+        _note_coins(routine, port, port["load"][0], coin_after)
     return routine.finish()
+
+
+def _written_back(routine: Routine, code: Code, port: dict[str, Rows]) -> Rows:
+    if not len(port["rewritten"]):
+        return port["decoded"]
+    with routine.each_row(code.n) as bit:
+        port["rewritten"][bit] = port["decoded"][bit]
+    _encode(routine, code, port["rewritten"])
+    return port["rewritten"]
 
 
 def _note_coins(routine: Routine, port: dict[str, Rows], load: Value, coin_after: int) -> None:
@@ -120,12 +140,13 @@ def sort_program(regions: Regions, is_clocked: bool) -> Program:
     routine = Routine(1)
     port = routine.regions(routine.arguments[0], Layout(dict(regions)))
     differs = routine.cell(routine.zero)
-    with routine.each_row(len(port["decoded"])) as bit:
+    done = stored.finished(port) if len(port["cycles"]) else port["done"][0]
+    with routine.each_row(routine.any_lane(done) * len(port["decoded"])) as bit:
         error = port["decoded"][bit]
         if len(port["sent"]):
             error ^= port["sent"][bit]
         differs.value |= error & port["counted"][bit] if len(port["counted"]) else error
-    done, digits = port["done"][0], list(port["iterations"])
+    digits = list(port["iterations"])
     port["wrong"][0] = wrong = done & (differs.value | port["lost"][0])
 
     padded = digits + [routine.zero] * QUICK_ITERATIONS.bit_length()

@@ -120,8 +120,16 @@ class LaneIteration:
             else:
                 changed = [step.read("changed", variable) for variable in variables]
             total ^= parity(changed) & step.read("kept")
+        if self._has_early_gate:
+            total = self._gate(step, "xor", _NODE, total)
         step.write(total, "parity", _NODE)
         return step
+
+    @property
+    def _has_early_gate(self) -> bool:
+        """Whether a check's own gate can act at once, not knowing yet which lanes are evaluated."""
+        waits = self.state_sizes["xor_previous"] and not self.decoder.is_one_step
+        return self.decoder.circuit.xor_gates == "check" and not waits
 
     def _check_table(self, group: Group) -> Indices:
         variables = self.decoder.code.edge_variable[group.edges]
@@ -132,7 +140,7 @@ class LaneIteration:
         code, trace = self.decoder.code, self.decoder.trace
         step, circuit = Pass(self._check_table(group)[:, :2]), trace.checks[group.degree]
         total = correct = step.read("parity", _NODE)
-        if self.decoder.circuit.xor_gates == "check":
+        if self.decoder.circuit.xor_gates == "check" and not self._has_early_gate:
             total = self._gate(step, "xor", _NODE, correct)
 
         def on_edge(place: int, width: int) -> tuple[int, int]:

@@ -13,6 +13,9 @@ from noisygate.engines.lanes.sheet import LANES, ROW_BYTES, ROW_WORDS
 from noisygate.jit import compiled
 
 POOL_ROWS = 32
+COIN_DIGITS = 62
+# Coins are thrown lane by lane while they act in no more lanes than this. Counts depend on it.
+_FEW_LANES = 12
 CORRECTED, MISCORRECTED, UNCONVERGED = range(3)
 STEPS, POOL_USED, BIT_ERRORS, BIT_ERRORS_SQUARED, REPEATS, FAILURES, PATTERNS_USED = range(7)
 # WEIGHT is the number of errors to give each frame, on top of the noise.
@@ -26,6 +29,7 @@ class Places(NamedTuple):
 
     n: int
     iteration_digits: int
+    coin_threshold: int
     # 0 where the zero word is sent.
     sent: int
     # 0 where all bits count.
@@ -37,6 +41,7 @@ class Places(NamedTuple):
     converged: int
     iterations: int
     quota: int
+    coin: int
     needs_coins: int
     noise: int
     generator: int
@@ -124,6 +129,26 @@ def _draw_noise(at: Places, ports: Words, blocks: Indices, tails: Floats, used: 
 
 
 @compiled
+def _throw_coins(at: Places, ports: Words, used: int) -> int:
+    """Fresh coins in the lanes that need them. `used` is as in `_draw_noise`."""
+    base = np.int64(ports.ctypes.data)
+    piece, threshold = (used + 3) // 4, _U(at.coin_threshold)
+    for word in range(ROW_WORDS):
+        waiting = ports[at.needs_coins + word]
+        while waiting:
+            lane = waiting & (~waiting + _U(1))
+            waiting ^= lane
+            for place in range(at.coin + word, at.coin + at.n * ROW_WORDS, ROW_WORDS):
+                if piece == POOL_ROWS * ROW_WORDS:
+                    _call(at.fold, (base + 8 * at.generator, base + 8 * at.pool, POOL_ROWS, 1, 1))
+                    piece = 0
+                is_set = ports[_U(at.pool + piece)] >> _U(64 - COIN_DIGITS) < threshold
+                ports[_U(place)] = (ports[_U(place)] & ~lane) | (lane * _U(is_set))
+                piece += 1
+    return 4 * piece
+
+
+@compiled
 def _deal_patterns(
     at: Places, ports: Words, patterns: Indices, lane_pattern: Indices, dealt: int
 ) -> int:
@@ -201,14 +226,16 @@ def run(
             if totals[WEIGHT]:
                 totals[POOL_USED] = _deal_weight(at, ports, totals[WEIGHT], totals[POOL_USED])
             _call(at.send, (base, at.send_table))
-            working = needs_coins = _U(0)
+            working, needs_coins = _U(0), 0
             for word in range(ROW_WORDS):
                 working |= ports[at.load + word] | ports[at.busy + word]
-                needs_coins |= ports[at.needs_coins + word]
+                needs_coins += _ones(ports[at.needs_coins + word])
             if not working:
                 return True
-            if needs_coins:
+            if needs_coins > _FEW_LANES:
                 totals[POOL_USED] = _draw_noise(at, ports, coin_blocks, tails, totals[POOL_USED])
+            elif needs_coins and len(coin_blocks):
+                totals[POOL_USED] = _throw_coins(at, ports, totals[POOL_USED])
         if decoder[0]:
             _call(decoder[0], decoder[1:])
         if turn >= counts:

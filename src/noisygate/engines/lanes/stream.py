@@ -62,8 +62,10 @@ class Stream:
         counted: Bits | None = None,
         draws: Mapping[str, Floats] | None = None,
         iteration_digits: int | None = None,
+        cycles: int = 0,
     ) -> None:
-        """`counted` marks the bits whose errors count, if not all do.
+        """`counted` marks the bits whose errors count, if not all do. With `cycles`, a frame is
+        a word that is stored for so many.
 
         A design has its own `draws`, the rate of each row of each region, in place of the gates'.
         It is clocked in every frame, so that any frame may sway the next.
@@ -86,6 +88,7 @@ class Stream:
                 bool(channel.error_pattern),
                 counted is None,
                 decoder.coin_after,
+                cycles,
             )
             | {"generator": GENERATOR_ROWS, "pool": loop.POOL_ROWS}
         )
@@ -94,6 +97,7 @@ class Stream:
         ports["generator"] = seeded_generator(seed)
         if channel.error_pattern:
             ports["pattern"] = broadcast(channel.pattern_bits(code.n))
+        ports["cycles"] = broadcast(cycles >> np.arange(cycles.bit_length()) & 1 == 1)
         if counted is not None:
             ports["counted"] = broadcast(counted)
         if channel.codewords == "alternating":
@@ -106,6 +110,7 @@ class Stream:
         known = {
             "n": code.n,
             "iteration_digits": sizes["iterations"],
+            "coin_threshold": round(decoder.coin_probability * 2**loop.COIN_DIGITS),
             "fold": fold_program(FAIR).address,
             "send": self._send.address,
             "send_table": self._send.table.ctypes.data,
