@@ -5,21 +5,124 @@ import pytest
 from scipy import stats
 
 import noisygate
-from noisygate.campaign.patterns import enumerate_patterns, sample_patterns
+from noisygate import Code, DecoderSpec, FaultSpec, load_code
+from noisygate.campaign import enumeration, patterns
+from noisygate.campaign.enumeration import Enumeration
+from noisygate.campaign.point import Point
+from noisygate.channel import ChannelSpec
+from noisygate.codes.orbits import Orbits, sample_patterns
+from noisygate.codes.symmetry import no_symmetry, symmetry_cycles
+from noisygate.engines.counts import Counts
 
 
-@pytest.mark.parametrize("weight", [0, 1, 3, 7])
-def test_enumeration_can_start_at_any_rank(weight):
-    expected = list(map(list, itertools.combinations(range(7), weight)))
-    for first in range(len(expected)):
-        assert (
-            enumerate_patterns(7, weight, first, len(expected) - first).tolist() == expected[first:]
-        )
+def shuffled_rows(code):
+    return Code(code.n, np.random.default_rng(0).permutation(np.array(code.rows)))
+
+
+def interleaved(code, z):
+    return Code(code.n, ([v % z * (code.n // z) + v // z for v in row] for row in code.rows))
+
+
+QC = load_code("qc:z=6,shifts=0:0:0:0/0:1:3:-1/0:2:5:4")
+EVEN = load_code("qc:z=6,shifts=0:0:0:0/0:1:3:2/0:2:5:4")
+
+
+@pytest.mark.parametrize(
+    ("code", "z"),
+    [
+        (QC, 6),
+        (interleaved(QC, 6), 6),
+        (shuffled_rows(EVEN), 6),
+        (load_code("eg:s=2"), 15),
+        (Code(21, load_code("pg-21").rows * 2), 21),
+        (Code(QC.n, QC.rows[1:]), 1),
+        (Code(QC.n, [(0, 7, 12, 18), (1, 6, 13, 19), *QC.rows[2:]]), 1),
+    ],
+)
+def test_a_symmetry_is_found_only_where_it_keeps_the_checks(code, z):
+    cycles = symmetry_cycles(code)
+    image = dict(zip(cycles.ravel(), np.roll(cycles, -1, axis=1).ravel(), strict=True))
+    assert cycles.shape[1] == z
+    assert sorted(tuple(sorted(map(image.get, row))) for row in code.rows) == sorted(code.rows)
+
+
+def test_a_symmetry_may_have_to_keep_more_than_the_checks():
+    assert symmetry_cycles(QC, masks=[np.arange(24) < 12], keep_edge_order=True).shape == (4, 6)
+    assert symmetry_cycles(QC, masks=[np.arange(24) < 11]).shape == (24, 1)
+    assert symmetry_cycles(load_code("pg-7"), keep_edge_order=True).shape == (7, 1)
+
+
+@pytest.mark.parametrize("z", [1, 2, 3, 4, 6, 12])
+@pytest.mark.parametrize("weight", [0, 1, 2, 3, 4, 6, 12])
+def test_orbits_hold_every_pattern_once_however_they_are_cut(z, weight):
+    orbits = Orbits(np.arange(12).reshape(z, -1).T, weight)
+    found = [
+        tuple(pattern)
+        for first in range(0, orbits.candidates, 7)
+        for group in orbits.representatives(first, min(7, orbits.candidates - first))
+        for images in orbits.images(*group)
+        for pattern in images.tolist()
+    ]
+    assert sorted(found) == list(itertools.combinations(range(12), weight))
+
+
+@pytest.mark.parametrize(
+    ("code", "options", "settings", "weight"),
+    [
+        (QC, {}, {}, 3),
+        (interleaved(QC, 6), {"kind": "gdbf"}, {}, 2),
+        (load_code("eg:s=2"), {"kind": "majority-syndrome"}, {}, 3),
+        (load_code("eg:s=2"), {"kind": "majority-syndrome"}, {"count": "data"}, 3),
+        (QC, {}, {"channel": ChannelSpec(0, [3], "zero")}, 2),
+        (QC, {}, {"faults": FaultSpec(stuck="xor:3=1")}, 2),
+    ],
+)
+def test_every_count_is_that_of_the_golden_model_on_all_patterns(code, options, settings, weight):
+    decoder = DecoderSpec(code, **options, max_iterations=1 if code.n == 15 else 5)
+    point = Point(
+        decoder, **{"faults": FaultSpec(), "channel": ChannelSpec(0, (), "zero")} | settings
+    )
+    parts = [task(lambda: None) for task in Enumeration(point, weight).tasks()]
+    words = [
+        np.isin(range(code.n), pattern) ^ point.channel.pattern_bits(code.n)
+        for pattern in itertools.combinations(range(code.n), weight)
+    ]
+    outcomes = noisygate.decode(decoder, words, point.faults)
+    counted = code.data_positions if point.count == "data" else slice(None)
+    columns = zip(
+        *((o.iterations, o.converged, o.decoded[counted].sum()) for o in outcomes), strict=True
+    )
+    assert sum((part.counts for part in parts), Counts()) == Counts.of_arrays(
+        *map(np.array, columns)
+    )
+
+
+@pytest.mark.parametrize("kind", ["gallager-b", "min-sum"])
+@pytest.mark.parametrize("listed", [10**6, 25])
+def test_symmetry_leaves_the_list_of_failures_as_it_is(monkeypatch, kind, listed):
+    decoder = DecoderSpec(QC, kind, max_iterations=5)
+    with monkeypatch.context() as patch:
+        patch.setattr(enumeration, "_cycles", lambda point: no_symmetry(QC))
+        whole = noisygate.failing_patterns(decoder, weight=3)
+    monkeypatch.setattr(patterns, "MOST_LISTED", listed)
+    found = noisygate.failing_patterns(decoder, weight=3)
+    assert (found.failures, found.failing) == (whole.failures, whole.failing[:listed])
+    assert whole.failures > 100
+
+
+def test_an_ols_code_fails_only_in_its_parity_bits(cli):
+    command = ("patterns", "ols:k=9,t=2", "--decoder", "majority-syndrome", "--weight", 2, "--json")
+    assert cli(*command, "--count", "data").json["failures"] == 0 < cli(*command).json["failures"]
+
+
+def test_coins_have_no_failing_patterns():
+    with pytest.raises(noisygate.InputError, match="pgab throws coins"):
+        noisygate.failing_patterns(DecoderSpec(QC, "pgab"), weight=2)
 
 
 def test_sampled_patterns_are_uniform():
-    patterns = np.sort(sample_patterns(6, 3, 40_000, np.random.default_rng(0)))
-    distinct, counts = np.unique(patterns, axis=0, return_counts=True)
+    drawn = np.sort(sample_patterns(6, 3, 40_000, np.random.default_rng(0)))
+    distinct, counts = np.unique(drawn, axis=0, return_counts=True)
     assert distinct.tolist() == list(map(list, itertools.combinations(range(6), 3)))
     assert stats.chisquare(counts).pvalue > 1e-6
 

@@ -1,27 +1,28 @@
-"""Error patterns of one weight: all of them in order, or a uniform sample."""
+"""Finds every error pattern of one weight that a decoder fails on."""
 
-import math
-from concurrent.futures import ThreadPoolExecutor
+import warnings
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from noisygate import values
-from noisygate.arrays import Floats, Indices
-from noisygate.campaign.batches import open_stream
+from noisygate.arrays import Indices
+from noisygate.campaign.collect import Sampler, collect
+from noisygate.campaign.enumeration import Enumeration, Part
+from noisygate.campaign.enumeration import chunk_size as chunk_size
+from noisygate.campaign.enumeration import run_patterns as run_patterns
 from noisygate.campaign.point import Point
+from noisygate.campaign.workers import Task
 from noisygate.channel import ChannelSpec
-from noisygate.cores import worker_count
+from noisygate.codes.orbits import Orbits
+from noisygate.codes.orbits import sample_patterns as sample_patterns
 from noisygate.decoders.spec import DecoderSpec
-from noisygate.engines.counts import Counts
-from noisygate.errors import InputError
+from noisygate.errors import InputError, InputWarning
 from noisygate.faults.spec import NO_FAULTS, FaultSpec
-from noisygate.jit import compiled
-from noisygate.progress import Progress
 
-MOST_PATTERNS = 10**11
+MOST_FRAMES = 10**11
 MOST_LISTED = 10**6
-_CHUNK_POSITIONS = 2**21
 
 
 @dataclass(frozen=True)
@@ -41,115 +42,102 @@ def failing_patterns(
     faults: FaultSpec = NO_FAULTS,
     *,
     weight: int,
+    count: str = "all",
     workers: int | None = None,
     progress: bool = False,
 ) -> PatternSearch:
-    """Try every pattern of `weight` errors on the zero word. Gates may be stuck, but not noisy."""
-    decoder.require_gates("a search of patterns")
+    """Try every pattern of errors on the zero word, using the code's symmetry where it holds.
+
+    Args:
+        decoder: Any that throws no coins.
+        faults: Gates may be stuck, but not noisy.
+        weight: The number of errors in a pattern.
+        count: Whether a wrong bit anywhere is a failure (`all`), or only one in the `data`.
+        workers: The number of threads; all cores unless given.
+        progress: Show a bar on standard error.
+
+    Example:
+        `failing_patterns(DecoderSpec(load_code("tanner-155")), weight=3).failures` is 155.
+    """
+    search = _Search(plan_search(decoder, faults, weight, count))
+    if search.plan.frames > MOST_FRAMES:
+        raise InputError(
+            f"--weight {weight} needs over {MOST_FRAMES:.0e} frames, the limit. "
+            "Lower it, or sample the patterns with: noisygate fer CODE --method stratified"
+        )
+    if not decoder.is_symmetric:
+        message = f"{decoder.kind} treats codewords unequally: these patterns hold for zero alone."
+        warnings.warn(message, InputWarning, stacklevel=2)
+    collect([search], workers=workers, progress=progress)
+    return PatternSearch(search.plan.patterns, search.failures, search.failing())
+
+
+def plan_search(
+    decoder: DecoderSpec, faults: FaultSpec, weight: int, count: str = "all"
+) -> Enumeration:
+    point = Point(decoder, faults, ChannelSpec(0, codewords="zero"), count=count)
+    one_pattern = "measure one pattern with: noisygate fer CODE --error-pattern 0,2,12"
     if not decoder.is_deterministic:
         raise InputError(
-            f"{decoder.kind} throws coins, so a pattern fails only sometimes. Measure one pattern "
-            f"with: noisygate fer CODE --decoder {decoder.kind} --error-pattern 0,2,12"
+            f"{decoder.kind} throws coins, so a pattern fails only sometimes. Leave them out, or "
+            f"{one_pattern}"
+        )
+    if decoder.algorithm.reads_p:
+        raise InputError(
+            f"{decoder.kind} weighs p, so a pattern fails only at some p. Use min-sum, or "
+            f"{one_pattern}"
         )
     if faults.is_random:
         raise InputError(
-            "with random faults a pattern fails only sometimes. Leave out ε, or measure one "
-            "pattern with: noisygate fer CODE --error-pattern 0,2,12"
+            f"with random faults a pattern fails only sometimes. Leave out ε, or {one_pattern}"
         )
-    n = decoder.code.n
-    weight = values.whole(weight, "--weight", 0, n)
-    total = math.comb(n, weight)
-    if total > MOST_PATTERNS:
-        raise InputError(
-            f"--weight {weight} makes over {MOST_PATTERNS:.0e} patterns, the limit. "
-            "Lower it, or sample them with: noisygate fer CODE --method stratified"
-        )
-    point = Point(decoder, faults, ChannelSpec(0, codewords="zero"))
-    size, failures = chunk_size(point, weight), 0
-    failing: list[tuple[int, ...]] = []
-
-    def search(first: int) -> tuple[int, Indices]:
-        patterns = enumerate_patterns(n, weight, first, min(size, total - first))
-        counts, failed = run_patterns(point, patterns, (), noted=len(patterns))
-        return counts.frame_errors, patterns[sorted(failed)]
-
-    workers = worker_count(workers)
-    with ThreadPoolExecutor(workers) as pool, Progress(progress) as bar:
-        # A few chunks at a time, so that neither memory nor Ctrl-C waits on the whole search.
-        for start in range(0, total, 4 * workers * size):
-            end = min(total, start + 4 * workers * size)
-            for count, found in pool.map(search, range(start, end, size)):
-                failures += count
-                failing += map(tuple, found[: MOST_LISTED - len(failing)].tolist())
-            bar.count(end, total)
-    return PatternSearch(total, failures, failing)
+    return Enumeration(point, values.whole(weight, "--weight", 0, decoder.code.n))
 
 
-def chunk_size(point: Point, weight: int) -> int:
-    positions = point.decoder.code.n if point.decoder.is_soft else max(weight, 4)
-    return max(1, _CHUNK_POSITIONS // positions)
+class _Search(Sampler[Part]):
+    def __init__(self, plan: Enumeration) -> None:
+        self.plan, self.failures, self._frames = plan, 0, 0
+        self._found: list[Indices] = []
+        self._unsorted = 0
+        # Once the list is full, its last pattern.
+        self._last: Indices | None = None
+
+    def tasks(self) -> Iterator[Task[Part]]:
+        return self.plan.tasks(notes_failures=True)
+
+    def accept(self, outcome: Part) -> None:
+        self._frames += outcome.frames
+        self.failures += outcome.counts.frame_errors
+        for patterns, size in outcome.failing:
+            for images in self.plan.orbits.images(patterns, size) if len(patterns) else ():
+                self._found.append(images if self._last is None else _before(images, self._last))
+                self._unsorted += len(self._found[-1])
+                if self._unsorted > MOST_LISTED:
+                    self._keep_first()
+
+    def status(self) -> tuple[float, str]:
+        return self._frames / self.plan.frames, f"{self.failures:,} failures"
+
+    def failing(self) -> list[tuple[int, ...]]:
+        """The first in dictionary order."""
+        return list(map(tuple, self._keep_first().tolist())) if self._found else []
+
+    def _keep_first(self) -> Indices:
+        found = np.concatenate(self._found)
+        if len(found) > 1:
+            found = found[np.lexsort(found.T[::-1])[:MOST_LISTED]]
+        self._found, self._unsorted = [found], 0
+        self._last = found[-1] if len(found) == MOST_LISTED else None
+        return found
 
 
-def run_patterns(
-    point: Point, patterns: Indices, place: tuple[int, ...], noted: int = 0
-) -> tuple[Counts, list[int]]:
-    """The counts of one frame for each pattern, and the lines of the first `noted` that failed."""
-    if point.decoder.is_soft:
-        return _run_min_sum(point, patterns, noted)
-    stream = open_stream(point, point.randomness(*place))
-    stream.start(patterns=patterns, p=0, failures=noted)
-    return stream.finish(), [failure.pattern for failure in stream.failures]
-
-
-def _run_min_sum(point: Point, patterns: Indices, noted: int) -> tuple[Counts, list[int]]:
-    """Min-sum is blind to the size of the channel's values, so ±1 stands for every p."""
-    from noisygate.decoders.soft import decode
-
-    received = np.tile(point.channel.pattern_bits(point.decoder.code.n), (len(patterns), 1))
-    received[np.arange(len(patterns))[:, None], patterns] ^= True
-    words, iterations, converged = decode(point.decoder, np.where(received, -1.0, 1.0))
-    failed = np.flatnonzero(words.any(axis=1))[:noted].tolist()
-    return Counts.of_arrays(iterations, converged, words.sum(axis=1)), failed
+def _before(patterns: Indices, last: Indices) -> Indices:
+    """Those that precede `last` in dictionary order."""
+    patterns = patterns[patterns[:, 0] <= last[0]]
+    place = (patterns != last).argmax(axis=1)
+    return patterns[patterns[np.arange(len(patterns)), place] < last[place]]
 
 
 def enumerate_patterns(n: int, weight: int, first: int, count: int) -> Indices:
     """`count` patterns in lexicographic order, from the one of rank `first`."""
-    patterns, position = np.zeros((count, weight), np.int64), 0
-    for place in range(weight):
-        while first >= (starting_here := math.comb(n - position - 1, weight - place - 1)):
-            first, position = first - starting_here, position + 1
-        patterns[0, place], position = position, position + 1
-    _continue_in_order(patterns, n)
-    return patterns
-
-
-@compiled
-def _continue_in_order(patterns: Indices, n: int) -> None:
-    count, weight = patterns.shape
-    for line in range(1, count):
-        moving = weight - 1
-        while patterns[line - 1, moving] == n - weight + moving:
-            moving -= 1
-        for place in range(moving):
-            patterns[line, place] = patterns[line - 1, place]
-        for place in range(moving, weight):
-            patterns[line, place] = patterns[line - 1, moving] + 1 + place - moving
-
-
-def sample_patterns(n: int, weight: int, count: int, rng: np.random.Generator) -> Indices:
-    return _choose_distinct(rng.random((count, weight)), n)
-
-
-@compiled
-def _choose_distinct(uniform: Floats, n: int) -> Indices:
-    """Floyd's sampling: a position that is taken gives way to the newest one."""
-    count, weight = uniform.shape
-    patterns, taken_in = np.zeros((count, weight), np.int64), np.full(n, -1)
-    for line in range(count):
-        for place in range(weight):
-            newest = n - weight + place
-            position = int(uniform[line, place] * (newest + 1))
-            if taken_in[position] == line:
-                position = newest
-            patterns[line, place], taken_in[position] = position, line
-    return patterns
+    return next(Orbits(np.arange(n)[:, None], weight).representatives(first, count))[0]

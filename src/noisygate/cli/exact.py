@@ -17,6 +17,8 @@ from noisygate.errors import InputError
 Row = dict[str, Any]
 
 MOST_FAILING = 100_000
+# Frames times edges of a search that the user did not ask for by its weight: about a minute.
+MOST_UNASKED_WORK = 2 * 10**12
 
 BER = """The exact bit error rate of a one-step majority decoder.
 
@@ -42,6 +44,13 @@ chance to outlast the faults. Heavier patterns, and failures caused by the fault
 example:
   noisygate exact floor tanner-155 --weight 3 --p 0.002 --faults flip --eps-xor 0,0.001
 """
+EVOLUTION = """Gallager-B's threshold on long regular codes, by density evolution.
+
+Up to this p, the share of wrong messages ends where it would from a start with none. Gates flip.
+
+example:
+  noisygate exact evolution --degrees 3,6 --eps-xor 0,0.005
+"""
 BOUND = """The bound F_k(p) on how much likelier a linear code over GF(q) is than any of its cosets.
 
 example:
@@ -60,6 +69,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         ("ber", BER, _ber),
         ("markov", MARKOV, _markov),
         ("floor", FLOOR, _floor),
+        ("evolution", EVOLUTION, _evolution),
         ("bound", BOUND, _bound),
         ("threshold", THRESHOLD, _threshold),
     )
@@ -83,6 +93,18 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parsers["floor"].add_argument(
         "--weight", type=options.count, metavar="W", help="default: the least at which any fails"
     )
+    add = parsers["evolution"].add_argument
+    add("--degrees", **numbers, metavar="3,6", help="of the variables, and of the checks")
+    for gate in ("xor", "maj"):
+        add(
+            f"--eps-{gate}",
+            type=options.numbers,
+            default=[0.0],
+            metavar="ε,…",
+            help=f"how often {gate.upper()} gates flip",
+        )
+    add("--threshold", type=options.count, metavar="B", help="votes that flip a message")
+    add("--schedule", metavar="3x15,2", help="the threshold by iteration, or best")
     add = parsers["bound"].add_argument
     add("--k", **count, help="the code's dimension")
     add("--q", type=options.count, default=2, help="the field's size; default 2")
@@ -170,7 +192,7 @@ def _floor(args: argparse.Namespace) -> None:
     from noisygate import values
     from noisygate.analysis.coverage import require_chain
     from noisygate.analysis.floor import estimate_error_floor
-    from noisygate.campaign.patterns import failing_patterns
+    from noisygate.campaign.patterns import MOST_FRAMES, failing_patterns, plan_search
     from noisygate.campaign.settings import decoder_from, faults_from
     from noisygate.faults.spec import NO_FAULTS
 
@@ -179,7 +201,14 @@ def _floor(args: argparse.Namespace) -> None:
     for faults, _ in points:
         require_chain(decoder, faults)
     for weight in range(1, decoder.code.n + 1) if args.weight is None else [args.weight]:
-        search = failing_patterns(decoder, NO_FAULTS, weight=weight)
+        frames = plan_search(decoder, NO_FAULTS, weight).frames
+        if args.weight is None and frames * decoder.code.edges > MOST_UNASKED_WORK:
+            ask = f"Search them with --weight {weight}, or use" if frames <= MOST_FRAMES else "Use"
+            raise InputError(
+                f"the decoder fails on no pattern of up to {weight - 1} errors, and those of "
+                f"{weight} take {frames:.1e} frames. {ask}: noisygate fer CODE --method stratified"
+            )
+        search = failing_patterns(decoder, NO_FAULTS, weight=weight, progress=True)
         if search.failures > MOST_FAILING:
             raise InputError(
                 f"the decoder fails on {search.failures:,} patterns of weight {weight}, and the "
@@ -209,6 +238,19 @@ def _floor(args: argparse.Namespace) -> None:
         for row in rows:
             row["fer_estimate"] = f"{row['fer_estimate']:.3g}"
     _report(args, rows, ("p", "eps_xor", "weight"), ("fer_estimate", "failing", "unexplained"))
+
+
+def _evolution(args: argparse.Namespace) -> None:
+    from noisygate.analysis.evolution import evolution_threshold
+
+    rows = []
+    for eps_xor, eps_maj in itertools.product(args.eps_xor, args.eps_maj):
+        settings = {"eps_xor": eps_xor, "eps_maj": eps_maj}
+        settings |= {"threshold": args.threshold, "schedule": args.schedule}
+        threshold = evolution_threshold(args.degrees, **settings)
+        degrees = list(map(int, args.degrees))
+        rows.append({"settings": {"degrees": degrees} | settings, "threshold": threshold})
+    _report(args, rows, ("degrees", "eps_xor", "eps_maj"), ("threshold",))
 
 
 def _bound(args: argparse.Namespace) -> None:

@@ -1,6 +1,7 @@
 """Find every error pattern of a weight that a decoder fails on, with the zero word sent.
 
-Each line of the output can be given to --error-pattern.
+Each line of the output can be given to --error-pattern. A cyclic or quasi-cyclic code is searched
+only up to its symmetry, with the same result.
 
 example:
   noisygate patterns tanner-155 --weight 3
@@ -18,6 +19,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--weight", type=options.count, required=True, metavar="W")
     options.add_decoder(parser)
     options.add_stuck(parser)
+    options.add_count(parser)
     options.add_workers(parser)
     options.add_json(parser)
 
@@ -28,7 +30,12 @@ def run(args: argparse.Namespace) -> int:
 
     decoder, faults = decoder_from(vars(args)), faults_from(vars(args))
     search = failing_patterns(
-        decoder, faults, weight=args.weight, workers=args.workers, progress=True
+        decoder,
+        faults,
+        weight=args.weight,
+        count=args.count or "all",
+        workers=args.workers,
+        progress=True,
     )
     if len(search.failing) < search.failures:
         print(f"warning: only the first {len(search.failing):,} are listed.", file=sys.stderr)
