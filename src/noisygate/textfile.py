@@ -45,15 +45,18 @@ class Line:
     text: str = ""
 
 
-def _expanded(path: FilePath) -> Path:
+def as_path(path: FilePath) -> Path:
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"a file's name must be text or a Path, not a {type(path).__name__}.")
     # Path.expanduser raises on a name such as ~notes.txt.
     return Path(os.path.expanduser(path))  # noqa: PTH111
 
 
 def read_bytes(path: FilePath) -> bytes:
     """The content of a file or a pipe, up to the size limit."""
+    given = as_path(path)
     try:
-        with _expanded(path).open("rb") as file:
+        with given.open("rb") as file:
             size = os.fstat(file.fileno()).st_size
             content = b"" if size > MAX_BYTES else file.read(MAX_BYTES + 1)
     except FileNotFoundError:
@@ -169,7 +172,7 @@ def whole_number(text: str) -> int | None:
 def write_atomically(path: FilePath, content: str | bytes) -> None:
     """Write the whole file, making its folders; on failure, leave what was there before."""
     data = content.encode() if isinstance(content, str) else content
-    given = _expanded(path)
+    given = as_path(path)
     try:
         if (descriptor := _STREAMS.get(str(given))) is not None:
             # These may lead to a regular file that the shell has open, which must stay in place.

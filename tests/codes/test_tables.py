@@ -2,7 +2,7 @@
 
 import pytest
 
-from noisygate import FaultSpec, InputError
+from noisygate import DecoderSpec, FaultSpec, InputError, InputWarning, decode, load_code
 from noisygate.engines.words import read_words
 
 
@@ -70,3 +70,34 @@ def test_a_line_of_a_map_is_one_gate_and_one_rate(tmp_path, first):
     (tmp_path / "map").write_text(f"{first}\nxor:3,0.1\n")
     with pytest.raises(InputError, match="line 1"):
         FaultSpec("flip", eps_map=tmp_path / "map")
+
+
+def test_a_heading_says_which_columns_are_the_bits(tmp_path):
+    (tmp_path / "words").write_text("id,b2,b1,b0,note\n1,1,1,0,first\n2,0,0,1,second\n")
+    with pytest.warns(InputWarning, match="b0 to b2"):
+        words = read_words(tmp_path / "words", 3)
+    assert [word.tolist() for word in words] == [[0, 1, 1], [1, 0, 0]]
+
+
+def test_decode_takes_draws_as_indices_or_from_a_trace():
+    decoder, faults = DecoderSpec(load_code("pg-7"), "majority"), FaultSpec("flip")
+    [outcome] = decode(decoder, ["0" * 7], faults, draws=[[{"maj": [2, 5]}]])
+    assert outcome.decoded.nonzero()[0].tolist() == [2, 5]
+    [again] = decode(decoder, ["0" * 7], faults, draws=[[step.draws for step in outcome.trace]])
+    assert (again.decoded == outcome.decoded).all()
+
+
+@pytest.mark.parametrize(
+    ("model", "draws", "named"),
+    [
+        ("flip", [], "0 lists for 1 words"),
+        ("flip", [[{"xro": [1]}]], "xor"),
+        ("flip", [[{"maj": [7]}]], "out of range"),
+        ("flip", [[{"maj": [True]}]], "whole number"),
+        ("flip", [[{"coin": [0]}]], "a decoder with coins"),
+        ("none", [[{"maj": [0]}]], "no effect"),
+    ],
+)
+def test_draws_that_cannot_act_are_refused(model, draws, named):
+    with pytest.raises(InputError, match=named):
+        decode(DecoderSpec(load_code("pg-7"), "majority"), ["0" * 7], FaultSpec(model), draws=draws)

@@ -16,13 +16,20 @@ _LARGEST_DEGREE = 100_000
 def coset_bound(p: float | Iterable[float], k: int, q: int = 2) -> float:
     """F_k(p): a linear code of dimension k over GF(q) is this many times as likely as any coset.
 
-    Symbol i takes each non-zero value with probability p[i], below 1/q. One number stands for
-    every symbol. The bound is infinite when every p is 0.
+    Args:
+        p: Symbol i takes each non-zero value with probability p[i], below 1/q. One number stands
+            for every symbol. The bound is infinite when every p is 0.
+        k: The code's dimension.
+        q: The field's size.
+
+    Example:
+        `coset_bound([0.1, 0.05, 0.2, 0.1], k=2, q=3)`
     """
     k, q = values.whole(k, "--k", 0), values.whole(q, "--q", 2, _LARGEST_FIELD)
     prime = next((factor for factor in range(2, math.isqrt(q) + 1) if q % factor == 0), q)
     if prime ** round(math.log(q, prime)) != q:
         raise InputError(f"--q {q} is not the size of a field. Give a power of a prime.")
+    p = p.tolist() if isinstance(p, np.ndarray) else p
     given = p if isinstance(p, Iterable) else [p]
     rates = sorted((values.probability(rate, "--p") for rate in given), reverse=True)
     if isinstance(p, Iterable) and len(rates) <= k:
@@ -42,8 +49,15 @@ def coset_bound(p: float | Iterable[float], k: int, q: int = 2) -> float:
 def convergence_threshold(variable_degree: int, check_degree: int, u: float) -> float:
     """t₀: P2 converges once every message of a regular code errs with a probability below it.
 
-    u is 1 minus the least error probability that the channel gives a bit. t₀ is the first positive
-    fixed point of the worst message's update, or 1/2 if there is none.
+    t₀ is the first positive fixed point of the worst message's update, or 1/2 if there is none.
+
+    Args:
+        variable_degree: The checks of a variable.
+        check_degree: The variables of a check.
+        u: 1 minus the least error probability that the channel gives a bit.
+
+    Example:
+        `convergence_threshold(3, 6, u=0.99)`
     """
     from scipy.optimize import brentq
 

@@ -11,11 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import xlog1py, xlogy
 
 from noisygate import values
 from noisygate.analysis.coverage import require_one_step
-from noisygate.analysis.majority import flipped, tally, verdict
+from noisygate.analysis.majority import flipped, verdict
 from noisygate.arrays import Floats
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.errors import InputError
@@ -41,14 +40,21 @@ class Miscorrection(NamedTuple):
     def ber(self, p: float, max_weight: int | None = None) -> float:
         """The sum over the error weights: all, or up to `max_weight` as the papers cut it."""
         p, n = values.probability(p, "--p"), len(self.if_right)
-        weight = np.arange(n + 1)
-        patterns = np.array([math.log(count) for count in _binomials(n)])
-        terms = self.by_weight * np.exp(patterns + xlogy(weight, p) + xlog1py(n - weight, -p))
-        return min(float(terms[weight <= (n if max_weight is None else max_weight)].sum()), 1.0)
+        most = n if max_weight is None else values.whole(max_weight, "max_weight", 0)
+        terms = self.by_weight * _binomial(n, p)
+        return min(float(terms[: most + 1].sum()), 1.0)
 
 
 def miscorrection_by_weight(decoder: DecoderSpec, faults: FaultSpec = NO_FAULTS) -> Miscorrection:
-    """How likely a one-step decoder gets a bit wrong, by error weight, averaged over the bits."""
+    """How likely a one-step decoder gets a bit wrong, by error weight, averaged over the bits.
+
+    Args:
+        decoder: `majority` or `majority-syndrome`, on a code without 4-cycles.
+        faults: XOR and MAJ gates may flip, each kind at one rate.
+
+    Example:
+        `miscorrection_by_weight(DecoderSpec(load_code("pg-7"), "majority")).by_weight[2]`
+    """
     require_one_step(decoder, faults)
     if faults.eps_map:
         raise InputError("--eps-map is outside the count by weight. Leave out --by-weight.")
@@ -75,12 +81,20 @@ def miscorrection_by_weight(decoder: DecoderSpec, faults: FaultSpec = NO_FAULTS)
 
 def _loses(odd: int, degree: int, received_wrong: int, faults: FaultSpec) -> float:
     """The probability of a wrong bit when perfect gates would cast `odd` wrong votes."""
-    eps = faults.eps_xor
-    wrong_votes = tally([(eps, 1 - eps)] * odd + [(1 - eps, eps)] * (degree - odd))
+    # Reversed, and not taken at 1 − ε, which would lose a small ε.
+    stay_wrong = _binomial(odd, faults.eps_xor)[::-1]
+    wrong_votes = np.convolve(stay_wrong, _binomial(degree - odd, faults.eps_xor))
     return flipped(verdict(wrong_votes, received_wrong), faults.eps_maj)[1]
 
 
-def _binomials(size: int) -> Integers:
+def _binomial(trials: int, rate: float) -> Floats:
+    """By way of logarithms, since SciPy's own pmf overflows at the smallest rates."""
+    from scipy.stats import binom
+
+    return np.asarray(np.exp(binom.logpmf(np.arange(trials + 1), trials, rate)))
+
+
+def _ways_to_choose(size: int) -> Integers:
     row = [1]
     for taken in range(size):
         row.append(row[-1] * (size - taken) // (taken + 1))
@@ -97,7 +111,7 @@ def count_by_generating_function(sizes: tuple[int, ...]) -> Integers:
     for size in sizes:
         rows, columns = counts.shape
         product = np.zeros((rows + 1, columns + size), object)
-        for errors, ways in enumerate(_binomials(size)):
+        for errors, ways in enumerate(_ways_to_choose(size)):
             product[errors % 2 : errors % 2 + rows, errors : errors + columns] += ways * counts
         counts = product
     return counts
@@ -106,7 +120,7 @@ def count_by_generating_function(sizes: tuple[int, ...]) -> Integers:
 @lru_cache(maxsize=32)
 def _odd_check_shares(sizes: tuple[int, ...], n: int) -> Floats:
     """Entry [k, i]: the share of the patterns of i errors in n − 1 bits that spoil k checks."""
-    strangers, patterns = _binomials(n - 1 - sum(sizes)), _binomials(n - 1)
+    strangers, patterns = _ways_to_choose(n - 1 - sum(sizes)), _ways_to_choose(n - 1)
     return np.array(
         [np.convolve(row, strangers) / patterns for row in count_by_generating_function(sizes)],
         float,

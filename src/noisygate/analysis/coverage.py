@@ -2,6 +2,7 @@
 
 from functools import lru_cache
 
+from noisygate import values
 from noisygate.codes.code import Code
 from noisygate.codes.structure import four_cycles
 from noisygate.decoders.spec import DecoderSpec
@@ -9,7 +10,13 @@ from noisygate.errors import InputError
 from noisygate.faults.spec import FaultSpec
 
 _SIMULATE = "Simulate it with `noisygate fer`."
+_IN_THE_CHAIN = ("decision", "threshold", "rule", "safe_first_iteration")
 _four_cycles = lru_cache(maxsize=8)(four_cycles)
+
+
+def _require_specs(decoder: DecoderSpec, faults: FaultSpec) -> None:
+    values.instance(decoder, DecoderSpec, "the decoder", "Give DecoderSpec(code).")
+    values.instance(faults, FaultSpec, "faults", 'Give one like FaultSpec("flip", eps_xor=0.01).')
 
 
 def require_flips(decoder: DecoderSpec, faults: FaultSpec) -> None:
@@ -27,9 +34,11 @@ def require_flips(decoder: DecoderSpec, faults: FaultSpec) -> None:
 
 
 def require_one_step(decoder: DecoderSpec, faults: FaultSpec) -> None:
-    if not decoder.is_one_step:
+    _require_specs(decoder, faults)
+    if decoder.kind not in ("majority", "majority-syndrome"):
+        cause = "is no plain majority" if decoder.is_one_step else "iterates"
         raise InputError(
-            f"--decoder {decoder.kind} iterates, so its bit error rate has no formula. "
+            f"--decoder {decoder.kind} {cause}, so its bit error rate has no formula. "
             "Use --decoder majority or majority-syndrome, or simulate it with `noisygate fer`."
         )
     require_flips(decoder, faults)
@@ -45,14 +54,21 @@ def _require_independent_votes(code: Code) -> None:
 
 
 def require_chain(decoder: DecoderSpec, faults: FaultSpec) -> None:
+    _require_specs(decoder, faults)
     if decoder.kind != "gallager-b":
         raise InputError(
             f"--decoder {decoder.kind} has no Markov chain here. Use --decoder gallager-b."
         )
+    for option in decoder.algorithm.all_options():
+        if option.name not in _IN_THE_CHAIN and getattr(decoder, option.name) != option.default:
+            raise InputError(
+                f"{option.flag} is outside the Markov chain, whose iterations are all alike. "
+                f"{_SIMULATE}"
+            )
     require_flips(decoder, faults)
-    for option, given in (("--eps-maj", faults.eps_maj), ("--eps-map", faults.eps_map)):
+    for flag, given in (("--eps-maj", faults.eps_maj), ("--eps-map", faults.eps_map)):
         if given:
             raise InputError(
-                f"{option} is outside the Markov chain, whose XOR gates all flip at one rate and "
+                f"{flag} is outside the Markov chain, whose XOR gates all flip at one rate and "
                 f"whose MAJ gates are perfect. {_SIMULATE}"
             )

@@ -13,6 +13,7 @@ from noisygate.analysis.isolated import IsolatedSet, Member, Positions
 from noisygate.analysis.markov import rates_by_iteration
 from noisygate.channel import ChannelSpec
 from noisygate.decoders.spec import DecoderSpec
+from noisygate.errors import InputError
 from noisygate.faults.spec import NO_FAULTS, FaultSpec
 
 # Long enough for the perfect decoder to fall into a short cycle, if it is going to.
@@ -44,8 +45,21 @@ def estimate_error_floor(
 
     It takes other errors in a frame to neither help nor harm, and leaves out both heavier patterns
     that contain none of these and the failures that the faults themselves cause.
+
+    Args:
+        decoder: Gallager-B.
+        faults: XOR gates that flip, at one rate.
+        failing: The patterns that the perfect decoder fails on, from `failing_patterns`.
+
+    Example:
+        `estimate_error_floor(decoder, faults, failing=[(0, 2, 12)]).fer(0.002)`
     """
     require_chain(decoder, faults)
+    if isinstance(failing, str) or not isinstance(failing, Iterable):
+        raise InputError(
+            f"failing must be a list of patterns, not {values.shown(failing)}. Give "
+            "failing_patterns(...).failing."
+        )
     channels = {ChannelSpec(error_pattern=pattern) for pattern in failing}
     surviving: defaultdict[int, float] = defaultdict(float)
     known: dict[tuple[Member, ...], float | None] = {}

@@ -25,7 +25,13 @@ Chances = tuple[float, float]
 def exact_ber(decoder: DecoderSpec, faults: FaultSpec = NO_FAULTS, *, p: float) -> float:
     """The bit error rate of `majority` or `majority-syndrome` on the BSC, averaged over the bits.
 
-    The code may be irregular but has no 4-cycles. XOR and MAJ gates may flip, each at its own ε.
+    Args:
+        decoder: Its code may be irregular, but has no 4-cycles.
+        faults: XOR and MAJ gates may flip, each at its own ε.
+        p: The channel's error rate.
+
+    Example:
+        `exact_ber(DecoderSpec(load_code("pg-73"), "majority"), p=0.001)`
     """
     require_one_step(decoder, faults)
     p, code = values.probability(p, "--p"), decoder.code

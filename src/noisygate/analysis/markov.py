@@ -50,7 +50,17 @@ def exact_markov(
     trapping_set: Positions,
     error_pattern: Positions,
 ) -> MarkovResult:
-    """What Gallager-B, with XOR gates that flip, makes of errors inside an isolated set."""
+    """What Gallager-B, with XOR gates that flip, makes of errors inside an isolated set.
+
+    Args:
+        decoder: Gallager-B.
+        faults: XOR gates that flip, at one rate.
+        trapping_set: The set's variables.
+        error_pattern: Those of them that arrive wrong.
+
+    Example:
+        `exact_markov(decoder, faults, trapping_set="0,2,12,77,139", error_pattern="0,2,12").fer`
+    """
     require_chain(decoder, faults)
     graph = IsolatedSet(decoder, trapping_set, error_pattern)
     chain = Chain(graph, faults.eps_xor)

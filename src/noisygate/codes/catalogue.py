@@ -49,14 +49,17 @@ def load_code(
     lifting: int | None = None,
     shorten: int | None = None,
 ) -> Code:
-    """The code of a catalogue name, a construction such as "pg:s=3", a matrix file, a NumPy array,
-    a nested list or a SciPy sparse matrix.
+    """A code by its name, from a file or from an array.
 
-    `format` says how to read a file where its content cannot, and `lifting` is the block size of
-    a base matrix. `shorten` keeps only so many data bits, and puts them first.
+    Args:
+        source: A name such as `"pg-7"`, a construction such as `"ols:k=64,t=2"`, a matrix file, a
+            NumPy array, a nested list or a SciPy sparse matrix.
+        format: How to read a file, where its content cannot say: `"alist,rows-first"`.
+        lifting: The block size of a base matrix.
+        shorten: Keep only so many data bits, and put them first.
 
-    >>> load_code("eg:s=3", shorten=32).n
-    58
+    Example:
+        `load_code("eg:s=3", shorten=32).n` is 58.
     """
     code = _whole_code(source, format, lifting)
     return code if shorten is None else shortened(code, shorten)

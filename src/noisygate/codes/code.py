@@ -27,8 +27,8 @@ class Code:
     and data positions are, whatever their names. `origin` says how the matrix was built or read,
     and `format` is the kind of file that it came from, if any.
 
-    >>> Code(3, [[0, 1], [1, 2]]).k
-    1
+    Example:
+        `Code(3, [[0, 1], [1, 2]]).k` is 1.
     """
 
     def __init__(
@@ -149,6 +149,10 @@ class Code:
 
     def __repr__(self) -> str:
         return f"<Code {self.name}: n={self.n}, m={self.m}>"
+
+
+def require_code(code: object) -> None:
+    values.instance(code, Code, "the code", "Get one from noisygate.load_code().")
 
 
 def _is_integer(kind: type) -> bool:

@@ -7,6 +7,7 @@ from numbers import Integral
 from noisygate.codes.code import Code
 from noisygate.codes.limits import MAX_NODES, check_size
 from noisygate.errors import InputError
+from noisygate.values import shown
 
 # The next plane has more edges than a matrix may.
 MAX_PLANE = 7
@@ -19,7 +20,9 @@ def in_range(name: str, value: object, least: int, most: int = MAX_NODES) -> int
         or not isinstance(value, Integral)
         or not least <= int(value) <= most
     ):
-        raise InputError(f"{name} must be a whole number from {least} to {most}, not {value}.")
+        raise InputError(
+            f"{name} must be a whole number from {least} to {most}, not {shown(value)}."
+        )
     return int(value)
 
 

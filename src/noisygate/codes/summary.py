@@ -6,12 +6,20 @@ import numpy as np
 
 from noisygate.arrays import Indices
 from noisygate.codes import structure
-from noisygate.codes.code import Code
+from noisygate.codes.code import Code, require_code
 from noisygate.errors import InputError
 
 
 def summarise(code: Code) -> dict[str, Any]:
-    """Sizes, degrees and cycles as plain values, with what to beware of under `warnings`."""
+    """Sizes, degrees and cycles as plain values, with what to beware of under `warnings`.
+
+    Args:
+        code: From `load_code`.
+
+    Example:
+        `summarise(load_code("tanner-155"))["girth"]` is 8.
+    """
+    require_code(code)
     cycles = structure.four_cycles(code)
     rank: int | None
     try:

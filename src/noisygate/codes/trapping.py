@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from noisygate.arrays import Indices
-from noisygate.codes.code import Code
+from noisygate.codes.code import Code, require_code
 from noisygate.codes.constructions import in_range
 from noisygate.codes.structure import circulant_size, greatest_overlaps
 from noisygate.jit import compiled
@@ -37,7 +37,18 @@ class TrappingSetClass:
 def trapping_sets(
     code: Code, max_size: int, max_odd: int = 4, *, progress: bool = False
 ) -> list[TrappingSetClass]:
-    """The classes with a ≤ `max_size` and b ≤ `max_odd` that occur."""
+    """The classes (a, b) of leafless elementary trapping sets that occur, with their counts.
+
+    Args:
+        code: From `load_code`.
+        max_size: The most variables, a.
+        max_odd: The most checks that touch a set once, b.
+        progress: Show a bar on standard error.
+
+    Example:
+        `trapping_sets(load_code("tanner-155"), 5)[-1].count` is 155, for the (5, 3) sets.
+    """
+    require_code(code)
     max_size = in_range("--max-size", max_size, 1, MAX_SIZE)
     max_odd = in_range("--max-odd", max_odd, 0, MAX_ODD)
     graph = (

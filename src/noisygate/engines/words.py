@@ -2,7 +2,9 @@
 
 import dataclasses
 import re
-from collections.abc import Iterable
+import warnings
+from collections.abc import Iterable, Mapping
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,14 +12,16 @@ from numpy.typing import ArrayLike
 from noisygate import textfile, values
 from noisygate.arrays import Bits
 from noisygate.codes.encoder import as_bits
+from noisygate.decoders.gates import DRAW_KINDS, Draws
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.engines.frames import random_draws
 from noisygate.engines.golden import GoldenDecoder, Outcome
 from noisygate.engines.replay_file import Frame, Replay
-from noisygate.errors import InputError
+from noisygate.errors import InputError, InputWarning, suggestion
 from noisygate.faults.spec import NO_FAULTS, FaultSpec
 
 _TRUTH = {"true": 1, "t": 1, "wahr": 1, "false": 0, "f": 0, "falsch": 0}
+_NUMBERED = re.compile(r"([^\W\d]+\[?)(\d{1,9})\]?")
 
 
 def decode(
@@ -26,12 +30,63 @@ def decode(
     faults: FaultSpec = NO_FAULTS,
     *,
     seed: int = 0,
+    draws: Iterable[Iterable[Mapping[str, ArrayLike] | Draws]] | None = None,
 ) -> list[Outcome]:
-    """Decode words in order on the golden model. Each is a string of 0 and 1, or a row of bits."""
-    n = decoder.code.n
-    bits = [_word_bits(word, n, f"word {number}") for number, word in enumerate(words)]
-    frames = record_words(decoder, faults, bits, seed).frames
-    return [frame.expect for frame in frames if frame.expect]
+    """Decode words in order on the golden model.
+
+    Args:
+        decoder: One that has gates.
+        words: Each is a string of 0 and 1, or a row of bits.
+        faults: What the gates do with their draws.
+        seed: For random draws.
+        draws: In place of random ones: for each word, a list with an entry for each iteration.
+            An entry maps `xor`, `maj` and `coin` to the indices of the bits that are 1, or to an
+            array of booleans. Whatever is missing is 0. The outcomes then keep their `trace`.
+
+    Example:
+        `decode(decoder, ["0100000"], FaultSpec("flip"), draws=[[{"xor": [3, 7]}]])`
+    """
+    values.instance(decoder, DecoderSpec, "the decoder", "Give DecoderSpec(code).")
+    values.instance(faults, FaultSpec, "faults", 'Give one like FaultSpec("flip", eps_xor=0.01).')
+    given = enumerate(_listed(words, "words", '["0100000"]'))
+    bits = [word_bits(word, decoder.code.n, f"word {number}") for number, word in given]
+    if draws is None:
+        frames = record_words(decoder, faults, bits, seed).frames
+        return [frame.expect for frame in frames if frame.expect]
+
+    example = '[[{"xor": [3, 7]}]]'
+    if len(lists := _listed(draws, "draws", example)) != len(bits):
+        raise InputError(f"draws has {len(lists)} lists for {len(bits)} words. Give one for each.")
+    golden, outcomes = GoldenDecoder(decoder, faults), []
+    for number, (word, entries) in enumerate(zip(bits, lists, strict=True)):
+        iterations = enumerate(_listed(entries, f"draws[{number}]", example[1:-1]))
+        chosen = [_draws(entry, golden, f"draws[{number}][{t}]") for t, entry in iterations]
+        outcomes.append(golden.decode(word, chosen))
+    return outcomes
+
+
+def _listed(given: Any, name: str, example: str) -> list[Any]:
+    is_scalar = isinstance(given, np.ndarray) and not given.ndim
+    if is_scalar or isinstance(given, str | Mapping | Draws) or not isinstance(given, Iterable):
+        raise InputError(f"{name} must be a list like {example}, not {values.shown(given)}.")
+    return list(given)
+
+
+def _draws(entry: Any, golden: GoldenDecoder, place: str) -> Draws:
+    entry = entry._asdict() if isinstance(entry, Draws) else entry
+    values.instance(entry, Mapping, place, 'Give one like {"xor": [3, 7]}.')
+    drawn = {kind: getattr(golden.no_draws, kind).copy() for kind in DRAW_KINDS}
+    for kind, given in entry.items():
+        if kind not in drawn:
+            raise InputError(f"{place}: {kind!r} is unknown. {suggestion(str(kind), DRAW_KINDS)}")
+        bits, items = drawn[kind], _listed(given, f"{place}: {kind}", "[3, 7]")
+        if len(items) == len(bits) and all(isinstance(item, bool | np.bool_) for item in items):
+            items = np.flatnonzero(items).tolist()
+        if items and kind not in golden.faults.draw_kinds(golden.decoder):
+            remedy = "a decoder with coins" if kind == "coin" else 'faults like FaultSpec("flip")'
+            raise InputError(f"{place}: {kind} has no effect. Leave it out, or give {remedy}.")
+        bits[[values.whole(item, f"{place}: {kind}", 0, len(bits) - 1) for item in items]] = True
+    return Draws(**drawn)
 
 
 def record_words(
@@ -50,7 +105,7 @@ def record_words(
     return Replay(decoder, faults, frames)
 
 
-def _word_bits(word: ArrayLike, n: int, place: str) -> Bits:
+def word_bits(word: ArrayLike, n: int, place: str) -> Bits:
     if isinstance(word, str) and word.strip("01"):
         raise InputError(
             f"{place}: the word holds something other than 0 and 1. Correct it, and remove any "
@@ -79,17 +134,38 @@ def _is_heading(text: str, fields: list[str], n: int) -> bool:
     return bool(re.search(r"[^\W\d]", text)) and not is_word
 
 
+def _bit_columns(heading: list[str], n: int) -> list[int] | None:
+    """Where a heading such as `id, b2, b1, b0` puts each bit."""
+    stems: dict[str, list[tuple[int, int]]] = {}
+    for column, field in enumerate(heading):
+        if found := _NUMBERED.fullmatch(field):
+            stems.setdefault(found[1], []).append((int(found[2]), column))
+    whole = [sorted(numbered) for numbered in stems.values() if len(dict(numbered)) == n]
+    return [column for _, column in whole[0]] if list(map(len, whole)) == [n] else None
+
+
 def read_words(path: textfile.FilePath, n: int) -> list[Bits]:
-    """A word a line: its bits run together, in groups, or as n numbers. A title may come first."""
+    """A word a line: its bits run together, in groups, or as n numbers. A title may come first,
+    and a heading that numbers the bits says which columns they are."""
     words: list[Bits] = []
+    heading: list[str] = []
+    columns = None
     for line in textfile.read_lines(path):
         place, fields = f"{path}, line {line.number}", " ".join(line.fields).strip("[] ").split()
-        text = "".join(fields).replace("_", "")
-        bits = [_bit(field) for field in fields]
+        is_tabled = columns is not None and len(fields) == len(heading)
+        if columns and is_tabled:
+            fields = [fields[column] for column in columns]
+        text, bits = "".join(fields).replace("_", ""), [_bit(field) for field in fields]
         if all(bits) and (len(fields) == n or text.isalpha()):
             text = "".join(bits)
-        if words or not _is_heading(text, fields, n):
-            words.append(_word_bits(text, n, place))
+        if not words and _is_heading(text, fields, n):
+            heading, columns = line.fields, _bit_columns(line.fields, n)
+            continue
+        if columns and is_tabled and not words and columns != [*range(len(heading))]:
+            first, last = heading[columns[0]], heading[columns[-1]]
+            message = f"{path}: only the columns {first} to {last} were read, in that order."
+            warnings.warn(message, InputWarning, stacklevel=2)
+        words.append(word_bits(text, n, place))
     if not words:
         raise InputError(f"{path} holds no word. Write one a line, as {n} characters 0 or 1.")
     return words

@@ -2,10 +2,9 @@
 
 import warnings
 from collections.abc import Callable
-from pathlib import Path
 
 from noisygate import textfile
-from noisygate.codes.code import Code
+from noisygate.codes.code import Code, require_code
 from noisygate.codes.formats import alist, binary, market, quasicyclic
 from noisygate.errors import InputError, InputWarning
 
@@ -18,8 +17,19 @@ WRITERS: dict[str, Callable[[Code], str | bytes]] = {
 
 
 def save_code(code: Code, path: textfile.FilePath, *, format: str | None = None) -> str:
-    """Write alist, mtx, npz or qc, by default as the file's suffix says. Returns the format."""
-    kind = format or Path(path).suffix.lower().removeprefix(".")
+    """Write a code's matrix to a file, and return the format.
+
+    Args:
+        code: From `load_code`.
+        path: The file, which is replaced whole or not at all.
+        format: `alist`, `mtx`, `npz` or `qc`; by default as the file's suffix says.
+
+    Example:
+        `save_code(load_code("pg-7"), "pg7.alist")`
+    """
+    require_code(code)
+    suffix = textfile.as_path(path).suffix.lower().removeprefix(".")
+    kind = suffix if format is None else str(format)[:40]
     if kind not in WRITERS:
         raise InputError(
             f"{path}: cannot write the format {kind!r}. End the name in .alist, .mtx, .npz or .qc, "
