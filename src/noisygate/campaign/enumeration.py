@@ -91,10 +91,12 @@ def run_patterns(
 ) -> tuple[Counts, list[int]]:
     """The counts of one frame for each pattern, and the lines of the first `noted` that failed."""
     if point.decoder.is_soft:
+        from noisygate.decoders import soft
+
         received = np.tile(point.channel.pattern_bits(point.decoder.code.n), (len(patterns), 1))
         received[np.arange(len(patterns))[:, None], patterns] ^= True
-        # Min-sum is blind to the size of the channel's values, so ±1 stands for every p.
-        counts, failed = decode_soft(point, np.where(received, -1.0, 1.0), check_stop)
+        llr = soft.bsc_llr(point.decoder, point.channel)
+        counts, failed = decode_soft(point, np.where(received, -llr, llr), check_stop)
         return counts, failed[:noted].tolist()
     stream = open_stream(point, point.randomness(*place))
     stream.start(patterns=patterns, p=0, failures=noted)
