@@ -1,5 +1,4 @@
 import csv
-import shutil
 from pathlib import Path
 
 import numpy as np
@@ -17,8 +16,8 @@ from noisygate.decoders.soft import decode, receive
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.eda import tools
 from noisygate.errors import InputError
-from noisygate.papers.min_sum import FailuresByWeight
 from noisygate.papers.output import FigureOutput, campaign_text
+from noisygate.papers.panels import where
 from noisygate.papers.probabilistic import p1_without_saturation
 from noisygate.papers.reproduce import FIGURES, PAPERS, reproduce
 from noisygate.papers.timing import count_dependent_frames
@@ -119,24 +118,13 @@ def test_saturation_changes_nothing_in_the_first_iterations_of_p1():
     assert 0 < decoded == p1_without_saturation(decoder.code, llrs, 2) < 100
 
 
-def test_min_sum_by_weight_matches_plain_sampling_and_resumes(tmp_path):
-    decoder = DecoderSpec(load_code("ag-20"), "min-sum", max_iterations=2)
-    FailuresByWeight(decoder, tmp_path / "counts.csv", 10, 100)
-    exact = FailuresByWeight(decoder, tmp_path / "counts.csv", 10, 100).at(0, 0.1)
-    assert exact.frames == 2**20
-    wrong = decode(
-        decoder, receive(decoder, ChannelSpec(0.1), 50_000, np.random.default_rng(0))[1]
-    )[0].sum(1)
-    assert binomtest(int((wrong > 0).sum()), 50_000, exact.y).pvalue > SIGNIFICANCE
-
-
-def test_the_kept_counts_by_weight_give_the_rate_of_plain_sampling(tmp_path):
+def test_the_kept_counts_by_weight_give_the_rate_of_plain_sampling():
     decoder = DecoderSpec(load_code("tanner-155"), "min-sum")
-    counts = Path(shutil.copy(KEPT / "min-sum-by-weight.csv", tmp_path))
-    summed = FailuresByWeight(decoder, counts, 1, 1).at(0, 0.03)
-    wrong = decode(
-        decoder, receive(decoder, ChannelSpec(0.03), 50_000, np.random.default_rng(0))[1]
-    )[0].sum(1)
+    kept = read_results(KEPT / "markov-min-sum.results.csv")
+    (result,) = where(kept, p=0.03, scale=1, max_iterations=100)
+    summed = result.estimate("fer")
+    _, llrs = receive(decoder, ChannelSpec(0.03), 50_000, np.random.default_rng(0))
+    wrong = decode(decoder, llrs)[0].sum(1)
     plain = binomtest(int((wrong > 0).sum()), 50_000).proportion_ci(1 - SIGNIFICANCE)
     assert plain.low < summed.high and summed.low < plain.high
 
@@ -156,13 +144,15 @@ def test_a_quick_campaign_is_a_smaller_part_of_the_full_one(tmp_path, name):
 def test_kept_results_are_those_of_the_full_campaign(name):
     results = read_results(KEPT / f"{name}.results.csv")
     jobs = read_campaign(PACKAGED / f"{name}.toml")
-    assert {result.origin.key for result in results} == {job.point.key for job in jobs}
+    assert {result.origin.key for result in results} == {job.key for job in jobs}
     for result in results:
         limits = result.settings
         assert result.frames >= limits["max_frames"] or result.frame_errors >= limits["max_errors"]
 
 
-@pytest.mark.parametrize("name", [name for name in CAMPAIGNS if "probabilistic" not in name])
+@pytest.mark.parametrize(
+    "name", [name for name in CAMPAIGNS if "netlist" in (PACKAGED / f"{name}.toml").read_text()]
+)
 def test_kept_netlist_points_agree_with_the_formula_or_the_fast_engine(name):
     results = read_results(KEPT / f"{name}.results.csv")
     of_run = ("engine", "seed", "max_errors", "max_frames")
@@ -185,9 +175,11 @@ def test_kept_netlist_points_agree_with_the_formula_or_the_fast_engine(name):
     ["timing-fig1", "timing-fig2", "timing-fig3", "markov-fig4", "markov-fig5a", "markov-fig5b"],
 )
 def test_kept_data_follow_from_the_kept_results(tmp_path, monkeypatch, name):
-    shutil.copy(KEPT / "min-sum-by-weight.csv", tmp_path)
-    results = read_results(KEPT / f"{name}.results.csv")
-    monkeypatch.setattr(FigureOutput, "run_campaign", lambda output: results)
+    def kept_results(output, campaign=name):
+        return read_results(KEPT / f"{campaign}.results.csv")
+
+    monkeypatch.setattr(FigureOutput, "run_campaign", kept_results)
+    monkeypatch.setattr("noisygate.papers.output.draw", lambda panels, path: None)
     FIGURES[name](FigureOutput(name, tmp_path, quick=True))
     made, kept = (
         {

@@ -12,10 +12,10 @@ from noisygate.campaign.result import Result
 from noisygate.codes.catalogue import load_code
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.faults.spec import FaultSpec
-from noisygate.papers.min_sum import FailuresByWeight
 from noisygate.papers.output import FigureOutput
 from noisygate.papers.panels import PaperPanel, error_share, where
 from noisygate.plots.chart import BLACK
+from noisygate.plots.curves import dot_of
 
 FIVE_THREE = (0, 2, 12, 77, 139)
 EIGHT_TWO = (0, 2, 12, 34, 75, 77, 139, 149)
@@ -106,13 +106,10 @@ def _add_min_sum(
     output: FigureOutput, panel: PaperPanel, places: Sequence[tuple[float, float]]
 ) -> None:
     """`places` pairs each x with its p."""
-    path = output.folder / "min-sum-by-weight.csv"
-    output.files.append(path)
-    limits = (30, 100_000) if output.quick else (300, 10_000_000)
+    results = output.run_campaign("markov-min-sum")
     for scale, limit, colour, line in ((1, 100, 3, "-."), (1, 1000, 3, ":"), (0.75, 100, 4, "-.")):
-        decoder = DecoderSpec(load_code("tanner-155"), "min-sum", max_iterations=limit, scale=scale)
-        failures = FailuresByWeight(decoder, path, *limits)
-        dots = [failures.at(x, p) for x, p in places]
+        at = {r.settings["p"]: r for r in where(results, scale=scale, max_iterations=limit)}
+        dots = [dot_of(at[p], x) for x, p in places]
         label = f"min-sum × {scale}, {limit} iterations"
         panel.add(label, "by weight", dots, colour, line)
 

@@ -44,14 +44,15 @@ class FigureOutput:
     # Why the netlist engine's points are missing, if they are.
     left_out: str | None = None
 
-    def _path(self, suffix: str) -> Path:
-        self.files.append(self.folder / f"{self.name}{suffix}")
+    def _path(self, name: str) -> Path:
+        self.files.append(self.folder / name)
         return self.files[-1]
 
-    def run_campaign(self) -> list[Result]:
-        """Put the campaign beside the figure, and run it, going on from any earlier results."""
+    def run_campaign(self, name: str | None = None) -> list[Result]:
+        """Put a campaign, by default the figure's own, in the folder, and run or resume it."""
+        name = name or self.name
         texts = {
-            (quick, netlist): campaign_text(self.name, quick=quick, netlist=netlist)
+            (quick, netlist): campaign_text(name, quick=quick, netlist=netlist)
             for quick in (False, True)
             for netlist in (False, True)
         }
@@ -60,25 +61,25 @@ class FigureOutput:
                 tools.require("yosys")
             except InputError as error:
                 self.left_out = str(error)
-        path = self._path(".toml")
+        path = self._path(f"{name}.toml")
         if path.exists() and textfile.read_text(path).rstrip() + "\n" not in texts.values():
             raise InputError(
                 f"{path} differs from the campaign of this figure, and would be overwritten. "
                 "Rename it or choose another -o; `noisygate run` runs a changed campaign."
             )
         textfile.write_atomically(path, texts[self.quick, self.left_out is None])
-        results = self._path(".results.csv")
+        results = self._path(f"{name}.results.csv")
         return run_campaign(path, results, workers=self.workers, progress=self.progress)
 
     def keep_table(self, rows: Sequence[Row]) -> None:
-        write_table(self._path(".csv"), rows)
+        _write_table(self._path(f"{self.name}.csv"), rows)
 
     def keep_figure(self, panels: Sequence[PaperPanel]) -> None:
         self.keep_table([row for panel in panels for row in panel.rows()])
-        draw(panels, self._path(".png"))
+        draw(panels, self._path(f"{self.name}.png"))
 
 
-def write_table(path: Path, rows: Sequence[Row]) -> None:
+def _write_table(path: Path, rows: Sequence[Row]) -> None:
     text = io.StringIO()
     columns = list(dict.fromkeys(key for row in rows for key in row))
     writer = csv.DictWriter(text, columns, lineterminator="\n")
