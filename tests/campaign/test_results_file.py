@@ -3,6 +3,7 @@
 import csv
 import dataclasses
 import warnings
+from pathlib import Path
 
 import pytest
 
@@ -141,3 +142,14 @@ def test_results_become_a_flat_table_and_print_their_noise(stored):
     table = noisygate.campaign.result.results_table([result, result])
     assert table[["p", "eps_xor", "fer"]].to_numpy().tolist() == [[0.11, 0.0125, result.fer]] * 2
     assert "p = 0.11" in repr(result) and "eps_xor = 0.0125" in repr(result)
+
+
+def test_a_file_of_format_2_opens_whole_and_its_campaign_gives_its_counts():
+    folder = Path(__file__).parents[1] / "stored"
+    stored = {result.origin.key: result for result in read_results(folder / "results-2.csv")}
+    again = run_campaign(folder / "campaign-2.toml")
+    assert len(again) == len(stored)
+    for result in again:
+        kept = stored[result.origin.key]
+        assert kept.to_json() | {"seconds": 0} == result.to_json() | {"seconds": 0}
+        assert kept.origin == result.origin

@@ -91,8 +91,8 @@ def _golden_stream(
 
 
 def _run_one_decoder(point: Point, number: int, frames: int, check_stop: CheckStop) -> Counts:
-    began = time.perf_counter()
     golden, stream = _golden_stream(point, number, check_stop)
+    began = time.perf_counter()
     previous, sent, outcomes = golden.previous, [], []
     for frame in itertools.islice(stream, frames):
         check_stop()

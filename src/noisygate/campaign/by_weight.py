@@ -1,5 +1,6 @@
 """Frames that all have the same number of channel errors: a sample of them, or every one."""
 
+import dataclasses
 import math
 import time
 from collections.abc import Iterator
@@ -20,11 +21,13 @@ from noisygate.engines.counts import Counts
 _SOFT_BITS = 2**20
 
 
-def is_blind_to_p(point: Point) -> bool:
-    """Whether a frame of a given weight fares the same at this p as at any other."""
+def frames_point(point: Point) -> Point:
+    """The point at p = 0 if a frame of a given weight fares the same at every p, else itself."""
     # Beyond one half, a soft decoder takes the received bits to be mostly wrong.
     is_inverted = point.decoder.is_soft and point.channel.p >= 0.5
-    return not (point.ties_frames or point.decoder.algorithm.reads_p or is_inverted)
+    if point.ties_frames or point.decoder.algorithm.reads_p or is_inverted:
+        return point
+    return dataclasses.replace(point, channel=point.channel.with_p(0))
 
 
 def has_fixed_outcomes(point: Point, weight: int) -> bool:

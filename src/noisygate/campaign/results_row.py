@@ -2,6 +2,7 @@
 
 import json
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, fields
@@ -246,7 +247,7 @@ class RowReader:
         return text[1:] if text[0] == "'" and _FORMULA_START.match(text) else text
 
     def word(self, text: str) -> str:
-        return self.text(text).lower()
+        return unicodedata.normalize("NFKC", self.text(text)).lower().rstrip(".")
 
     def words(self, text: str) -> list[str]:
         return text.split()

@@ -2,13 +2,14 @@
 
 from collections.abc import Iterable, Sequence
 
+from noisygate.campaign.by_weight import frames_point
 from noisygate.campaign.collect import collect
 from noisygate.campaign.failures import FailureKeeper
 from noisygate.campaign.jobs import Job
 from noisygate.campaign.monte_carlo import MonteCarloSampler
 from noisygate.campaign.point import Point
-from noisygate.campaign.result import Result, warn_of_long_bursts
-from noisygate.campaign.strata import stratified_samplers
+from noisygate.campaign.result import Result, run_id, warn_of_long_bursts
+from noisygate.campaign.strata import StratifiedSampler
 from noisygate.channel import ChannelSpec
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.errors import InputError
@@ -78,26 +79,33 @@ def run_jobs(
     progress: bool = False,
 ) -> list[Result]:
     """One result a job. With `output`, go on from what that file holds, and keep it current."""
-    plain = [job for job in jobs if job.method == "monte-carlo"]
-    stratified = [job for job in jobs if job.method == "stratified"]
-    if save_failures and stratified:
+    if save_failures and any(job.method == "stratified" for job in jobs):
         raise InputError("--save-failures needs --method monte-carlo. Leave one of them out.")
-    samplers = {
-        id(job): MonteCarloSampler(
-            job, FailureKeeper(job.point, save_failures) if save_failures else None
+    samplers = [
+        StratifiedSampler(group)
+        if group[0].method == "stratified"
+        else MonteCarloSampler(
+            group[0], FailureKeeper(group[0].point, save_failures) if save_failures else None
         )
-        for job in plain
-    }
-    curves = stratified_samplers(stratified)
+        for group in _sharing_frames(jobs)
+    ]
     if workers is None and scheduler is None and all(job.point.engine == "golden" for job in jobs):
         # It holds the interpreter's lock, so more threads would only get in each other's way.
         workers = 1
-    everything = [*samplers.values(), *curves]
-    collect(everything, output, workers=workers, scheduler=scheduler, progress=progress)
-    measured = {key: sampler.results()[0] for key, sampler in samplers.items()}
-    for curve in curves:
-        measured |= zip(map(id, curve.jobs), curve.results(), strict=True)
-        curve.warn_if_loose()
-    results = [measured[id(job)] for job in jobs]
-    warn_of_long_bursts(results)
-    return results
+    collect(samplers, output, workers=workers, scheduler=scheduler, progress=progress)
+    measured = {}
+    for sampler in samplers:
+        measured |= {run_id(result)[:2]: result for result in sampler.results()}
+        if isinstance(sampler, StratifiedSampler):
+            sampler.warn_if_loose()
+    warn_of_long_bursts(measured.values())
+    return [measured[job.key, job.point.seed] for job in jobs]
+
+
+def _sharing_frames(jobs: Iterable[Job]) -> Iterable[list[Job]]:
+    """The jobs of a stratified curve together, and each other job alone."""
+    groups: dict[tuple[str, int, str], list[Job]] = {}
+    for job in jobs:
+        point = frames_point(job.point) if job.method == "stratified" else job.point
+        groups.setdefault((point.key, point.seed, job.method), []).append(job)
+    return groups.values()

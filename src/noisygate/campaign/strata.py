@@ -7,7 +7,7 @@ share does not depend on p, so one set of counts gives a whole curve.
 import dataclasses
 import math
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from functools import partial
 
 import numpy as np
@@ -18,7 +18,6 @@ from noisygate.campaign.bursts import forced_burst_length
 from noisygate.campaign.collect import Sampler
 from noisygate.campaign.estimates import Stratum, WeightEstimator, weight_probabilities
 from noisygate.campaign.jobs import Job
-from noisygate.campaign.point import Point
 from noisygate.campaign.result import Result, RunId, place_of
 from noisygate.campaign.workers import Task
 from noisygate.engines.counts import Counts
@@ -33,17 +32,6 @@ _TOO_LOOSE = 3
 _SMALLEST = 1e-300
 
 
-def stratified_samplers(jobs: Iterable[Job]) -> list["StratifiedSampler"]:
-    """One for each curve: the jobs that differ only in p, where they can share their frames."""
-    curves: dict[tuple[str, int], tuple[Point, list[Job]]] = {}
-    for job in jobs:
-        point = job.point
-        if by_weight.is_blind_to_p(point):
-            point = dataclasses.replace(point, channel=point.channel.with_p(0))
-        curves.setdefault((point.key, point.seed), (point, []))[1].append(job)
-    return [StratifiedSampler(point, its_jobs) for point, its_jobs in curves.values()]
-
-
 class StratifiedSampler(Sampler[Counts | float]):
     """Works in rounds, each of which doubles one weight's sample or enumerates it.
 
@@ -51,8 +39,10 @@ class StratifiedSampler(Sampler[Counts | float]):
     An outcome is a task's counts, or the length of a forced burst.
     """
 
-    def __init__(self, point: Point, jobs: list[Job]) -> None:
-        self._point, self.jobs, n = point, jobs, point.decoder.code.n
+    def __init__(self, jobs: list[Job]) -> None:
+        """The jobs differ only in p, and have one `frames_point`."""
+        point = by_weight.frames_point(jobs[0].point)
+        self._point, self._jobs, n = point, jobs, point.decoder.code.n
         self._max_frames = max(job.limits.max_frames for job in jobs)
         self._probabilities = [weight_probabilities(n, job.point.channel.p) for job in jobs]
         self._strata: dict[int, Stratum] = {}
@@ -62,7 +52,7 @@ class StratifiedSampler(Sampler[Counts | float]):
         self._enumerated: Stratum | None = None
 
     def resume(self, stored: Mapping[RunId, Result]) -> None:
-        runs = [stored.get((job.key, job.point.seed, job.point.sampler)) for job in self.jobs]
+        runs = [stored.get((job.key, job.point.seed, job.point.sampler)) for job in self._jobs]
         if longest := max(filter(None, runs), key=lambda run: run.frames, default=None):
             self._strata, self._seconds = dict(longest.strata), longest.seconds
             self._burst_length = longest.origin.burst_length or self._burst_length
@@ -119,7 +109,7 @@ class StratifiedSampler(Sampler[Counts | float]):
         for weight, stratum in self._strata.items():
             if not stratum.exact and not _is_whole_round(stratum.frames):
                 return weight
-        wishes = map(self._wish, self.jobs, self._probabilities)
+        wishes = map(self._wish, self._jobs, self._probabilities)
         # The smallest round first, so that a p out of reach starves no other.
         return min((w for w in wishes if w is not None), key=self._frames_of, default=None)
 
@@ -155,7 +145,7 @@ class StratifiedSampler(Sampler[Counts | float]):
         counts, strata = Counts(seconds=self._seconds), dict(self._strata)
         return [
             dataclasses.replace(job.result(counts, self._burst_length), strata=strata)
-            for job in self.jobs
+            for job in self._jobs
             if strata
         ]
 

@@ -30,6 +30,8 @@ _MOST_DOUBLINGS = 6
 _LEAST_SHARE = 1 / 64
 # Batches have places of one number from 0 up, so this is none of theirs.
 _MEASURING_PLACE = -1
+# The frames that lanes took, by the key of the point, since each of its batches asks.
+_lengths: dict[str, int] = {}
 
 # run(frames, p) gives each decoder that many frames at that p, and returns their counts.
 RunFrames = Callable[[int, float], Counts]
@@ -93,7 +95,9 @@ def warm_up_length(point: Point, check_stop: Callable[[], None] = lambda: None) 
     p, frames = warm_up_plan(point)
     # Lanes refuse a plug-in whose circuit is wrong, which the golden model must still run.
     with contextlib.suppress(InputError):
-        frames = warm_up_stream(measuring_stream(point), point, check_stop)
+        if point.key not in _lengths:
+            _lengths[point.key] = warm_up_stream(measuring_stream(point), point, check_stop)
+        frames = _lengths[point.key]
     slowdown = p / point.channel.p if point.channel.p else 1
     return WarmUp(p, frames + frames % 2, 2 * math.ceil(frames * slowdown / 2))
 

@@ -65,5 +65,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    print_rates(selected(args), args.json)
+    from noisygate.campaign.result import warn_of_long_bursts
+
+    results = selected(args)
+    warn_of_long_bursts(results)
+    print_rates(results, args.json)
     return 0
