@@ -68,6 +68,8 @@ def run_batch(
     """`check_stop` is called now and then, and may raise to abandon the batch."""
     if point.decoder.is_soft:
         return run_soft(point, np.random.default_rng(point.randomness(number)), frames, check_stop)
+    if point.design and point.engine == "rtl":
+        raise InputError("--engine rtl cannot run a design's frames. Use --engine netlist.")
     if point.engine in ("golden", "rtl"):
         return _run_one_decoder(point, number, frames, check_stop)
     stream = open_stream(point, point.randomness(number))
@@ -118,6 +120,11 @@ def require_recording(point: Point) -> None:
     point.decoder.require_gates("--save-failures to record")
     if point.cycles:
         raise InputError("a replay file holds no --cycles. Leave out that or --save-failures.")
+    if point.design:
+        raise InputError(
+            "--save-failures cannot record cells and registers. Leave it out, or watch single "
+            "faults with `noisygate upsets --save-trials`."
+        )
     if point.engine not in ("fast", "golden"):
         raise InputError(
             f"--save-failures cannot record {point.engine}. Use --engine fast, or "

@@ -13,11 +13,15 @@ from noisygate.campaign.result import Result
 from noisygate.campaign.settings import Settings
 from noisygate.channel import ChannelSpec
 from noisygate.codes.code import Code
+from noisygate.designs.design_file import read_design
+from noisygate.designs.own_export import design_for, refuse_decoder_options
+from noisygate.designs.spec import DesignSpec
 from noisygate.engines.counts import Counts
 from noisygate.errors import InputError
+from noisygate.hardware.spec import DEFAULT_HARDWARE, NETLIST_KEYS, HardwareSpec
 
 # The settings of a job that no spec holds.
-RUN_KEYS = ("ebn0_db", "count", "cycles", "method", "label")
+RUN_KEYS = ("design", *NETLIST_KEYS, "ebn0_db", "count", "cycles", "method", "label")
 METHODS = ("monte-carlo", "stratified")
 # Errors of a rare weight are cheap, so a stratified run aims for the precision of more.
 _STRATIFIED_ERRORS = 1000
@@ -41,6 +45,7 @@ class Job(NamedTuple):
         label: str | None = None,
     ) -> "Job":
         """Checked, and with the default limits filled in."""
+        refuse_decoder_options(point.decoder, point.design)
         if values.choice(method, "--method", METHODS) == "stratified":
             _require_weights(point)
             max_errors = _STRATIFIED_ERRORS if max_errors is None else max_errors
@@ -79,6 +84,11 @@ def _require_weights(point: Point) -> None:
         raise InputError(
             f"--method stratified counts bit errors, so {point.decoder.kind} needs --channel bsc."
         )
+    if point.design:
+        raise InputError(
+            "--method stratified cannot run cells and registers, which keep state from frame to "
+            "frame. Use --method monte-carlo."
+        )
     engines = ("fast",) if point.ties_frames else ("fast", "netlist")
     if point.engine not in engines:
         tied = " where a frame depends on those before it" * point.ties_frames
@@ -94,20 +104,36 @@ class JobMaker:
     def __init__(self, folder: Path = Path()) -> None:
         self._folder = folder
         self._codes: dict[str, Code] = {}
+        self._designs: dict[str, DesignSpec] = {}
 
-    def point(self, settings: Settings) -> Point:
+    def point(self, settings: Settings, hardware: HardwareSpec = DEFAULT_HARDWARE) -> Point:
+        """`hardware` shapes our export, where that is the design."""
         if isinstance(eps_map := settings.get("eps_map"), str):
             settings = {**settings, "eps_map": self._folder / Path(eps_map).expanduser()}
+        decoder = specs.decoder_from(settings, self._code(settings))
+        faults = specs.faults_from(settings)
         return Point(
-            specs.decoder_from(settings, self._code(settings)),
-            specs.faults_from(settings),
+            decoder,
+            faults,
             ChannelSpec(**specs.given(settings, (*specs.CHANNEL_KEYS, "ebn0_db"))),
             **specs.given(settings, ("seed", "engine", "simulator", "count", "cycles")),
+            design=design_for(decoder, faults, hardware, self._design(settings.get("design"))),
         )
 
     def job(self, settings: Settings) -> Job:
         given = specs.given(settings, ("max_errors", "max_frames", "method", "label"))
-        return Job.of(self.point(settings), **given)
+        return Job.of(self.point(settings, specs.hardware_from(settings)), **given)
+
+    def _design(self, name: object) -> DesignSpec | None:
+        if name is None or isinstance(name, DesignSpec):
+            return name
+        if not isinstance(name, str | Path):
+            raise InputError(f"--design {name!r} is not a name. Put a design file in quotes.")
+        if str(name) not in self._designs:
+            design = read_design(self._folder / Path(name).expanduser())
+            # As written, so that results do not change with the folder they were run from.
+            self._designs[str(name)] = dataclasses.replace(design, name=str(name))
+        return self._designs[str(name)]
 
     def _code(self, settings: Settings) -> Code:
         name = settings["code"]

@@ -11,6 +11,8 @@ from noisygate import values
 from noisygate.arrays import Bits
 from noisygate.channel import ChannelSpec
 from noisygate.decoders.spec import DecoderSpec
+from noisygate.designs.own_export import design_for
+from noisygate.designs.spec import DesignSpec
 from noisygate.engines import ENGINES
 from noisygate.errors import InputError
 from noisygate.faults import models as fault_models
@@ -30,16 +32,28 @@ class Point:
     faults: FaultSpec
     channel: ChannelSpec
     seed: int = 0
-    engine: str = "fast"
+    # Unless given: netlist for a design, and else fast.
+    engine: str = ""
     simulator: str = field(default="icarus", compare=False)
     count: str = "all"
     cycles: int | None = field(default=None, kw_only=True)
+    # What decodes in place of `decoder`. Faults in cells or registers imply our export.
+    design: DesignSpec | None = None
 
     def __post_init__(self) -> None:
         values.instance(self.decoder, DecoderSpec, "the decoder", "Give DecoderSpec(code).")
         values.instance(self.faults, FaultSpec, "faults", 'Give one such as FaultSpec("flip").')
         values.settle(self, seed=values.seed(self.seed))
+        values.settle(self, design=design_for(self.decoder, self.faults, design=self.design))
+        values.settle(self, engine=self.engine or ("netlist" if self.design else "fast"))
         values.choice(self.engine, "--engine", ENGINES)
+        if self.design:
+            self.design.check(self.decoder.code, self.faults)
+            if self.engine not in ("netlist", "rtl"):
+                raise InputError(
+                    f"--engine {self.engine} runs no Verilog, so it has no cells or registers. "
+                    "Use --engine netlist or rtl."
+                )
         values.choice(self.simulator, "--simulator", SIMULATORS)
         values.choice(self.count, "--count", COUNTED)
         if self.engine != "fast":
@@ -74,14 +88,15 @@ class Point:
     @property
     def ties_frames(self) -> bool:
         """Whether a frame's outcome can depend on the frames before it."""
-        return self.faults.ties_frames
+        return self.faults.ties_frames or self.design is not None
 
     @property
     def is_deterministic(self) -> bool:
         """Whether the channel's errors alone decide a frame's outcome."""
         is_blind = self.engine == "fast" and not self.faults.depends_on_codeword
         has_one_word = (is_blind and self.decoder.is_symmetric) or self.channel.codewords == "zero"
-        return has_one_word and self.decoder.is_deterministic and not self.faults.is_random
+        is_random = self.faults.is_random or not self.decoder.is_deterministic
+        return has_one_word and not is_random and not self.design
 
     @property
     def counted(self) -> Bits | None:
@@ -98,7 +113,13 @@ class Point:
         return self._physics() | {"engine": self.engine, "seed": self.seed}
 
     def _physics(self) -> dict[str, object]:
-        settings = self.decoder.settings() | self.faults.settings() | self.channel.settings()
+        decoder = self.design.settings() if self.design else self.decoder.settings()
+        settings = (
+            {"code": self.decoder.code.name}
+            | decoder
+            | self.faults.settings()
+            | self.channel.settings()
+        )
         settings |= {"cycles": self.cycles} if self.cycles else {}
         return settings | ({} if self.count == "all" else {"count": self.count})
 
@@ -107,6 +128,8 @@ class Point:
         """The matrix stands for the code's name, and behaviour for the name of a plug-in."""
         code = self.decoder.code
         identity = self._physics() | self.decoder.identity()
+        if self.design:
+            identity |= self.design.identity(self.faults)
         identity["fault_table"] = fault_models.behaviour(self.faults.model)
         if self.count == "data":
             identity["data_positions"] = code.data_positions.tolist()

@@ -68,7 +68,7 @@ class Result:
         origin = Origin(
             point.key, code.digest, code.n, not point.ties_frames, point.sampler, counted_bits
         )
-        facts = {}
+        facts = point.design.facts() if point.design else {}
         if point.channel.channel == "awgn" and not point.decoder.is_soft:
             facts["crossover_probability"] = point.channel.p
         return cls(point.settings() | more_settings, counts, origin, facts=facts)
@@ -195,6 +195,8 @@ class Result:
         return not self._why_no_lower_limits()
 
     def _why_no_lower_limits(self) -> str | None:
+        if "design_hash" in self.facts:
+            return "a design keeps state from frame to frame"
         if not self.origin.independent_frames:
             return (
                 f"under --faults {self.settings['faults']} the iteration limit changes what the "
@@ -217,6 +219,8 @@ class Result:
         Example:
             result.at_limit(10).fer
         """
+        if "max_iterations" not in self.settings:
+            raise InputError("a design's iteration limit is in its Verilog. Change it there.")
         limit = values.whole(max_iterations, "--max-iterations", 1, self.settings["max_iterations"])
         if limit == self.settings["max_iterations"]:
             return self

@@ -12,8 +12,10 @@ from noisygate.campaign.result import Result, run_id, warn_of_long_bursts
 from noisygate.campaign.strata import StratifiedSampler
 from noisygate.channel import ChannelSpec
 from noisygate.decoders.spec import DecoderSpec
+from noisygate.designs.own_export import DesignLike, design_for
 from noisygate.errors import InputError
 from noisygate.faults.spec import NO_FAULTS, FaultSpec
+from noisygate.hardware.spec import DEFAULT_HARDWARE, HardwareSpec, check_specs
 from noisygate.textfile import FilePath
 
 
@@ -33,6 +35,8 @@ def simulate(
     max_frames: int | None = None,
     seed: int = 0,
     engine: str = "fast",
+    design: DesignLike = None,
+    hardware: HardwareSpec = DEFAULT_HARDWARE,
     simulator: str = "icarus",
     workers: int | None = None,
     save_failures: FilePath | None = None,
@@ -54,7 +58,9 @@ def simulate(
         max_errors: Stop at this many frame errors; 100 if neither limit is given.
         max_frames: Stop at exactly this many frames.
         seed: With the settings, it decides every count.
-        engine: `fast`, `netlist`, `golden` or `rtl`.
+        engine: `fast`, `netlist`, `golden` or `rtl`. A design runs on `netlist` in place of `fast`.
+        design: A design file, or what `read_design` gave, to decode in place of `decoder`.
+        hardware: The shape of the export, for faults in its cells and registers.
         simulator: `icarus` or `verilator`, for `rtl`.
         workers: Threads; one a core unless given.
         save_failures: A folder for replay files of the first 100 frame errors.
@@ -64,7 +70,10 @@ def simulate(
         `simulate(decoder, FaultSpec("flip", eps_xor=0.01), p=0.02, max_errors=200).fer`
     """
     frames = ChannelSpec(p, error_pattern, codewords, channel, snr_db, ebn0_db)
-    point = Point(decoder, faults, frames, seed, engine, simulator, count, cycles=cycles)
+    check_specs(decoder, faults, hardware)
+    design = design_for(decoder, faults, hardware, design)
+    engine = "netlist" if design and engine == "fast" else engine
+    point = Point(decoder, faults, frames, seed, engine, simulator, count, design, cycles=cycles)
     job = Job.of(point, max_errors, max_frames)
     return run_jobs([job], workers=workers, save_failures=save_failures, progress=progress)[0]
 

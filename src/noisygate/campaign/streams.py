@@ -12,6 +12,11 @@ from noisygate.engines.lanes.stream import DecoderFactory, Stream
 def open_stream(point: Point, seed: np.random.SeedSequence) -> Stream:
     """On the netlist engine if the point asks for it, and else on the fast engine."""
     channel = point.channel
+    if point.design:
+        from noisygate.engines.netlist.design_stream import open_design
+
+        specs = point.decoder, point.faults, channel
+        return open_design(point.design, *specs, seed, counted=point.counted)
     make_decoder: DecoderFactory = FastDecoder
     if point.engine == "netlist":
         from noisygate.engines.netlist.decoder import NetlistDecoder

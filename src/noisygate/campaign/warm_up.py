@@ -49,7 +49,7 @@ class WarmUp(NamedTuple):
 def warm_up_plan(point: Point) -> tuple[float, int]:
     """The p to warm up at, and the frames of the first stretch for each decoder."""
     p, n = point.channel.p, point.decoder.code.n
-    if point.decoder.is_one_step or point.channel.error_pattern or p == 0:
+    if point.design or point.decoder.is_one_step or point.channel.error_pattern or p == 0:
         return p, _EVALUATED
     p = max(p, _LEAST_SHARE / n)
     # A quotient and not a power, so that every CPU rounds it alike. It is at least 1 / P(an error).
@@ -84,7 +84,8 @@ def warm_up_stream(
 
 def measuring_stream(point: Point) -> Stream:
     """Lanes on which to measure the point's memory, the same for every seed and engine."""
-    twin = dataclasses.replace(point, seed=0, engine="fast", simulator="icarus")
+    engine = "netlist" if point.design else "fast"
+    twin = dataclasses.replace(point, seed=0, engine=engine, simulator="icarus")
     return open_stream(twin, twin.randomness(_MEASURING_PLACE))
 
 

@@ -9,7 +9,7 @@ example:
 import argparse
 import sys
 
-from noisygate.cli import options
+from noisygate.cli import design_options, hardware_options, options
 from noisygate.cli.rates import print_rates
 
 
@@ -17,6 +17,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     options.add_code(parser)
     options.add_decoder(parser, soft=True)
     options.add_faults(parser, lists=True)
+    design_options.add_design(parser)
+    design_options.add_site_faults(parser, lists=True)
+    hardware_options.add_hardware(parser, netlist_only=True)
     options.add_channel(parser, lists=True, awgn=True)
     options.add_count(parser)
     parser.add_argument(

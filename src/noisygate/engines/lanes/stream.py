@@ -61,6 +61,7 @@ class Stream:
         *,
         counted: Bits | None = None,
         draws: Mapping[str, Floats] | None = None,
+        spare_rows: int = 0,
         iteration_digits: int | None = None,
         cycles: int = 0,
     ) -> None:
@@ -68,7 +69,7 @@ class Stream:
         a word that is stored for so many.
 
         A design has its own `draws`, the rate of each row of each region, in place of the gates'.
-        It is clocked in every frame, so that any frame may sway the next.
+        Its `spare_rows` follow those. It is clocked in every frame, so any may sway the next.
         """
         code = decoder.code
         self._decoder, self._p, self._is_clocked = decoder, channel.p, draws is not None
@@ -81,6 +82,7 @@ class Stream:
         sizes = (
             port_sizes(decoder, faults, kinds)
             | {name: len(rates) for name, rates in self._draws.items()}
+            | {"spare": spare_rows}
             | ({} if iteration_digits is None else {"iterations": iteration_digits})
             | stream_sizes(
                 code,
