@@ -53,7 +53,7 @@ def test_a_bug_in_the_verilog_shows_in_its_rate_and_is_saved(tmp_path, engine):
     assert (again.mismatches, again.frames[0].iterations) == (0, 1)
 
 
-@pytest.mark.parametrize("engine", ["rtl"])
+@pytest.mark.parametrize("engine", ["rtl", "netlist"])
 def test_every_verilog_file_is_read(tmp_path, cli, engine):
     text = noisygate.to_verilog(DECODER, TIMING)
     top = re.search(r"^module noisygate_decoder\b.*?endmodule", text, re.DOTALL | re.MULTILINE)[0]

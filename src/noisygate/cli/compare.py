@@ -21,10 +21,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
     options.add_decoder(parser)
     options.add_faults(parser, lists=True)
     options.add_channel(parser, lists=True)
+    options.add_count(parser)
     options.add_hardware(parser)
     add = parser.add_argument
     add("--frames", type=options.count, metavar="N", help="default 1,000, or 1e6 on netlist")
-    options.add_engine(parser, "rtl (default), held against golden; or netlist, against fast")
+    options.add_engine(parser, "rtl (default), against golden; or netlist, against fast")
     options.add_simulator(parser)
     add(
         "--verilog",
@@ -56,6 +57,7 @@ def run(args: argparse.Namespace) -> int:
             p=channel.p,
             error_pattern=channel.error_pattern,
             codewords=channel.codewords,
+            count=point.count,
             progress=True,
             **given(vars(args), keys),
         )

@@ -18,7 +18,8 @@ if TYPE_CHECKING:
     from noisygate.verification.verify import Verification
 
 _PASSED_ON = (
-    "p", "error_pattern", "codewords", "frames", "seed", "simulator", "verilog", "save_failures"
+    "p", "error_pattern", "codewords", "frames", "seed", "simulator", "verilog", "save_failures",
+    "waves",
 )  # fmt: skip
 
 
@@ -31,7 +32,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--frames", type=options.count, metavar="N", help="frames from the channel; default 200")
     options.add_seed(parser)
-    options.add_simulator(parser)
+    add("--simulator", metavar="NAME", help="icarus (default), verilator, or another of cocotb's")
     add(
         "--verilog",
         action="append",
@@ -39,6 +40,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="check this edited or synthesized copy of the export; repeat for cell libraries",
     )
     add("--save-failures", metavar="DIR", help="for replay files; default noisygate-failures")
+    add("--waves", metavar="FILE.vcd", help="write the waveform of the whole run")
     add("--junit", metavar="FILE", help="write the result as JUnit XML")
     options.add_json(parser)
 
@@ -48,6 +50,7 @@ def run(args: argparse.Namespace) -> int:
     from noisygate.verification.verify import verify
 
     options.refuse_overwrite(args, "--junit", args.junit)
+    options.refuse_overwrite(args, "--waves", args.waves)
     given = vars(args)
     faults, hardware = settings.faults_from(given), settings.hardware_from(given)
     decoder = settings.decoder_from(given)
@@ -64,11 +67,14 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _print(verification: "Verification", chose_p: bool) -> None:
+    from noisygate.decoders.gates import RATE_NAMES
+
     used = verification.settings
     why = " (chosen to suit the decoder; set it with --p)" * chose_p
     print(f"{used['decoder']} for {used['code']} on {used['simulator']}, p = {used['p']:g}{why}")
     for kind, eps in (verification.eps_obtained or {}).items():
-        print(f"on-chip ε of the {kind.upper()} gates: {eps:.9g}, for {used[f'eps_{kind}']:g}")
+        what = "probability of the coins" if kind == "coin" else f"ε of the {kind.upper()} gates"
+        print(f"on-chip {what}: {eps:.9g}, for {used[RATE_NAMES[kind]]:g}")
     print()
     output.print_table(("scenario", "result", "frames", "seconds"), verification.scenarios)
     print()
@@ -78,7 +84,10 @@ def _print(verification: "Verification", chose_p: bool) -> None:
             for name, (hits, goal) in verification.coverage.items()
         ]
         output.print_table(("coverage", "seen", "covered"), rows)
-        print(f"\npassed: {verification.frames} frames match the golden model")
+        model = "the golden model"
+        if verification.lowering_only:
+            model = "the decoder's own circuit; only the lowering is checked"
+        print(f"\npassed: {verification.frames} frames match {model}")
         return
     for mismatch in verification.mismatches:
         print(f"mismatch in {mismatch}")

@@ -91,7 +91,7 @@ class Bundle:
     @property
     def name(self) -> str:
         """What messages call it."""
-        return self.origins.get(self.units[0], "the exported Verilog")
+        return next(iter(self.paths), "the exported Verilog")
 
     @property
     def paths(self) -> list[str]:

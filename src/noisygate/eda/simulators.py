@@ -1,7 +1,7 @@
 """Compiles Verilog for Icarus or Verilator, once for each content.
 
-cocotb's own runner is not used: it finds programs on the process's PATH, exits the process on a
-failure, has no time limit, and rebuilds Verilator's runtime for every design.
+Only other simulators go through cocotb's runner, which keeps no build between runs, has no time
+limit, and compiles Verilator's runtime again for every design.
 """
 
 import os
@@ -23,6 +23,8 @@ from noisygate.eda.bundle import Bundle
 from noisygate.errors import InputError
 
 WAVEFORM = "waves.vcd"
+# The exit status of a command that had yet to compile the design, and could not.
+BUILD_FAILED = 86
 # Part of every cache key. Raise it when a build changes in a way that its key does not show.
 _RECIPE = 1
 _TIMESCALE = "1ns/1ps"
@@ -32,23 +34,50 @@ _UNIT_BYTES = 3_000_000
 
 @dataclass(frozen=True)
 class Toplevel:
-    """Verilog to simulate: its top module's `name`, and the `ports` that cocotb must reach."""
+    """Verilog to simulate: its top module's `name`, and the `ports` that cocotb must reach.
+
+    With `has_own_clock`, the last unit's delays are kept, and the build is made to run long.
+    """
 
     bundle: Bundle
     name: str
     ports: Sequence[str]
     waves: bool = False
+    has_own_clock: bool = False
 
 
-def require(simulator: str) -> tools.Tool:
-    """The simulator's compiler, or an error that says how to get it."""
-    return tools.require(_SIMULATORS[values.choice(simulator, "--simulator", _SIMULATORS)][0])
+def require(simulator: str, waves: bool = False) -> None:
+    """An error that says how to get the simulator, if it is not there."""
+    if isinstance(simulator, str) and simulator in _SIMULATORS:
+        tools.require(_SIMULATORS[simulator][0])
+        return
+    from cocotb_tools.runner import SUPPORTED_RUNNERS
+
+    runner = SUPPORTED_RUNNERS[values.choice(simulator, "--simulator", SUPPORTED_RUNNERS)]
+    remedy = f"--simulator {' or '.join(_SIMULATORS)}"
+    if "verilog" not in runner.supported_gpi_interfaces:
+        raise InputError(f"--simulator {simulator} runs only VHDL. Use {remedy}.")
+    if waves:
+        raise InputError(f"no waveform can be taken from {simulator}. Use {remedy}.")
+    try:
+        runner()
+    except SystemExit as missing:
+        cause = str(missing).removeprefix("ERROR: ").rstrip("!.")
+        raise InputError(
+            f"--simulator {simulator}: {cause}. Put it on the PATH, or use {remedy}."
+        ) from None
 
 
 def build(simulator: str, design: Toplevel, scratch: Path) -> list[str]:
     """The command that runs the design with cocotb loaded, in the folder `scratch`."""
-    tool = require(simulator)
-    _, compile_design, command = _SIMULATORS[simulator]
+    require(simulator, design.waves)
+    # $readmem opens its file only when the simulation runs.
+    design.bundle.write(scratch)
+    if simulator not in _SIMULATORS:
+        program = [sys.executable, "-m", "noisygate.eda.other_simulators"]
+        return [*program, simulator, design.name, *design.bundle.units]
+    program_name, compile_design, command = _SIMULATORS[simulator]
+    tool = tools.require(program_name)
 
     def fill(folder: Path) -> None:
         design.bundle.write(folder)
@@ -58,9 +87,7 @@ def build(simulator: str, design: Toplevel, scratch: Path) -> list[str]:
             for file in design.bundle.texts:
                 (folder / file).unlink()
 
-    # $readmem opens its file only when the simulation runs.
-    design.bundle.write(scratch)
-    key = repr((_toolchain(tool), design.name, design.ports, design.waves, design.bundle.digest))
+    key = repr((_toolchain(tool), vars(design) | {"bundle": design.bundle.digest}))
     return command(tool, cache.entry(simulator, key, fill), design.waves)
 
 
@@ -139,17 +166,22 @@ def _icarus_command(tool: tools.Tool, folder: Path, waves: bool) -> list[str]:
 def _compile_verilator(tool: tools.Tool, design: Toplevel, folder: Path) -> None:
     # With only its ports public, Verilator may optimise the rest away: far less to compile.
     public = [f'public_flat_rw -module "{design.name}" -var "{port}"' for port in design.ports]
+    *plain, _ = design.bundle.texts
+    public += [f'timing_off -file "*{file}"' for file in plain if design.has_own_clock]
     (folder / "ports.vlt").write_text("\n".join(["`verilator_config", *public, ""]))
-    options = f"--cc --vpi --no-timing --prefix Vtop -Mdir cpp --timescale {_TIMESCALE}".split()
+    options = f"--cc --vpi --prefix Vtop -Mdir cpp --timescale {_TIMESCALE}".split()
     options += ["-Wno-fatal", "-Wno-lint", "-Wno-style", "--top-module", design.name]
     # Yosys writes a concatenation on one line, however long.
     options += ["--preproc-token-limit", "10000000"]
-    # These optimisations make more C++ than a regression's few clocks can pay for.
-    options += ["-fno-expand", "-fno-dfg", "-fno-table", "-fno-inline"]
+    if design.has_own_clock:
+        options += ["--timing"]
+    else:
+        # These optimisations make more C++ than a regression's few clocks can pay for.
+        options += ["--no-timing", "-fno-expand", "-fno-dfg", "-fno-table", "-fno-inline"]
     options += ["--trace"] * design.waves
     _run([tool.path, *options, "ports.vlt", *design.bundle.units], folder, design)
 
-    compiler, runtime = _verilator_runtime(tool, design.waves)
+    compiler, runtime = _verilator_runtime(tool, design)
     generated = folder / "cpp"
     shutil.copy(config.share_dir / "lib/verilator/verilator.cpp", generated / "main.cpp")
     objects = _compile_units(compiler, sorted(generated.glob("*.cpp")), generated)
@@ -160,7 +192,7 @@ def _compile_verilator(tool: tools.Tool, design: Toplevel, folder: Path) -> None
     shutil.rmtree(generated)
 
 
-def _verilator_runtime(tool: tools.Tool, waves: bool) -> tuple[list[str], list[Path]]:
+def _verilator_runtime(tool: tools.Tool, design: Toplevel) -> tuple[list[str], list[Path]]:
     """The C++ compiler with its flags, and the objects that every design links to."""
     root = _run([tool.path, "--getenv", "VERILATOR_ROOT"], cache.root()).splitlines()[-1]
     include = Path(root) / "include"
@@ -170,7 +202,8 @@ def _verilator_runtime(tool: tools.Tool, waves: bool) -> tuple[list[str], list[P
         raise InputError(
             f"no C++ compiler was found, and Verilator needs one. Run: {tools.INSTALL_COMMAND}"
         )
-    compiler = [program, "-std=gnu++17", "-w", "-O0", f"-I{include}", f"-I{include}/vltstd"]
+    compiler = [program, "-w", f"-I{include}", f"-I{include}/vltstd"]
+    compiler += ["-std=gnu++20", "-O1"] if design.has_own_clock else ["-std=gnu++17", "-O0"]
     # Older releases cut values at 2,048 bits unless this limit is raised.
     compiler += ["-DVL_VALUE_STRING_MAX_WORDS=65536", "-DVERILATOR=1", "-DVM_VPI=1"]
 
@@ -181,8 +214,9 @@ def _verilator_runtime(tool: tools.Tool, waves: bool) -> tuple[list[str], list[P
         key = repr((_toolchain(tool), compiler, names))
         return sorted(cache.entry("verilator-runtime", key, fill).glob("*.o"))
 
-    runtime = objects("verilated", "verilated_threads", "verilated_dpi", "verilated_vpi")
-    if waves:
+    parts = ["verilated", "verilated_threads", "verilated_dpi", "verilated_vpi"]
+    runtime = objects(*parts, *["verilated_timing"] * design.has_own_clock)
+    if design.waves:
         return [*compiler, "-DVM_TRACE=1"], runtime + objects("verilated_vcd_c")
     return compiler, runtime
 

@@ -16,7 +16,7 @@ from noisygate.decoders.spec import DecoderSpec
 from noisygate.engines.frames import sent_words
 from noisygate.engines.golden import GoldenDecoder
 from noisygate.engines.replay_file import Frame
-from noisygate.engines.rtl.jobs import Scenario
+from noisygate.engines.rtl.planning import Scenario
 from noisygate.faults.spec import FaultSpec
 from noisygate.hardware.generators.constants import DIGITS
 from noisygate.hardware.generators.model import LaneDraws, on_chip_draws

@@ -1,43 +1,35 @@
 """RTL against reference: the same frames and draws for both, so no frame may differ."""
 
 import dataclasses
-import itertools
-import threading
-import time
-from collections.abc import Iterable, Mapping
-from concurrent.futures import CancelledError, ThreadPoolExecutor
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from noisygate import textfile, values
-from noisygate.campaign.batches import batches_up_to
+from noisygate import values
+from noisygate.campaign.bursts import forced_burst_length
+from noisygate.campaign.collect import Sampler, collect
 from noisygate.campaign.point import Point
-from noisygate.campaign.result import RATES, Result
+from noisygate.campaign.result import RATES, Result, warn_of_long_bursts
 from noisygate.channel import ChannelSpec
 from noisygate.cores import worker_count
-from noisygate.decoders.gates import GATE_KINDS
+from noisygate.decoders.gates import RATE_NAMES
 from noisygate.decoders.spec import DecoderSpec
-from noisygate.eda.bundle import VerilogFiles, file_list
+from noisygate.eda.bundle import VerilogFiles
 from noisygate.engines.counts import Counts
-from noisygate.engines.frames import golden_frames
-from noisygate.engines.golden import GoldenDecoder
-from noisygate.engines.replay_file import Replay
-from noisygate.engines.rtl.mismatch import Mismatch, check_folder, save_mismatch
-from noisygate.errors import InputError
+from noisygate.engines.rtl.mismatch import check_folder, save_mismatch
+from noisygate.engines.rtl.planning import rates_obtained
 from noisygate.faults.spec import NO_FAULTS, FaultSpec
-from noisygate.hardware.generators.model import obtained, on_chip_draws
-from noisygate.hardware.ports import has_generator
 from noisygate.hardware.spec import DEFAULT_HARDWARE, HardwareSpec, check_specs
-from noisygate.progress import Progress
 from noisygate.textfile import FilePath
+from noisygate.verification.compare_batches import (
+    ComparedBatch,
+    Tasks,
+    netlist_tasks,
+    simulator_tasks,
+)
 
 DEFAULT_FRAMES = {"rtl": 1000, "netlist": 1_000_000}
-# Edges times frames in one run of the simulator, which bounds the memory that draws take.
-_RUN_SIZE = 2**21
-_MOST_SHOWN = 10
 # Steps in lockstep return to Python, so threads need this much work each to outweigh its lock.
 _EDGES_A_THREAD = 1000
 
@@ -69,23 +61,25 @@ class Comparison:
         }
 
 
-@dataclass
-class _Totals:
-    rtl: Counts = dataclasses.field(default_factory=Counts)
-    reference: Counts = dataclasses.field(default_factory=Counts)
-    mismatches: int = 0
-    examples: list[Mismatch] = dataclasses.field(default_factory=list)
+class _ComparisonSampler(Sampler[ComparedBatch]):
+    """`make_tasks` takes a function to tell the frames done so far in the first batch."""
 
-    def add(
-        self,
-        rtl: Counts,
-        reference: Counts,
-        mismatches: int,
-        examples: Iterable[Mismatch],
-    ) -> None:
-        self.rtl, self.reference = self.rtl + rtl, self.reference + reference
-        self.mismatches += mismatches
-        self.examples += itertools.islice(examples, _MOST_SHOWN - len(self.examples))
+    def __init__(self, frames: int, make_tasks: Callable[[Callable[[int], object]], Tasks]) -> None:
+        self.total, self._frames, self._early = ComparedBatch(), frames, 0
+        self._tasks = make_tasks(self._note_progress)
+
+    def _note_progress(self, frames: int) -> None:
+        self._early = frames
+
+    def tasks(self) -> Tasks:
+        return self._tasks
+
+    def accept(self, outcome: ComparedBatch) -> None:
+        self.total += outcome
+
+    def status(self) -> tuple[float, str]:
+        done = self.total.rtl.frames
+        return done / self._frames, f"{done or self._early:,} of {self._frames:,} frames"
 
 
 def compare(
@@ -96,6 +90,7 @@ def compare(
     p: float | None = None,
     error_pattern: Iterable[int] = (),
     codewords: str = "random",
+    count: str = "all",
     frames: int | None = None,
     seed: int = 0,
     engine: str = "rtl",
@@ -105,132 +100,68 @@ def compare(
     save_failures: FilePath | None = None,
     progress: bool = False,
 ) -> Comparison:
-    """Hold `rtl` against the golden model, or `netlist` against the fast engine.
+    """Give the Verilog and a reference the same frames and draws, and measure both error rates.
 
-    `verilog` is a file to use in place of the export.
+    Args:
+        decoder: The code and its decoder.
+        faults: The faults of its gates.
+        hardware: The shape of the export.
+        p: The probability that the channel flips a bit.
+        error_pattern: Positions to flip in every frame.
+        codewords: `random`, `zero` or `alternating`.
+        count: Errors in `all` bits, or in the `data` bits.
+        frames: 1,000 unless given, or a million on `netlist`.
+        seed: For the frames and draws.
+        engine: `rtl` against the golden model, or `netlist` against the fast engine. On `rtl`,
+            the fast engine takes over after the first 1,000 frames.
+        simulator: `icarus` or `verilator`, for `rtl`.
+        verilog: A file, or several, to use in place of the export.
+        workers: Batches to run at once.
+        save_failures: A folder for replay files of the first frames that differ.
+        progress: Whether to show a progress bar.
+
+    Example:
+        assert compare(DecoderSpec(load_code("pg-21")), p=0.05, frames=100).agree
     """
     check_specs(decoder, faults, hardware)
     check_folder(save_failures)
-    verilog = file_list(verilog)
     decoder.require_gates("compare")
+    hardware.require_decoder("compare")
     values.choice(engine, "--engine", DEFAULT_FRAMES)
-    point = Point(
-        decoder, faults, ChannelSpec(p, error_pattern, codewords), seed, engine, simulator
-    )
-    frames = values.whole(DEFAULT_FRAMES[engine] if frames is None else frames, "--frames", 1)
-    settings = point.settings() | hardware.settings() | {"frames": frames}
-    if has_generator(decoder, faults, hardware):
-        settings |= {f"eps_{kind}_obtained": obtained(faults.eps(kind)) for kind in GATE_KINDS}
+    channel = ChannelSpec(p, error_pattern, codewords)
+    point = Point(decoder, faults, channel, seed, engine, simulator, count)
+    total = values.whole(DEFAULT_FRAMES[engine] if frames is None else frames, "--frames", 1)
+    settings = point.settings() | hardware.settings() | {"frames": total}
+    for kind, rate in rates_obtained(decoder, faults, hardware).items():
+        settings[f"{RATE_NAMES[kind]}_obtained"] = rate
+
+    def make_tasks(progress: Callable[[int], object]) -> Tasks:
+        if engine == "rtl":
+            return simulator_tasks(point, hardware, verilog, total, progress)
+        return netlist_tasks(point, hardware, verilog, total)
+
     if engine == "rtl":
-        if workers is not None:
-            raise InputError("--workers has no effect on one simulator. Add --engine netlist.")
         settings["simulator"] = simulator
-        with Progress(progress) as bar:
-            totals = _simulator_against_golden(point, hardware, verilog, frames, bar)
-    else:
-        if workers is None:
-            workers = min(worker_count(None), 1 + decoder.code.edges // _EDGES_A_THREAD)
-        with Progress(progress) as bar:
-            totals = _netlist_against_fast(
-                point, hardware, verilog, frames, worker_count(workers), bar
-            )
+    elif workers is None:
+        workers = min(worker_count(None), 1 + decoder.code.edges // _EDGES_A_THREAD)
+    sampler = _ComparisonSampler(total, make_tasks)
+    collect([sampler], workers=workers, progress=progress)
 
-    saved = [save_mismatch(each, save_failures) for each in totals.examples if save_failures]
-    reference = dataclasses.replace(
-        point, engine="golden" if engine == "rtl" else "fast", simulator="icarus"
-    )
-    return Comparison(
+    found = sampler.total
+    reference = dataclasses.replace(point, engine=found.engine, simulator="icarus")
+    burst_length = forced_burst_length(point) if point.ties_frames else None
+
+    def result(side: Point, counts: Counts) -> Result:
+        plain = Result.of(side, counts)
+        return dataclasses.replace(plain, origin=plain.origin._replace(burst_length=burst_length))
+
+    comparison = Comparison(
         settings,
-        Result.of(point, totals.rtl),
-        Result.of(reference, totals.reference),
-        totals.mismatches,
-        list(map(str, totals.examples)),
-        saved,
+        result(point, found.rtl),
+        result(reference, found.reference),
+        found.mismatches,
+        list(map(str, found.examples)),
+        [save_mismatch(each, save_failures) for each in found.examples if save_failures],
     )
-
-
-def _simulator_against_golden(
-    point: Point, hardware: HardwareSpec, verilog: VerilogFiles, frames: int, bar: Progress
-) -> _Totals:
-    from noisygate.eda import simulators
-    from noisygate.engines.rtl.runner import run_replay
-
-    simulators.require(point.simulator)
-    decoder, faults, totals = point.decoder, point.faults, _Totals()
-    size = max(64, _RUN_SIZE // decoder.code.edges)
-    golden = GoldenDecoder(decoder, faults)
-    for number, first in enumerate(range(0, frames, size)):
-        rng, began = np.random.default_rng(point.randomness(number, 1)), time.perf_counter()
-        chip_seed, draws = int(rng.integers(2**63)), None
-        if has_generator(decoder, faults, hardware):
-            # On-chip designs have no port to load previous outputs, so each run starts from reset.
-            golden = GoldenDecoder(decoder, faults)
-            draws = on_chip_draws(decoder, faults, hardware, chip_seed)
-        previous = golden.previous
-        sent = list(
-            itertools.islice(
-                golden_frames(golden, point.channel, rng, draws), min(size, frames - first)
-            )
-        )
-        expected = [frame.expect for frame in sent if frame.expect]
-        reference = Counts.of_frames(
-            sent, expected, faults.ties_frames, time.perf_counter() - began
-        )
-        run = run_replay(
-            Replay(
-                decoder, faults, sent, previous if any(bits.any() for bits in previous) else None
-            ),
-            hardware,
-            simulator=point.simulator,
-            verilog=verilog,
-            seed=chip_seed,
-            progress=lambda done, first=first: bar.count(first + done, frames),  # type: ignore[misc]
-        )
-        totals.add(
-            Counts.of_frames(sent, run.outcomes, faults.ties_frames, run.seconds),
-            reference,
-            len({mismatch.frame for mismatch in run.mismatches}),
-            (dataclasses.replace(each, frame=first + each.frame) for each in run.mismatches),
-        )
-    return totals
-
-
-def _netlist_against_fast(
-    point: Point,
-    hardware: HardwareSpec,
-    verilog: VerilogFiles,
-    frames: int,
-    workers: int,
-    bar: Progress,
-) -> _Totals:
-    from noisygate.verification.lockstep import Agreement, compare_batch
-
-    text = "\n".join(map(textfile.read_text, file_list(verilog))) if verilog else None
-    if text is not None and not text.strip():
-        raise InputError(f"{file_list(verilog)[0]} is empty. Give the Verilog of a decoder.")
-    totals, stop = _Totals(), threading.Event()
-
-    def check_stop() -> None:
-        if stop.is_set():
-            raise CancelledError
-
-    def run(batch: tuple[int, int]) -> Agreement:
-        return compare_batch(point, hardware, text, *batch, check_stop)
-
-    batches = batches_up_to(point, frames)
-    with ThreadPoolExecutor(workers) as pool:
-        try:
-            while some := list(itertools.islice(batches, 8 * workers)):
-                for part in pool.map(run, some):
-                    totals.add(
-                        part.netlist, part.reference, part.mismatches, filter(None, [part.first])
-                    )
-                    bar.count(totals.rtl.frames, frames)
-        except InputError as error:
-            # Yosys reads a copy, under a name of its own.
-            raise InputError(
-                str(error).replace("design.v", str([*file_list(verilog), "design.v"][0]))
-            ) from None
-        finally:
-            stop.set()
-    return totals
+    warn_of_long_bursts([comparison.reference])
+    return comparison

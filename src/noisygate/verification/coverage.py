@@ -1,26 +1,41 @@
 """Functional coverage: which situations the Verilog has been seen to handle."""
 
+import itertools
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from noisygate.decoders.gates import GATE_KINDS
+from noisygate.decoders.schedule import parse_schedule
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.engines.golden import Outcome
 from noisygate.engines.replay_file import Frame
-from noisygate.engines.rtl.jobs import Scenario
+from noisygate.engines.rtl.planning import Scenario
+from noisygate.errors import InputError
 from noisygate.faults.models import is_symmetric
 from noisygate.faults.spec import FaultSpec
 from noisygate.hardware.ports import beats, has_fault_ports
 from noisygate.hardware.spec import HardwareSpec
 
 _GATE_BINS = ("gates_faulted", "gates_with_masked_draw", "gates_stuck_at_0", "gates_stuck_at_1")
+_COIN_BINS = ("coins_at_0", "coins_at_1")
+
+
+def schedule_steps(decoder: DecoderSpec) -> list[int]:
+    """The first iteration of each step of the decoder's schedule that it can reach."""
+    try:
+        stages = parse_schedule(decoder.algorithm.values.get("schedule")).stages
+    except InputError:
+        # There is none, or a plug-in means something else by the word.
+        return []
+    firsts = itertools.accumulate((length for _, length in stages), initial=1)
+    return [first for first in firsts if first <= decoder.max_iterations]
 
 
 class Bin(NamedTuple):
-    """Gates that met a situation and all that could, or how often it arose and 1."""
+    """How many gates, coins or steps met a situation and how many could, or how often and 1."""
 
     hits: int
     goal: int
@@ -30,20 +45,22 @@ class Bin(NamedTuple):
         return self.hits >= self.goal
 
 
-class Tally:
+class CoverageLog:
     """One scenario's situations, read off the golden model, which the Verilog has to match."""
 
     def __init__(self, decoder: DecoderSpec) -> None:
         self._decoder = decoder
         self._counts = [decoder.gate_count(kind) for kind in GATE_KINDS]
         self.gates = np.zeros((len(_GATE_BINS), sum(self._counts)), bool)
-        self.events = Counter[str]()
+        self.coins = np.zeros((len(_COIN_BINS), decoder.coin_count), bool)
+        self.events, self.most_iterations = Counter[str](), 0
 
     def record(self, scenario: Scenario, frame: Frame, outcome: Outcome) -> None:
         if not scenario.pace.interrupt:
             self._record_stop(frame, outcome)
         if outcome.trace and scenario.pace.interrupt != "receiving":
             self._record_gates(scenario.faults, outcome)
+            self._record_iterations(outcome)
 
     def _record_stop(self, frame: Frame, outcome: Outcome) -> None:
         taken, limit = outcome.iterations, self._decoder.max_iterations
@@ -54,6 +71,15 @@ class Tally:
         self.events["not_converged"] += not outcome.converged
         wrong = frame.sent is not None and bool((frame.sent != outcome.decoded).any())
         self.events["miscorrections"] += wrong and outcome.converged
+
+    def _record_iterations(self, outcome: Outcome) -> None:
+        decoder, taken = self._decoder, outcome.iterations
+        self.most_iterations = max(self.most_iterations, taken)
+        self.events["rewinds"] += (taken - 1) // (decoder.rewind or taken)
+        coins = np.array([step.draws.coin for step in outcome.trace])
+        early, acting = np.split(coins, [decoder.coin_after])
+        self.events["coins_before_they_act"] += int(early.sum())
+        self.coins |= np.any([~acting, acting], axis=1)
 
     def _record_gates(self, faults: FaultSpec, outcome: Outcome) -> None:
         is_stuck = np.concatenate([faults.stuck_bits(self._decoder, k)[0] for k in GATE_KINDS])
@@ -68,14 +94,14 @@ class Tally:
 
 
 def coverage(
-    decoder: DecoderSpec, faults: FaultSpec, hardware: HardwareSpec, tallies: Iterable[Tally]
+    decoder: DecoderSpec, faults: FaultSpec, hardware: HardwareSpec, logs: Sequence[CoverageLog]
 ) -> dict[str, Bin]:
     """The bins that apply to this design."""
     gates = sum(decoder.gate_count(kind) for kind in GATE_KINDS)
     seen, events = np.zeros((len(_GATE_BINS), gates), bool), Counter[str]()
-    for tally in tallies:
-        seen |= tally.gates
-        events += tally.events
+    for log in logs:
+        seen |= log.gates
+        events += log.events
 
     if has_fault_ports(faults, hardware):
         free, stuck = gates, [gates, gates]
@@ -90,8 +116,18 @@ def coverage(
         if goal
     }
 
+    coins_act = decoder.coin_count > 0 and decoder.coin_after < decoder.max_iterations
+    for level, name in enumerate(_COIN_BINS * coins_act):
+        hits = np.any([log.coins[level] for log in logs], axis=0)
+        bins[name] = Bin(int(hits.sum()), decoder.coin_count)
+    if steps := schedule_steps(decoder):
+        longest = max((log.most_iterations for log in logs), default=0)
+        bins["schedule_steps"] = Bin(sum(first <= longest for first in steps), len(steps))
+
     is_axis = hardware.width is not None
     applies = {
+        "coins_before_they_act": decoder.coin_count > 0 and decoder.coin_after > 0,
+        "rewinds": (decoder.rewind or decoder.max_iterations) < decoder.max_iterations,
         "stops_at_0": not decoder.is_one_step,
         "stops_at_1": True,
         "stops_in_between": decoder.max_iterations > 2,

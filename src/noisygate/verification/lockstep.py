@@ -1,6 +1,7 @@
 """Gives the netlist and the fast engine the same frames and draws, and finds where they part."""
 
 import functools
+import itertools
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -9,8 +10,9 @@ import numpy as np
 
 from noisygate.arrays import Words
 from noisygate.campaign.point import Point
-from noisygate.campaign.warm_up import warm_up_plan
+from noisygate.campaign.warm_up import warm_up
 from noisygate.decoders.gates import DRAW_PORTS
+from noisygate.designs.sources import Sources
 from noisygate.engines.counts import Counts
 from noisygate.engines.lanes.ports import read_outcome
 from noisygate.engines.lanes.recorder import Recorder
@@ -29,18 +31,19 @@ _OUTCOME = ("decoded", "converged", "iterations")
 
 @dataclass
 class Agreement:
-    """`first` is the first frame that differed."""
+    """`first` is the first frame that differed. `compared` counts the warm-up's frames too."""
 
     netlist: Counts = field(default_factory=Counts)
     reference: Counts = field(default_factory=Counts)
     mismatches: int = 0
     first: Mismatch | None = None
+    compared: int = 0
 
 
 def compare_batch(
     point: Point,
     hardware: HardwareSpec,
-    verilog: str | None,
+    verilog: Sources | str | None,
     number: int,
     frames: int,
     check_stop: Callable[[], None] = lambda: None,
@@ -64,7 +67,7 @@ class _Pair:
         self,
         point: Point,
         hardware: HardwareSpec,
-        verilog: str | None,
+        verilog: Sources | str | None,
         number: int,
         record: tuple[int, int, int] | None = None,
     ) -> None:
@@ -76,20 +79,24 @@ class _Pair:
             LaneGenerator(point.decoder, point.faults, hardware, seeds) if on_chip else None
         )
         netlist = functools.partial(NetlistDecoder, hardware=hardware, verilog=verilog, seeds=seeds)
-        self._netlist = Stream(*specs, point.randomness(number), netlist)
-        self._reference = Stream(*specs, point.randomness(number))
+        self._netlist = Stream(*specs, point.randomness(number), netlist, counted=point.counted)
+        self._reference = Stream(*specs, point.randomness(number), counted=point.counted)
         self._mismatches, self.frames_before = 0, -1
         self.first_parting: tuple[int, int, int, str] | None = None
         self.recorded: list[Replay] = []
 
     def run(self, frames: int, check_stop: Callable[[], None]) -> Agreement:
-        if self._point.faults.ties_frames:
-            p, each = warm_up_plan(self._point)
-            self._stretch(0, LANES * each, p, check_stop)
-        seconds = self._stretch(1, frames, None, check_stop)
+        stretches = itertools.count()
+
+        def uncounted(each: int, p: float) -> Counts:
+            self._stretch(next(stretches), LANES * each, p, check_stop)
+            return self._reference.counts
+
+        warming = LANES * warm_up(self._point, uncounted)
+        seconds = self._stretch(next(stretches), frames, None, check_stop)
         netlist, reference = self._netlist.counts, self._reference.counts
         netlist.seconds, reference.seconds = seconds
-        return Agreement(netlist, reference, self._mismatches)
+        return Agreement(netlist, reference, self._mismatches, compared=warming + frames)
 
     def _stretch(
         self, stretch: int, frames: int, p: float | None, check_stop: Callable[[], None]
@@ -141,8 +148,8 @@ class _Pair:
             lane, ours, theirs = lanes[0], self._netlist.ports, self._reference.ports
             expected = read_outcome(theirs, lane)
             finished = [bool(unpack(ports["done"][0])[lane]) for ports in (ours, theirs)]
-            deed = "stops" if finished[0] else "goes on"
-            text = f"the netlist {deed} at iteration {expected.iterations}"
+            verb = "stops" if finished[0] else "goes on"
+            text = f"the netlist {verb} at iteration {expected.iterations}"
             if all(finished):
                 text = difference(read_outcome(ours, lane), expected)
             start = self._reference.steps - max(expected.iterations, 1)

@@ -14,13 +14,14 @@ from noisygate.decoders.spec import DecoderSpec
 from noisygate.engines.frames import golden_frames, random_draws, sent_words
 from noisygate.engines.golden import GoldenDecoder
 from noisygate.engines.replay_file import Frame
-from noisygate.engines.rtl.jobs import Scenario
 from noisygate.engines.rtl.plan import STRESS, Pace
+from noisygate.engines.rtl.planning import Scenario
 from noisygate.faults.spec import FaultSpec
 from noisygate.hardware.generators.model import on_chip_draws
 from noisygate.hardware.ports import beats, clocks_per_iteration, has_fault_ports, has_generator
 from noisygate.hardware.spec import HardwareSpec
 from noisygate.verification.boundaries import boundary_scenarios
+from noisygate.verification.coverage import schedule_steps
 
 _LADDER = (0.0002, 0.0005, 0.001, 0.002, 0.003, 0.005, 0.01, 0.02, 0.03, 0.04, 0.05, 0.07, 0.1, 0.2)
 _PILOT_FRAMES, _PILOT_FAILURES, _PILOT_ITERATIONS = 24, 1, 20
@@ -33,6 +34,8 @@ _STUCK_SHARE, _CONTRARY_SHARE = 0.8, 0.9
 # The expected number of gates that the stuck scenario leaves out.
 _HOLES = 0.02
 _MOST_BOUNDARIES, _BOUNDARIES_PER_SEED = 32, 4
+# Frames that are searched for long ones, those that are kept, and their iterations with coins.
+_SEARCHED, _LONG_FRAMES, _COIN_ITERATIONS = 60, 3, 8
 _NOISE = ChannelSpec(0.5)
 
 
@@ -52,7 +55,7 @@ def _limited(decoder: DecoderSpec, most: int) -> DecoderSpec:
     return replace(decoder, max_iterations=min(decoder.max_iterations, most))
 
 
-class Programme:
+class ScenarioPlanner:
     """The scenarios for one design. Each starts with a reset, which may cut the last one short.
 
     Scenarios that share a name are reported as one.
@@ -77,7 +80,8 @@ class Programme:
             yield self._easy("cocotbext-axi", paused)
             yield from self._resets("cocotbext-axi", paused)
         if self._decoder.max_iterations <= _MOST_ITERATIONS:
-            yield from self._storms(max(_FEWEST_CLOCKS, frames // 2))
+            yield from self._noise_scenarios(max(_FEWEST_CLOCKS, frames // 2))
+            yield from self._late_iterations()
         if has_fault_ports(self._faults, self._hardware):
             yield from self._stuck_gates()
         if self._on_chip and self._faults.takes_draws:
@@ -122,13 +126,14 @@ class Programme:
         seed: int,
         previous: GateBits | None = None,
         first_draws: Iterable[Draws] = (),
+        decoder: DecoderSpec | None = None,
     ) -> Iterator[Frame]:
-        rng = np.random.default_rng(seed)
+        decoder, rng = decoder or self._decoder, np.random.default_rng(seed)
         if self._on_chip:
-            draws = on_chip_draws(self._decoder, faults, self._hardware, seed)
+            draws = on_chip_draws(decoder, faults, self._hardware, seed)
         else:
-            draws = itertools.chain(first_draws, random_draws(self._decoder, faults, rng))
-        return golden_frames(GoldenDecoder(self._decoder, faults, previous), channel, rng, draws)
+            draws = itertools.chain(first_draws, random_draws(decoder, faults, rng))
+        return golden_frames(GoldenDecoder(decoder, faults, previous), channel, rng, draws)
 
     def _resets(self, name: str, pace: Pace) -> Iterator[Scenario]:
         """A frame is cut off in each phase, and those after it must be none the worse."""
@@ -149,8 +154,18 @@ class Programme:
         code, frames = self._decoder.code, []
         for position in self._rng.choice(code.edge_variable, count):
             sent = self._codeword()
-            frames.append(Frame(sent ^ (np.arange(code.n) == position), sent=sent))
+            received = sent ^ (np.arange(code.n) == position)
+            frames.append(Frame(received, self._coins_for(received), sent=sent))
         return frames
+
+    def _coins_for(self, received: Bits) -> list[Draws]:
+        """Without coins, a decoder that waits for them would run every easy frame to its limit."""
+        if self._on_chip or not self._decoder.coin_count:
+            return []
+        calm = self._with_rates(0, 0)
+        draws = random_draws(self._decoder, calm, self._rng)
+        outcome = GoldenDecoder(self._decoder, calm).decode(received, draws)
+        return [step.draws for step in outcome.trace]
 
     def _easy_frames(self) -> list[Frame]:
         """Stops after 0 and 1 iterations in every order, and a word beside the wrong codeword."""
@@ -161,24 +176,56 @@ class Programme:
         astray = [replace(frame, sent=self._codeword()) for frame in errors[3:]]
         return [errors[0], *clean[:3], *errors[1:3], clean[3], *astray, clean[4]]
 
-    def _storms(self, clocks: int) -> Iterator[Scenario]:
+    def _noise_scenarios(self, clocks: int) -> Iterator[Scenario]:
         """Words of pure noise, which work every gate and run to the last iteration."""
         takes_draws = self._faults.takes_draws
         name = "every gate faulted" if takes_draws else "pure noise"
-        yield self._storm(name, self._with_rates(0.5, 0.5), clocks)
-        if self._on_chip:
-            yield self._storm("other ε", self._with_rates(*self._rng.random(2)), clocks // 4)
-            yield self._storm("other ε", self._with_rates(1, 0), 1)
-            yield self._storm("other ε", self._with_rates(0, 1), 1)
+        yield self._noise_scenario(name, self._with_rates(0.5, 0.5), clocks)
+        if self._on_chip and takes_draws:
+            yield self._noise_scenario(
+                "other ε", self._with_rates(*self._rng.random(2)), clocks // 4
+            )
+            yield self._noise_scenario("other ε", self._with_rates(1, 0), 1)
+            yield self._noise_scenario("other ε", self._with_rates(0, 1), 1)
         if has_fault_ports(self._faults, self._hardware):
             faults = replace(self._with_rates(0.1, 0.1), stuck=())
             for kind in GATE_KINDS:
                 levels = self._rng.random(self._decoder.gate_count(kind)) < 0.5
                 faults = self._stick(faults, kind, levels, 0.1)
-            yield self._storm("stuck gates", faults, clocks // 2, self._any_memory())
+            yield self._noise_scenario("stuck gates", faults, clocks // 2, self._any_memory())
+
+    def _late_iterations(self) -> Iterator[Scenario]:
+        """Frames that last until the coins act, the schedule ends and two rewinds have passed."""
+        decoder = self._decoder
+        marks = [*schedule_steps(decoder), 2 * decoder.rewind + 1 if decoder.rewind else 0]
+        marks.append(decoder.coin_after + _COIN_ITERATIONS if decoder.coin_count else 0)
+        if not (goal := min(max(marks), decoder.max_iterations)):
+            return
+        # With fair coins, each variable soon sees both sides.
+        fair = 0.5 if decoder.coin_count else None
+        for eps in (0, 0.5) if self._faults.takes_draws else (0,):
+            faults = self._with_rates(eps, eps)
+            yield from self._long_frames("late iterations", faults, fair, goal, _LONG_FRAMES)
+        for chance in (self._rng.random(), 1, 0) if self._on_chip and decoder.coin_count else ():
+            calm = self._with_rates(0, 0)
+            yield from self._long_frames("other coin probability", calm, chance, goal, 1)
+
+    def _long_frames(
+        self, name: str, faults: FaultSpec, coin_probability: float | None, goal: int, count: int
+    ) -> Iterator[Scenario]:
+        """Of many words of noise, each from a reset, the few that come nearest to the goal."""
+        blank = Scenario(name, faults, (), pace=STRESS, coin_probability=coin_probability)
+        decoder = blank.adapt(self._decoder)
+        short, lengths = _limited(decoder, goal), {}
+        while len(lengths) < _SEARCHED and list(lengths.values()).count(goal) < count:
+            seed = self._new_seed()
+            lengths[seed] = len(next(self._frames(faults, _NOISE, seed, decoder=short)).draws)
+        for seed in sorted(lengths, key=lengths.__getitem__)[-count:]:
+            frame = next(self._frames(faults, _NOISE, seed, decoder=decoder))
+            yield replace(blank, frames=[frame], seed=seed)
 
     def _stuck_gates(self) -> Iterator[Scenario]:
-        """Single iterations, so many that each gate is held against either correct output."""
+        """Single iterations, so many that each gate is stuck against either correct output."""
         decoder, rng = _limited(self._decoder, 1), self._rng
         goals = 2 * sum(decoder.gate_count(kind) for kind in GATE_KINDS)
         chance = _STUCK_SHARE * _CONTRARY_SHARE / 2
@@ -212,7 +259,7 @@ class Programme:
         xor, maj = (np.full(count, self._faults.takes_draws) for count in counts)
         return Draws(xor, maj, self._rng.random(self._decoder.coin_count) < 0.5)
 
-    def _storm(
+    def _noise_scenario(
         self, name: str, faults: FaultSpec, clocks: int, previous: GateBits | None = None
     ) -> Scenario:
         seed = self._new_seed()

@@ -10,23 +10,20 @@ from xml.etree import ElementTree
 
 from noisygate import textfile, values
 from noisygate.channel import ChannelSpec, parse_positions
-from noisygate.decoders.gates import GATE_KINDS
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.eda.bundle import VerilogFiles
 from noisygate.engines.golden import Outcome
 from noisygate.engines.replay_file import Frame
-from noisygate.engines.rtl.jobs import Scenario
 from noisygate.engines.rtl.mismatch import FAILURES_FOLDER, Mismatch, check_folder, save_mismatch
+from noisygate.engines.rtl.planning import Scenario, rates_obtained
 from noisygate.engines.rtl.runner import Simulation
 from noisygate.errors import InputError, InputWarning
 from noisygate.faults.spec import NO_FAULTS, FaultSpec
-from noisygate.hardware.generators.model import obtained
-from noisygate.hardware.ports import has_generator
 from noisygate.hardware.spec import DEFAULT_HARDWARE, HardwareSpec, check_specs
 from noisygate.progress import Progress
 from noisygate.textfile import FilePath
-from noisygate.verification.coverage import Bin, Tally, coverage
-from noisygate.verification.scenarios import Programme, telling_p
+from noisygate.verification.coverage import Bin, CoverageLog, coverage
+from noisygate.verification.scenarios import ScenarioPlanner, telling_p
 
 DEFAULT_FRAMES = 200
 MOST_FRAMES = 10_000_000
@@ -46,7 +43,8 @@ class Verification:
     """What `verify` found. It is true if it passed, so `assert verify(...)` is a test.
 
     `saved` has the replay file of each mismatch. `eps_obtained` has the ε of each kind of gate
-    that the on-chip generator really gives, and is None for external draws.
+    that the on-chip generator really gives, and is None for external draws. `lowering_only` says
+    that the decoder has no `reference`, so that its Verilog was compared with its own circuit.
     """
 
     settings: dict[str, object]
@@ -55,6 +53,7 @@ class Verification:
     saved: list[Path]
     coverage: dict[str, Bin]
     eps_obtained: dict[str, float] | None
+    lowering_only: bool = False
 
     @property
     def frames(self) -> int:
@@ -84,6 +83,7 @@ class Verification:
             "scenarios": [scenario._asdict() for scenario in self.scenarios],
             "coverage": {name: found._asdict() for name, found in self.coverage.items()},
             "eps_obtained": self.eps_obtained,
+            "lowering_only": self.lowering_only,
         }
 
     def write_junit(self, path: FilePath) -> None:
@@ -129,6 +129,7 @@ def verify(
     simulator: str = "icarus",
     verilog: VerilogFiles = None,
     save_failures: FilePath | None = FAILURES_FOLDER,
+    waves: FilePath | None = None,
     progress: bool = False,
 ) -> Verification:
     """Check the export, or the `verilog` files, bit for bit against the golden model.
@@ -148,14 +149,21 @@ def verify(
         telling_p(decoder) if p is None and not pattern else p, pattern, codewords
     )
     channel.check(decoder)
-    simulation = Simulation(decoder, faults, hardware, simulator, verilog)
+    simulation = Simulation(decoder, faults, hardware, simulator, verilog, waves)
     design = simulation.design()
+    if not decoder.has_reference:
+        warnings.warn(
+            f"decoder {decoder.kind} has no reference(), so only the lowering of its circuit to "
+            "Verilog is checked. Add one to check the circuit too.",
+            InputWarning,
+            stacklevel=2,
+        )
 
-    scenarios = list(Programme(decoder, faults, hardware, seed).scenarios(channel, frames))
-    tallies = {scenario.name: Tally(decoder) for scenario in scenarios}
+    scenarios = list(ScenarioPlanner(decoder, faults, hardware, seed).scenarios(channel, frames))
+    logs = {scenario.name: CoverageLog(decoder) for scenario in scenarios}
 
     def watch(scenario: Scenario, frame: Frame, outcome: Outcome) -> None:
-        tallies[scenario.name].record(scenario, frame, outcome)
+        logs[scenario.name].record(scenario, frame, outcome)
 
     with Progress(progress) as bar:
         runs = simulation.run(
@@ -163,31 +171,32 @@ def verify(
         )
     if not runs[-1].mismatches and any(run.events["handshakes_in_reset"] for run in runs):
         warnings.warn(
-            f"{design.bundle.name} does not hold s_axis_tready and m_axis_tvalid low in reset, so "
-            "beats sent then are lost. An older noisygate exported it: export it again.",
+            f"{design.bundle.name} does not hold its ready and valid outputs low in reset, so "
+            "what is sent then is lost. If an older noisygate exported it, export it again.",
             InputWarning,
             stacklevel=2,
         )
     results = []
-    for name, tally in tallies.items():
+    for name, log in logs.items():
         own = [run for run, scenario in zip(runs, scenarios, strict=False) if scenario.name == name]
-        tally.events += sum((run.events for run in own), Counter[str]())
+        log.events += sum((run.events for run in own), Counter[str]())
         status = "skipped" if not own else "failed" if own[-1].mismatches else "passed"
         totals = sum(run.frames for run in own), sum(run.seconds for run in own)
         results.append(ScenarioResult(str(name), status, *totals))
-    passed = [tallies[result.name] for result in results if result.status == "passed"]
+    passed = [logs[result.name] for result in results if result.status == "passed"]
 
     settings = decoder.settings() | faults.settings() | channel.settings() | hardware.settings()
     settings |= {"frames": frames, "seed": seed, "simulator": simulator}
     settings["verilog"] = design.bundle.paths
-    on_chip = has_generator(decoder, faults, hardware)
+    rates = rates_obtained(decoder, faults, hardware)
     return Verification(
         settings,
         results,
         runs[-1].mismatches,
         _save(runs[-1].mismatches, save_failures),
         coverage(decoder, faults, hardware, passed),
-        {kind: obtained(faults.eps(kind)) for kind in GATE_KINDS} if on_chip else None,
+        rates or None,
+        not decoder.has_reference,
     )
 
 

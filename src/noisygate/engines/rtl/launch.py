@@ -1,23 +1,29 @@
-"""Runs the bench in a simulator's process."""
+"""Runs a cocotb test in a simulator's process."""
 
 import os
 import re
+import select
 import signal
 import subprocess
 import sys
 from collections import deque
 from collections.abc import Callable
+from contextlib import closing, suppress
 from pathlib import Path
 
 import find_libpython
+import psutil
 from cocotb_tools import config
 from cocotb_tools.check_results import get_results
 
 from noisygate.eda import simulators, tools
-from noisygate.eda.simulators import Toplevel
-from noisygate.engines.rtl.plan import PROGRESS_MARK
+from noisygate.eda.simulators import BUILD_FAILED, Toplevel
+from noisygate.engines.rtl.plan import MESSAGE_MARK
 from noisygate.errors import InputError
 
+CheckStop = Callable[[], None]
+
+_STOP_SECONDS = 0.2
 _RESULTS = "results.xml"
 _MISSING_DATA = re.compile(
     r"\$readmem[bh]: Unable to open (.*) for reading|: (.*):\d+: \$readmem file not found"
@@ -32,43 +38,90 @@ def launch(
     module: str,
     folder: Path,
     progress: Callable[[int], object] | None = None,
+    check_stop: CheckStop = lambda: None,
 ) -> str | None:
     """Run the cocotb tests of a Python module in `folder`. Returns why they failed, if they did."""
-    log: deque[str] = deque(maxlen=200)
-    command = simulators.build(simulator, design, folder)
-    with subprocess.Popen(
-        command,
-        cwd=folder,
-        env=_environment(design.name, module),
-        stdin=subprocess.DEVNULL,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.STDOUT,
-        encoding="utf-8",
-        errors="replace",
-    ) as process:
+    with closing(SimulatorProcess(simulator, design, module, folder)) as process:
+        process.end_input()
+        while (frames := process.next_message(check_stop)) is not None:
+            if progress:
+                progress(int(frames))
+        return process.failure()
+
+
+class SimulatorProcess:
+    """A running simulator. Its cocotb test gets lines on stdin, and prints marked messages."""
+
+    def __init__(self, simulator: str, design: Toplevel, module: str, folder: Path) -> None:
+        self._design, self._folder = design, folder
+        self._log: deque[str] = deque(maxlen=200)
+        self._lines: deque[bytes] = deque([b""])
+        self._process = subprocess.Popen(
+            simulators.build(simulator, design, folder),
+            bufsize=0,
+            cwd=folder,
+            env=_environment(design.name, module),
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+        )
+        assert self._process.stdin and self._process.stdout
+        self._input, self._output = self._process.stdin, self._process.stdout
+
+    def send(self, line: str) -> None:
+        # If it has died, `next_message` tells.
+        with suppress(BrokenPipeError):
+            self._input.write(f"{line}\n".encode())
+
+    def end_input(self) -> None:
+        self._input.close()
+
+    def next_message(self, check_stop: CheckStop) -> str | None:
+        """None once the simulator has ended."""
+        while True:
+            # The last line is still being written.
+            while len(self._lines) > 1:
+                line = self._lines.popleft().decode(errors="replace").strip()
+                if line.startswith(MESSAGE_MARK):
+                    return line.removeprefix(MESSAGE_MARK)
+                self._log.append(line)
+                _refuse_missing_data(line, self._design)
+            check_stop()
+            if select.select([self._output], [], [], _STOP_SECONDS)[0]:
+                if not (more := self._output.read(2**16)):
+                    self._process.wait()
+                    return None
+                self._lines += (self._lines.pop() + more).split(b"\n")
+
+    def failure(self) -> str | None:
+        """Once it has ended: why its tests did not pass, if so."""
+        log, status = self._log, self._process.returncode
+        if status == -signal.SIGVTALRM:
+            return "the simulation is caught within one clock, as by a combinational loop"
+        complaints = [line for line in log if "error" in line.lower()] or list(filter(None, log))
+        if status == BUILD_FAILED:
+            bundle = self._design.bundle
+            cause = bundle.locate(complaints[0]) if complaints else "no cause was given"
+            raise InputError(f"{bundle.name} does not compile: {cause}")
         try:
-            for line in process.stdout or ():
-                if not line.startswith(PROGRESS_MARK):
-                    log.append(line.strip())
-                    _refuse_missing_data(line, design)
-                elif progress:
-                    progress(int(line.split()[1]))
-            process.wait()
-        finally:
-            process.kill()
-    if process.returncode == -signal.SIGVTALRM:
-        return "the simulation is caught within one clock, as by a combinational loop"
-    try:
-        ran, failed = get_results(folder / _RESULTS)
-    except (RuntimeError, SyntaxError):
-        ran = failed = 0
-    if ran and not failed and not process.returncode:
-        return None
-    if any("SimFailure" in line for line in log):
-        return "the simulation was ended early, as by $finish or $stop in the Verilog"
-    complaints = [line for line in log if "error" in line.lower()] or list(filter(None, log))
-    cause = complaints[-1] if complaints else f"status {process.returncode}"
-    return f"the simulator stopped: {cause}" if ran else f"the bench ran no test: {cause}"
+            ran, failed = get_results(self._folder / _RESULTS)
+        except (RuntimeError, SyntaxError):
+            ran = failed = 0
+        if ran and not failed and not status:
+            return None
+        if any("SimFailure" in line for line in log):
+            return "the simulation was ended early, as by $finish or $stop in the Verilog"
+        cause = complaints[-1] if complaints else f"status {status}"
+        return f"the simulator stopped: {cause}" if ran else f"the bench ran no test: {cause}"
+
+    def close(self) -> None:
+        with self._process:
+            if self._process.poll() is None:
+                # Under cocotb's runner, the simulator is a child of this process.
+                for process in psutil.Process(self._process.pid).children(recursive=True):
+                    with suppress(psutil.NoSuchProcess):
+                        process.kill()
+                self._process.kill()
 
 
 def _refuse_missing_data(line: str, design: Toplevel) -> None:

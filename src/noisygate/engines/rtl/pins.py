@@ -1,9 +1,11 @@
 """The design's ports, read and driven as ints. Runs inside the simulator."""
 
+import functools
 import random
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from noisygate.engines.rtl.plan import DRAW_PORTS, KINDS, OPTIONAL_PORTS, Setup, WrongPort
+from noisygate.engines.rtl.plan import Contract, FrameResult, Levels, WrongPort
 
 
 class Streams(NamedTuple):
@@ -25,8 +27,18 @@ class Unknown(Exception):
     """An output is neither 0 nor 1 when it matters."""
 
 
-def wrong_port(dut: Any, setup: Setup) -> WrongPort | None:
-    for name, width in (dict.fromkeys(OPTIONAL_PORTS) | dict(setup.widths)).items():
+class Beat(NamedTuple):
+    """What the output stream offers in one clock."""
+
+    data: int
+    iterations: int
+    converged: int
+    last: int
+
+
+def wrong_port(dut: Any, widths: Mapping[str, int | None]) -> WrongPort | None:
+    """The first port that has another width. One whose width is None must be absent."""
+    for name, width in widths.items():
         try:
             found = len(dut[name])
         except (KeyError, TypeError):
@@ -36,32 +48,59 @@ def wrong_port(dut: Any, setup: Setup) -> WrongPort | None:
     return None
 
 
-class Pins:
-    def __init__(self, dut: Any, setup: Setup) -> None:
-        self.dut, self.widths = dut, setup.widths
-        self.names = AXIS if setup.is_axis else PARALLEL
-        self.draw_ports = [port for port in DRAW_PORTS if port in setup.widths]
-        self.gate_ports = [port for kind in KINDS if (port := f"{kind}_output") in setup.widths]
+def join_beats(beats: Iterable[int], contract: Contract) -> int:
+    return sum(beat << place * contract.beat_width for place, beat in enumerate(beats))
+
+
+def result_of(beats: Sequence[Beat], contract: Contract) -> FrameResult:
+    word = join_beats((beat.data for beat in beats), contract) & ~(-1 << contract.n)
+    return FrameResult(word, beats[-1].iterations, bool(beats[-1].converged))
+
+
+class DecoderPorts:
+    def __init__(self, dut: Any, contract: Contract) -> None:
+        self.dut, self.contract = dut, contract
+        self.names = AXIS if contract.is_axis else PARALLEL
         self.rng = random.Random(0)
-        self._handles = {name: dut[name] for name in setup.widths}
+        self._handle = functools.cache(dut.__getitem__)
         self._driven: dict[str, int] = {}
 
     def drive(self, name: str, value: int) -> None:
         if self._driven.get(name) != value:
-            self._handles[name].value = self._driven[name] = value
+            self._handle(name).value = self._driven[name] = value
+
+    def drive_all(self, levels: Levels) -> None:
+        for name, value in levels.items():
+            self.drive(name, value)
 
     def scramble(self, name: str) -> None:
-        self.drive(name, self.rng.getrandbits(self.widths[name]))
+        self.drive(name, self.rng.getrandbits(self.contract.widths[name]))
 
     def forget(self) -> None:
         """To call when something else has driven the inputs."""
         self._driven.clear()
 
-    def read(self, name: str) -> int:
-        digits = str(self._handles[name].value)
-        try:
-            return int(digits, 2)
-        except ValueError:
-            bit, level = next(item for item in enumerate(digits[::-1]) if item[1] not in "01")
-            place = name if len(digits) == 1 else f"{name}[{bit}]"
-            raise Unknown(f"{place} is {level.upper()}, neither 0 nor 1") from None
+    def is_at(self, name: str, level: int) -> bool:
+        """False for X and Z, which `read` refuses."""
+        return str(self._handle(name).value) == str(level)
+
+    def read(self, name: str, bits: int = 0) -> int:
+        """The port's value, or that of its lowest `bits`."""
+        return number_on(self._handle(name), name, bits)
+
+    def read_beat(self) -> Beat:
+        if self.contract.is_axis:
+            status, last = divmod(self.read("m_axis_tuser"), 2), self.read("m_axis_tlast")
+        else:
+            status, last = (self.read("out_iterations"), self.read("out_converged")), 1
+        return Beat(self.read(self.names.out_data), *status, last)
+
+
+def number_on(handle: Any, name: str, bits: int = 0) -> int:
+    digits = str(handle.value)[-bits:]
+    try:
+        return int(digits, 2)
+    except ValueError:
+        bit, level = next(item for item in enumerate(digits[::-1]) if item[1] not in "01")
+        place = name if len(digits) == 1 else f"{name}[{bit}]"
+        raise Unknown(f"{place} is {level.upper()}, neither 0 nor 1") from None

@@ -1,48 +1,47 @@
 """What passes between a run and the simulator's process: plain numbers, in files.
 
 The bench never sees a spec, so a fault model or a rule that only the caller has defined works.
-Words are ints whose bit i is bit i of the port, and pairs are for the XOR and then the MAJ gates.
-Draws have the coins as a third.
+Words are ints whose bit i is bit i of the port.
 """
 
 import pickle
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
 
 SETUP_FILE = "setup"
-PROGRESS_MARK = "noisygate-frames-done "
-KINDS = ("xor", "maj")
-DRAW_PORTS = ("xor_draw", "maj_draw", "coin")
+MESSAGE_MARK = "noisygate-message "
 # Left open by a forgotten option, these would read as X on one simulator and as 0 on the other.
 OPTIONAL_PORTS = (
-    "coin",
-    "coin_threshold",
-    "xor_draw",
-    "xor_stuck_enable",
-    "xor_threshold",
-    "load_previous",
-)
-Pair = tuple[int, ...]
+    "xor_draw", "xor_stuck_enable", "xor_threshold", "load_previous", "coin", "coin_threshold"
+)  # fmt: skip
+# A value for each of some ports.
+Levels = Mapping[str, int]
 
 
-class Result(NamedTuple):
+class FrameResult(NamedTuple):
     word: int
     iterations: int
     converged: bool
 
 
-class Job(NamedTuple):
-    """A frame, with what the golden model's gates held before it, drew and put out."""
+class Expected(NamedTuple):
+    """What the golden model made of a frame. `outputs` has each iteration's gate ports."""
+
+    outputs: Sequence[Levels]
+    result: FrameResult
+
+
+class PlannedFrame(NamedTuple):
+    """`previous` is what the gates held before it. It and `draws` are keyed by the draw ports."""
 
     received: int
     sent: int | None
-    previous: Pair
-    draws: list[Pair]
-    outputs: list[Pair]
-    result: Result
+    previous: Levels
+    draws: Sequence[Levels]
+    expected: Expected
 
 
 @dataclass(frozen=True)
@@ -70,39 +69,39 @@ class Scene:
     """Frames from one reset on. `levels` are the inputs that stay as they are throughout."""
 
     frames: int
-    levels: Mapping[str, int]
+    levels: Levels
     seed: int
     pace: Pace
 
 
 @dataclass(frozen=True)
-class Timing:
-    """What the decoder promises, in clocks.
+class Contract:
+    """A decoder's ports, and what it promises in clocks.
 
     From `start_up` after reset, it takes input while it holds fewer than `depth` frames. It offers
     a result within `overhead + iterations × per_iteration`, unless older frames are in the way.
+    If `is_pipelined`, a frame's work does not wait for the result before it to be offered.
     """
 
+    widths: Mapping[str, int]
+    inputs: Sequence[str]
+    draw_ports: Sequence[str]
+    # By kind of gate, in the order in which they feed each other.
+    gate_ports: Mapping[str, str]
+    reset_port: str
+    reset_level: int
+    is_reset_asynchronous: bool
+    n: int
+    max_iterations: int
     start_up: int
     depth: int
     overhead: int
     per_iteration: int
+    is_pipelined: bool
 
-
-@dataclass(frozen=True)
-class Setup:
-    widths: Mapping[str, int]
-    inputs: list[str]
-    n: int
-    max_iterations: int
-    timing: Timing
-    scenes: list[Scene]
-    # Whether to stop after a few mismatches, or to run every frame whatever happens.
-    gives_up: bool
-    # Whether a stream's handshake that is up in reset is a mismatch, or is only counted.
-    checks_reset: bool
-    # CPU time that one clock may take before the design counts as caught in a loop.
-    clock_seconds: float
+    @property
+    def has_generator(self) -> bool:
+        return "seed" in self.widths
 
     @property
     def is_axis(self) -> bool:
@@ -118,6 +117,18 @@ class Setup:
         return -(-self.n // self.beat_width)
 
 
+@dataclass(frozen=True)
+class Setup:
+    contract: Contract
+    scenes: list[Scene]
+    # Whether to stop after a few mismatches, or to run every frame whatever happens.
+    gives_up: bool
+    # Whether a handshake that is up in reset is a mismatch, or is only counted.
+    checks_reset: bool
+    # CPU time that one clock may take before the design counts as caught in a loop.
+    clock_seconds: float
+
+
 class Problem(NamedTuple):
     text: str
     iteration: int | None = None
@@ -127,7 +138,7 @@ class Problem(NamedTuple):
 class Report(NamedTuple):
     """What became of a frame. `result` is None if the decoder gave none."""
 
-    result: Result | None
+    result: FrameResult | None
     problem: Problem | None
 
 
@@ -146,8 +157,8 @@ class WrongPort(NamedTuple):
     width: int | None
 
 
-def jobs_file(folder: Path, scene: int) -> Path:
-    return folder / f"jobs{scene}"
+def frames_file(folder: Path, scene: int) -> Path:
+    return folder / f"frames{scene}"
 
 
 def reports_file(folder: Path, scene: int) -> Path:

@@ -14,17 +14,24 @@ from noisygate.eda.bundle import Bundle, VerilogFiles, file_list
 from noisygate.eda.simulators import Toplevel
 from noisygate.engines.golden import Outcome
 from noisygate.engines.replay_file import Replay
-from noisygate.engines.rtl import plan
-from noisygate.engines.rtl.jobs import Scenario, Watcher, jobs_of, levels_of, outcome_of, replay_of
-from noisygate.engines.rtl.launch import launch
+from noisygate.engines.rtl import plan, planning
+from noisygate.engines.rtl.launch import CheckStop, launch
 from noisygate.engines.rtl.mismatch import Mismatch
-from noisygate.engines.rtl.plan import Job, Pace, Problem, Report, Result, Summary, WrongPort
+from noisygate.engines.rtl.plan import (
+    FrameResult,
+    Pace,
+    PlannedFrame,
+    Problem,
+    Report,
+    Summary,
+    WrongPort,
+)
+from noisygate.engines.rtl.planning import Scenario, Watcher, outcome_of
 from noisygate.errors import InputError
 from noisygate.faults.spec import FaultSpec
 from noisygate.hardware.export import modules
-from noisygate.hardware.generators.constants import SEEDING_STEPS
 from noisygate.hardware.header import predates_reset_rule
-from noisygate.hardware.ports import clocks_per_iteration, has_generator, ports
+from noisygate.hardware.ports import ports
 from noisygate.hardware.spec import DEFAULT_HARDWARE, HardwareSpec
 from noisygate.textfile import FilePath
 
@@ -92,6 +99,7 @@ class Simulation:
         verdict_only: bool = False,
         watch: Watcher | None = None,
         progress: OnFrames = None,
+        check_stop: CheckStop = lambda: None,
     ) -> list[RtlRun]:
         """A run for each scenario, up to the first with a mismatch.
 
@@ -100,10 +108,11 @@ class Simulation:
         with tempfile.TemporaryDirectory(prefix="noisygate-") as name:
             folder = Path(name)
             setup = self._write_plan(folder, design, scenarios, verdict_only, watch)
-            stopped = launch(self.simulator, design, BENCH_MODULE, folder, progress)
+            stopped = launch(self.simulator, design, BENCH_MODULE, folder, progress, check_stop)
             first = next(plan.read_items(plan.reports_file(folder, 0)), None)
             if isinstance(first, WrongPort):
-                raise InputError(_port_complaint(design, first, setup))
+                module = f"{design.bundle.name}: {design.name}"
+                raise InputError(planning.port_complaint(module, first, setup.contract))
             self._save_waveform(folder / simulators.WAVEFORM)
             runs: list[RtlRun] = []
             for number, scenario in enumerate(scenarios):
@@ -111,15 +120,16 @@ class Simulation:
                 if runs[-1].mismatches:
                     break
             if stopped and not runs[-1].mismatches:
-                job = next(plan.read_items(plan.jobs_file(folder, number)))
-                runs[-1].mismatches.append(self._mismatch(scenario, 0, job, Problem(stopped)))
+                planned = next(plan.read_items(plan.frames_file(folder, number)))
+                runs[-1].mismatches.append(self._mismatch(scenario, 0, planned, Problem(stopped)))
         if progress:
             progress(sum(run.frames for run in runs))
         return runs
 
     def design(self) -> Toplevel:
         """The Verilog to run. A missing simulator or a bad option shows here, before any work."""
-        simulators.require(self.simulator)
+        simulators.require(self.simulator, waves=self.vcd is not None)
+        self.hardware.require_decoder("the rtl engine")
         self.faults.check(self.decoder)
         names = sorted({*ports(self.decoder, self.faults, self.hardware), *plan.OPTIONAL_PORTS})
         if files := file_list(self.verilog):
@@ -138,33 +148,25 @@ class Simulation:
     ) -> plan.Setup:
         decoder, hardware, scenes = self.decoder, self.hardware, []
         for number, scenario in enumerate(scenarios):
-            jobs = jobs_of(decoder, hardware, scenario, watch)
-            if not (frames := plan.write_items(plan.jobs_file(folder, number), jobs)):
+            planned = planning.planned_frames(decoder, hardware, scenario, watch)
+            if not (frames := plan.write_items(plan.frames_file(folder, number), planned)):
                 raise InputError("there is no frame to simulate. Give at least one.")
-            levels = levels_of(decoder, hardware, scenario)
+            levels = planning.levels_of(decoder, hardware, scenario)
             scenes.append(plan.Scene(frames, levels, scenario.seed, scenario.pace))
-        found = ports(decoder, self.faults, hardware)
+        is_old = any(map(predates_reset_rule, design.bundle.texts.values()))
         setup = plan.Setup(
-            widths={name: port.width for name, port in found.items()},
-            inputs=[name for name, port in found.items() if port.direction == "in"],
-            n=decoder.code.n,
-            max_iterations=decoder.max_iterations,
-            timing=self._timing(),
-            scenes=scenes,
+            planning.contract_of(decoder, self.faults, hardware),
+            scenes,
             gives_up=gives_up,
-            checks_reset=gives_up
-            and not any(map(predates_reset_rule, design.bundle.texts.values())),
-            clock_seconds=CLOCK_SECONDS * (1 + (decoder.code.edges / 2000) ** 2),
+            checks_reset=gives_up and hardware.interface == "axis" and not is_old,
+            clock_seconds=self.clock_seconds,
         )
         plan.write_items(folder / plan.SETUP_FILE, [setup])
         return setup
 
-    def _timing(self) -> plan.Timing:
-        start_up = SEEDING_STEPS * has_generator(self.decoder, self.faults, self.hardware)
-        per_iteration = clocks_per_iteration(self.decoder, self.faults, self.hardware)
-        if self.hardware.interface == "axis":
-            return plan.Timing(start_up, 2, 3, per_iteration)
-        return plan.Timing(start_up, 1, 1, per_iteration)
+    @property
+    def clock_seconds(self) -> float:
+        return CLOCK_SECONDS * (1 + (self.decoder.code.edges / 2000) ** 2)
 
     def _save_waveform(self, written: Path) -> None:
         if self.vcd is not None and written.exists():
@@ -175,7 +177,7 @@ class Simulation:
     ) -> RtlRun:
         run, summary = RtlRun(), None
         items = plan.read_items(plan.reports_file(folder, number))
-        for frame, job in enumerate(plan.read_items(plan.jobs_file(folder, number))):
+        for frame, planned in enumerate(plan.read_items(plan.frames_file(folder, number))):
             report = next(items, None)
             if isinstance(report, Report):
                 run.frames += 1
@@ -185,29 +187,17 @@ class Simulation:
                     break
                 report = Report(None, Problem(stopped or "the bench did not get to this frame"))
             if report.problem:
-                run.mismatches.append(self._mismatch(scenario, frame, job, report.problem))
+                run.mismatches.append(self._mismatch(scenario, frame, planned, report.problem))
             if not verdict_only:
-                result = report.result or Result(job.received, 0, False)
+                result = report.result or FrameResult(planned.received, 0, False)
                 run.outcomes.append(outcome_of(result, self.decoder.code.n))
         summary = summary or next(items, Summary())
         run.seconds, run.events = summary.seconds, summary.events
         return run
 
-    def _mismatch(self, scenario: Scenario, frame: int, job: Job, problem: Problem) -> Mismatch:
+    def _mismatch(
+        self, scenario: Scenario, number: int, frame: PlannedFrame, problem: Problem
+    ) -> Mismatch:
         gate = Gate(*problem.gate) if problem.gate else None
-        replay = replay_of(self.decoder, scenario.faults, job)
-        return Mismatch(frame, problem.iteration, gate, problem.text, replay, scenario.name)
-
-
-def _port_complaint(design: Toplevel, wrong: WrongPort, setup: plan.Setup) -> str:
-    needed = setup.widths.get(wrong.name)
-    if wrong.width is None:
-        cause = f"has no port {wrong.name}, which these options need"
-    elif needed is None:
-        cause = f"has the port {wrong.name}, which these options would leave open"
-    else:
-        cause = f"has {wrong.width} bits in {wrong.name}, and these options need {needed}"
-    return (
-        f"{design.bundle.name}: {design.name} {cause}. "
-        "Give the code and options that the file was exported with; its header lists them."
-    )
+        replay = planning.replay_of(scenario.adapt(self.decoder), scenario.faults, frame)
+        return Mismatch(number, problem.iteration, gate, problem.text, replay, scenario.name)

@@ -1,0 +1,126 @@
+"""Runs whole batches of frames through the harness, on simulators that stay open between them."""
+
+import atexit
+import tempfile
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
+from pathlib import Path
+
+import numpy as np
+
+from noisygate.arrays import Bits
+from noisygate.eda.bundle import Bundle
+from noisygate.eda.simulators import Toplevel
+from noisygate.engines.rtl import harness
+from noisygate.engines.rtl.harness import Wiring, whole_bytes
+from noisygate.engines.rtl.launch import CheckStop, SimulatorProcess
+from noisygate.engines.rtl.outcomes import Octets, Outcomes, packed
+from noisygate.errors import CheckFailed
+
+_BENCH_MODULE = "noisygate.engines.rtl.batch_bench"
+# Starting a simulator takes as long as many batches, so it waits this long for the next one.
+_IDLE_SECONDS = 2.0
+
+
+class BatchSimulator:
+    """One decoder in its harness. `stretch_seconds` of CPU must do for 128 clocks."""
+
+    def __init__(
+        self, simulator: str, bundle: Bundle, wiring: Wiring, stretch_seconds: float
+    ) -> None:
+        self._wiring, self._name, self._stretch_seconds = wiring, bundle.name, stretch_seconds
+        wrapped = bundle.with_unit("harness.v", harness.harness_verilog(wiring))
+        design = Toplevel(wrapped, harness.TOP, ("calls", "finished"), has_own_clock=True)
+        with ExitStack() as stack:
+            scratch = stack.enter_context(tempfile.TemporaryDirectory(prefix="noisygate-"))
+            self._folder = Path(scratch)
+            process = SimulatorProcess(simulator, design, _BENCH_MODULE, self._folder)
+            self._process = stack.enter_context(closing(process))
+            self.close = stack.pop_all().close
+        self.seconds = 0.0
+
+    def run(self, words: Bits, draws: Octets | Iterator[Bits], check_stop: CheckStop) -> Outcomes:
+        """From a reset. `draws` has a packed row for each use, or yields rows of bits for ever."""
+        order = -1 if self._wiring.is_reversed else 1
+        (self._folder / harness.WORDS_FILE).write_bytes(
+            _records(packed(words[:, ::order]), self._wiring.n)
+        )
+        began, answer = time.perf_counter(), None
+        while answer != "1":
+            self._write_draws(draws)
+            self._process.send(str(self._stretch_seconds))
+            if (answer := self._process.next_message(check_stop)) is None:
+                raise CheckFailed(f"{self._name}: {self._process.failure()}")
+        self.seconds = time.perf_counter() - began
+        outcomes = self._read_results()
+        return outcomes._replace(decoded=outcomes.decoded[:, ::order])
+
+    def _write_draws(self, draws: Octets | Iterator[Bits]) -> None:
+        if isinstance(draws, Iterator):
+            marked = np.pad(next(draws), ((0, 0), (0, 1)))
+            marked[-1, -1] = True
+            draws = packed(marked)
+        (self._folder / harness.DRAWS_FILE).write_bytes(_records(draws, self._wiring.draw_bits + 1))
+
+    def _read_results(self) -> Outcomes:
+        text, n = (self._folder / harness.RESULTS_FILE).read_text(), self._wiring.n
+        try:
+            octets = np.frombuffer(bytes.fromhex(text), np.uint8)
+        except ValueError:
+            raise CheckFailed(f"{self._name}: a result holds X or Z, neither 0 nor 1") from None
+        rows = octets.reshape(-1, 1 + harness.ITERATION_BYTES + whole_bytes(n))
+        flags, iterations, words = np.split(rows, [1, 1 + harness.ITERATION_BYTES], axis=1)
+        if (flags & harness.UNKNOWN_HANDSHAKE).any():
+            raise CheckFailed(f"{self._name}: a handshake signal is X or Z, neither 0 nor 1")
+        return Outcomes(
+            np.unpackbits(words[:, ::-1], axis=1, count=n, bitorder="little").view(bool),
+            iterations.copy().view(">u4")[:, 0].astype(np.int64),
+            flags[:, 0] & harness.CONVERGED != 0,
+            flags[:, 0] & harness.LOST != 0,
+        )
+
+
+def _records(rows: Octets, bits: int) -> bytes:
+    """As $fread takes them: the most significant byte first."""
+    return np.pad(rows, ((0, 0), (0, whole_bytes(bits) - rows.shape[1])))[:, ::-1].tobytes()
+
+
+_idle: dict[BatchSimulator, tuple[object, threading.Timer]] = {}
+_idle_lock = threading.Lock()
+
+
+@contextmanager
+def borrowed(
+    simulator: str, bundle: Bundle, wiring: Wiring, stretch_seconds: float
+) -> Iterator[BatchSimulator]:
+    """An idle simulator of this design, or else a new one. A reset must clear all that counts."""
+    key = simulator, bundle, wiring
+    with _idle_lock:
+        found = next((each for each, (its, _) in _idle.items() if its == key), None)
+        if found:
+            _idle.pop(found)[1].cancel()
+    found = found or BatchSimulator(simulator, bundle, wiring, stretch_seconds)
+    try:
+        yield found
+    except BaseException:
+        found.close()
+        raise
+    timer = threading.Timer(_IDLE_SECONDS, _retire, [found])
+    timer.daemon = True
+    with _idle_lock:
+        _idle[found] = key, timer
+    timer.start()
+
+
+def _retire(simulator: BatchSimulator) -> None:
+    with _idle_lock:
+        if _idle.pop(simulator, None):
+            simulator.close()
+
+
+@atexit.register
+def _retire_all() -> None:
+    for simulator in list(_idle):
+        _retire(simulator)

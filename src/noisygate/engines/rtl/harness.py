@@ -1,0 +1,231 @@
+"""Verilog that feeds a decoder from files, so that the simulator runs a batch's clocks alone.
+
+It follows the protocol that docs/semantics.md gives for a design: one frame at a time, and a
+reset at the start and after a lost frame.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+TOP = "noisygate_harness"
+WORDS_FILE, DRAWS_FILE, RESULTS_FILE = "words", "draws", "results"
+# A line of results is a byte of these flags, the iterations, and the word.
+CONVERGED, LOST, UNKNOWN_HANDSHAKE = 1, 2, 4
+ITERATION_BYTES = 4
+# Verilator prints no wider an argument.
+_PRINTED_BITS = 8192
+
+
+class Pin(NamedTuple):
+    port: str
+    low: int
+    width: int
+    inverted: bool = False
+
+
+@dataclass(frozen=True)
+class Wiring:
+    """How to drive the module `top`, whose `inputs` and `outputs` have these widths.
+
+    `pins` has the roles of a design file, and also `evaluating` and `load_previous`. The
+    `draw_ports` take new bits after each clock of `evaluating`, or without it after every clock.
+    """
+
+    top: str
+    n: int
+    inputs: Mapping[str, int]
+    outputs: Mapping[str, int]
+    clocks: Sequence[str]
+    pins: Mapping[str, Pin]
+    ties: Mapping[str, int]
+    draw_ports: Sequence[str]
+    timeout: int
+    latency: int | None = None
+    is_reversed: bool = False
+    parameters: Mapping[str, str] = field(default_factory=dict)
+
+    @property
+    def draw_bits(self) -> int:
+        return sum(self.inputs[port] for port in self.draw_ports)
+
+
+def whole_bytes(bits: int) -> int:
+    return -(-bits // 8)
+
+
+_TEMPLATE = """\
+`timescale 1ns/1ps
+module {top};
+  localparam N = {n}, IN = {in_width}, OUT = {out_width}, DRAWS = {draw_bits};
+  localparam BEATS_IN = (N + IN - 1) / IN, BEATS_OUT = (N + OUT - 1) / OUT;
+  localparam RESET = 0, LOAD = 1, RUN = 2;
+
+  reg clock = 0;
+  always #5 clock = ~clock;
+  // cocotb steps in when `calls` changes: the batch is `finished`, or its draws have run out.
+  reg calls = 0, finished = 1;
+
+  reg [1:0] phase = RESET;
+  reg [BEATS_IN * IN - 1:0] word = 0;
+  reg [DRAWS:0] draws = 0;
+  reg [63:0] age = 0;
+  reg taken = 0;
+  integer beat_in = 0, beat_out = 0;
+
+  wire reset = phase == RESET, load_previous = phase == LOAD;
+  wire start = phase == RUN && age == 0, in_valid = phase == RUN && !taken, out_ready = 1;
+  wire in_last = beat_in == BEATS_IN - 1;
+  wire [IN - 1:0] word_in = word[beat_in * IN +: IN];
+  wire in_ready, out_valid, done, evaluating, converged;
+  wire [OUT - 1:0] word_out;
+  wire [{iteration_bits} - 1:0] iterations;
+
+{instance}
+
+  integer words_file = 0, draws_file = 0, results_file = 0;
+  reg [{word_bits} - 1:0] word_read, result;
+  reg [{record_bits} - 1:0] draws_read;
+  reg [BEATS_OUT * OUT - 1:0] gathered = 0;
+  reg arrives, is_whole, is_unknown;
+
+  // The bit above a record's draws marks the last of a file that cocotb is to replace.
+  task next_draws;
+    if (DRAWS > 0) begin
+      if (draws_file == 0) draws_file = $fopen("{draws_file}", "rb");
+      if ($fread(draws_read, draws_file) == 0) draws_read = 0;
+      draws <= draws_read[DRAWS:0];
+      if (draws_read[DRAWS]) begin
+        $fclose(draws_file);
+        draws_file = 0;
+        calls <= ~calls;
+      end
+    end
+  endtask
+
+  task next_frame(input [1:0] next_phase);
+    begin
+      {{age, taken, beat_in, beat_out}} <= 0;
+      if ($fread(word_read, words_file) != 0) begin
+        word <= word_read[N - 1:0];
+        phase <= next_phase;
+      end else begin
+        $fclose(words_file);
+        $fclose(results_file);
+        if (draws_file != 0) $fclose(draws_file);
+        draws_file = 0;
+        phase <= RESET;
+        finished <= 1;
+        calls <= ~calls;
+      end
+    end
+  endtask
+
+  always @(posedge clock)
+    case (phase)
+      RESET: begin
+        if (finished) begin
+          words_file = $fopen("{words_file}", "rb");
+          results_file = $fopen("{results_file}", "w");
+          finished <= 0;
+          next_draws;
+          next_frame({first_phase});
+        end else phase <= RUN;
+      end
+      LOAD: begin
+        next_draws;
+        phase <= RUN;
+      end
+      default: begin
+        age <= age + 1;
+        if (evaluating) next_draws;
+        if (in_valid && in_ready) begin
+          if (in_last) taken <= 1;
+          else beat_in <= beat_in + 1;
+        end
+        arrives = {arrives};
+        is_unknown = ^{{arrives, evaluating, in_valid && in_ready}} === 1'bx;
+        is_whole = arrives === 1 && beat_out == BEATS_OUT - 1;
+        if (arrives) begin
+          gathered[beat_out * OUT +: OUT] = word_out;
+          beat_out <= beat_out + 1;
+        end
+        if (is_whole && !is_unknown) begin
+          result = gathered[N - 1:0];
+          $fwrite(results_file, "{formats}\\n", {{7'd0, converged}}, iterations, {pieces});
+          next_frame(RUN);
+        end else if (is_unknown || age == 64'd{timeout}) begin
+          result = 0;
+          $fwrite(results_file, "{formats}\\n", is_unknown ? 8'd{unknown} : 8'd{lost},
+                  {iteration_bits}'d0, {pieces});
+          next_frame(RESET);
+        end
+      end
+    endcase
+endmodule
+"""
+
+
+def harness_verilog(wiring: Wiring) -> str:
+    pins, word_bits = wiring.pins, 8 * whole_bytes(wiring.n)
+    if "out_valid" in pins:
+        arrives = "taken && out_valid"
+    else:
+        arrives = "age != 0 && done" if "done" in pins else f"age == {wiring.latency or 0}"
+    lows = range(0, word_bits, _PRINTED_BITS)[::-1]
+    return _TEMPLATE.format(
+        top=TOP,
+        n=wiring.n,
+        in_width=pins["word_in"].width,
+        out_width=pins["word_out"].width,
+        draw_bits=wiring.draw_bits,
+        iteration_bits=8 * ITERATION_BYTES,
+        word_bits=word_bits,
+        record_bits=8 * whole_bytes(wiring.draw_bits + 1),
+        instance="\n".join(f"  {line}" for line in _instance(wiring)),
+        words_file=WORDS_FILE,
+        draws_file=DRAWS_FILE,
+        results_file=RESULTS_FILE,
+        first_phase="LOAD" if "load_previous" in pins else "RUN",
+        arrives=arrives,
+        formats="%h" * (2 + len(lows)),
+        pieces=", ".join(
+            f"result[{min(low + _PRINTED_BITS, word_bits) - 1}:{low}]" for low in lows
+        ),
+        timeout=wiring.timeout,
+        unknown=UNKNOWN_HANDSHAKE,
+        lost=LOST,
+    )
+
+
+def _instance(wiring: Wiring) -> list[str]:
+    """The decoder, with a net for each port. The user's names appear only as escaped ones."""
+    widths = {**wiring.inputs, **wiring.outputs}
+    nets = {port: f"port{number}" for number, port in enumerate(widths)}
+    lines = [f"wire [{widths[port] - 1}:0] {net};" for port, net in nets.items()]
+    unmapped = {"in_ready": 1, "out_valid": 0, "done": 0, "evaluating": 1}
+    unmapped |= {"converged": 0, "iterations": 0}
+    lines += [f"assign {role} = {at};" for role, at in unmapped.items() if role not in wiring.pins]
+    for role, (port, low, width, inverted) in wiring.pins.items():
+        bits, sign = f"{nets[port]}[{low + width - 1}:{low}]", "~" * inverted
+        if port in wiring.inputs:
+            lines.append(f"assign {bits} = {sign}{role.removeprefix('fault_')};")
+        else:
+            lines.append(f"assign {role} = {sign}{bits};")
+    lines += [
+        f"assign {nets[port]} = {_literal(at, widths[port])};" for port, at in wiring.ties.items()
+    ]
+    if wiring.draw_ports:
+        ports = ", ".join(nets[port] for port in reversed(wiring.draw_ports))
+        lines.append(f"assign {{{ports}}} = reset ? 0 : draws[DRAWS - 1:0];")
+    nets |= dict.fromkeys(wiring.clocks, "clock")
+    parameters = ", ".join(f".\\{name} ({text})" for name, text in wiring.parameters.items())
+    connections = ", ".join(f".\\{port} ({net})" for port, net in nets.items())
+    return [*lines, f"\\{wiring.top} {parameters and f'#({parameters})'} decoder({connections});"]
+
+
+def _literal(value: int, width: int) -> str:
+    """In pieces, since tools limit the length of one number."""
+    sizes = {low: min(1024, width - low) for low in range(0, width, 1024)[::-1]}
+    pieces = (f"{size}'h{value >> low & ~(-1 << size):x}" for low, size in sizes.items())
+    return f"{{{', '.join(pieces)}}}"

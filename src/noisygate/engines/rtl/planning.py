@@ -1,0 +1,190 @@
+"""Between the golden model's arrays and the bench's plain numbers."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from noisygate.arrays import Bits
+from noisygate.decoders.gates import DRAW_PORTS, GATE_KINDS, Draws, GateBits
+from noisygate.decoders.spec import DecoderSpec
+from noisygate.engines.golden import GoldenDecoder, Outcome
+from noisygate.engines.replay_file import Frame, Replay
+from noisygate.engines.rtl.plan import (
+    Contract,
+    Expected,
+    FrameResult,
+    Levels,
+    Pace,
+    PlannedFrame,
+    WrongPort,
+)
+from noisygate.errors import InputError
+from noisygate.faults.spec import FaultSpec
+from noisygate.hardware.generators.constants import SEEDING_STEPS
+from noisygate.hardware.generators.model import obtained, on_chip_draws, threshold
+from noisygate.hardware.ports import clocks_per_iteration, has_fault_ports, has_generator, ports
+from noisygate.hardware.spec import HardwareSpec
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """Frames from one reset on. `frames` is read once, so it may be a generator.
+
+    With on-chip draws, a frame needs no draws: it meets those of the generator with this `seed`.
+    `coin_probability` replaces the decoder's, which is no part of the Verilog.
+    """
+
+    name: str | None
+    faults: FaultSpec
+    frames: Iterable[Frame]
+    previous: GateBits | None = None
+    seed: int = 0
+    pace: Pace = field(default_factory=Pace)
+    coin_probability: float | None = None
+
+    def adapt(self, decoder: DecoderSpec) -> DecoderSpec:
+        if self.coin_probability is None:
+            return decoder
+        return replace(decoder, coin_probability=self.coin_probability)  # type: ignore[call-arg]
+
+
+Watcher = Callable[[Scenario, Frame, Outcome], object]
+
+
+def pack(bits: Bits) -> int:
+    return int.from_bytes(np.packbits(bits, bitorder="little").tobytes(), "little")
+
+
+def unpack(word: int, width: int) -> Bits:
+    octets = np.frombuffer(word.to_bytes(-(-width // 8), "little"), np.uint8)
+    return np.unpackbits(octets, count=width, bitorder="little").astype(bool)
+
+
+def draw_levels(bits: Draws | GateBits) -> Levels:
+    return dict(zip(DRAW_PORTS.values(), map(pack, bits), strict=False))
+
+
+def draws_of(decoder: DecoderSpec, faults: FaultSpec, levels: Levels) -> Draws:
+    counts = {port: faults.draw_count(decoder, kind) for kind, port in DRAW_PORTS.items()}
+    return Draws(*(unpack(levels.get(port, 0), count) for port, count in counts.items()))
+
+
+def outcome_of(result: FrameResult, n: int) -> Outcome:
+    return Outcome(unpack(result.word, n), result.iterations, result.converged)
+
+
+def expected_of(outcome: Outcome, contract: Contract) -> Expected:
+    outputs = [
+        {port: pack(getattr(step.outputs, kind)) for kind, port in contract.gate_ports.items()}
+        for step in outcome.trace
+    ]
+    result = FrameResult(pack(outcome.decoded), outcome.iterations, outcome.converged)
+    return Expected(outputs, result)
+
+
+def contract_of(decoder: DecoderSpec, faults: FaultSpec, hardware: HardwareSpec) -> Contract:
+    found, is_axis = ports(decoder, faults, hardware), hardware.interface == "axis"
+    return Contract(
+        widths={name: port.width for name, port in found.items()},
+        inputs=[name for name, port in found.items() if port.direction == "in"],
+        draw_ports=[port for port in DRAW_PORTS.values() if port in found],
+        gate_ports={kind: port for kind in GATE_KINDS if (port := f"{kind}_output") in found},
+        reset_port=hardware.reset_port,
+        reset_level=int(hardware.reset.endswith("high")),
+        is_reset_asynchronous=hardware.reset.startswith("async"),
+        n=decoder.code.n,
+        max_iterations=decoder.max_iterations,
+        start_up=SEEDING_STEPS * has_generator(decoder, faults, hardware),
+        depth=2 if is_axis or hardware.pipeline else 1,
+        overhead=3 if is_axis else 1,
+        per_iteration=clocks_per_iteration(decoder, faults, hardware),
+        is_pipelined=hardware.pipeline,
+    )
+
+
+def port_complaint(module: str, wrong: WrongPort, contract: Contract) -> str:
+    needed = contract.widths.get(wrong.name)
+    if wrong.width is None:
+        cause = f"has no port {wrong.name}, which these options need"
+    elif needed is None:
+        cause = f"has the port {wrong.name}, which these options would leave open"
+    else:
+        cause = f"has {wrong.width} bits in {wrong.name}, and these options need {needed}"
+    return (
+        f"{module} {cause}. "
+        "Give the code and options that the file was exported with; its header lists them."
+    )
+
+
+def planned_frames(
+    decoder: DecoderSpec, hardware: HardwareSpec, scenario: Scenario, watch: Watcher | None
+) -> Iterator[PlannedFrame]:
+    """Each frame with the golden model's answer, which `watch` also gets to see."""
+    decoder, faults, mirror = scenario.adapt(decoder), scenario.faults, None
+    contract = contract_of(decoder, faults, hardware)
+    # A reset while decoding comes after one iteration, so the model need go no further.
+    cut_short = scenario.pace.interrupt == "decoding"
+    modelled = replace(decoder, max_iterations=1) if cut_short else decoder
+    golden = GoldenDecoder(modelled, faults, scenario.previous)
+    if contract.has_generator:
+        mirror = on_chip_draws(decoder, faults, hardware, scenario.seed)
+        if faults.remembers and any(bits.any() for bits in golden.previous):
+            raise InputError("on-chip draws cannot start from `previous`. Use --draws external.")
+    for number, frame in enumerate(scenario.frames):
+        previous = draw_levels(golden.previous)
+        outcome = golden.decode(frame.received, mirror or frame.draws)
+        draws = [draw_levels(iteration.draws) for iteration in outcome.trace]
+        given = map(draw_levels, frame.draws)
+        if mirror and any(own != met for own, met in zip(given, draws, strict=False)):
+            raise InputError(
+                f"frame {number} has other draws than the on-chip generator makes with seed "
+                f"{scenario.seed}. Use --draws external."
+            )
+        if watch:
+            watch(scenario, frame, outcome)
+        yield PlannedFrame(
+            pack(frame.received),
+            None if frame.sent is None else pack(frame.sent),
+            previous,
+            # A decoder that goes on for too long still meets the draws that the frame lists.
+            draws + [draw_levels(later) for later in frame.draws[len(draws) :]],
+            expected_of(outcome, contract),
+        )
+
+
+def levels_of(decoder: DecoderSpec, hardware: HardwareSpec, scenario: Scenario) -> dict[str, int]:
+    """What the ports that set the faults are held at."""
+    decoder, faults, levels = scenario.adapt(decoder), scenario.faults, {}
+    if has_generator(decoder, faults, hardware):
+        levels = {
+            f"{kind}_threshold": threshold(faults.rate(decoder, kind))
+            for kind in faults.draw_kinds(decoder)
+        }
+        levels["seed"] = scenario.seed
+    for kind in GATE_KINDS if has_fault_ports(faults, hardware) else ():
+        enable, value = faults.stuck_bits(decoder, kind)
+        if scenario.pace.garbage:
+            noise = np.random.default_rng(scenario.seed).random(len(enable)) < 0.5
+            value = np.where(enable, value, noise)
+        levels |= {f"{kind}_stuck_enable": pack(enable), f"{kind}_stuck_value": pack(value)}
+    return levels
+
+
+def rates_obtained(
+    decoder: DecoderSpec, faults: FaultSpec, hardware: HardwareSpec
+) -> dict[str, float]:
+    """What the on-chip generator really gives for each kind of draw, if there is one."""
+    kinds = faults.draw_kinds(decoder) * has_generator(decoder, faults, hardware)
+    return {kind: obtained(faults.rate(decoder, kind)) for kind in kinds}
+
+
+def replay_of(decoder: DecoderSpec, faults: FaultSpec, frame: PlannedFrame) -> Replay:
+    """The frame alone, with all that it needs to go the same way again."""
+    received = unpack(frame.received, decoder.code.n)
+    draws = [draws_of(decoder, faults, levels) for levels in frame.draws]
+    held = (unpack(frame.previous[DRAW_PORTS[k]], decoder.gate_count(k)) for k in GATE_KINDS)
+    previous = GateBits(*held) if faults.remembers else None
+    expect = replace(GoldenDecoder(decoder, faults, previous).decode(received, draws), trace=[])
+    sent = None if frame.sent is None else unpack(frame.sent, decoder.code.n)
+    return Replay(decoder, faults, [Frame(received, draws, expect, sent)], previous)

@@ -1,0 +1,173 @@
+"""The batches of `compare`: each gives two engines the same frames and draws."""
+
+import dataclasses
+import functools
+import itertools
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from noisygate.campaign.batches import batches_up_to
+from noisygate.campaign.point import Point
+from noisygate.campaign.warm_up import warm_golden, warm_up_length
+from noisygate.campaign.workers import CheckStop, Task
+from noisygate.designs.sources import Sources
+from noisygate.eda.bundle import VerilogFiles, file_list
+from noisygate.eda.simulators import Toplevel
+from noisygate.engines.counts import Counts
+from noisygate.engines.frames import golden_frames
+from noisygate.engines.golden import GoldenDecoder
+from noisygate.engines.replay_file import Frame
+from noisygate.engines.rtl.export_batches import (
+    GOLDEN_FRAMES,
+    CheckedBatch,
+    run_clock_by_clock,
+    run_in_harness,
+)
+from noisygate.engines.rtl.mismatch import Mismatch
+from noisygate.engines.rtl.outcomes import Outcomes
+from noisygate.engines.rtl.runner import Simulation
+from noisygate.errors import InputError
+from noisygate.hardware.generators.model import on_chip_draws
+from noisygate.hardware.ports import has_generator
+from noisygate.hardware.spec import HardwareSpec
+
+MOST_SHOWN = 10
+# Edges times frames in one batch, which bounds the memory that draws take.
+_BATCH_SIZE = 2**21
+_MOST_FRAMES = 2**14
+
+
+@dataclass
+class ComparedBatch:
+    """`examples` are the first of the `mismatches`. `engine` gave the `reference`."""
+
+    rtl: Counts = field(default_factory=Counts)
+    reference: Counts = field(default_factory=Counts)
+    mismatches: int = 0
+    examples: list[Mismatch] = field(default_factory=list)
+    engine: str = "golden"
+
+    def __add__(self, later: "ComparedBatch") -> "ComparedBatch":
+        return ComparedBatch(
+            self.rtl + later.rtl,
+            self.reference + later.reference,
+            self.mismatches + later.mismatches,
+            (self.examples + later.examples)[:MOST_SHOWN],
+            later.engine if self.engine == "golden" else self.engine,
+        )
+
+
+Tasks = Iterator[Task[ComparedBatch] | None]
+
+
+def netlist_tasks(
+    point: Point, hardware: HardwareSpec, verilog: VerilogFiles, frames: int
+) -> Tasks:
+    """The netlist engine against the fast one, in lockstep."""
+    from noisygate.verification.lockstep import compare_batch
+
+    sources = Sources.read(files, hardware.name) if (files := file_list(verilog)) else None
+    if sources and not any(map(str.strip, sources.bundle.texts.values())):
+        raise InputError(f"{sources.bundle.name} is empty. Give the Verilog of a decoder.")
+
+    def run(number: int, size: int, check_stop: CheckStop) -> ComparedBatch:
+        part = compare_batch(point, hardware, sources, number, size, check_stop)
+        examples = [part.first] if part.first else []
+        return ComparedBatch(part.netlist, part.reference, part.mismatches, examples, "fast")
+
+    return (functools.partial(run, *batch) for batch in batches_up_to(point, frames))
+
+
+def simulator_tasks(
+    point: Point,
+    hardware: HardwareSpec,
+    verilog: VerilogFiles,
+    frames: int,
+    progress: Callable[[int], object],
+) -> Tasks:
+    """The first batch runs clock by clock, and with external draws the others in the harness."""
+    simulation = Simulation(point.decoder, point.faults, hardware, point.simulator, verilog)
+    design = simulation.design()
+    on_chip = has_generator(point.decoder, point.faults, hardware)
+    size = min(max(64, _BATCH_SIZE // point.decoder.code.edges), _MOST_FRAMES)
+    first = min(size, GOLDEN_FRAMES, frames)
+    size = size if on_chip else max(size, 1024)
+
+    def run(number: int, start: int, count: int, check_stop: CheckStop) -> ComparedBatch:
+        rng = np.random.default_rng(point.randomness(number, 1))
+        if number and not on_chip:
+            golden, warming = warm_golden(point, rng, check_stop=check_stop), 0
+            batch = run_in_harness(
+                simulation, design, golden, point.channel, rng, count, check_stop
+            )
+        else:
+            shown = None if number else progress
+            batch, warming = _clock_by_clock(
+                point, simulation, design, rng, count, shown, check_stop
+            )
+
+        def counts(outcomes: Outcomes, seconds: float) -> Counts:
+            counted = Outcomes(*(rows[warming:] for rows in outcomes))
+            return counted.counts(batch.sent[warming:], point.ties_frames, point.counted, seconds)
+
+        examples = [
+            dataclasses.replace(each, frame=start + each.frame - warming)
+            if each.frame >= warming
+            else dataclasses.replace(each, scenario="the warm-up")
+            for each in batch.mismatches[:MOST_SHOWN]
+        ]
+        return ComparedBatch(
+            counts(batch.found, batch.seconds),
+            counts(batch.expected, batch.reference_seconds),
+            len({each.frame for each in batch.mismatches}),
+            examples,
+            batch.reference,
+        )
+
+    # Alone, since it is the one to say that a file has the wrong ports.
+    head = [functools.partial(run, 0, 0, first), None]
+    starts = enumerate(range(first, frames, size), 1)
+    rest = (functools.partial(run, n, start, min(size, frames - start)) for n, start in starts)
+    return itertools.chain(head, rest)
+
+
+def _clock_by_clock(
+    point: Point,
+    simulation: Simulation,
+    design: Toplevel,
+    rng: np.random.Generator,
+    count: int,
+    progress: Callable[[int], object] | None,
+    check_stop: CheckStop,
+) -> tuple[CheckedBatch, int]:
+    """Also returns how many of its frames are warm-up."""
+    decoder, faults, hardware = point.decoder, point.faults, simulation.hardware
+    began, chip_seed = time.perf_counter(), int(rng.integers(2**63))
+    frames: list[Frame] = []
+
+    def add(stream: Iterator[Frame], more: int) -> None:
+        for frame in itertools.islice(stream, more):
+            check_stop()
+            frames.append(frame)
+
+    if has_generator(decoder, faults, hardware):
+        # It has no port to load previous outputs, so the Verilog runs the warm-up too.
+        golden, previous = GoldenDecoder(decoder, faults), None
+        draws = on_chip_draws(decoder, faults, hardware, chip_seed)
+        plan = warm_up_length(point, check_stop)
+        add(
+            golden_frames(golden, dataclasses.replace(point.channel, p=plan.p), rng, draws),
+            plan.frames,
+        )
+    else:
+        golden, draws = warm_golden(point, rng, check_stop=check_stop), None
+        previous = golden.previous
+    add(golden_frames(golden, point.channel, rng, draws), count)
+    seconds = time.perf_counter() - began
+    batch = run_clock_by_clock(
+        simulation, design, frames, previous, check_stop, chip_seed, progress
+    )
+    return dataclasses.replace(batch, reference_seconds=seconds), len(frames) - count
