@@ -36,7 +36,7 @@ module parallel_proof #(
     evaluations <= enters ? 0 : evaluations + evaluating;
   end
 
-  assign ok = in_ready == (!holding || leaves)
+  assign ok = rst ? !in_ready && !out_valid : in_ready == (!holding || leaves)
       && out_valid + evaluating + 2'd0 == holding
       && (!stalled || out_valid && result == offered)
       && (!evaluating || evaluations < LIMIT)

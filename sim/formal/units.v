@@ -18,7 +18,11 @@ module check_proof #(
 `ifdef TOLD
       .received_parity(^received),
 `endif
+`ifdef KEEPS_WORD
+      .word(received),
+`else
       .received(received),
+`endif
 `ifdef SYNDROME
       .correct(correct[0])
 `else
@@ -123,5 +127,137 @@ module layer_proof #(
   wire fails = draw && !first;
 `endif
   assign ok = actual == (stuck_enable ? stuck_value : fails ? !correct : correct);
+`endif
+endmodule
+
+// A variable of probabilistic Gallager-B, in an iteration in which coins act.
+module coin_proof #(
+    parameter DEGREE = 1, SABOTAGE = 0
+) (
+    input received, coin,
+    input [DEGREE-1:0] incoming,
+    output reg ok
+);
+`ifdef COIN_UNIT
+  wire [DEGREE-1:0] correct;
+  wire decided;
+  `COIN_UNIT unit (
+      .received(received), .incoming(incoming), .coin(coin), .correct(correct), .decided(decided)
+  );
+  wire [DEGREE-1:0] against = received ? ~incoming : incoming;
+  wire wrong = SABOTAGE && received && coin && &incoming;
+
+  integer own, votes;
+  always @* begin
+    votes = 0;
+    for (own = 0; own < DEGREE; own = own + 1) votes = votes + against[own];
+    ok = decided == (received ^ (2 * votes > DEGREE));
+    for (own = 0; own < DEGREE; own = own + 1)
+      ok = ok && (correct[own] ^ wrong)
+          == (received ^ (votes - against[own] >= DEGREE / 2 + 1 - coin));
+  end
+`endif
+endmodule
+
+// A variable of bit flipping or gradient descent. `rival` is the greatest energy of the others.
+// The design finds the greatest in unary: bit i says that some energy is above i.
+module flipping_proof #(
+    parameter DEGREE = 1, LEVELS = DEGREE + 2, SABOTAGE = 0
+) (
+    input received, x, coin,
+    input [DEGREE-1:0] incoming,
+    input [3:0] rival,
+    output reg ok
+);
+`ifdef FLIPPING_UNIT
+  wire correct;
+  wire [LEVELS-1:0] offers, others = (1 << rival) - 1;
+  `FLIPPING_UNIT unit (
+`ifdef DESCENT
+      .offers(offers), .anywhere(offers | others),
+`endif
+`ifdef COINS
+      .coin(coin),
+`endif
+      .received(received), .incoming(incoming), .changed(x ^ received), .correct(correct)
+  );
+
+  integer own, unsatisfied, energy;
+  reg flips;
+  always @* begin
+    unsatisfied = 0;
+    for (own = 0; own < DEGREE; own = own + 1) unsatisfied = unsatisfied + incoming[own];
+    energy = unsatisfied + (x != received);
+    flips = 2 * unsatisfied > DEGREE;
+    ok = 1;
+`ifdef DESCENT
+    flips = energy > 0 && energy >= rival;
+    ok = offers == (1 << energy) - 1;
+`endif
+`ifdef COINS
+    flips = flips && coin;
+`endif
+    ok = ok && correct == (x ^ flips ^ (SABOTAGE && received && x && &incoming && rival == 0));
+  end
+`endif
+endmodule
+
+// The magnitudes of an offset min-sum check, and a whole variable. A magnitude has BITS bits, and
+// what a variable sends is stored XORed with the channel value.
+module min_sum_proof #(
+    parameter DEGREE = 2, BITS = 3, CHANNEL = 3, OFFSET = 1, SABOTAGE = 0
+) (
+    input received,
+    input [DEGREE-1:0] incoming,
+    input [DEGREE*BITS-1:0] sizes,
+    output reg ok
+);
+  localparam GREATEST = (1 << BITS) - 1;
+  localparam [BITS-1:0] START = CHANNEL;
+  integer own, other;
+`ifdef MINIMUM_UNIT
+  wire [DEGREE*BITS-1:0] replies;
+  `MINIMUM_UNIT unit (.magnitudes(sizes ^ {DEGREE{START}}), .replies(replies));
+
+  reg [BITS-1:0] least;
+  always @* begin
+    ok = 1;
+    for (own = 0; own < DEGREE; own = own + 1) begin
+      least = GREATEST;
+      for (other = 0; other < DEGREE; other = other + 1)
+        if (other != own && sizes[other*BITS+:BITS] < least) least = sizes[other*BITS+:BITS];
+      ok = ok && (replies[own*BITS+:BITS] ^ (SABOTAGE && &sizes))
+          == (least > OFFSET ? least - OFFSET : 0);
+    end
+  end
+`endif
+`ifdef SUM_UNIT
+  wire [DEGREE*BITS-1:0] stored;
+  wire [DEGREE-1:0] correct;
+  wire decided;
+  `SUM_UNIT unit (
+      .received(received), .incoming(incoming), .replies(sizes),
+      .correct(correct), .decided(decided), .next_magnitudes(stored)
+  );
+
+  reg signed [7:0] total, s, size;
+  reg is_possible;
+  always @* begin
+    {is_possible, total} = {1'b1, 8'd0 + START};
+    for (own = 0; own < DEGREE; own = own + 1) begin
+      size = sizes[own*BITS+:BITS];
+      is_possible = is_possible && size <= GREATEST - OFFSET;
+      total = incoming[own] == received ? total + size : total - size;
+    end
+    ok = decided == (received ^ (total < 0) ^ (SABOTAGE && received && &incoming && sizes == 0));
+    for (own = 0; own < DEGREE; own = own + 1) begin
+      size = sizes[own*BITS+:BITS];
+      s = incoming[own] == received ? total - size : total + size;
+      size = s < 0 ? -s : s;
+      ok = ok && correct[own] == (received ^ (s < 0))
+          && (stored[own*BITS+:BITS] ^ START) == (size > GREATEST ? GREATEST : size);
+    end
+    ok = ok || !is_possible;
+  end
 `endif
 endmodule

@@ -1,21 +1,21 @@
 """A sample of the proofs, so that they keep up with the design. `make formal` runs them all."""
 
-import runpy
-from dataclasses import replace
+import importlib
 from pathlib import Path
 
 import pytest
 
-PROVE = runpy.run_path(str(Path(__file__).parents[2] / "sim" / "formal" / "prove.py"))
+
+@pytest.fixture
+def claims(monkeypatch):
+    monkeypatch.syspath_prepend(Path(__file__).parents[2] / "sim" / "formal")
+    return importlib.import_module("claims")
 
 
-@pytest.mark.parametrize("family", ["unit", "layer", "zero_draw", "handshake"])
-def test_proof_holds_and_its_sabotage_is_caught(family):
-    assert list(PROVE["complaints"](next(PROVE[f"{family}_proofs"]()))) == []
+@pytest.mark.parametrize("family", ["layer", "zero_draw", "handshake", "pipeline", "memory"])
+def test_proof_holds_and_its_sabotage_is_caught(claims, family):
+    assert list(next(getattr(claims, f"{family}_proofs")()).complaints()) == []
 
 
-def test_a_bug_in_the_verilog_is_refuted():
-    proof = next(PROVE["zero_draw_proofs"]())
-    broken = proof.design.replace("(^received)", "(|received)")
-    assert broken != proof.design
-    assert replace(proof, design=broken).verdict() == "refuted"
+def test_a_bug_in_the_verilog_is_refuted(claims):
+    assert next(claims.zero_draw_proofs()).verdict(("(^received)", "(|received)")) == "refuted"
