@@ -1,8 +1,12 @@
 import json
+import re
 import shlex
+import subprocess
 from pathlib import Path
 
 import pytest
+
+from noisygate.eda import tools
 
 ALIST = "3 1\n1 3\n1 1 1\n3\n1\n1\n1\n1 2 3\n"
 
@@ -88,3 +92,50 @@ def test_a_width_that_is_not_whole_bytes_gets_a_warning(cli):
     options = ["verilog", "pg-7", "--interface", "axis", "--width"]
     assert "use --width 16" in cli(*options, 9).err
     assert cli(*options, 8).err == ""
+
+
+def test_the_core_does_not_overwrite_a_bench_of_the_users(cli):
+    for _ in range(2):
+        assert cli("verilog", "pg-7", "-o", "d.v", "--core").status == 0
+    Path("d_self_test.v").write_text("module mine;")
+    assert "would overwrite d_self_test.v" in cli("verilog", "pg-7", "-o", "d.v", "--core").err
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        "--reset async-low --initial-values off --stuck maj:1=1",
+        "--interface axis --width 8 --decoder pgdbf --max-iterations 3 --draws on-chip",
+        "--part encoder",
+        "--part memory --decoder majority --pipeline --reset sync-low",
+    ],
+)
+def test_the_cores_self_test_passes_and_sees_a_wrong_gate(cli, options):
+    assert cli("verilog", "pg-7", *options.split(), "-o", "d.v", "--core").status == 0
+    assert '"d_self_test.v"' in Path("d.core").read_text()
+
+    def simulate():
+        command = "iverilog -g2005 d.v d_self_test.v && vvp a.out"
+        path = {"PATH": tools.search_path()}
+        return subprocess.run(command, shell=True, env=path, capture_output=True, check=False)
+
+    assert b"PASSED" in simulate().stdout
+    Path("d.v").write_text(re.sub(r"(?<=[ (~{])\^(?=[{a-z])", "|", Path("d.v").read_text()))
+    failed = simulate()
+    assert failed.returncode
+    assert b"FAILED" in failed.stdout
+
+
+INVERTER = "module m(input [2:0] a, output [2:0] y);\n  assign y = ~a;\nendmodule\n"
+
+
+def test_a_design_is_written_back_with_injectors_and_never_over_its_sources(cli):
+    Path("code.alist").write_text(ALIST)
+    Path("m.v").write_text(INVERTER)
+    Path("m.toml").write_text('files = ["m.v"]\ntop = "m"\nword_in = "a"\nword_out = "y"\n')
+    command = ["verilog", "code.alist", "--design", "m.toml", "--faults", "flip", "--eps-cell", 0.1]
+    assert cli(*command, "-o", "out.v", "--json").json["added_inputs"] == {"fault_draw": 3}
+    assert "fault_draw[2]" in Path("out.v").read_text()
+    assert "--name has no effect" in cli(*command, "--name", "x").err
+    assert "would overwrite" in cli(*command, "-o", "m.v").err
+    assert Path("m.v").read_text() == INVERTER

@@ -1,6 +1,8 @@
-"""Export a decoder as one file of plain Verilog-2005.
+"""Export a decoder, an encoder or a protected memory as one file of plain Verilog-2005.
 
 The file's header lists the ports, the latency, and the values to drive for the given ε.
+With --design, --eps-cell or --eps-register, the design is written back as gates, with a fault
+injector on each chosen cell and register.
 
 example:
   noisygate verilog tanner-155 --faults timing --draws external -o decoder.v
@@ -9,19 +11,29 @@ example:
 import argparse
 import sys
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from noisygate.cli import options, output
+from noisygate.cli import design_options, options, output
 from noisygate.errors import InputError
+
+if TYPE_CHECKING:
+    from noisygate.decoders.spec import DecoderSpec
+    from noisygate.faults.spec import FaultSpec
+    from noisygate.hardware.spec import HardwareSpec
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     options.add_code(parser)
     parser.add_argument("-o", "--output", metavar="FILE", help="default: standard output")
-    parser.add_argument("--core", action="store_true", help="write a FuseSoC core beside FILE")
+    parser.add_argument(
+        "--core", action="store_true", help="write a FuseSoC core and its self-test beside FILE"
+    )
     options.add_json(parser)
     options.add_decoder(parser)
     options.add_faults(parser)
     options.add_hardware(parser)
+    design_options.add_design(parser)
+    design_options.add_site_faults(parser)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -35,16 +47,20 @@ def run(args: argparse.Namespace) -> int:
     given = vars(args)
     faults, hardware = settings.faults_from(given), settings.hardware_from(given)
     decoder = settings.decoder_from(given)
-    faults.check(decoder)
-    text = header.header(decoder, faults, hardware, given) + export.modules(
-        decoder, faults, hardware
-    )
+    if args.design or faults.is_in_sites:
+        return _write_injected(args, path, decoder, faults, hardware)
+    modules = export.modules(decoder, faults, hardware)
+    text = header.header(decoder, faults, hardware, given) + modules
     if path is None:
         sys.stdout.write(text)
         return 0
     textfile.write_atomically(path, text)
     if core:
-        textfile.write_atomically(core, core_file(decoder, hardware, Path(path).name))
+        from noisygate.verification.self_test import self_test
+
+        bench = _bench_path(path)
+        textfile.write_atomically(bench, self_test(decoder, faults, hardware))
+        textfile.write_atomically(core, core_file(decoder, hardware, Path(path).name, bench.name))
 
     if args.json:
         rates = {}
@@ -63,10 +79,52 @@ def run(args: argparse.Namespace) -> int:
             }
         )
     else:
-        print(f"Wrote module {hardware.name} to {path}" + (f", and {core}." if core else "."))
+        beside = f", with {core} and {_bench_path(path)}" if core else ""
+        print(f"Wrote module {hardware.name} to {path}{beside}.")
         for note in header.fault_notes(decoder, faults, hardware):
             print(note if len(note) < 200 else f"{note[:160]}... (all are in the file's header)")
     return 0
+
+
+def _write_injected(
+    args: argparse.Namespace,
+    path: str | None,
+    decoder: "DecoderSpec",
+    faults: "FaultSpec",
+    hardware: "HardwareSpec",
+) -> int:
+    from noisygate import textfile
+    from noisygate.designs.injectors import added_inputs, injected_verilog
+    from noisygate.designs.own_export import design_for, refuse_decoder_options
+
+    for option in ("core", *(("part", "draws", "name") if args.design else ())):
+        if getattr(args, option):
+            raise InputError(f"--{option} has no effect on a design with injectors. Leave it out.")
+    design = design_for(decoder, faults, hardware, args.design, is_needed=True)
+    assert design
+    refuse_decoder_options(decoder, design)
+    design.check(decoder.code, faults)
+    for source in (
+        (args.design, *design.sources.bundle.origins.values()) if path and args.design else ()
+    ):
+        if Path(path).expanduser().resolve() == Path(source).expanduser().resolve():
+            raise InputError(f"-o {path} would overwrite {source}. Choose another name.")
+    text, added = injected_verilog(design, faults), added_inputs(design, faults)
+    if path is None:
+        sys.stdout.write(text)
+        return 0
+    textfile.write_atomically(path, text)
+    if args.json:
+        output.print_json({"file": path, "module": design.sources.top, "added_inputs": added})
+    else:
+        inputs = ", ".join(f"{name}[{width - 1}:0]" for name, width in added.items())
+        print(f"Wrote module {design.sources.top} to {path}. Added inputs: {inputs or 'none'}.")
+    return 0
+
+
+def _bench_path(verilog: str) -> Path:
+    path = Path(verilog).expanduser()
+    return path.with_name(f"{path.stem}_self_test.v")
 
 
 def _destinations(args: argparse.Namespace) -> tuple[str | None, str | None]:
@@ -87,6 +145,9 @@ def _destinations(args: argparse.Namespace) -> tuple[str | None, str | None]:
     check_file_name(args.output, "-o")
     if core:
         check_core_name(path.name)
+        bench = _bench_path(args.output)
+        if bench.exists() and b"`noisygate verify`" not in bench.read_bytes()[:300]:
+            raise InputError(f"--core would overwrite {bench}. Move it, or choose another -o.")
     for target in (args.output, core):
         options.refuse_overwrite(args, "-o", target)
     return args.output, str(core) if core else None

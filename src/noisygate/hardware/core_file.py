@@ -6,6 +6,7 @@ import re
 from noisygate import __version__
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.errors import InputError
+from noisygate.hardware.header import title
 from noisygate.hardware.spec import HardwareSpec
 
 
@@ -19,16 +20,26 @@ def check_core_name(verilog_name: str) -> None:
         )
 
 
-def core_file(decoder: DecoderSpec, hardware: HardwareSpec, verilog_name: str) -> str:
-    """The core's text, to be saved beside the Verilog file of this name."""
+def core_file(
+    decoder: DecoderSpec, hardware: HardwareSpec, verilog_name: str, bench_name: str
+) -> str:
+    """The core's text, to be saved beside the Verilog files of these names."""
     code = decoder.code
     default = {"filesets": ["rtl"], "toplevel": hardware.name}
     lint = {"flow": "lint", "flow_options": {"tool": "verilator", "verilator_options": ["-Wall"]}}
+    sim: dict[str, object] = {
+        "filesets": ["rtl", "bench"],
+        "toplevel": f"{hardware.name}_self_test",
+    }
+    sim |= {"flow": "sim", "flow_options": {"tool": "icarus"}}
     core = {
         "name": f"noisygate:ldpc:{hardware.name}:{__version__}",
-        "description": f"{decoder.kind} decoder of {code.n} variables and {code.m} checks",
-        "filesets": {"rtl": {"files": [verilog_name], "file_type": "verilogSource-2005"}},
-        "targets": {"default": default, "lint": default | lint},
+        "description": f"{title(decoder, hardware)}; {code.n} variables and {code.m} checks",
+        "filesets": {
+            fileset: {"files": [name], "file_type": "verilogSource-2005"}
+            for fileset, name in (("rtl", verilog_name), ("bench", bench_name))
+        },
+        "targets": {"default": default, "lint": default | lint, "sim": sim},
     }
     # JSON is YAML, and quotes any file name.
     entries = (f"{key}: {json.dumps(value, ensure_ascii=False)}\n" for key, value in core.items())

@@ -1,0 +1,1 @@
+"""The regression of the encoder and the memory: scripts, a cocotb player, and a model."""
