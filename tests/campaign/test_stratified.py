@@ -123,6 +123,12 @@ def test_a_weight_that_cannot_fail_gets_one_frame():
     assert not result.weights[1]["exact"]
 
 
+def test_weights_that_end_before_the_coins_act_are_exact():
+    (result,) = simulate_stratified(DecoderSpec(TANNER.code, "pgab"), p=0.02, max_errors=5)
+    # Gallager-B is trapped by 155 triples, which only the coins can free.
+    assert [each["exact"] for each in result.weights[:4]] == [True, True, True, False]
+
+
 def test_a_campaign_keeps_resumes_and_merges_its_strata(tmp_path):
     def run(output, **more):
         settings = {"code": "pg-21", "faults": "flip", "eps_xor": 0.02, "method": "stratified"}

@@ -1,21 +1,17 @@
 """Frames that all have the same number of channel errors: a sample of them, or every one."""
 
 import dataclasses
-import math
-import time
-from collections.abc import Iterator
-from functools import partial
+import functools
 
 import numpy as np
 
-from noisygate.arrays import Indices
 from noisygate.campaign.batches import largest_batch
-from noisygate.campaign.patterns import chunk_size, enumerate_patterns, sample_patterns
+from noisygate.campaign.enumeration import Enumeration, run_patterns
 from noisygate.campaign.point import Point
-from noisygate.campaign.soft_frames import decode_soft
 from noisygate.campaign.streams import open_stream
 from noisygate.campaign.warm_up import warm_up_stream
-from noisygate.campaign.workers import CheckStop, Task
+from noisygate.campaign.workers import CheckStop
+from noisygate.codes.orbits import sample_patterns
 from noisygate.engines.counts import Counts
 
 _SOFT_BITS = 2**20
@@ -30,33 +26,26 @@ def frames_point(point: Point) -> Point:
     return dataclasses.replace(point, channel=point.channel.with_p(0))
 
 
-def has_fixed_outcomes(point: Point, weight: int) -> bool:
-    """Whether one try of each pattern tells all. A received codeword may never meet a gate."""
-    is_clean = weight == 0 and not point.channel.error_pattern
-    return point.is_deterministic or (is_clean and not point.decoder.is_one_step)
+@functools.lru_cache(maxsize=1024)
+def enumeration_of(point: Point, weight: int) -> Enumeration | None:
+    """Every pattern of the weight, if one try of each can tell all."""
+    # A received codeword meets no gate, unless the decoder has no test for one.
+    is_clean = weight == 0 and not point.channel.error_pattern and not point.decoder.is_one_step
+    if point.is_deterministic or is_clean:
+        return Enumeration(point, weight)
+    calm = point.decoder.coin_after
+    # A plug-in might read its iteration limit.
+    if 0 < calm < point.decoder.max_iterations and point.decoder.is_built_in:
+        decoder = dataclasses.replace(point.decoder, max_iterations=calm)
+        if (before_coins := dataclasses.replace(point, decoder=decoder)).is_deterministic:
+            return Enumeration(before_coins, weight)
+    return None
 
 
-def enumeration_cost(point: Point, weight: int) -> int:
-    """The frames that it takes to try every pattern."""
-    return math.comb(point.decoder.code.n, weight)
-
-
-def enumeration_tasks(point: Point, weight: int) -> Iterator[Task[Counts]]:
-    total, size = enumeration_cost(point, weight), chunk_size(point, weight)
-    for first in range(0, total, size):
-        yield partial(_run_in_order, point, weight, first, min(size, total - first))
-
-
-def _run_in_order(
-    point: Point, weight: int, first: int, frames: int, check_stop: CheckStop
-) -> Counts:
-    patterns = enumerate_patterns(point.decoder.code.n, weight, first, frames)
-    if point.decoder.is_soft:
-        return _run_soft(point, patterns, check_stop)
-    stream = open_stream(point, point.randomness())
-    began = time.perf_counter()
-    stream.start(patterns=patterns, p=0)
-    return _timed(stream.finish(check_stop), began)
+def tells_all(point: Point, enumerated: Counts) -> bool:
+    """False if the enumeration stopped a frame where the coins would have begun to act."""
+    is_cut = not point.decoder.is_deterministic and point.decoder.coin_after > 0
+    return not (is_cut and enumerated.iterations[point.decoder.coin_after])
 
 
 def sample_size(point: Point) -> int:
@@ -72,27 +61,11 @@ def run_sample(point: Point, weight: int, first: int, frames: int, check_stop: C
     if point.decoder.is_soft:
         rng = np.random.default_rng(seed)
         patterns = sample_patterns(point.decoder.code.n, weight, frames, rng)
-        return _run_soft(point, patterns, check_stop)
+        return run_patterns(point, patterns, (), 0, check_stop)[0]
     stream = open_stream(point, seed)
-    began = time.perf_counter()
     if not point.ties_frames:
         stream.start(frames, p=0, weight=weight)
-        return _timed(stream.finish(check_stop), began)
+        return stream.finish(check_stop)
     trunk = open_stream(point, point.randomness(weight, first, 2))
     warm_up_stream(trunk, point, check_stop)
-    return _timed(stream.branch_off(trunk, frames, weight, check_stop), began)
-
-
-def _run_soft(point: Point, patterns: Indices, check_stop: CheckStop) -> Counts:
-    from noisygate.decoders.soft import bsc_llr
-
-    began, llr = time.perf_counter(), bsc_llr(point.decoder, point.channel)
-    sent = np.where(point.channel.pattern_bits(point.decoder.code.n), -llr, llr)
-    llrs = np.tile(sent, (len(patterns), 1))
-    llrs[np.arange(len(patterns))[:, None], patterns] *= -1
-    return _timed(decode_soft(point, llrs, check_stop)[0], began)
-
-
-def _timed(counts: Counts, began: float) -> Counts:
-    counts.seconds = time.perf_counter() - began
-    return counts
+    return stream.branch_off(trunk, frames, weight, check_stop)

@@ -44,6 +44,8 @@ def decode_soft(
 
     decoder, counted = point.decoder, point.counted
     size = max(_SLICE_WORK // (decoder.code.edges * decoder.max_iterations), soft_kernel.LANES)
+    soft.decode(decoder, llrs[:0])
+    began = time.perf_counter()
     iterations, bit_errors = np.zeros((2, len(llrs)), np.int64)
     converged = np.zeros(len(llrs), bool)
     for start in range(0, len(llrs), size):
@@ -53,4 +55,6 @@ def decode_soft(
         wrong = np.flatnonzero(words.any(axis=1))
         errors = words[wrong] if counted is None else words[wrong] & counted
         bit_errors[start + wrong] = errors.sum(axis=1)
-    return Counts.of_arrays(iterations, converged, bit_errors), np.flatnonzero(bit_errors)
+    counts = Counts.of_arrays(iterations, converged, bit_errors)
+    counts.seconds = time.perf_counter() - began
+    return counts, np.flatnonzero(bit_errors)

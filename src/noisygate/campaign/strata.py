@@ -16,6 +16,7 @@ from noisygate.arrays import Floats
 from noisygate.campaign import by_weight
 from noisygate.campaign.bursts import forced_burst_length
 from noisygate.campaign.collect import Sampler
+from noisygate.campaign.enumeration import Enumeration, Part
 from noisygate.campaign.estimates import Stratum, WeightEstimator, weight_probabilities
 from noisygate.campaign.jobs import Job
 from noisygate.campaign.result import Result, RunId, place_of
@@ -31,12 +32,14 @@ _TOO_MUCH_LEFT_OUT = 0.01
 _TOO_LOOSE = 3
 _SMALLEST = 1e-300
 
+# A sample's counts, a part of an enumeration, or the length of a forced burst.
+Outcome = Counts | Part | float
 
-class StratifiedSampler(Sampler[Counts | float]):
+
+class StratifiedSampler(Sampler[Outcome]):
     """Works in rounds, each of which doubles one weight's sample or enumerates it.
 
     The next round follows from the counts alone, so that a resumed run goes on as it would have.
-    An outcome is a task's counts, or the length of a forced burst.
     """
 
     def __init__(self, jobs: list[Job]) -> None:
@@ -49,7 +52,7 @@ class StratifiedSampler(Sampler[Counts | float]):
         self._seconds, self._weight = 0.0, 0
         self._burst_length: float | None = None if point.ties_frames else 1.0
         # The part of an enumeration that is done. It counts only when it is whole.
-        self._enumerated: Stratum | None = None
+        self._enumerated = Counts()
 
     def resume(self, stored: Mapping[RunId, Result]) -> None:
         runs = [stored.get((job.key, job.point.seed, job.point.sampler)) for job in self._jobs]
@@ -59,51 +62,59 @@ class StratifiedSampler(Sampler[Counts | float]):
 
     @property
     def _frames_left(self) -> int:
-        spent = (
-            by_weight.enumeration_cost(self._point, weight) if stratum.exact else stratum.frames
-            for weight, stratum in self._strata.items()
-        )
-        return self._max_frames - sum(spent)
+        """An enumeration costs only the patterns that its symmetry leaves."""
+        spent = 0
+        for weight, stratum in self._strata.items():
+            enumeration = by_weight.enumeration_of(self._point, weight) if stratum.exact else None
+            spent += enumeration.frames if enumeration else stratum.frames
+        return self._max_frames - spent
 
-    def tasks(self) -> Iterator[Task[Counts | float] | None]:
+    def tasks(self) -> Iterator[Task[Outcome] | None]:
         if self._burst_length is None:
             yield partial(forced_burst_length, self._point)
         while self._frames_left > 0 and (weight := self._next_weight()) is not None:
             self._weight, had = weight, self._frames_of(weight)
             wanted = min(_next_size(had) - had, self._frames_left)
-            if self._is_worth_enumerating(weight, had, wanted):
-                self._enumerated = Stratum()
-                yield from by_weight.enumeration_tasks(self._point, weight)
+            if enumeration := self._worthwhile_enumeration(weight, had, wanted):
+                self._enumerated = Counts()
+                yield from enumeration.tasks()
                 yield None
-                self._strata[weight] = dataclasses.replace(self._enumerated, exact=True)
-                self._enumerated = None
-            else:
-                size = by_weight.sample_size(self._point)
-                for first in range(had, had + wanted, size):
-                    frames = min(size, had + wanted - first)
-                    yield partial(by_weight.run_sample, self._point, weight, first, frames)
-                yield None
+                if by_weight.tells_all(self._point, self._enumerated):
+                    whole = Stratum.of(self._enumerated)
+                    self._strata[weight] = dataclasses.replace(whole, exact=True)
+                    continue
+            size = by_weight.sample_size(self._point)
+            for first in range(had, had + wanted, size):
+                frames = min(size, had + wanted - first)
+                yield partial(by_weight.run_sample, self._point, weight, first, frames)
+            yield None
 
-    def accept(self, outcome: Counts | float) -> None:
-        if not isinstance(outcome, Counts):
-            self._burst_length = outcome
-            return
-        self._seconds += outcome.seconds
-        if self._enumerated is not None:
-            self._enumerated += Stratum.of(outcome)
-        else:
+    def accept(self, outcome: Outcome) -> None:
+        if isinstance(outcome, Part):
+            self._enumerated += outcome.counts
+            self._seconds += outcome.counts.seconds
+        elif isinstance(outcome, Counts):
             earlier = self._strata.get(self._weight, Stratum())
             self._strata[self._weight] = earlier + Stratum.of(outcome)
+            self._seconds += outcome.seconds
+        else:
+            self._burst_length = outcome
 
     def _frames_of(self, weight: int) -> int:
         return self._strata.get(weight, Stratum()).frames
 
-    def _is_worth_enumerating(self, weight: int, had: int, wanted: int) -> bool:
-        if not by_weight.has_fixed_outcomes(self._point, weight) or not _is_whole_round(had):
-            return False
+    def _worthwhile_enumeration(self, weight: int, had: int, wanted: int) -> Enumeration | None:
+        # Where coins may spoil it, it is tried only once.
+        if not _is_whole_round(had) or (had and not self._point.is_deterministic):
+            return None
         # Half of what is left at most, so that the other weights still get their turn.
-        affordable = min(max(4 * had, _ALWAYS_ENUMERATED), self._frames_left // 2)
-        return by_weight.enumeration_cost(self._point, weight) <= max(affordable, wanted)
+        affordable = max(min(max(4 * had, _ALWAYS_ENUMERATED), self._frames_left // 2), wanted)
+        n = self._point.decoder.code.n
+        # Symmetry saves a factor of n at most, so a heavy weight's orbits need not be counted.
+        if math.comb(n, weight) > affordable * n:
+            return None
+        enumeration = by_weight.enumeration_of(self._point, weight)
+        return enumeration if enumeration and enumeration.frames <= affordable else None
 
     def _next_weight(self) -> int | None:
         for weight, stratum in self._strata.items():

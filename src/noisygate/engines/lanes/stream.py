@@ -1,6 +1,8 @@
 """Feeds 512 decoders an unbroken stream of frames each, and counts what comes out."""
 
+import time
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -186,9 +188,10 @@ class Stream:
 
     def finish(self, check_stop: Callable[[], None] = lambda: None) -> Counts:
         """Run to the end. `check_stop` is called often, and may raise."""
+        began = time.perf_counter()
         while self.advance(1 + _SLICE_WORK // self._decoder.code.edges):
             check_stop()
-        return self.counts
+        return replace(self.counts, seconds=time.perf_counter() - began)
 
     def branch_off(
         self, trunk: "Stream", frames: int, weight: int, check_stop: Callable[[], None]
@@ -200,12 +203,15 @@ class Stream:
         trunk.start()
         self.start(p=0, weight=weight)
         most = 1 + _SLICE_WORK // (self._decoder.code.edges * min(self._decoder.max_iterations, 16))
+        # No round at all, so that compiling stays out of the time.
+        loop.branch_off(trunk._lanes(), self._lanes(), pack(np.zeros(LANES, bool)), 0)
+        began = time.perf_counter()
         while frames:
             rounds, lanes = min(max(frames // LANES, 1), most), min(frames, LANES)
             loop.branch_off(trunk._lanes(), self._lanes(), pack(np.arange(LANES) < lanes), rounds)
             frames -= rounds * lanes
             check_stop()
-        return self.counts
+        return replace(self.counts, seconds=time.perf_counter() - began)
 
     def _lanes(self) -> loop.Lanes:
         decoders = self.decoders
