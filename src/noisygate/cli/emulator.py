@@ -49,13 +49,15 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--generator",
         default="area",
         metavar="GOAL",
-        help="random bits built for area (default), or for speed at many times the size",
+        help="random bits built for area (default); or at one iteration a clock, for speed, or "
+        "sparse, which is smaller and takes ε up to 1/64",
     )
     build.add_argument(
         "--clock",
         type=options.number,
         metavar="MHZ",
-        help="on a ULX3S, the rate that a PLL makes; default: the board's oscillator",
+        help="on a ULX3S, the rate that a PLL makes; default: its oscillator's, or "
+        "up to 60 for --generator sparse",
     )
     options.add_json(build)
     options.add_decoder(build)

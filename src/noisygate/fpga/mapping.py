@@ -73,14 +73,24 @@ class Mapped:
 
 
 def map_to_cells(
-    sources: Mapping[str, str], top: str, target: Target, device: Device, *options: str
+    sources: Mapping[str, str],
+    top: str,
+    target: Target,
+    device: Device,
+    *options: str,
+    is_pipelined: bool = False,
 ) -> Mapped:
-    """`sources` holds the text of each file, by a plain name that ends in .v or .il."""
+    """`sources` holds the text of each file, by a plain name that ends in .v or .il.
+
+    `is_pipelined` says that most of the logic is a LUT or two deep. ABC's last search then gains
+    next to nothing, and takes longer than all the rest, so it is left out.
+    """
     reads = [f"read_{'rtlil' if name.endswith('.il') else 'verilog'} {name}" for name in sources]
     synthesis = " ".join([target.synthesis, *options, device.synthesis_options])
     script = "\n".join(
         [
             *reads,
+            *["scratchpad -set abc9.nomfs 1; scratchpad -set abc9.verify 0"] * is_pipelined,
             # Naming every net after its neighbours can take longer than all the rest.
             f"{synthesis} -top {top} -run :check",
             "hierarchy -check",

@@ -9,6 +9,7 @@ from noisygate.decoders.spec import DecoderSpec
 from noisygate.engines.lanes.sheet import LANES
 from noisygate.errors import CheckFailed, InputError
 from noisygate.faults.spec import FaultSpec
+from noisygate.hardware.generators.model import largest_eps
 from noisygate.hardware.ports import has_generator
 from noisygate.hardware.spec import HardwareSpec
 from noisygate.verification.lockstep import compare_batch
@@ -47,7 +48,7 @@ def check_netlist(
     code = decoder.code
     frames, mismatches, first = 0, 0, None
     for p, eps in ((min(2 / code.n, 0.1), 0.25 / code.edges), (_HEAVY, _HEAVY)):
-        eps *= faults.takes_draws
+        eps = min(eps, largest_eps(hardware)) * faults.takes_draws
         wired_in = faults.eps_map if has_generator(decoder, faults, hardware) else ()
         # The two differ, so that swapped thresholds show.
         stress = FaultSpec(

@@ -93,7 +93,10 @@ def synthesize(
     def mapped_with(faults: FaultSpec) -> Mapped:
         sources = {"design.v": export.modules(decoder, faults, hardware)}
         options = () if faults.takes_draws or faults.stuck else family.fault_free_options
-        return map_to_cells(sources, hardware.name, family, candidates[0], *options)
+        is_sparse = faults.takes_draws and hardware.generator == "sparse"
+        return map_to_cells(
+            sources, hardware.name, family, candidates[0], *options, is_pipelined=is_sparse
+        )
 
     chosen, routed = candidates[0], None
     try:

@@ -7,6 +7,7 @@ import pytest
 from noisygate.campaign.jobs import JobMaker
 from noisygate.cli import options
 from noisygate.cli.main import build_parser
+from noisygate.decoders.base import REGISTER, Decoder
 from noisygate.fpga.emulator.host import BoardRun
 
 _SIMULATION = runpy.run_path(str(Path(__file__).parents[3] / "sim/emulator/board.py"))
@@ -38,6 +39,28 @@ class Bench:
 @pytest.fixture
 def bench(cli, tmp_path):
     made = Bench(cli, tmp_path / "results.csv", "pg-7 --faults timing --max-iterations 7", "area")
+    with made.board:
+        yield made
+
+
+@pytest.fixture
+def plugin_bench(cli, tmp_path, monkeypatch):
+    """A user's decoder with coins, which would rather flip a 1 than a 0."""
+    monkeypatch.setitem(REGISTER, "prefers-zero", None)
+    monkeypatch.delitem(REGISTER, "prefers-zero")
+
+    class PrefersZero(Decoder):
+        name, xor_gates, maj_gates = "prefers-zero", "check", "variable"
+        coin_probability = 0.6
+
+        def variable(self, node):
+            (bit,) = node.sent
+            node.decide(bit ^ ((node.votes >= 3) | (bit & node.coin & (node.votes >= 2))))
+
+    design = (
+        "pg-7 --decoder prefers-zero --coin-after 1 --rewind 3 --max-iterations 7 --faults flip"
+    )
+    made = Bench(cli, tmp_path / "results.csv", design, "sparse")
     with made.board:
         yield made
 

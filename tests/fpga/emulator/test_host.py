@@ -1,13 +1,16 @@
 """The real host code against the simulated board."""
 
+import dataclasses
 import itertools
 import time
 
 import pytest
 from scipy.stats import fisher_exact
 
+from noisygate.campaign.jobs import JobMaker
 from noisygate.campaign.results_file import read_results
-from noisygate.fpga.emulator import host
+from noisygate.campaign.warm_up import warm_up_length
+from noisygate.fpga.emulator import host, protocol
 from noisygate.fpga.emulator.link import Link
 from noisygate.fpga.emulator.model import expected_counts
 from noisygate.fpga.emulator.protocol import BAUD
@@ -49,6 +52,24 @@ def test_the_counters_keep_up_with_a_result_every_second_clock(fast_bench):
     assert counts == modelled(fast_bench, given)
     assert counts[-1].frame_errors == 150
     assert counts[0].seconds * 4 * BAUD == pytest.approx(2 * 400, abs=200)
+
+
+@pytest.mark.parametrize(
+    ("generator", "seed", "errors"),
+    [("area", 0x33038E9732001F93, (23, 91)), ("speed", 0x6FE0A3E4F4C83132, (26, 102))],
+)
+def test_a_bitstream_of_release_0_1_is_recognized_and_counts_the_same(generator, seed, errors):
+    settings = {"code": "pg-7", "decision": "with-channel", "p": 0.1, "max_frames": 200}
+    settings |= {"faults": "flip", "eps_xor": 0.1, "eps_maj": 0.05, "stuck": ["maj:3=1"]}
+    run = host.BoardRun(JobMaker().job(settings), generator)
+    assert run.design.fingerprints == {
+        "matrix": 0xF46D0FB3F5B91D22,
+        "decoder": 0x2994182D188EEDBF,
+        "faults": 0x84D44998DEE40F86,
+    }
+    assert (protocol.VERSION, protocol.payload_bytes(7), run.registers.seed) == (1, 45, seed)
+    counts = expected_counts(run.design, dataclasses.replace(run.registers, seed=7))
+    assert (counts.frame_errors, counts.bit_errors) == errors
 
 
 def test_the_rate_agrees_with_the_fast_engine(bench, cli):
@@ -96,22 +117,41 @@ def test_limits_do_not_change_the_frames(bench):
 
 
 @pytest.mark.parametrize("p", [0.3, 1e-3, 2**-25])
-def test_gates_with_memory_are_used_many_times_before_counting_starts(bench, p):
+def test_the_board_uses_its_gates_as_often_as_the_other_engines_before_counting(bench, p):
     (run,) = bench.runs(f"--p {p} {FAULTY}")
-    assert 64 <= run.registers.warm_up * (1 - (1 - p) ** 7) < 130
-    assert run.registers.warm_up < 2**32
+    plan = warm_up_length(run.point)
+    assert run.registers.warm_up * p == pytest.approx(plan.frames * plan.p, rel=0.01)
+    assert run.registers.warm_up * (1 - (1 - p) ** 7) >= 8
+
+
+def test_a_point_whose_forced_failure_lasts_long_is_warned_of(bench, monkeypatch):
+    monkeypatch.setattr(host, "forced_burst_length", lambda point: 500.0)
+    answer = bench.run(f"--p 0.01 {FAULTY} --max-frames 20")
+    assert "a forced failure brings on the next" in answer.err
+
+
+def test_a_point_finished_under_the_earlier_warm_up_is_kept_but_never_extended(bench, monkeypatch):
+    given = f"--p 0.2 {FAULTY} --max-frames"
+    with monkeypatch.context() as earlier:
+        earlier.setattr(host, "TIED_SAMPLERS", host.SAMPLERS)
+        bench.run(f"{given} 30")
+    assert bench.run(f"{given} 30").json[0]["frames"] == 30
+    assert [counts.frames for counts in measured(bench)] == [30]
+    bench.run(f"{given} 50")
+    assert [counts.frames for counts in measured(bench)] == [80]
 
 
 def interrupt_after(monkeypatch, frames):
     """Ctrl-C, once an endless point has counted so many frames."""
-    show = host._show
+    accept = host.BoardSampler.accept
 
-    def interrupt(bar, limits, counted, *rest):
-        if counted >= frames:
-            monkeypatch.setattr(host, "_show", show)
+    def interrupt(sampler, outcome):
+        accept(sampler, outcome)
+        if isinstance(outcome, dict) and outcome["frames"] >= frames:
+            monkeypatch.setattr(host.BoardSampler, "accept", accept)
             raise KeyboardInterrupt
 
-    monkeypatch.setattr(host, "_show", interrupt)
+    monkeypatch.setattr(host.BoardSampler, "accept", interrupt)
 
 
 def test_ctrl_c_keeps_finished_points_and_the_frames_so_far(bench, monkeypatch):
@@ -137,8 +177,8 @@ def test_a_repeated_command_takes_up_the_run_that_the_board_went_on_with(bench, 
 def test_reading_the_counters_on_the_way_changes_no_count(bench, monkeypatch):
     monkeypatch.setattr(host, "_SAVE_SECONDS", 0)
     monkeypatch.setattr(time, "sleep", lambda seconds: None)
-    saves, update = [], host.update_results
-    monkeypatch.setattr(host, "update_results", lambda *a: saves.append(a) or update(*a))
+    saves, read = [], Link.counts
+    monkeypatch.setattr(Link, "counts", lambda link: saves.append(link) or read(link))
     given = f"--p 0.2 {FAULTY} --max-frames 6000"
     bench.run(given)
     (interrupted,) = measured(bench)

@@ -2,7 +2,7 @@ import itertools
 
 import numpy as np
 import pytest
-from amaranth import ClockDomain, Module
+from amaranth import Cat, ClockDomain, Module
 from amaranth.sim import Simulator
 
 from noisygate.hardware.generators.constants import (
@@ -13,21 +13,25 @@ from noisygate.hardware.generators.constants import (
     TAPS,
 )
 from noisygate.hardware.generators.generator import DrawGenerator
-from noisygate.hardware.generators.model import LaneDraws
+from noisygate.hardware.generators.model import generator_lanes
 
 ONE = 2**DIGITS
+STALLS = (0, 3, 0, 0, 1, 0)
 
 
 @pytest.mark.parametrize(
-    ("goal", "counts", "pace"),
-    [("area", {"a": 150, "b": BANK_DRAWS}, DIGITS + 1), ("speed", {"a": 9, "b": 30}, 1)],
+    ("goal", "counts", "levels", "stalls"),
+    [
+        ("area", {"a": 150, "b": BANK_DRAWS}, (0x0AB_CDEF, 0x155_4321), STALLS),
+        ("speed", {"a": 9, "b": 30}, (0x0AB_CDEF, 0x155_4321), STALLS),
+        ("sparse", {"xor": 70, "maj": 9, "coin": 5}, (0x5_ABCD, ONE // 2, 0x155_4321), STALLS * 25),
+    ],
+    ids=["area", "speed", "sparse"],
 )
-def test_hardware_draws_what_the_model_draws_however_it_is_stalled(goal, counts, pace):
+def test_hardware_draws_what_the_model_draws_however_it_is_stalled(goal, counts, levels, stalls):
     seed, fixed = 0xFEDC_BA98_7654_3210, {0: 0, 1: ONE, 5: ONE // 3, 20: ONE - 1}
-    levels = {"a": 0x0AB_CDEF, "b": 0x155_4321}
-    thresholds = np.repeat(list(levels.values()), list(counts.values()))
-    thresholds[list(fixed)] = list(fixed.values())
-    model = LaneDraws(thresholds, np.full(64, seed, np.uint64), goal, stream=3)
+    levels, pace = dict(zip(counts, levels, strict=True)), DIGITS + 1 if goal == "area" else 1
+    model = generator_lanes(counts, levels, np.full(64, seed, np.uint64), goal, fixed, stream=3)
     m = Module()
     m.domains.sync = domain = ClockDomain()
     m.submodules.generator = generator = DrawGenerator(counts, goal, fixed=fixed, stream=3)
@@ -35,20 +39,20 @@ def test_hardware_draws_what_the_model_draws_however_it_is_stalled(goal, counts,
 
     async def bench(ctx):
         ctx.set(generator.seed, seed)
-        ctx.set(generator.a_threshold, levels["a"])
-        ctx.set(generator.b_threshold, levels["b"])
+        for group, level in levels.items():
+            ctx.set(getattr(generator, f"{group}_threshold"), level)
         ctx.set(domain.rst, 1)
         await ctx.tick()
         ctx.set(domain.rst, 0)
         ctx.set(generator.seed, 1)
-        for stall in (0, 3, 0, 0, 1, 0):
+        for stall in stalls:
             waits.append(1)
             while not ctx.get(generator.ready):
                 waits[-1] += 1
                 await ctx.tick()
             for _ in range(stall):
                 await ctx.tick()
-            drawn = ctx.get(generator.a_draws) | ctx.get(generator.b_draws) << counts["a"]
+            drawn = ctx.get(Cat(getattr(generator, f"{group}_draws") for group in counts))
             assert drawn == sum(1 << int(bit) for bit in np.flatnonzero(model.draws()))
             model.advance()
             ctx.set(generator.advance, 1)
@@ -59,7 +63,7 @@ def test_hardware_draws_what_the_model_draws_however_it_is_stalled(goal, counts,
     simulator.add_clock(1e-6)
     simulator.add_testbench(bench)
     simulator.run()
-    assert waits == [SEEDING_STEPS + pace] + [pace] * 5
+    assert waits == [SEEDING_STEPS + pace] + [pace] * (len(stalls) - 1)
 
 
 def test_a_block_has_the_full_period():

@@ -16,8 +16,8 @@ from noisygate.engines.golden import GoldenDecoder
 from noisygate.errors import InputError, InputWarning
 from noisygate.faults.spec import FaultSpec
 from noisygate.hardware.generators.constants import DIGITS, TAPS
+from noisygate.hardware.generators.lanes import LaneDraws
 from noisygate.hardware.generators.model import (
-    LaneDraws,
     LaneGenerator,
     obtained,
     on_chip_draws,

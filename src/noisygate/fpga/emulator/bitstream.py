@@ -16,13 +16,15 @@ from noisygate.fpga.emulator.spec import EmulatorSpec
 from noisygate.fpga.mapping import Mapped, map_to_cells
 from noisygate.fpga.routing import DoesNotFit, Routed, choose_device, route
 from noisygate.fpga.targets import Area
-from noisygate.hardware.generators.constants import DIGITS
+from noisygate.hardware.generators.constants import DIGITS, SLOTS
 from noisygate.textfile import FilePath
 
 # The clock that `sparse` gets from a PLL, unless one is asked for.
 _PLL_MHZ = 60
 # Routing differs from run to run, so a second try stays this far below the first's rate.
 _RETRY_SHARE = 0.9
+# For a bit of the channel, and for a gate.
+_LEAST_FLIP_FLOPS = {"area": (1, 1), "speed": (DIGITS, DIGITS), "sparse": (DIGITS, SLOTS)}
 
 
 @dataclass(frozen=True)
@@ -114,7 +116,8 @@ def map_for_board(design: EmulatorSpec, board: Board, clock_hz: int) -> tuple[Ma
     files = board.platform().prepare(BoardTop(clock_hz), "top", emit_src=False).files
     sources = {"emulator.v": emulator_verilog(design, clock_hz), "top.il": files["top.il"]}
     pins = files[f"top.{board.router.pins_option.removeprefix('--')}"]
-    return map_to_cells(sources, "top", board.target, board.device), pins
+    is_sparse = design.generator == "sparse"
+    return map_to_cells(sources, "top", board.target, board.device, is_pipelined=is_sparse), pins
 
 
 def clocks_per_frame(design: EmulatorSpec) -> int:
@@ -125,10 +128,9 @@ def clocks_per_frame(design: EmulatorSpec) -> int:
 def _least_area(design: EmulatorSpec) -> Area:
     """Known without synthesis: the generators' state, and a few copies of a frame."""
     decoder, faults = design.decoder, design.faults
-    draws = decoder.code.n
+    n, gates = decoder.code.n, 0
     if faults.takes_draws:
-        draws += sum(decoder.gate_count(kind) for kind in GATE_KINDS)
-        draws -= len(faults.stuck) + len(faults.eps_map)
-    return Area(
-        flip_flops=draws * (1 if design.generator == "area" else DIGITS) + 4 * decoder.code.n
-    )
+        gates = sum(decoder.gate_count(kind) for kind in GATE_KINDS)
+        gates -= len(faults.stuck) + len(faults.eps_map)
+    each_bit, each_gate = _LEAST_FLIP_FLOPS[design.generator]
+    return Area(flip_flops=4 * n + each_bit * (n + decoder.coin_count) + each_gate * gates)

@@ -4,6 +4,7 @@ from amaranth import (
     Cat,
     ClockDomain,
     ClockSignal,
+    Const,
     DomainRenamer,
     Instance,
     Module,
@@ -26,6 +27,8 @@ from noisygate.fpga.emulator.spec import EmulatorSpec
 from noisygate.fpga.emulator.uart import UartReceiver, UartTransmitter
 from noisygate.hardware import export
 from noisygate.hardware.backend import write_verilog
+from noisygate.hardware.generators.constants import THRESHOLD_BITS
+from noisygate.hardware.generators.model import threshold
 from noisygate.hardware.library import Library
 from noisygate.hardware.ports import ports
 from noisygate.hardware.spec import GENERATORS
@@ -130,6 +133,7 @@ class Emulator(Component):
             "out_converged": results.p.converged,
             "evaluating": Signal(),
             **{name: registers[name] for name in ("seed", "xor_threshold", "maj_threshold")},
+            "coin_threshold": Const(threshold(design.decoder.coin_probability), THRESHOLD_BITS),
         }
         found = ports(design.decoder, design.faults, design.hardware)
         connections = ((port.direction[0], name, wires[name]) for name, port in found.items())

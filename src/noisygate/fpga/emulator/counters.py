@@ -8,7 +8,7 @@ from amaranth.lib.wiring import Component, In
 
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.engines.counts import HISTOGRAMS
-from noisygate.fpga.emulator.protocol import COUNTERS
+from noisygate.fpga.emulator.protocol import COUNTERS, WARM_UP_BITS
 from noisygate.hardware.library import members
 
 _BITS = 64
@@ -26,8 +26,8 @@ class Counters(Component):
 
     def __init__(self, decoder: DecoderSpec) -> None:
         self._count_bits = bits = decoder.max_iterations.bit_length()
-        inputs = {"warm_up": 32, "max_frames": _BITS, "max_errors": _BITS, "paused": 1}
-        inputs |= {"reading": 1, "kind": 2, "taken": bits}
+        inputs = {"warm_up": WARM_UP_BITS, "max_frames": _BITS, "max_errors": _BITS}
+        inputs |= {"paused": 1, "reading": 1, "kind": 2, "taken": bits}
         outputs = {"finished": 1, "bin": _BITS, **dict.fromkeys(COUNTERS, _BITS)}
         result = StructLayout({"errors": decoder.code.n, "iterations": bits, "converged": 1})
         super().__init__(members(inputs, outputs) | {"results": In(stream.Signature(result))})

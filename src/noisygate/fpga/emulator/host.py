@@ -3,47 +3,60 @@
 import contextlib
 import dataclasses
 import math
+import threading
 import time
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property, partial
 
-from noisygate.campaign.limits import Limits
+from noisygate.campaign.bursts import forced_burst_length
+from noisygate.campaign.collect import Sampler, collect
+from noisygate.campaign.jobs import Job
 from noisygate.campaign.point import Point
-from noisygate.campaign.result import Result, run_id, warn_of_long_bursts
+from noisygate.campaign.result import Result, RunId, warn_of_long_bursts
 from noisygate.campaign.results_file import update_results
-from noisygate.campaign.tally import Job
+from noisygate.campaign.warm_up import warm_up_length
+from noisygate.campaign.workers import CheckStop, Task
 from noisygate.channel import CODEWORDS
 from noisygate.engines.counts import Counts
 from noisygate.errors import CheckFailed, InputError, InputWarning
-from noisygate.faults.spec import FaultSpec
-from noisygate.fpga.emulator.link import DEFAULT_TIMEOUT, Link
+from noisygate.fpga.emulator import protocol
+from noisygate.fpga.emulator.link import DEFAULT_TIMEOUT, Link, Status
 from noisygate.fpga.emulator.spec import EmulatorSpec, Registers, as_number, hash_64
 from noisygate.hardware.generators.constants import DIGITS
-from noisygate.hardware.generators.model import obtained, threshold
-from noisygate.progress import Progress
+from noisygate.hardware.generators.model import check_rates, obtained, threshold
 from noisygate.textfile import FilePath
 
 # Each generator turns a seed into other frames, so a results file keeps their runs apart. Take
 # new numbers with any change to those frames, so that no old run is taken for a part of a new one.
-SAMPLERS = {"area": 1, "speed": 2}
-# Uncounted frames that use the gates, on average, before gates with memory count as settled.
-_WARM_UP_EVALUATED = 64
+SAMPLERS = {"area": 1, "speed": 2, "sparse": 3}
+# For points whose frames are tied. Under the numbers above, these two warmed up by another rule.
+TIED_SAMPLERS = SAMPLERS | {"area": 4, "speed": 5}
 _POLL_SECONDS = 1.0
 _SAVE_SECONDS = 60.0
+_NAP_SECONDS = 0.05
 
 
 class BoardRun:
     """A job as a board with this generator does it: its probabilities are those obtained."""
 
     def __init__(self, job: Job, generator: str) -> None:
-        self.point, self.limits = _as_obtained(job.point), job.limits
+        self._job = job._replace(point=_as_obtained(job.point))
+        self.point, self.limits = self._job.point, job.limits
         self.design = EmulatorSpec(self.point.decoder, self.point.faults, generator)
+        check_rates(job.point.faults, self.design.hardware)
         self._key = f"{hash_64([self.point.key, 'emulator']):016x}"
-        self._sampler = SAMPLERS[generator]
+        self._sampler = (TIED_SAMPLERS if self.point.ties_frames else SAMPLERS)[generator]
 
-    @property
+    @cached_property
     def registers(self) -> Registers:
         point, channel = self.point, self.point.channel
+        warm_up = warm_up_length(point).frames_at_own_p
+        if warm_up >= 2**protocol.WARM_UP_BITS:
+            raise InputError(
+                f"--p {channel.p:g} needs a warm-up of {warm_up:,} frames, which is more than the "
+                "board counts. Use a larger one, or `noisygate fer`."
+            )
         return Registers(
             # So that no two points or seeds share a stream.
             seed=hash_64([self._key, point.seed, self._sampler]),
@@ -52,49 +65,125 @@ class BoardRun:
             maj_threshold=threshold(point.faults.eps_maj),
             codewords=CODEWORDS.index(channel.codewords),
             error_pattern=as_number(channel.pattern_bits(point.decoder.code.n)),
-            warm_up=_warm_up_frames(point),
+            warm_up=warm_up,
             max_frames=self.limits.max_frames,
             max_errors=self.limits.max_errors or 2**64 - 1,
         )
 
+    @cached_property
+    def burst_length(self) -> float:
+        return forced_burst_length(self.point)
+
     def result(self, counts: Counts) -> Result:
-        point = self.point
-        if not point.faults.ties_frames:
+        if not self.point.ties_frames:
             counts = dataclasses.replace(counts, repeat_errors=0)
-        result = Job(point, self.limits).result(counts, engine="emulator")
+        result = self._job.result(counts, self.burst_length, engine="emulator")
         origin = result.origin._replace(key=self._key, sampler=self._sampler)
         return dataclasses.replace(result, origin=origin)
 
+    def finished_in(self, stored: Mapping[RunId, Result]) -> Result | None:
+        """Its result, if a stored run has reached the limits, under any rule of warming up."""
+        for sampler in (self._sampler, SAMPLERS[self.design.generator]):
+            run = stored.get((self._key, self.point.seed, sampler))
+            if run and self.limits.share_reached(run.counts) == 1:
+                result = self.result(run.counts)
+                origin = result.origin._replace(sampler=sampler, rounded=run.origin.rounded)
+                return dataclasses.replace(result, origin=origin)
+        return None
+
 
 def _as_obtained(point: Point) -> Point:
-    faults, channel = point.faults, point.channel
+    decoder, faults, channel = point.decoder, point.faults, point.channel
     rates = {"--p": channel.p, "--eps-xor": faults.eps_xor, "--eps-maj": faults.eps_maj}
+    rates["--coin-probability"] = decoder.coin_probability
     for option, rate in rates.items():
         if 0 < rate <= 2 ** -(DIGITS + 1):
             raise InputError(
                 f"{option} {rate:g} would become 0 on the board, whose smallest probability is "
                 f"{2**-DIGITS:.3g}. Give 0 or a larger one."
             )
-    p, eps_xor, eps_maj = map(obtained, rates.values())
+    p, eps_xor, eps_maj, coin = map(obtained, rates.values())
+    if decoder.coin_count:
+        decoder = dataclasses.replace(decoder, coin_probability=coin)
     eps_map = tuple((gate, obtained(eps)) for gate, eps in faults.eps_map)
     return dataclasses.replace(
         point,
-        faults=FaultSpec(
-            faults.model, eps_xor=eps_xor, eps_maj=eps_maj, stuck=faults.stuck, eps_map=eps_map
-        ),
+        decoder=decoder,
+        faults=dataclasses.replace(faults, eps_xor=eps_xor, eps_maj=eps_maj, eps_map=eps_map),
         channel=dataclasses.replace(channel, p=p),
     )
 
 
-def _warm_up_frames(point: Point) -> int:
-    """Gallager-B leaves its gates alone on clean frames, so a low p needs more of them."""
-    p, n = point.channel.p, point.decoder.code.n
-    if not point.faults.ties_frames:
-        return 0
-    if point.decoder.is_one_step or point.channel.error_pattern or p == 0:
-        return _WARM_UP_EVALUATED
-    # Even, so that alternating codewords are counted from a heavy one.
-    return 2 * math.ceil(_WARM_UP_EVALUATED / 2 * (1 + 1 / (n * p)))
+class BoardSampler(Sampler[Status | Counts]):
+    """Takes the runs one after another. A task starts the board, or asks it how far it is."""
+
+    def __init__(self, link: Link, runs: Sequence[BoardRun]) -> None:
+        self._link, self._runs = link, runs
+        self._results: dict[int, Result] = {}
+        self._current = 0
+        self._status: Status | None = None
+        # After Ctrl-C the main thread uses the link too.
+        self._line = threading.Lock()
+
+    def resume(self, stored: Mapping[RunId, Result]) -> None:
+        for number, run in enumerate(self._runs):
+            if result := run.finished_in(stored):
+                self._results[number] = result
+
+    def tasks(self) -> Iterator[Task[Status | Counts] | None]:
+        for number, run in enumerate(self._runs):
+            if number in self._results:
+                continue
+            self._current, self._status = number, None
+            yield from (partial(self._start, run), None)
+            began = saved = time.monotonic()
+            while not (self._status and self._status["finished"]):
+                if (now := time.monotonic()) - saved > _SAVE_SECONDS:
+                    yield from (self._read_counts, None)
+                    saved = now
+                # Often at first, for short points; then seldom, since an answer holds the board up.
+                yield from (partial(self._poll, min(_POLL_SECONDS, (now - began) / 4)), None)
+            yield from (self._read_counts, None)
+
+    def _start(self, run: BoardRun, check_stop: CheckStop) -> Status:
+        registers, _ = run.registers, run.burst_length
+        check_stop()
+        with self._line:
+            self._link.start(registers)
+            return self._link.status()
+
+    def _poll(self, after_seconds: float, check_stop: CheckStop) -> Status:
+        for _ in range(naps := math.ceil(after_seconds / _NAP_SECONDS)):
+            time.sleep(after_seconds / naps)
+            check_stop()
+        with self._line:
+            return self._link.status()
+
+    def _read_counts(self, check_stop: CheckStop = lambda: None) -> Counts:
+        with self._line:
+            return self._link.counts()
+
+    def accept(self, outcome: Status | Counts) -> None:
+        if not isinstance(outcome, Counts):
+            self._status = outcome
+        elif outcome.frames:
+            self._results[self._current] = self._runs[self._current].result(outcome)
+
+    def catch_up(self) -> None:
+        """Take in what the board has counted since the last reading."""
+        if self._status:
+            self.accept(self._read_counts())
+
+    def status(self) -> tuple[float, str]:
+        limits, counted = self._runs[self._current].limits, self._status or {}
+        frames, errors = counted.get("frames", 0), counted.get("frame_errors", 0)
+        share = max(frames / limits.max_frames, errors / (limits.max_errors or math.inf))
+        done, total = self._current, len(self._runs)
+        text = f"point {done + 1} of {total}: {errors:,} errors in {frames:,} frames"
+        return (done + share) / total, text
+
+    def results(self) -> list[Result]:
+        return [self._results[number] for number in sorted(self._results)]
 
 
 def run_on_board(
@@ -110,49 +199,18 @@ def run_on_board(
     designs = [BoardRun(job, "area").design for job in jobs]
     if any(design.fingerprints != designs[0].fingerprints for design in designs):
         raise InputError("these points need different bitstreams. Run each design by itself.")
-    results = []
-    with contextlib.closing(Link(port, designs[0], timeout)) as link, Progress(progress) as bar:
-        stored = update_results(output)
-        for number, job in enumerate(jobs):
-            run = BoardRun(job, link.generator)
-            identity = run_id(run.result(Counts()))
-            if identity not in stored or run.limits.share_reached(stored[identity].counts) < 1:
-                counts = _measure(link, run, output, bar, (number, len(jobs)))
-                stored = update_results(output, [run.result(counts)])
-            results.append(run.result(stored[identity].counts))
+    with contextlib.closing(Link(port, designs[0], timeout)) as link:
+        sampler = BoardSampler(link, [BoardRun(job, link.generator) for job in jobs])
+        try:
+            collect([sampler], output, workers=1, progress=progress)
+        except KeyboardInterrupt:
+            with contextlib.suppress(InputError, CheckFailed):
+                sampler.catch_up()
+                update_results(output, sampler.results())
+            raise
+    results = sampler.results()
     warn_of_long_bursts(results)
     if link.retries:
         message = f"{port}: {link.retries} message(s) had to be repeated. The counts are whole."
         warnings.warn(message, InputWarning, stacklevel=2)
     return results
-
-
-def _measure(
-    link: Link, run: BoardRun, output: FilePath, bar: Progress, place: tuple[int, int]
-) -> Counts:
-    def save_so_far() -> None:
-        if (counts := link.counts()).frames:
-            update_results(output, [run.result(counts)])
-
-    link.start(run.registers)
-    began = saved = time.monotonic()
-    try:
-        while not (status := link.status())["finished"]:
-            _show(bar, run.limits, status["frames"], status["frame_errors"], *place)
-            now = time.monotonic()
-            if now - saved > _SAVE_SECONDS:
-                save_so_far()
-                saved = now
-            # Often at first, for short points; then seldom, since each answer holds the board up.
-            time.sleep(min(_POLL_SECONDS, 0.01 + (now - began) / 4))
-        return link.counts()
-    except KeyboardInterrupt:
-        with contextlib.suppress(InputError, CheckFailed):
-            save_so_far()
-        raise
-
-
-def _show(bar: Progress, limits: Limits, frames: int, errors: int, done: int, total: int) -> None:
-    share = max(frames / limits.max_frames, errors / (limits.max_errors or math.inf))
-    text = f"point {done + 1} of {total}: {errors:,} errors in {frames:,} frames"
-    bar.show((done + share) / total, text)

@@ -13,7 +13,7 @@ from noisygate.engines.golden import GoldenDecoder
 from noisygate.faults.spec import FaultSpec
 from noisygate.fpga.emulator.spec import CHANNEL_STREAM, EmulatorSpec, Registers
 from noisygate.hardware.generators.constants import DIGITS
-from noisygate.hardware.generators.model import LaneDraws, on_chip_draws, threshold
+from noisygate.hardware.generators.model import generator_lanes, on_chip_draws, threshold
 
 
 def expected_counts(design: EmulatorSpec, registers: Registers) -> Counts:
@@ -27,7 +27,7 @@ def expected_counts(design: EmulatorSpec, registers: Registers) -> Counts:
     )
     golden = GoldenDecoder(design.decoder, faults)
     draws: Iterator[Draws] = iter(())
-    if faults.takes_draws:
+    if faults.draw_kinds(design.decoder):
         draws = on_chip_draws(design.decoder, faults, design.hardware, registers.seed)
 
     rows, frame_errors = [], 0
@@ -46,9 +46,14 @@ def expected_counts(design: EmulatorSpec, registers: Registers) -> Counts:
 def _frames(design: EmulatorSpec, registers: Registers) -> Iterator[tuple[Bits, Bits]]:
     """Each word as sent and as received."""
     code = design.decoder.code
-    thresholds = [registers.noise_threshold] * code.n + [threshold(0.5)] * code.k
-    seeds = np.full(64, registers.seed, np.uint64)
-    generator = LaneDraws(thresholds, seeds, design.generator, CHANNEL_STREAM)
+    generator = generator_lanes(
+        {"noise": code.n, "message": code.k},
+        {"noise": registers.noise_threshold, "message": 0},
+        np.full(64, registers.seed, np.uint64),
+        design.generator,
+        dict.fromkeys(range(code.n, code.n + code.k), threshold(0.5)),
+        CHANNEL_STREAM,
+    )
     pattern = np.array([registers.error_pattern >> bit & 1 for bit in range(code.n)], bool)
     mode = CODEWORDS[registers.codewords]
     for number in itertools.count():

@@ -18,6 +18,7 @@ VERSION = 1
 MAGIC = b"noisygt"
 BAUD = 115_200
 PAYLOAD_BITS = 7
+WARM_UP_BITS = 32
 
 # Any two differ in four bits, so that noise on the line seldom turns one into another.
 LOAD, GO, STATUS, DUMP = 0x87, 0x99, 0xAA, 0xB4
@@ -45,7 +46,7 @@ def register_widths(n: int) -> dict[str, int]:
     thresholds = dict.fromkeys(
         ("noise_threshold", "xor_threshold", "maj_threshold"), THRESHOLD_BITS
     )
-    limits = {"warm_up": 32, "max_frames": 64, "max_errors": 64}
+    limits = {"warm_up": WARM_UP_BITS, "max_frames": 64, "max_errors": 64}
     return {"seed": SEED_BITS, **thresholds, "codewords": 2, "error_pattern": n, **limits}
 
 

@@ -26,7 +26,8 @@ class FrameSource(Component):
         m = Module()
         code, frames = self._design.decoder.code, self.frames
         counts = {"noise": code.n} | ({"message": code.k} if code.k else {})
-        generator = DrawGenerator(counts, self._design.generator, stream=CHANNEL_STREAM)
+        fair = dict.fromkeys(range(code.n, code.n + code.k), threshold(0.5))
+        generator = DrawGenerator(counts, self._design.generator, fixed=fair, stream=CHANNEL_STREAM)
         m.submodules.generator = generator
         m.d.comb += [
             generator.seed.eq(self.seed),
@@ -39,10 +40,7 @@ class FrameSource(Component):
         if code.k:
             message = generator.message_draws
             columns = self._design.generator_matrix.T
-            m.d.comb += [
-                generator.message_threshold.eq(threshold(0.5)),
-                encoded.eq(Cat((message & as_number(column)).xor() for column in columns)),
-            ]
+            m.d.comb += encoded.eq(Cat((message & as_number(column)).xor() for column in columns))
         is_odd, word = Signal(), Signal(code.n)
         is_heavy = (self.codewords == CODEWORDS.index("alternating")) & ~is_odd
         fixed = Mux(is_heavy, Const(as_number(code.heavy_codeword), code.n), 0)

@@ -12,7 +12,7 @@ from noisygate.decoders.spec import DecoderSpec
 from noisygate.errors import InputError
 from noisygate.faults import models as fault_models
 from noisygate.faults.spec import NO_FAULTS, FaultSpec
-from noisygate.hardware.generators.model import fixed_thresholds
+from noisygate.hardware.generators.model import fixed_thresholds, obtained
 from noisygate.hardware.spec import HardwareSpec
 
 # The histograms have a block RAM word for each number of iterations.
@@ -71,6 +71,8 @@ class EmulatorSpec:
         # Bitstreams of the first release have the rule's hash in the place of its name.
         if "rule_table" in options:
             options["rule"] = options.pop("rule_table")
+        if decoder.coin_count:
+            options["coin_probability"] = obtained(decoder.coin_probability)
         wired_in = faults.stuck, sorted(fixed_thresholds(decoder, faults).items())
         parts = {
             "matrix": decoder.code.digest,

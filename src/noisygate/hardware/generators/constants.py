@@ -1,6 +1,8 @@
 """The numbers that define the on-chip generator. The hardware and its model share only these."""
 
 import hashlib
+import itertools
+import math
 
 SEED_BITS = 64
 # A draw is 1 when a uniform number of so many binary digits is below the threshold.
@@ -42,6 +44,30 @@ TAPS = tuple(tuple(map(int, taps.split(","))) for taps in _TAPS.split())
 BLOCK_BITS = len(TAPS)
 BANK_BLOCKS = 16
 BANK_DRAWS = BANK_BLOCKS * (BLOCK_BITS - 1)
+
+# The sparse generator serves these groups of draws by clusters. In each evaluation a Poisson
+# number of slots name gates of the cluster, which makes each a candidate with probability 1/64.
+SPARSE_GROUPS = ("xor", "maj")
+POSITION_DIGITS = 5
+CLUSTER = 2**POSITION_DIGITS
+SLOTS = 7
+# A candidate's draw is 1 if its own number of so many digits is below the threshold.
+KEEP_DIGITS = DIGITS - 6
+SPARSE_LIMIT = 2**KEEP_DIGITS / 2**DIGITS
+# The outcomes of that comparison which a cluster holds in store.
+STACK_DEPTH = 16
+# Longer stages are mapped for speed, at twice the LUTs.
+SPARSE_STAGE_DIGITS = 2
+
+
+def _slot_thresholds() -> tuple[int, ...]:
+    mean = -CLUSTER * math.log1p(-SPARSE_LIMIT)
+    chances = (math.exp(-mean) * mean**count / math.factorial(count) for count in range(SLOTS))
+    return tuple(round((1 - fewer) * 2**DIGITS) for fewer in itertools.accumulate(chances))
+
+
+# Slot j is used when one random number is below entry j.
+SLOT_THRESHOLDS = _slot_thresholds()
 
 
 def _arbitrary(label: str, bits: int) -> int:

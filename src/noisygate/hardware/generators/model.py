@@ -1,23 +1,25 @@
-"""The on-chip generator in NumPy, bit for bit, for many seeds at once."""
+"""A decoder's on-chip generator: its thresholds, and the draws that it will make."""
 
+import itertools
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
 from noisygate import values
-from noisygate.arrays import Bits, Indices, Words
+from noisygate.arrays import Indices, Words
 from noisygate.decoders.gates import DRAW_KINDS, GATE_KINDS, Draws
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.errors import InputError, InputWarning
 from noisygate.faults.spec import FaultSpec
 from noisygate.hardware.generators import constants
-from noisygate.hardware.generators.constants import BANK_DRAWS, BLOCK_BITS, DIGITS, MIXER_WORD
-from noisygate.hardware.spec import GENERATORS, HardwareSpec
+from noisygate.hardware.generators.constants import DIGITS, KEEP_DIGITS, SPARSE_LIMIT
+from noisygate.hardware.generators.lanes import GeneratorLanes, LaneDraws, SparseLaneDraws
+from noisygate.hardware.spec import HardwareSpec
 
 _SCALE = 2**DIGITS
 _TOLERANCE = 0.02
-_TAPS = np.array(constants.TAPS).T
+_WORD_LANES = 64
 
 
 def threshold(eps: float) -> int:
@@ -49,104 +51,40 @@ def fixed_thresholds(decoder: DecoderSpec, faults: FaultSpec) -> dict[int, int]:
     }
 
 
-def _all_lanes(bits: Bits | Indices) -> Words:
-    """A new last axis of one word, whose lanes all hold the bit."""
-    return np.where(bits, ~np.uint64(0), np.uint64(0))[..., None]
+def largest_eps(hardware: HardwareSpec) -> float:
+    """The most that the thresholds of the XOR and MAJ gates can ask for."""
+    return SPARSE_LIMIT if hardware.generator == "sparse" else 1.0
 
 
-class LaneDraws:
-    """A `DrawGenerator` in each of 64 w lanes, just seeded. Lane l is bit l % 64 of word l // 64.
-
-    `thresholds` has an entry for each draw, through all groups; `seeds` one for each lane.
-    """
-
-    def __init__(
-        self, thresholds: Sequence[int] | Indices, seeds: Words, goal: str = "area", stream: int = 0
-    ) -> None:
-        self._serial = values.choice(goal, "--generator", GENERATORS) == "area"
-        limits = np.asarray(thresholds, np.int64)
-        self._limit = _all_lanes(limits >> np.arange(DIGITS)[:, None] & 1)
-        self._certain = _all_lanes(limits >= _SCALE)
-
-        seed_bits = np.asarray(seeds, np.uint64) >> np.arange(64, dtype=np.uint64)[:, None] & 1
-        sliced = np.packbits(seed_bits.astype(bool), axis=1, bitorder="little").view("<u8")
-        self._left, self._right = sliced[:MIXER_WORD], sliced[MIXER_WORD:]
-        self._key = _all_lanes(constants.mixer_key(stream) >> np.arange(MIXER_WORD) & 1)
-        self._rotated = [np.roll(np.arange(MIXER_WORD), by) for by in constants.MIXER_ROTATIONS]
-
-        blocks, self._places = _layout(len(limits), 1 if self._serial else DIGITS)
-        starts = [constants.block_start(stream, block) for block in range(blocks)]
-        bits = np.array([[start >> bit & 1 for start in starts] for bit in range(BLOCK_BITS)])
-        words = sliced.shape[1]
-        self._state = _all_lanes(bits).repeat(words, axis=2)
-        stages = 1 if self._serial else DIGITS // constants.STAGE_DIGITS
-        self._below = np.zeros((stages, len(limits), words), np.uint64)
-
-        for remaining in range(constants.SEEDING_STEPS, 0, -1):
-            if not self._serial and remaining <= stages:
-                self._compare_stages()
-            self._step(stir=self._left[np.arange(blocks) % MIXER_WORD])
-        if self._serial:
-            self._next()
-
-    def draws(self) -> Words:
-        """The current draws, as an array [draws, w]."""
-        return np.asarray(self._below[-1] | self._certain)
-
-    def advance(self, mask: Words | None = None) -> None:
-        """Move on to the next draws, in all lanes or in those set in the w words of `mask`."""
-        before = self._left, self._right, self._state, self._below
-        self._next()
-        if mask is not None:
-            after = self._left, self._right, self._state, self._below
-            self._left, self._right, self._state, self._below = (
-                old ^ ((old ^ new) & mask) for old, new in zip(before, after, strict=True)
+def check_rates(faults: FaultSpec, hardware: HardwareSpec) -> None:
+    for kind in GATE_KINDS:
+        if faults.eps(kind) > (limit := largest_eps(hardware)):
+            raise InputError(
+                f"--eps-{kind} {faults.eps(kind):g} is past the {limit:g} that --generator "
+                f"{hardware.generator} reaches. Lower it, or use --generator area or speed."
             )
 
-    def _next(self) -> None:
-        if not self._serial:
-            self._compare_stages()
-            self._step()
-            return
-        below = np.zeros_like(self._below[0])
-        for digit in range(DIGITS):
-            below = self._compare(below, digit, source=0)
-            self._step()
-        self._below = below[None]
 
-    def _compare_stages(self) -> None:
-        stages = [np.zeros_like(self._below[0]), *self._below[:-1]]
-        for digit in range(DIGITS):
-            stage = digit // constants.STAGE_DIGITS
-            stages[stage] = self._compare(stages[stage], digit, source=digit)
-        self._below = np.array(stages)
-
-    def _compare(self, below: Words, digit: int, source: int) -> Words:
-        """The highest digit in which the number and the threshold differ decides."""
-        bits = self._state.reshape(-1, below.shape[1]).take(self._places[source], axis=0)
-        differs = bits ^ self._left[source] ^ self._limit[digit]
-        return np.asarray(below ^ (differs & (below ^ self._limit[digit])))
-
-    def _step(self, stir: Words | int = 0) -> None:
-        taps = self._state.take(_TAPS, axis=0)
-        taps[-1, 0] &= stir
-        self._state = np.bitwise_xor.reduce(taps)
-        a, b, c = self._left.take(self._rotated, axis=0)
-        self._left, self._right = self._right ^ self._key ^ (a & b) ^ c, self._left
+def generator_lanes(
+    counts: Mapping[str, int],
+    levels: Mapping[str, int],
+    seeds: Words,
+    goal: str,
+    fixed: Mapping[int, int],
+    stream: int = 0,
+) -> GeneratorLanes:
+    """A `DrawGenerator` of these arguments for each seed, with `levels` on its threshold ports."""
+    if goal == "sparse":
+        return SparseLaneDraws(counts, levels, seeds, fixed, stream)
+    thresholds = np.repeat([levels[group] for group in counts], list(counts.values()))
+    thresholds[list(fixed)] = list(fixed.values())
+    return LaneDraws(thresholds, seeds, goal, stream)
 
 
-def _layout(count: int, sources: int) -> tuple[int, Indices]:
-    """The number of blocks, and where in the state [bit, block] each draw finds its digits."""
-    bit, block = np.zeros((2, sources, count), np.int64)
-    blocks = 0
-    for first in range(0, count, BANK_DRAWS):
-        own = np.arange(first, min(first + BANK_DRAWS, count))
-        width = (len(own) - 1) // (BLOCK_BITS - 1) + 1
-        for source in range(sources):
-            bit[source, own] = 1 + (own - first) // width
-            block[source, own] = blocks + (own - first) % width
-            blocks += width
-    return blocks, bit * blocks + block
+def _groups(decoder: DecoderSpec, faults: FaultSpec) -> tuple[dict[str, int], dict[str, int]]:
+    """The number of draws of each kind, and the threshold on its port."""
+    counts = {kind: faults.draw_count(decoder, kind) for kind in faults.draw_kinds(decoder)}
+    return counts, {kind: threshold(faults.rate(decoder, kind)) for kind in counts}
 
 
 class LaneGenerator:
@@ -155,14 +93,12 @@ class LaneGenerator:
     def __init__(
         self, decoder: DecoderSpec, faults: FaultSpec, hardware: HardwareSpec, seeds: Words
     ) -> None:
-        kinds = faults.draw_kinds(decoder)
-        counts = [faults.draw_count(decoder, kind) * (kind in kinds) for kind in DRAW_KINDS]
-        self._ends = np.cumsum(counts)[:-1]
+        check_rates(faults, hardware)
+        counts, levels = _groups(decoder, faults)
+        self._ends = np.cumsum([counts.get(kind, 0) for kind in DRAW_KINDS])[:-1]
         self._sizes = [faults.draw_count(decoder, kind) for kind in DRAW_KINDS]
-        thresholds = np.repeat([threshold(faults.rate(decoder, k)) for k in DRAW_KINDS], counts)
         fixed = fixed_thresholds(decoder, faults)
-        thresholds[list(fixed)] = list(fixed.values())
-        self._lanes = LaneDraws(thresholds, seeds, hardware.generator or "area")
+        self._lanes = generator_lanes(counts, levels, seeds, hardware.generator or "area", fixed)
 
     def draws(self) -> list[Words]:
         """The next evaluation's `DRAW_KINDS`, each as an array [draws, w]. Without faults, 0."""
@@ -179,7 +115,55 @@ def on_chip_draws(
 ) -> Iterator[Draws]:
     """The draws of one evaluation after another, from a reset with this seed."""
     seed = values.whole(seed, "--seed", 0, 2**constants.SEED_BITS - 1)
-    generator = LaneGenerator(decoder, faults, hardware, np.full(64, seed, np.uint64))
+    generator = LaneGenerator(decoder, faults, hardware, np.full(_WORD_LANES, seed, np.uint64))
     while True:
         yield Draws(*(words[:, 0] != 0 for words in generator.draws()))
         generator.advance()
+
+
+def turning_thresholds(
+    decoder: DecoderSpec, faults: FaultSpec, hardware: HardwareSpec, seed: int
+) -> dict[str, Indices]:
+    """For each kind of draw, the thresholds at which one more makes another draw 1, rising.
+
+    They hold for the first evaluation in which that kind acts. The XOR and MAJ gates of `sparse`
+    have one for a gate in 64, on average.
+    """
+    (counts, levels), fixed = _groups(decoder, faults), fixed_thresholds(decoder, faults)
+    seeds, ends = np.full(_WORD_LANES, seed, np.uint64), itertools.accumulate(counts.values())
+    numbers = {
+        kind: np.array([n for n in range(end - count, end) if n not in fixed], int)
+        for (kind, count), end in zip(counts.items(), ends, strict=True)
+    }
+
+    def acting(generator: GeneratorLanes) -> dict[str, Words]:
+        """The word of lanes of each draw."""
+        waits = {kind: int(decoder.safe_first_iteration) for kind in counts}
+        if "coin" in counts:
+            waits["coin"] = min(decoder.coin_after, decoder.max_iterations - 1)
+        drawn = {}
+        for evaluation in range(max(waits.values()) + 1):
+            now = generator.draws()[:, 0]
+            drawn |= {kind: now[numbers[kind]] for kind in counts if waits[kind] == evaluation}
+            generator.advance()
+        return drawn
+
+    if hardware.generator != "sparse":
+        found = np.zeros(sum(counts.values()), np.int64)
+        for digit in reversed(range(DIGITS)):
+            trial = found | 1 << digit
+            drawn = acting(LaneDraws(trial, seeds, hardware.generator or "area"))
+            for kind, own in numbers.items():
+                found[own] = np.where(drawn[kind] != 0, found[own], trial[own])
+        return {kind: np.sort(found[own]) for kind, own in numbers.items()}
+
+    # Gates share their comparators here, so each of the first 64 is searched for in its own lane.
+    drawn = acting(SparseLaneDraws(counts, dict.fromkeys(levels, _SCALE), seeds, fixed))
+    numbers = {kind: own[drawn[kind] != 0][:_WORD_LANES] for kind, own in numbers.items()}
+    by_lane = {kind: np.zeros(_WORD_LANES, np.uint64) for kind in counts}
+    for digit in reversed(range(DIGITS if "coin" in counts else KEEP_DIGITS)):
+        trials = {kind: own | np.uint64(1 << digit) for kind, own in by_lane.items()}
+        for kind, words in acting(SparseLaneDraws(counts, trials, seeds, fixed)).items():
+            lanes = np.flatnonzero(words >> np.arange(len(words), dtype=np.uint64) & 1 == 0)
+            by_lane[kind][lanes] = trials[kind][lanes]
+    return {k: np.sort(by_lane[k][: len(own)]).astype(np.int64) for k, own in numbers.items()}
