@@ -71,3 +71,10 @@ def test_bad_input_gets_one_line(cli, arguments, reason):
     answer = cli("exact", *arguments)
     assert (answer.status, answer.out, answer.err.count("\n")) == (2, "", 1)
     assert reason in answer.err
+
+
+def test_a_floor_beyond_a_short_search_says_what_was_searched(cli, monkeypatch):
+    monkeypatch.setattr("noisygate.cli.exact.MOST_UNASKED_WORK", 10**6)
+    command = ("exact", "floor", "tanner-155", "--p", 0.001)
+    assert "no pattern of up to 2 errors" in cli(*command).err
+    assert cli(*command, "--weight", 3, "--json").json[0]["failing"] == 155

@@ -3,7 +3,6 @@
 import math
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import lru_cache, partial
 from typing import NamedTuple
 
@@ -16,7 +15,7 @@ from noisygate.campaign.streams import open_stream
 from noisygate.campaign.workers import CheckStop, Task
 from noisygate.codes.orbits import Orbits
 from noisygate.codes.symmetry import no_symmetry, symmetry_cycles
-from noisygate.engines.counts import HISTOGRAMS, Counts
+from noisygate.engines.counts import Counts
 
 _CHUNK_POSITIONS = 2**21
 
@@ -69,12 +68,12 @@ def _cycles(point: Point) -> Indices:
 
 
 def _times(counts: Counts, factor: int) -> Counts:
-    histograms = {
-        name: Counter({taken: factor * frames for taken, frames in getattr(counts, name).items()})
-        for name in HISTOGRAMS
-    }
-    totals = {name: factor * getattr(counts, name) for name in ("bit_errors", "bit_errors_squared")}
-    return replace(counts, **histograms, **totals)
+    corrected, miscorrected, unconverged = (
+        Counter({taken: factor * frames for taken, frames in histogram.items()})
+        for histogram in (counts.corrected, counts.miscorrected, counts.unconverged)
+    )
+    sums = factor * counts.bit_errors, factor * counts.bit_errors_squared
+    return Counts(corrected, miscorrected, unconverged, *sums, lost=factor * counts.lost)
 
 
 def chunk_size(point: Point, weight: int) -> int:

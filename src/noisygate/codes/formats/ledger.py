@@ -81,8 +81,9 @@ def note_comments(source: Source, text: str) -> None:
     line, counted = 1, 0
     for comment in _COMMENT.finditer(text):
         line, counted = line + text.count("\n", counted, comment.start()), comment.start()
-        aside = Aside(line, comment[1].strip(), "comment")
-        if claims_of(aside) or aside.text.startswith("define "):
+        is_macro = comment[0].lstrip().startswith("#define ")
+        aside = Aside(line, comment[1].strip(), "title" if is_macro else "comment")
+        if is_macro or claims_of(aside):
             source.asides.append(aside)
 
 

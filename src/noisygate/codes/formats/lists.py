@@ -115,6 +115,14 @@ def _header(source: Source, rows: list[Row]) -> tuple[Header | None, list[Row]]:
                 spare = [number for number in header[2:] if number != widest]
                 source.set_aside(" ".join(map(str, spare)), row.line, "header")
                 return Header(count, size), rows[position:]
+    if source.kind is None and len(rows) > 4:
+        sizes = [max(max(row.values) for row in rows[:-1]) + extra for extra in (0, 1)]
+        if _trimmed(rows[-1].values) in ([n, len(rows) - 1] for n in sizes):
+            raise source.error(
+                "this looks like the sizes of the lines above. Move it to the top, or give "
+                "--format lists if it is a list.",
+                rows[-1].line,
+            )
     if source.kind is None and len(rows) > 1 and _looks_like_header(rows[0].values, rows[1:]):
         source.check_size(max(rows[0].values), 1, line=rows[0].line)
         raise source.error(
@@ -133,7 +141,7 @@ def _trimmed(values: list[int]) -> list[int]:
 def _looks_like_header(opening: list[int], body: list[Row]) -> bool:
     lists = [row.values for row in _without_leaders(body)[0]]
     largest = max(map(max, lists))
-    is_short = len(opening) < min(4, *(len(row.values) for row in body))
+    is_short = len(_trimmed(opening)) < min(4, *(len(_trimmed(row.values)) for row in body))
     is_size = max(opening) >= largest or opening == [len(body)]
     if (is_short and is_size) or (len(opening) == 2 and max(opening) > largest + 1):
         return True

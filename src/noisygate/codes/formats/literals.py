@@ -15,6 +15,7 @@ _ENTRIES = re.compile(r"(?:[-+.,;&|\d\s]|(?<=[\d.])e|true|false)*+", re.IGNORECA
 _CONTINUATION = re.compile(r"\.\.\.[^\S\n]*\n")
 _BLOCK_COMMENT = re.compile(r'/\*.*?\*/|^[ \t]*%\{[ \t]*$.*?^[ \t]*%\}|""".*?"""', re.S | re.M)
 _TOKEN = re.compile(r"(?<=;)%.*|[^;\n,{}()\[\]]+|.|\n")
+_UNFINISHED = re.compile(r'(?:=|\.\.\.|^"[^"]*":)\s*$')
 # Stands for a literal in the text around it. A text file has no NUL.
 _MARK = re.compile(r"\0(\d+)\0")
 _CONVERSIONS = (
@@ -23,9 +24,9 @@ _CONVERSIONS = (
 )
 # A literal that is only given a name or a type, so that it means what it shows.
 _DEFINITION = re.compile(
-    r"""(?:(?:[\w:]+\s+)*?["']?(?P<name>[\w.]+)["']?\s*(?P<sizes>(?:\[[^\]]*\]\s*)*)(?:=|:|<-)"""
+    r"""(?:["']?(?:[\w:<>]+\s+)*?["']?(?P<name>[\w.]+)["']?\s*(?P<sizes>(?:\[[^\]]*\]\s*)*)(?:=|:|<-)"""
     r"|return)?"
-    rf"\s*(?:(?:\w+\.)*(?:{_CONVERSIONS})\(\s*(?:GF\(2\),\s*)?)*\0(?P<literal>\d+)\0"
+    rf"\s*(?:\.\.\.\s*)?(?:(?:\w+\.)*(?:{_CONVERSIONS})\(\s*(?:GF\(2\),\s*)?)*\0(?P<literal>\d+)\0"
     r"""(?:[\s),]|(?<=[\s,])(?:dtype\s*=\s*)?["']?[\w.]*(?:int|bool|float)\w*["']?"""
     r"""|\.astype\([\w."']+\)|\.reshape\(\(?(?P<shape>\w+,\s*\w+)\))*"""
 )
@@ -34,7 +35,9 @@ _ONLY_LOOKS = re.compile(
     r"|[^=]*=\s*(?:size\([\w, ]*\)|\w+\.shape)$"
 )
 # What a statement assigns to, or calls a method of.
-_TARGET = re.compile(r"\b(\w+)(?=\s*(?:[(\[][^=]*[)\]]\s*)?(?:[-+*^|&%]?=(?!=)|<-))|^(\w+)\.\w+\(")
+_TARGET = re.compile(
+    r"\b(\w+)(?=\s*(?:[(\[][^=]*[)\]]\s*)?(?:[-+*^|&%]?=(?!=)|<-))|^(\w+)(?=\.\w+\()"
+)
 
 
 @dataclass
@@ -128,7 +131,11 @@ def unbracketed(source: Source, lines: list[Line]) -> list[Line]:
     name = ledger.choose(source, shapes, by_name=not is_program)
     matrix = variables.pop(name)
     for other, variable in variables.items():
-        source.set_aside_variable(f"{other} = {variable.rows[0].text}", variable.line)
+        entries = variable.rows[0].fields
+        if other in ("shape", "size") and variable.shape == (1, 2):
+            source.set_aside(f"rows {entries[0]}, columns {entries[1]}", variable.line, "text")
+        else:
+            source.set_aside_variable(f"{other} = {' '.join(entries)}", variable.line)
     for statement in others:
         if not _ENTRIES.fullmatch(statement.text):
             _set_aside(source, statement, name)
@@ -195,7 +202,7 @@ def _statements(
         for token in _TOKEN.finditer(text, a, b):
             depth = max(0, depth + (token[0] in "([") - (token[0] in ")]"))
             is_member = token[0] in "{}" or (token[0] == "," and re.match("[\"']", statement))
-            is_open = token[0] == "\n" and statement.rstrip().endswith(("=", '":'))
+            is_open = token[0] == "\n" and _UNFINISHED.search(statement[-80:])
             if not depth and not is_open and (token[0] in ";\n" or is_member):
                 if fields := statement.replace(",", " ").split():
                     yield Line(line_at(start), fields, statement.strip())
@@ -220,6 +227,8 @@ def _set_aside(source: Source, statement: Line, name: str) -> None:
         source.set_aside(_shown(statement), statement.number, "remark")
         return
     targets = {found[1] or found[2] for found in _TARGET.finditer(statement.text[:200])}
+    targets |= set(re.findall(r"^del (\w+)", statement.text))
+    name = name.rpartition(".")[2]
     is_used = name in re.findall(r"\w+", statement.text)
     is_confirmed = source.variable is not None or ledger.is_usual_name(name)
     builds_h = (targets and is_used) or any(map(ledger.is_usual_name, targets))

@@ -93,15 +93,21 @@ def table(source: Source, lines: list[Line]) -> tuple[list[Row], list[Line]]:
 
 
 def _is_prose(line: Line, *, is_title: bool) -> bool:
-    """Words. Below the matrix's start they must outweigh their numbers, or be a key to them."""
+    """Words. Below the matrix's start they must lead their numbers, or outweigh them."""
     others = [field for field in line.fields if _value(field) is None]
     if all(field.lower() in _NOT_WHOLE for field in others):
         return False
     if not any(map(_starts_as_number, line.fields)):
         return True
-    words = sum(bool(_LETTER.search(field)) for field in others)
-    is_note = 2 * words > len(line.fields) or _KEYED.match(line.text) or ledger.is_claim(line.text)
-    return words > 0 and (is_title or bool(is_note))
+    words = [field for field in others if _LETTER.search(field)]
+    is_note = (
+        2 * sum(len(word) > 2 for word in words) >= len(line.fields)
+        or (len(line.fields[0]) > 2 and line.fields[0][0].isalpha())
+        or _KEYED.match(line.text)
+        or ledger.is_claim(line.text)
+        or 2 * len(words) > len(line.fields)
+    )
+    return bool(words and (is_title or is_note))
 
 
 def refuse_doubtful_prose(source: Source, rows: list[Row], prose: list[Line]) -> None:
@@ -119,6 +125,17 @@ def refuse_doubtful_prose(source: Source, rows: list[Row], prose: list[Line]) ->
                 "text interrupts the matrix. Keep one matrix to a file, and start comments with #.",
                 line.number,
             )
+
+
+def warn_of_two_tables(source: Source, rows: list[Row]) -> None:
+    """One gap among lines that no header counts may part two matrices."""
+    gaps = [at for at in range(1, len(rows)) if rows[at].line > rows[at - 1].line + 1]
+    if len(gaps) == 1 and 1 < gaps[0] < len(rows) - 1:
+        source.warn(
+            f"the {gaps[0]} lines above the gap and the {len(rows) - gaps[0]} below were read as "
+            "one matrix. If they are two, keep one; if not, close the gap.",
+            rows[gaps[0]].line,
+        )
 
 
 def _starts_as_number(field: str) -> bool:

@@ -121,11 +121,19 @@ def _from_text(source: Source, text: str) -> Code:
         and alist.COLUMNS_FIRST in text[-80:]
     ):
         source.columns_first = True
-    is_counted = source.kind in (None, "lists") and prose and lists.has_header(rows)
-    if source.kind in (None, "lists", "dense", "base", "pairs") and not is_counted:
+    is_counted = source.kind not in (None, "lists", "dense", "base", "pairs") or (
+        source.kind in (None, "lists") and prose and lists.has_header(rows)
+    )
+    if not is_counted:
         numbers.refuse_doubtful_prose(source, rows, prose)
-    if source.kind is not None:
-        return _TABLE_READERS[source.kind](source, rows)
+    code = _TABLE_READERS[source.kind](source, rows) if source.kind else _as_lists(source, rows)
+    has_rows_alone = source.kind in ("lists", "dense", "base") and source.chosen is None
+    if has_rows_alone and code.m // (source.lifting or 1) == len(rows):
+        numbers.warn_of_two_tables(source, rows)
+    return code
+
+
+def _as_lists(source: Source, rows: list[Row]) -> Code:
     try:
         return lists.read(source, rows)
     except InputError as error:
