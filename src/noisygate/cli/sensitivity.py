@@ -8,10 +8,14 @@ example:
 """
 
 import argparse
+from typing import TYPE_CHECKING
 
 from noisygate.cli import options
 from noisygate.cli.output import print_json, print_table
 from noisygate.cli.rates import fer_text, interval_text
+
+if TYPE_CHECKING:
+    from noisygate.campaign.sensitivity import Sensitivity
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -49,29 +53,36 @@ def run(args: argparse.Namespace) -> int:
     report = sensitivity(
         decoder_from(settings), faults_from(settings), **given(settings, keys), progress=True
     )
-    if args.json:
-        print_json(report.to_json())
-    else:
-        base = report.baseline
-        print(
-            f"p = {base.settings['p']:g}. "
-            f"With no gate stuck: FER {fer_text(base)} ({interval_text(base)})"
-        )
-        print("Gates whose intervals overlap are in no meaningful order.")
-        print_table(
-            ["rank", "stuck", "check", "variable", "FER", "95% interval"],
-            (
-                [
-                    rank,
-                    f"{g.gate}={g.value}",
-                    g.check,
-                    g.variable,
-                    fer_text(g.result),
-                    interval_text(g.result),
-                ]
-                for rank, g in enumerate(report.gates, start=1)
-            ),
-        )
-    if args.plot:
-        report.plot(args.plot)
+    try:
+        if args.json:
+            print_json(report.to_json())
+        else:
+            _print_ranking(report)
+    finally:
+        # Also when the reader has left, as `head` does.
+        if args.plot:
+            report.plot(args.plot)
     return 0
+
+
+def _print_ranking(report: "Sensitivity") -> None:
+    base = report.baseline
+    print(
+        f"p = {base.settings['p']:g}. "
+        f"With no gate stuck: FER {fer_text(base)} ({interval_text(base)})"
+    )
+    print("Gates whose intervals overlap are in no meaningful order.")
+    print_table(
+        ["rank", "stuck", "check", "variable", "FER", "95% interval"],
+        (
+            [
+                rank,
+                f"{g.gate}={g.value}",
+                g.check,
+                g.variable,
+                fer_text(g.result),
+                interval_text(g.result),
+            ]
+            for rank, g in enumerate(report.gates, start=1)
+        ),
+    )

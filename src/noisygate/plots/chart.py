@@ -106,7 +106,7 @@ def _draw_panel(axes: Axes, panel: Panel) -> None:
     taken = len(axes.containers)
     xs = [dot.x for curve in panel.curves for dot in curve.dots]
     if taken and panel.xscale is None:
-        xs += list(axes.dataLim.intervalx)
+        xs += [x for x in (*axes.dataLim.intervalx, axes.dataLim.minposx) if math.isfinite(x)]
     _set_xscale(axes, panel.xscale, xs)
     axes.set_yscale(panel.yscale)
     for number, curve in enumerate(panel.curves):
@@ -134,7 +134,7 @@ def _set_xscale(axes: Axes, scale: str | None, xs: list[float]) -> None:
         # A log axis has no place for 0, the fault-free point that matters most.
         decade = 10 ** math.floor(math.log10(min(positive)))
         axes.set_xscale("symlog", linthresh=decade, linscale=0.5)
-    elif scale != axes.get_xscale() and positive:
+    elif (scale == "log" and positive) or (scale == "linear" != axes.get_xscale()):
         axes.set_xscale(scale)
 
 

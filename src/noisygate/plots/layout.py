@@ -32,7 +32,7 @@ Entries = dict[str, Any]
 def choose_ticks(axes: Axes, are_whole: bool) -> None:
     """The densest ticks whose labels leave a gap."""
     bottom, top = sorted(axes.get_ylim())
-    if axes.get_yscale() == "log" and 3 * bottom < top < _NARROW * bottom and bottom >= 1e-3:
+    if axes.get_yscale() == "log" and 6 * bottom < top < _NARROW * bottom and bottom >= 1e-3:
         axes.yaxis.set(major_locator=LogLocator(subs=(1, 2, 5)), minor_formatter=NullFormatter())
         axes.yaxis.set_major_formatter("{x:g}")
     if axes.get_xscale() != "linear":
@@ -56,7 +56,7 @@ def _locators(axes: Axes, are_whole: bool) -> Iterator[Locator]:
     elif scale == "log" and right < _NARROW * left:
         for multiples in ((1, 2, 3, 5), (1, 2, 5), (1, 3), (1,)):
             yield LogLocator(subs=multiples)
-    else:
+    elif scale in ("log", "symlog"):
         locator: Any = axes.xaxis.get_major_locator()
         for count in (15, 9, 6, 4, 3):
             locator.set_params(numticks=count)

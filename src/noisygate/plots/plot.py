@@ -1,6 +1,7 @@
 """`plot`: results as curves, or as a map."""
 
 import os
+import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
@@ -9,7 +10,7 @@ from matplotlib.axes import Axes
 
 from noisygate import values
 from noisygate.campaign.result import QUANTITIES, Result, merge
-from noisygate.errors import InputError
+from noisygate.errors import InputError, InputWarning
 from noisygate.plots import curves
 from noisygate.plots.chart import Limits, Panel, draw
 from noisygate.plots.figure import Size, checked_size, is_number, literal, open_axes
@@ -19,7 +20,7 @@ from noisygate.textfile import FilePath
 
 _SCALES = ("linear", "log")
 _LINEAR_AXES = ("snr_db", "ebn0_db", "period")
-_MOST_CURVES = 100
+_LONGEST_LEGEND = 100
 
 
 def plot(
@@ -69,8 +70,6 @@ def plot(
         yscale = "linear" if y == "mean_iterations" else "log"
     values.choice(yscale, "--yscale", _SCALES)
     files = _several(published, "--published", (str, os.PathLike), "a file name")
-    if title is not None:
-        values.instance(title, str, "--title", "Give text.")
 
     if as_map:
         unused = {"label": label, "xlim": xlim, "ylim": ylim, "xscale": xscale}
@@ -92,14 +91,14 @@ def plot(
         xscale = "linear"
     ours = curves.curves_of(points, x, y, label)
     theirs = [curve for file in files for curve in read_published(file, x, y)]
-    if len(ours + theirs) > _MOST_CURVES:
-        raise InputError(
-            f"that is {len(ours + theirs):,} curves, and the limit is {_MOST_CURVES}. "
-            "Choose some with --where."
-        )
     if theirs and not ours[0].label:
         ours[0] = replace(ours[0], label="noisygate")
-    panel = Panel(_axis_name(points, x), y, ours + theirs, literal(title or ""), xscale, yscale)
+    drawn = ours + theirs
+    if len(drawn) > _LONGEST_LEGEND:
+        message = f"{len(drawn):,} curves are too many to name. Choose some with --where."
+        warnings.warn(message, InputWarning, stacklevel=2)
+        drawn = [replace(curve, label="") for curve in drawn]
+    panel = Panel(_axis_name(points, x), y, drawn, literal(title or ""), xscale, yscale)
     panel.xlim, panel.ylim = _limits(xlim, "x", xscale), _limits(ylim, "y", yscale)
     if xscale is None and any(end is not None and end <= 0 for end in panel.xlim):
         panel.xscale = "linear"
