@@ -40,7 +40,7 @@ endmodule
 
 
 def plain(timed):
-    return Unrolled(Plan(timed, timed.min_period), {}).netlist()
+    return Unrolled(Plan(timed, timed.min_period)).netlist()
 
 
 def words(netlist):

@@ -20,8 +20,8 @@ from noisygate.engines.delays.timed import (
 from noisygate.engines.delays.unroll import Plan, TooLarge, Unrolled
 
 
-def unrolled(timed, period, long_when=None):
-    return Unrolled(Plan(timed, period), long_when or {}).netlist()
+def unrolled(timed, period, *long_clocks):
+    return Unrolled(Plan(timed, period), long_clocks).netlist()
 
 
 def random_design(rng):

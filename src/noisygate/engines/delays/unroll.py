@@ -99,10 +99,16 @@ class Plan:
 class Unrolled:
     """Builds the netlist of a plan. Its nets are new ones, but for the inputs and registers.
 
-    A clock is given time to settle if one of the nets in `long_when` ends at its level.
+    A clock is given time to settle if an input in `long_while` is at its level, or if a net in
+    `long_after` ended high in the clock before.
     """
 
-    def __init__(self, plan: Plan, long_when: Mapping[int, bool]) -> None:
+    def __init__(
+        self,
+        plan: Plan,
+        long_while: Mapping[int, bool] | None = None,
+        long_after: Iterable[int] = (),
+    ) -> None:
         self._plan, timed = plan, plan.timed
         self._timed = timed
         self._cells: dict[int, Cell] = {}
@@ -114,17 +120,15 @@ class Unrolled:
         self._times: dict[int, list[int]] = {}
         self._copies: dict[int, list[int]] = {}
 
-        self.settled = {HIGH: HIGH} | {net: net for net in sources}
-        self._at_power_up = {HIGH: HIGH} | {
-            net: int(bool(each.initial)) for net, each in timed.registers.items()
-        }
-        for values in (self.settled, self._at_power_up):
-            for net, cell in timed.cells.items():
-                values[net] = self.apply(cell, [values.get(pin.net, LOW) for pin in cell.pins])
-        self._is_long = LOW
-        for net, level in long_when.items():
-            value = self.settled.get(net, LOW)
-            self._is_long = self.gate("or", self._is_long, value if level else self.inverse(value))
+        self._sources = {HIGH: HIGH} | {net: net for net in sources}
+        self.settled = self.settled_with({})
+        initial = {net: int(bool(each.initial)) for net, each in timed.registers.items()}
+        self._at_power_up = self.settled_with(dict.fromkeys(sources, LOW) | initial)
+        self.is_long = LOW
+        for net, level in (long_while or {}).items():
+            self.is_long = self.gate("or", self.is_long, net if level else self.inverse(net))
+        for net in long_after:
+            self.is_long = self.gate("or", self.is_long, self.register(self.settled[net]))
 
         for net in timed.launches():
             self._times[net], self._copies[net] = plan.times(net), [self.settled[net]]
@@ -135,6 +139,14 @@ class Unrolled:
                     self.apply(cell, [self._at(pin.net, time - pin.delay) for pin in cell.pins])
                     for time in times[:-1]
                 ] + [self.settled[net]]
+
+    def settled_with(self, given: Mapping[int, int]) -> dict[int, int]:
+        """The final value of every net, if some of them had the values of these new nets."""
+        values = {**self._sources, **given}
+        for net, cell in self._timed.cells.items():
+            if net not in given:
+                values[net] = self.apply(cell, [values.get(pin.net, LOW) for pin in cell.pins])
+        return values
 
     def netlist(self, probes: Mapping[str, Sequence[int]] | None = None) -> Netlist:
         """`probes` are further outputs, made of this netlist's own nets."""
@@ -151,7 +163,7 @@ class Unrolled:
 
     def sample(self, net: int, time: int) -> int:
         """The net at a time that the plan was given, or settled in a long clock."""
-        return self.gate("mux", self._is_long, self.settled.get(net, LOW), self._at(net, time))
+        return self.gate("mux", self.is_long, self.settled.get(net, LOW), self._at(net, time))
 
     def _at(self, net: int, time: int) -> int:
         if net not in self._times:
@@ -163,7 +175,7 @@ class Unrolled:
         for _ in range(age if value > HIGH else 0):
             # After a long clock, nothing is still on its way.
             if (value, settled) not in self._older:
-                data = self.gate("mux", self._is_long, settled, value)
+                data = self.gate("mux", self.is_long, settled, value)
                 self._older[value, settled] = self.register(
                     data, self._at_power_up.get(net) == HIGH
                 )

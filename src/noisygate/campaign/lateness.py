@@ -1,0 +1,77 @@
+"""Measures how often each gate is late under a short clock: the ε of the `timing` model."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from noisygate.arrays import Indices
+from noisygate.campaign.point import Point
+from noisygate.campaign.warm_up import warm_up_stream
+from noisygate.decoders.gates import GATE_KINDS
+from noisygate.engines.delays.probes import EVENTS, probed_netlist
+from noisygate.engines.lanes.stream import MOST_FRAMES_AT_ONCE
+from noisygate.engines.netlist.design_stream import open_design
+from noisygate.engines.netlist.driver import DesignLanes
+from noisygate.progress import Progress
+
+# Batches and the warm-up's measurement have places of one number, so this is none of theirs.
+_PLACE = (-1, -1)
+_CLOCKS_A_SHOW = 64
+
+
+@dataclass(frozen=True)
+class Lateness:
+    """For each gate, the evaluations in which its correct output `switched`, those of them in which
+    it was `late`, and those in which it was wrong without a switch, which `timing` cannot be.
+    """
+
+    gates: list[str]
+    switched: Indices
+    late: Indices
+    glitched: Indices
+
+    def eps_map(self) -> dict[str, float]:
+        """A gate that never switched has 0."""
+        shares = self.late / np.maximum(self.switched, 1)
+        return {gate: float(f"{eps:.6g}") for gate, eps in zip(self.gates, shares, strict=True)}
+
+    @property
+    def late_share(self) -> float:
+        """Of all switches."""
+        return float(self.late.sum() / max(self.switched.sum(), 1))
+
+    @property
+    def glitch_share(self) -> float:
+        """Of all wrong outputs."""
+        return float(self.glitched.sum() / max(self.glitched.sum() + self.late.sum(), 1))
+
+    def csv(self) -> str:
+        return "gate,eps\n" + "".join(f"{gate},{eps:g}\n" for gate, eps in self.eps_map().items())
+
+
+def measure_lateness(point: Point, frames: int, progress: bool = False) -> Lateness:
+    """The point has a short clock on our own export."""
+    design, decoder, faults = point.design, point.decoder, point.faults
+    assert design and point.clock
+    netlist = probed_netlist(point.clock, design, decoder, faults.sites)
+    seed = point.randomness(*_PLACE)
+    stream = open_design(
+        design, decoder, faults, point.channel, seed, netlist=netlist, watch=EVENTS
+    )
+    lanes = stream.decoders
+    assert isinstance(lanes, DesignLanes)
+    warm_up_stream(stream, point)
+    gates = [f"{kind}:{n}" for kind in GATE_KINDS for n in range(decoder.gate_count(kind))]
+    counts = np.zeros((len(EVENTS), len(gates)), np.int64)
+    with Progress(progress) as bar:
+        for done in range(0, frames, MOST_FRAMES_AT_ONCE):
+            stream.start(min(frames - done, MOST_FRAMES_AT_ONCE))
+            while stream.feed():
+                lanes.step()
+                clocked = stream.ports["evaluated"][0]
+                for row, event in zip(counts, EVENTS, strict=True):
+                    row += np.bitwise_count(lanes.pins[event] & clocked).sum(1, np.int64)
+                stream.count()
+                if stream.steps % _CLOCKS_A_SHOW == 0:
+                    bar.count(done + stream.counts.frames, frames)
+    return Lateness(gates, *counts)

@@ -1,0 +1,47 @@
+"""Compares the `timing` model with the delays that it stands for."""
+
+from noisygate.campaign.jobs import JobMaker
+from noisygate.campaign.lateness import measure_lateness
+from noisygate.campaign.runner import run_jobs
+from noisygate.engines.delays.export_names import NODE_SITES
+from noisygate.papers.output import FigureOutput
+from noisygate.papers.panels import PaperPanel
+from noisygate.plots.chart import BLACK, Dot
+from noisygate.plots.curves import dot_of
+
+_PERIOD = "clock period (cell delays)"
+
+
+def delays_and_model(output: FigureOutput) -> None:
+    """The model is given each gate's measured ε at each period, and nothing is fitted."""
+    code, frames = ("pg-21", 4096) if output.quick else ("tanner-155", 200_000)
+    common = {"code": code, "p": 0.02, "max_errors": 1000, "max_frames": frames}
+    clocked = common | {"library": "unit", "sites": NODE_SITES}
+    maker = JobMaker()
+    point = maker.point(clocked | {"period": 10**6})
+    assert point.design and point.clock
+    delays = point.clock.delays
+    periods = delays.periods(delays.timed(point.design, NODE_SITES))
+    periods = [periods[0], periods[-1]] if output.quick else periods
+
+    title = f"{code}, p = 0.02, no delay in syndrome test or control"
+    rates = PaperPanel(_PERIOD, "fer", title=title, xscale="linear")
+    gates = PaperPanel(_PERIOD, "share", title="the gates", xscale="linear", yscale="linear")
+    for colour, (label, is_safe) in enumerate((("plain", False), ("long first clock", True))):
+        decoder = {"safe_first_iteration": is_safe}
+        jobs = [maker.job(clocked | decoder | {"period": period}) for period in periods]
+        measured = [measure_lateness(job.point, frames // 4, output.progress) for job in jobs]
+        model = common | decoder | {"faults": "timing"}
+        jobs += [maker.job(model | {"eps_map": each.eps_map()}) for each in measured]
+        results = run_jobs(jobs, workers=output.workers, progress=output.progress)
+        dots = [dot_of(result, x, "fer") for result, x in zip(results, periods * 2, strict=True)]
+        rates.add(f"{label}: delays", "simulation", dots[: len(periods)], colour, "-")
+        rates.add(f"{label}: timing model", "simulation", dots[len(periods) :], colour, "--")
+        for what, line, shares in (
+            ("switches that are late", "-", [each.late_share for each in measured]),
+            ("wrong outputs with no switch", "--", [each.glitch_share for each in measured]),
+        ):
+            gates.add(f"{label}: {what}", "simulation", [*map(Dot, periods, shares)], colour, line)
+    (perfect,) = run_jobs([maker.job(common)], workers=output.workers)
+    rates.add_level("perfect gates", perfect, BLACK)
+    output.keep_figure([rates, gates])
