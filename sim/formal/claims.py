@@ -133,7 +133,7 @@ def frame_proofs() -> Iterator[Proof]:
         ("bit-flipping", {}, {}, (ties,)),
         ("gdbf", {"rewind": 2}, {}, (no_energy, late_rewind)),
         ("pgdbf", {"coin_after": 2}, {}, (late_coins,)),
-        ("offset-min-sum", {"rewind": 3}, {}, (ties, late_rewind)),
+        ("offset-min-sum", {"rewind": 3, "channel_value": 2}, {"CHANNEL": 2}, (ties, late_rewind)),
     ):
         code = TINY if kind == "offset-min-sum" else IRREGULAR
         decoder = DecoderSpec(code, kind, max_iterations=5, **options)

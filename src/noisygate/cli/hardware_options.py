@@ -9,7 +9,7 @@ _OPTIONS = {
     "part": ("PART", "decoder (default), encoder, or memory: a RAM behind both"),
     "depth": ("N", "words of the memory; default 256"),
     "draws": ("SOURCE", "external (default) or on-chip"),
-    "generator": ("GOAL", "on-chip draws built for area (default) or speed"),
+    "generator": ("GOAL", "on-chip draws: area (default), speed, or sparse for ε up to 1/64"),
     "interface": ("PORTS", "parallel (default) or axis"),
     "width": ("W", "bits of an AXI4-Stream beat; default 32"),
     "pipeline": (None, "a one-step decoder takes a word every clock"),

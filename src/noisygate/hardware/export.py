@@ -16,6 +16,7 @@ from noisygate.errors import InputError, InputWarning
 from noisygate.faults.models import traced
 from noisygate.faults.spec import NO_FAULTS, FaultSpec
 from noisygate.hardware import converter
+from noisygate.hardware.generators.model import check_rates
 from noisygate.hardware.header import header
 from noisygate.hardware.keywords import RESERVED
 from noisygate.hardware.ports import has_fault_ports, has_generator, ports
@@ -105,6 +106,7 @@ def _refuse_impossible(decoder: DecoderSpec, faults: FaultSpec, hardware: Hardwa
         _refuse_impossible_part(decoder, faults, hardware)
     found = ports(decoder, faults, hardware)
     faults.check(decoder)
+    check_rates(faults, hardware)
     code = decoder.code
     if hardware.name in RESERVED or hardware.name in found:
         role = "a Verilog keyword" if hardware.name in RESERVED else "one of the module's ports"

@@ -21,7 +21,7 @@ from noisygate.faults.models import FaultModel
 from noisygate.faults.spec import NO_FAULTS, FaultSpec
 from noisygate.hardware import converter
 from noisygate.hardware.generators.constants import DIGITS, SEEDING_STEPS, THRESHOLD_BITS
-from noisygate.hardware.generators.model import obtained, threshold
+from noisygate.hardware.generators.model import largest_eps, obtained, threshold
 from noisygate.hardware.ports import (
     CHECKING_CLOCKS,
     beats,
@@ -205,7 +205,13 @@ def fault_notes(decoder: DecoderSpec, faults: FaultSpec, hardware: HardwareSpec)
                 f"For {RATE_NAMES[kind]} = {eps:g}, drive {kind}_threshold with "
                 f"{THRESHOLD_BITS}'d{threshold(eps)}; that gives {obtained(eps):.9g}."
             )
-        yield f"Any threshold from 0 to 2^{DIGITS} may be driven instead."
+        if (limit := largest_eps(hardware)) < 1 and faults.takes_draws:
+            yield (
+                f"xor_threshold and maj_threshold reach {threshold(limit)}, that is eps = "
+                f"{limit:g}. More acts as that."
+            )
+        else:
+            yield f"Any threshold from 0 to 2^{DIGITS} may be driven instead."
         rates = [f"{gate}={obtained(eps):.9g}" for gate, eps in faults.eps_map]
         rates += [f"coin:{n}={obtained(coin):.9g}" for n, coin in enumerate(faults.model.coins)]
         if rates:

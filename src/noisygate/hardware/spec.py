@@ -9,7 +9,7 @@ from noisygate import values
 from noisygate.errors import InputError, InputWarning
 
 DRAW_SOURCES = ("external", "on-chip")
-GENERATORS = ("area", "speed")
+GENERATORS = ("area", "speed", "sparse")
 INTERFACES = ("parallel", "axis")
 RESETS = ("sync-high", "sync-low", "async-low")
 HARDENINGS = ("none", "control", "all")

@@ -11,7 +11,7 @@ from noisygate.codes.structure import majority_guarantee
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.engines.frames import sent_words
 from noisygate.engines.golden import GoldenDecoder, Outcome
-from noisygate.engines.rtl.jobs import Scenario, levels_of, pack
+from noisygate.engines.rtl.planning import Scenario, levels_of, pack
 from noisygate.faults.spec import FaultSpec
 from noisygate.hardware.generators.model import on_chip_draws
 from noisygate.hardware.ports import beats, has_generator, ports

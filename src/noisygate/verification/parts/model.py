@@ -11,7 +11,7 @@ from noisygate.codes.structure import majority_guarantee
 from noisygate.decoders.gates import DRAW_PORTS, Draws
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.engines.golden import GoldenDecoder
-from noisygate.engines.rtl.jobs import pack, unpack
+from noisygate.engines.rtl.planning import draws_of, pack, unpack
 from noisygate.faults.spec import FaultSpec
 from noisygate.hardware.generators.constants import SEEDING_STEPS
 from noisygate.hardware.generators.model import on_chip_draws
@@ -124,12 +124,10 @@ class MemoryModel:
         self._last_entry = self._unscrubbed = self._scrubs_due = self._credit = 0
 
     def _draws_on_ports(self, samples: Iterator[Sample]) -> Iterator[Draws]:
-        widths = [len(bits) for bits in self._golden.no_draws]
         for sample in itertools.takewhile(lambda each: not self._is_reset(each), samples):
             if sample["evaluating"]:
-                yield Draws(
-                    *map(unpack, (sample.get(port) or 0 for port in DRAW_PORTS.values()), widths)
-                )
+                levels = {port: sample.get(port) or 0 for port in DRAW_PORTS.values()}
+                yield draws_of(self._decoder, self._faults, levels)
 
     def _encoded(self, data: int) -> int:
         return pack(self._code.encoder.encode(unpack(data, self._code.k)))

@@ -11,7 +11,7 @@ from noisygate.codes.structure import majority_guarantee
 from noisygate.decoders.gates import DRAW_PORTS
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.engines.frames import random_draws, sent_words
-from noisygate.engines.rtl.jobs import Scenario, levels_of, pack
+from noisygate.engines.rtl.planning import Scenario, levels_of, pack
 from noisygate.faults.spec import FaultSpec
 from noisygate.hardware.ports import address_bits, ports
 from noisygate.hardware.spec import HardwareSpec
