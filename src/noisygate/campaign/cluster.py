@@ -112,7 +112,7 @@ def _pickled(task: Task[Any]) -> bytes:
 
     by_value = []
 
-    class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+    class Pickler(cloudpickle.Pickler):
         def reducer_override(self, thing: object) -> Any:
             if isinstance(thing, type) and any(map(_is_ours, thing.__mro__)):
                 known = cloudpickle.list_registry_pickle_by_value()

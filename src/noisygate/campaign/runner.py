@@ -102,7 +102,7 @@ def run_jobs(
         # It holds the interpreter's lock, so more threads would only get in each other's way.
         workers = 1
     collect(samplers, output, workers=workers, scheduler=scheduler, progress=progress)
-    measured = {}
+    measured: dict[tuple[str, int], Result] = {}
     for sampler in samplers:
         measured |= {run_id(result)[:2]: result for result in sampler.results()}
         if isinstance(sampler, StratifiedSampler):
