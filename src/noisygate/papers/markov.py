@@ -156,8 +156,8 @@ def _enlarged(whole: PaperPanel, n: int) -> PaperPanel:
         dots = []
         for dot in (dot for dot in curve.dots if dot.x >= _CROWDED_FROM):
             unit = binom.sf(9, n, dot.x)
-            y, low, high = (end and end / unit for end in (dot.y, dot.low, dot.high))
-            dots.append(dot._replace(y=y, low=low, high=high))
+            low, high = (end and end / unit for end in (dot.low, dot.high))
+            dots.append(dot._replace(y=dot.y / unit, low=low, high=high))
         part.add(curve.label, source, dots, curve.colour, curve.line)
         if source != "netlist":
             whole.add(curve.label, source, curve.dots, curve.colour, curve.line)

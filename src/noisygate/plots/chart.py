@@ -176,7 +176,13 @@ def _draw_curve(axes: Axes, curve: Curve, place: int, is_log: bool) -> None:
     if curve.key:
         drawn.lines[0].set_label(layout.KEY + curve.key)
 
-    hollow = marks | {"color": colour, "linestyle": "none", "markerfacecolor": "white", "zorder": 3}
+    hollow: dict[str, Any] = {
+        **marks,
+        "color": colour,
+        "linestyle": "none",
+        "markerfacecolor": "white",
+        "zorder": 3,
+    }
     if few := [(dot.x, dot.y) for dot in joined if dot.has_few_errors]:
         faint: dict[str, Any] = (
             {"markerfacecolor": "none", "alpha": 0.4} if curve.marks == "rings" else {}
