@@ -32,6 +32,7 @@ def test_a_memory_code_has_its_data_first(name, shorten, n, k, t):
     code = load_code(name, shorten=shorten)
     facts = summarise(code)
     assert (code.n, code.k, facts["four_cycles"], facts["majority_corrects_data"]) == (n, k, 0, t)
+    assert code.shorten == shorten
     assert facts["data_positions"] == list(range(k))
     data = np.random.default_rng(1).random(k) < 0.5
     word = code.encoder.encode(data)

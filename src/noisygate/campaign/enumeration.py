@@ -73,7 +73,14 @@ def _times(counts: Counts, factor: int) -> Counts:
         for histogram in (counts.corrected, counts.miscorrected, counts.unconverged)
     )
     sums = factor * counts.bit_errors, factor * counts.bit_errors_squared
-    return Counts(corrected, miscorrected, unconverged, *sums, lost=factor * counts.lost)
+    return Counts(
+        corrected,
+        miscorrected,
+        unconverged,
+        *sums,
+        seconds=counts.seconds,
+        lost=factor * counts.lost,
+    )
 
 
 def chunk_size(point: Point, weight: int) -> int:

@@ -10,13 +10,9 @@ from noisygate import values
 from noisygate.arrays import Indices
 from noisygate.campaign.collect import Sampler, collect
 from noisygate.campaign.enumeration import Enumeration, Part
-from noisygate.campaign.enumeration import chunk_size as chunk_size
-from noisygate.campaign.enumeration import run_patterns as run_patterns
 from noisygate.campaign.point import Point
 from noisygate.campaign.workers import Task
 from noisygate.channel import ChannelSpec
-from noisygate.codes.orbits import Orbits
-from noisygate.codes.orbits import sample_patterns as sample_patterns
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.errors import InputError, InputWarning
 from noisygate.faults.spec import NO_FAULTS, FaultSpec
@@ -136,8 +132,3 @@ def _before(patterns: Indices, last: Indices) -> Indices:
     patterns = patterns[patterns[:, 0] <= last[0]]
     place = (patterns != last).argmax(axis=1)
     return patterns[patterns[np.arange(len(patterns)), place] < last[place]]
-
-
-def enumerate_patterns(n: int, weight: int, first: int, count: int) -> Indices:
-    """`count` patterns in lexicographic order, from the one of rank `first`."""
-    return next(Orbits(np.arange(n)[:, None], weight).representatives(first, count))[0]

@@ -25,7 +25,7 @@ class Code:
 
     Edges are the ones of the matrix in row-major order. Two codes are equal when their matrices
     and data positions are, whatever their names. `origin` says how the matrix was built or read,
-    and `format` is the kind of file that it came from, if any.
+    `format` is the kind of file that it came from, if any, and `shorten` is k if it was shortened.
 
     Example:
         `Code(3, [[0, 1], [1, 2]]).k` is 1.
@@ -46,6 +46,7 @@ class Code:
         self.name = name or f"{self.m}x{n} matrix"
         self.origin = "a list of rows"
         self.format: str | None = None
+        self.shorten: int | None = None
 
         self.check_degrees: Indices = np.array([len(row) for row in self.rows], np.int64)
         self.edge_check: Indices = np.repeat(np.arange(self.m), self.check_degrees)

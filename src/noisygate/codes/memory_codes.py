@@ -107,5 +107,5 @@ def shortened(code: Code, k: int) -> Code:
     rows = ([position[v] for v in row if v in position] for row in code.rows)
     short = Code(len(kept), rows, code.name, data_first=True)
     short.origin = f"{code.origin}; shortened from ({code.n}, {code.k}), data first"
-    short.format = code.format
+    short.format, short.shorten = code.format, k
     return short
