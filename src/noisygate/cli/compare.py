@@ -1,6 +1,7 @@
 """Give RTL and reference the same frames and draws, and show both error rates.
 
-No frame may differ. One that does is described, and saved as a replay file.
+No frame may differ. One that does is described, and saved as a replay file. With --design, your
+Verilog is compared with the decoder that the options name, in what the design file maps.
 
 example:
   noisygate compare tanner-155 --faults flip --eps-xor 0.01 --p 0.04 --frames 2000
@@ -9,7 +10,7 @@ example:
 import argparse
 import sys
 
-from noisygate.cli import options
+from noisygate.cli import design_options, options
 from noisygate.cli.output import print_json, print_table
 from noisygate.cli.rates import fer_text, interval_text, setting_columns
 
@@ -33,6 +34,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="an edited or synthesized copy of the export; repeat for cell libraries",
     )
+    design_options.add_design(parser)
     add("--save-failures", default=_FOLDER, metavar="DIR", help=f"default {_FOLDER}")
     options.add_seed(parser)
     options.add_workers(parser)
@@ -58,6 +60,7 @@ def run(args: argparse.Namespace) -> int:
             error_pattern=channel.error_pattern,
             codewords=channel.codewords,
             count=point.count,
+            design=point.design if args.design else None,
             progress=True,
             **given(vars(args), keys),
         )

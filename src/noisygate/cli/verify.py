@@ -5,6 +5,9 @@ must be ignored. Directed scenarios follow: resets in mid-frame, every gate faul
 more. Without --p or --error-pattern, p is chosen to suit the decoder. A mismatch is saved as a
 replay file, and the exit code is 1.
 
+With --design, --eps-cell, --eps-register or --sites, the Verilog with an injector on each site is
+compared with the netlist engine instead, at every output in every clock.
+
 example:
   noisygate verify tanner-155 --faults timing --eps-xor 0.05 --eps-maj 0.05 --p 0.03
 """
@@ -12,14 +15,14 @@ example:
 import argparse
 from typing import TYPE_CHECKING
 
-from noisygate.cli import options, output
+from noisygate.cli import design_options, options, output
 
 if TYPE_CHECKING:
-    from noisygate.verification.verify import Verification
+    from noisygate.verification.report import Verification
 
 _PASSED_ON = (
     "p", "error_pattern", "codewords", "frames", "seed", "simulator", "verilog", "save_failures",
-    "waves",
+    "waves", "design",
 )  # fmt: skip
 
 
@@ -29,6 +32,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
     options.add_faults(parser)
     options.add_channel(parser)
     options.add_hardware(parser)
+    design_options.add_design(parser)
+    design_options.add_site_faults(parser)
     add = parser.add_argument
     add("--frames", type=options.count, metavar="N", help="frames from the channel; default 200")
     options.add_seed(parser)
@@ -71,7 +76,10 @@ def _print(verification: "Verification", chose_p: bool) -> None:
 
     used = verification.settings
     why = " (chosen to suit the decoder; set it with --p)" * chose_p
-    print(f"{used['decoder']} for {used['code']} on {used['simulator']}, p = {used['p']:g}{why}")
+    part = used.get("part", "decoder")
+    what = used.get("design") or (used["decoder"] if part == "decoder" else f"the {part}")
+    noise = f", p = {used['p']:g}{why}" * (part != "encoder")
+    print(f"{what} for {used['code']} on {used['simulator']}{noise}")
     for kind, eps in (verification.eps_obtained or {}).items():
         what = "probability of the coins" if kind == "coin" else f"ε of the {kind.upper()} gates"
         print(f"on-chip {what}: {eps:.9g}, for {used[RATE_NAMES[kind]]:g}")
@@ -85,7 +93,9 @@ def _print(verification: "Verification", chose_p: bool) -> None:
         ]
         output.print_table(("coverage", "seen", "covered"), rows)
         model = "the golden model"
-        if verification.lowering_only:
+        if "design" in used or "eps_cell" in used:
+            model = "the netlist engine"
+        elif verification.lowering_only:
             model = "the decoder's own circuit; only the lowering is checked"
         print(f"\npassed: {verification.frames} frames match {model}")
         return

@@ -15,10 +15,12 @@ from noisygate.channel import ChannelSpec
 from noisygate.cores import worker_count
 from noisygate.decoders.gates import RATE_NAMES
 from noisygate.decoders.spec import DecoderSpec
+from noisygate.designs.own_export import DesignLike, design_for
 from noisygate.eda.bundle import VerilogFiles
 from noisygate.engines.counts import Counts
 from noisygate.engines.rtl.mismatch import check_folder, save_mismatch
 from noisygate.engines.rtl.planning import rates_obtained
+from noisygate.errors import InputError
 from noisygate.faults.spec import NO_FAULTS, FaultSpec
 from noisygate.hardware.spec import DEFAULT_HARDWARE, HardwareSpec, check_specs
 from noisygate.textfile import FilePath
@@ -96,6 +98,7 @@ def compare(
     engine: str = "rtl",
     simulator: str = "icarus",
     verilog: VerilogFiles = None,
+    design: DesignLike = None,
     workers: int | None = None,
     save_failures: FilePath | None = None,
     progress: bool = False,
@@ -116,6 +119,7 @@ def compare(
             the fast engine takes over after the first 1,000 frames.
         simulator: `icarus` or `verilator`, for `rtl`.
         verilog: A file, or several, to use in place of the export.
+        design: A design file. Its Verilog is then compared with `decoder`, without faults.
         workers: Batches to run at once.
         save_failures: A folder for replay files of the first frames that differ.
         progress: Whether to show a progress bar.
@@ -129,13 +133,28 @@ def compare(
     hardware.require_decoder("compare")
     values.choice(engine, "--engine", DEFAULT_FRAMES)
     channel = ChannelSpec(p, error_pattern, codewords)
-    point = Point(decoder, faults, channel, seed, engine, simulator, count)
+    if faults.is_in_sites:
+        raise InputError(
+            "compare has no reference for faults in cells and registers. "
+            "`noisygate verify` checks them against the netlist engine."
+        )
+    if design is not None and (verilog or hardware != DEFAULT_HARDWARE):
+        raise InputError(
+            "--design names its own Verilog. Leave out --verilog and the options of the export."
+        )
+    own = None if design is None else design_for(decoder, faults, design=design)
+    point = Point(decoder, faults, channel, seed, engine, simulator, count, design=own)
     total = values.whole(DEFAULT_FRAMES[engine] if frames is None else frames, "--frames", 1)
-    settings = point.settings() | hardware.settings() | {"frames": total}
+    settings = decoder.settings() | point.settings() | ({} if own else hardware.settings())
+    settings["frames"] = total
     for kind, rate in rates_obtained(decoder, faults, hardware).items():
         settings[f"{RATE_NAMES[kind]}_obtained"] = rate
 
     def make_tasks(progress: Callable[[int], object]) -> Tasks:
+        if own:
+            from noisygate.verification.compare_design import design_tasks
+
+            return design_tasks(point, own, total)
         if engine == "rtl":
             return simulator_tasks(point, hardware, verilog, total, progress)
         return netlist_tasks(point, hardware, verilog, total)
@@ -148,12 +167,13 @@ def compare(
     collect([sampler], workers=workers, progress=progress)
 
     found = sampler.total
-    reference = dataclasses.replace(point, engine=found.engine, simulator="icarus")
+    reference = dataclasses.replace(point, engine=found.engine, simulator="icarus", design=None)
     burst_length = forced_burst_length(point) if point.ties_frames else None
 
     def result(side: Point, counts: Counts) -> Result:
         plain = Result.of(side, counts)
-        return dataclasses.replace(plain, origin=plain.origin._replace(burst_length=burst_length))
+        origin = plain.origin._replace(burst_length=burst_length if side.ties_frames else None)
+        return dataclasses.replace(plain, origin=origin)
 
     comparison = Comparison(
         settings,
@@ -163,5 +183,5 @@ def compare(
         list(map(str, found.examples)),
         [save_mismatch(each, save_failures) for each in found.examples if save_failures],
     )
-    warn_of_long_bursts([comparison.reference])
+    warn_of_long_bursts([comparison.rtl if own else comparison.reference])
     return comparison

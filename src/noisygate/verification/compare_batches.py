@@ -110,8 +110,9 @@ def simulator_tasks(
             )
 
         def counts(outcomes: Outcomes, seconds: float) -> Counts:
-            counted = Outcomes(*(rows[warming:] for rows in outcomes))
-            return counted.counts(batch.sent[warming:], point.ties_frames, point.counted, seconds)
+            return outcomes.after(warming).counts(
+                batch.sent[warming:], point.ties_frames, point.counted, seconds
+            )
 
         examples = [
             dataclasses.replace(each, frame=start + each.frame - warming)

@@ -17,7 +17,7 @@ from noisygate.engines.replay_file import Frame
 from noisygate.engines.rtl.plan import STRESS, Pace
 from noisygate.engines.rtl.planning import Scenario
 from noisygate.faults.spec import FaultSpec
-from noisygate.hardware.generators.model import on_chip_draws
+from noisygate.hardware.generators.model import largest_eps, on_chip_draws
 from noisygate.hardware.ports import beats, clocks_per_iteration, has_fault_ports, has_generator
 from noisygate.hardware.spec import HardwareSpec
 from noisygate.verification.boundaries import boundary_scenarios
@@ -84,7 +84,7 @@ class ScenarioPlanner:
             yield from self._late_iterations()
         if has_fault_ports(self._faults, self._hardware):
             yield from self._stuck_gates()
-        if self._on_chip and self._faults.takes_draws:
+        if self._on_chip and self._decoder.coin_after <= _MOST_ITERATIONS:
             design, p = (self._decoder, self._faults, self._hardware), telling_p(self._decoder)
             pairs = min(max(frames // 50, 1), _MOST_BOUNDARIES)
             for left in range(pairs, 0, -_BOUNDARIES_PER_SEED):
@@ -117,6 +117,7 @@ class ScenarioPlanner:
             return faults
         # On chip, the map is part of the design.
         eps_map = faults.eps_map if self._on_chip else ()
+        eps_xor, eps_maj = (min(eps, largest_eps(self._hardware)) for eps in (eps_xor, eps_maj))
         return replace(faults, eps_xor=eps_xor, eps_maj=eps_maj, eps_map=eps_map)
 
     def _frames(
@@ -180,10 +181,18 @@ class ScenarioPlanner:
         """Words of pure noise, which work every gate and run to the last iteration."""
         takes_draws = self._faults.takes_draws
         name = "every gate faulted" if takes_draws else "pure noise"
-        yield self._noise_scenario(name, self._with_rates(0.5, 0.5), clocks)
+        heaviest = self._with_rates(0.5, 0.5)
+        least = 0
+        if 0 < heaviest.eps_xor < 0.5:
+            # A generator with a low limit needs longer. With memory, half the draws are masked.
+            gates = sum(map(self._decoder.gate_count, GATE_KINDS))
+            least = math.ceil(math.log(gates / _HOLES) / heaviest.eps_xor) << heaviest.remembers
+        yield self._noise_scenario(name, heaviest, max(clocks, least))
         if self._on_chip and takes_draws:
             yield self._noise_scenario(
-                "other ε", self._with_rates(*self._rng.random(2)), clocks // 4
+                "other ε",
+                self._with_rates(*self._rng.random(2) * largest_eps(self._hardware)),
+                clocks // 4,
             )
             yield self._noise_scenario("other ε", self._with_rates(1, 0), 1)
             yield self._noise_scenario("other ε", self._with_rates(0, 1), 1)

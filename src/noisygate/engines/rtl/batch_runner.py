@@ -22,6 +22,7 @@ from noisygate.errors import CheckFailed
 _BENCH_MODULE = "noisygate.engines.rtl.batch_bench"
 # Starting a simulator takes as long as many batches, so it waits this long for the next one.
 _IDLE_SECONDS = 2.0
+_X_REMEDY = "Drive every net, and give registers a reset or an initial value."
 
 
 class BatchSimulator:
@@ -43,10 +44,7 @@ class BatchSimulator:
 
     def run(self, words: Bits, draws: Octets | Iterator[Bits], check_stop: CheckStop) -> Outcomes:
         """From a reset. `draws` has a packed row for each use, or yields rows of bits for ever."""
-        order = -1 if self._wiring.is_reversed else 1
-        (self._folder / harness.WORDS_FILE).write_bytes(
-            _records(packed(words[:, ::order]), self._wiring.n)
-        )
+        (self._folder / harness.WORDS_FILE).write_bytes(_records(packed(words), self._wiring.n))
         began, answer = time.perf_counter(), None
         while answer != "1":
             self._write_draws(draws)
@@ -54,8 +52,7 @@ class BatchSimulator:
             if (answer := self._process.next_message(check_stop)) is None:
                 raise CheckFailed(f"{self._name}: {self._process.failure()}")
         self.seconds = time.perf_counter() - began
-        outcomes = self._read_results()
-        return outcomes._replace(decoded=outcomes.decoded[:, ::order])
+        return self._read_results()
 
     def _write_draws(self, draws: Octets | Iterator[Bits]) -> None:
         if isinstance(draws, Iterator):
@@ -69,11 +66,11 @@ class BatchSimulator:
         try:
             octets = np.frombuffer(bytes.fromhex(text), np.uint8)
         except ValueError:
-            raise CheckFailed(f"{self._name}: a result holds X or Z, neither 0 nor 1") from None
+            raise CheckFailed(f"{self._name}: a result holds X or Z. {_X_REMEDY}") from None
         rows = octets.reshape(-1, 1 + harness.ITERATION_BYTES + whole_bytes(n))
         flags, iterations, words = np.split(rows, [1, 1 + harness.ITERATION_BYTES], axis=1)
         if (flags & harness.UNKNOWN_HANDSHAKE).any():
-            raise CheckFailed(f"{self._name}: a handshake signal is X or Z, neither 0 nor 1")
+            raise CheckFailed(f"{self._name}: a handshake signal is X or Z. {_X_REMEDY}")
         return Outcomes(
             np.unpackbits(words[:, ::-1], axis=1, count=n, bitorder="little").view(bool),
             iterations.copy().view(">u4")[:, 0].astype(np.int64),

@@ -12,6 +12,7 @@ import numpy as np
 from noisygate.arrays import Bits
 from noisygate.channel import ChannelSpec
 from noisygate.decoders.gates import GateBits
+from noisygate.designs.spec import Pin
 from noisygate.eda.simulators import Toplevel
 from noisygate.engines.counts import Counts
 from noisygate.engines.frames import golden_frames
@@ -19,7 +20,7 @@ from noisygate.engines.golden import GoldenDecoder
 from noisygate.engines.replay_file import Frame
 from noisygate.engines.rtl import planning
 from noisygate.engines.rtl.batch_runner import borrowed
-from noisygate.engines.rtl.harness import Pin, Wiring
+from noisygate.engines.rtl.harness import Wiring
 from noisygate.engines.rtl.launch import CheckStop
 from noisygate.engines.rtl.mismatch import Mismatch
 from noisygate.engines.rtl.outcomes import Outcomes, packed

@@ -4,9 +4,10 @@ It follows the protocol that docs/semantics.md gives for a design: one frame at 
 reset at the start and after a lost frame.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+
+from noisygate.designs.spec import Pin
 
 TOP = "noisygate_harness"
 WORDS_FILE, DRAWS_FILE, RESULTS_FILE = "words", "draws", "results"
@@ -17,18 +18,12 @@ ITERATION_BYTES = 4
 _PRINTED_BITS = 8192
 
 
-class Pin(NamedTuple):
-    port: str
-    low: int
-    width: int
-    inverted: bool = False
-
-
 @dataclass(frozen=True)
 class Wiring:
     """How to drive the module `top`, whose `inputs` and `outputs` have these widths.
 
-    `pins` has the roles of a design file, and also `evaluating` and `load_previous`. The
+    `pins` has the roles of a design file, and `evaluating`, `load_previous` and `fault_reset`.
+    `ties` has the bits of an input that have no role. The
     `draw_ports` take new bits after each clock of `evaluating`, or without it after every clock.
     """
 
@@ -75,7 +70,7 @@ module {top};
 
   wire reset = phase == RESET, load_previous = phase == LOAD;
   wire start = phase == RUN && age == 0, in_valid = phase == RUN && !taken, out_ready = 1;
-  wire in_last = beat_in == BEATS_IN - 1;
+  wire in_last = !reset && beat_in == BEATS_IN - 1;
   wire [IN - 1:0] word_in = word[beat_in * IN +: IN];
   wire in_ready, out_valid, done, evaluating, converged;
   wire [OUT - 1:0] word_out;
@@ -130,7 +125,7 @@ module {top};
           finished <= 0;
           next_draws;
           next_frame({first_phase});
-        end else phase <= RUN;
+        end else next_frame(RUN);
       end
       LOAD: begin
         next_draws;
@@ -158,7 +153,7 @@ module {top};
           result = 0;
           $fwrite(results_file, "{formats}\\n", is_unknown ? 8'd{unknown} : 8'd{lost},
                   {iteration_bits}'d0, {pieces});
-          next_frame(RESET);
+          phase <= RESET;
         end
       end
     endcase
@@ -204,28 +199,39 @@ def _instance(wiring: Wiring) -> list[str]:
     nets = {port: f"port{number}" for number, port in enumerate(widths)}
     lines = [f"wire [{widths[port] - 1}:0] {net};" for port, net in nets.items()]
     unmapped = {"in_ready": 1, "out_valid": 0, "done": 0, "evaluating": 1}
-    unmapped |= {"converged": 0, "iterations": 0}
+    unmapped |= {"converged": 1, "iterations": 0}
     lines += [f"assign {role} = {at};" for role, at in unmapped.items() if role not in wiring.pins]
-    for role, (port, low, width, inverted) in wiring.pins.items():
-        bits, sign = f"{nets[port]}[{low + width - 1}:{low}]", "~" * inverted
-        if port in wiring.inputs:
-            lines.append(f"assign {bits} = {sign}{role.removeprefix('fault_')};")
+    driven: dict[str, list[tuple[Pin, str]]] = {port: [] for port in wiring.ties}
+    for role, pin in wiring.pins.items():
+        signal, sign = role.removeprefix("fault_"), "~" * pin.inverted
+        if wiring.is_reversed and role.startswith("word_"):
+            signal = _joined(f"{role}[{bit}]" for bit in range(pin.width))
+        if pin.port in wiring.inputs:
+            driven.setdefault(pin.port, []).append((pin, sign + signal))
         else:
-            lines.append(f"assign {role} = {sign}{bits};")
-    lines += [
-        f"assign {nets[port]} = {_literal(at, widths[port])};" for port, at in wiring.ties.items()
-    ]
+            bits = f"{nets[pin.port]}[{pin.low + pin.width - 1}:{pin.low}]"
+            lines.append(f"assign {signal} = {sign}{bits};")
+    for port, parts in driven.items():
+        pieces, tie, filled = [], wiring.ties.get(port, 0), 0
+        for pin, signal in sorted(parts):
+            pieces += [*_literals(tie, filled, pin.low), signal]
+            filled = pin.low + pin.width
+        pieces += _literals(tie, filled, widths[port])
+        lines.append(f"assign {nets[port]} = {_joined(reversed(pieces))};")
     if wiring.draw_ports:
-        ports = ", ".join(nets[port] for port in reversed(wiring.draw_ports))
-        lines.append(f"assign {{{ports}}} = reset ? 0 : draws[DRAWS - 1:0];")
+        ports = _joined(nets[port] for port in reversed(wiring.draw_ports))
+        lines.append(f"assign {ports} = reset ? 0 : draws[DRAWS - 1:0];")
     nets |= dict.fromkeys(wiring.clocks, "clock")
     parameters = ", ".join(f".\\{name} ({text})" for name, text in wiring.parameters.items())
     connections = ", ".join(f".\\{port} ({net})" for port, net in nets.items())
     return [*lines, f"\\{wiring.top} {parameters and f'#({parameters})'} decoder({connections});"]
 
 
-def _literal(value: int, width: int) -> str:
-    """In pieces, since tools limit the length of one number."""
-    sizes = {low: min(1024, width - low) for low in range(0, width, 1024)[::-1]}
-    pieces = (f"{size}'h{value >> low & ~(-1 << size):x}" for low, size in sizes.items())
+def _joined(pieces: Iterable[str]) -> str:
     return f"{{{', '.join(pieces)}}}"
+
+
+def _literals(value: int, low: int, end: int) -> list[str]:
+    """These bits of the value, lowest first. Tools limit the length of one number."""
+    sizes = {start: min(1024, end - start) for start in range(low, end, 1024)}
+    return [f"{size}'h{value >> start & ~(-1 << size):x}" for start, size in sizes.items()]

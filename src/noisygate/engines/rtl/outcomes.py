@@ -1,7 +1,7 @@
 """A whole batch's outcomes, as arrays with a row for each frame."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +12,7 @@ from noisygate.engines.counts import Counts
 from noisygate.engines.golden import Outcome
 
 Octets = NDArray[np.uint8]
+PARTS = ("decoded", "iterations", "converged")
 
 
 def packed(rows: Bits) -> Octets:
@@ -41,15 +42,33 @@ class Outcomes(NamedTuple):
             self.decoded[frame], int(self.iterations[frame]), bool(self.converged[frame])
         )
 
-    def differing(self, other: "Outcomes") -> list[int]:
-        """The frames in which the two are not the same."""
-        differs = (self.decoded != other.decoded).any(axis=1) | (self.lost != other.lost)
-        differs |= (self.iterations != other.iterations) | (self.converged != other.converged)
-        return np.flatnonzero(differs).tolist()
+    def differing(self, other: "Outcomes", parts: Collection[str] = PARTS) -> list[int]:
+        """The frames in which one is lost and the other not, or these parts are not the same."""
+        differs = np.zeros_like(self.lost)
+        for part in parts:
+            differs |= (
+                (getattr(self, part) != getattr(other, part)).reshape(len(differs), -1).any(1)
+            )
+        return np.flatnonzero((differs & ~self.lost) | (self.lost != other.lost)).tolist()
+
+    def after(self, frames: int) -> "Outcomes":
+        return Outcomes(*(rows[frames:] for rows in self))
 
     def counts(self, sent: Bits, tied: bool, counted: Bits | None, seconds: float) -> Counts:
-        """As `Counts.of_frames`."""
-        wrong = self.decoded != sent
+        """As `Counts.of_frames`, with the lost frames apart."""
+        wrong, kept = self.decoded != sent, ~self.lost
         bit_errors = (wrong if counted is None else wrong & counted).sum(axis=1)
-        counts = Counts.of_arrays(self.iterations, self.converged, bit_errors, tied)
-        return dataclasses.replace(counts, seconds=seconds)
+        counts = Counts.of_arrays(
+            self.iterations[kept], self.converged[kept], bit_errors[kept], tied
+        )
+        return dataclasses.replace(counts, seconds=seconds, lost=int(self.lost.sum()))
+
+    def design_counts(self, sent: Bits, counted: Bits | None, seconds: float) -> Counts:
+        """For a design, whose state any frame may change."""
+        wrong = self.decoded != sent
+        errors = (wrong if counted is None else wrong & counted).any(axis=1) | self.lost
+        return dataclasses.replace(
+            self.counts(sent, False, counted, seconds),
+            repeat_errors=int((errors[1:] & errors[:-1]).sum()),
+            clocked_frames=len(sent),
+        )

@@ -129,6 +129,15 @@ class Setup:
     clock_seconds: float
 
 
+@dataclass(frozen=True)
+class VectorSetup:
+    """For a design whose ports are played and compared clock by clock."""
+
+    widths: Mapping[str, int]
+    clocks: Sequence[str]
+    clock_seconds: float
+
+
 class Problem(NamedTuple):
     text: str
     iteration: int | None = None

@@ -1,0 +1,116 @@
+"""`compare` for a user's design: it and a reference decoder get the same frames."""
+
+import dataclasses
+import functools
+import itertools
+import time
+
+import numpy as np
+
+from noisygate.arrays import Bits
+from noisygate.campaign.point import Point
+from noisygate.campaign.workers import CheckStop
+from noisygate.decoders.spec import DecoderSpec
+from noisygate.designs.spec import DesignSpec
+from noisygate.eda import simulators
+from noisygate.engines.golden import GoldenDecoder
+from noisygate.engines.lanes.fast import FastDecoder
+from noisygate.engines.lanes.ports import drawing_kinds, port_sizes
+from noisygate.engines.lanes.sheet import ALL, LANES, Layout, Sheet, pack, unpack
+from noisygate.engines.netlist.clocks import decode_words
+from noisygate.engines.replay import difference
+from noisygate.engines.replay_file import Frame, Replay
+from noisygate.engines.rtl.design_batches import channel_words, random_rows, run_design
+from noisygate.engines.rtl.export_batches import GOLDEN_FRAMES
+from noisygate.engines.rtl.mismatch import Mismatch
+from noisygate.engines.rtl.outcomes import PARTS, Outcomes
+from noisygate.errors import InputError
+from noisygate.faults.spec import NO_FAULTS
+from noisygate.verification.compare_batches import MOST_SHOWN, ComparedBatch, Tasks
+
+# Bits of all the words in one batch.
+_BATCH_BITS = 2**22
+
+
+def design_tasks(point: Point, design: DesignSpec, frames: int) -> Tasks:
+    """It compares the word, and `converged` and `iterations` if the design file maps them."""
+    if point.faults != NO_FAULTS:
+        raise InputError(
+            "compare --design runs without faults, since the reference has none of the design's "
+            "cells. Leave them out, or check them with `noisygate verify --design`."
+        )
+    if not point.decoder.is_deterministic:
+        raise InputError(
+            f"{point.decoder.kind} takes coins, which a design file cannot give the design too. "
+            "Choose another --decoder, or compare error rates with `noisygate fer`."
+        )
+    if point.engine == "rtl":
+        simulators.require(point.simulator)
+    size = max(_BATCH_BITS // point.decoder.code.n // LANES, 1) * LANES
+    starts = [0, *range(min(GOLDEN_FRAMES, size), frames, size)]
+    spans = enumerate(zip(starts, [*starts[1:], frames], strict=True))
+    return (functools.partial(_run, point, design, number, *span) for number, span in spans)
+
+
+def _run(
+    point: Point, design: DesignSpec, number: int, start: int, end: int, check_stop: CheckStop
+) -> ComparedBatch:
+    decoder, rng = point.decoder, np.random.default_rng(point.randomness(number, 1))
+    sent, received = channel_words(decoder.code, point.channel, rng, end - start)
+    began = time.perf_counter()
+    if point.engine == "rtl":
+        draws = random_rows(design, NO_FAULTS, rng)
+        found, seconds = run_design(design, NO_FAULTS, point.simulator, received, draws, check_stop)
+    else:
+        found = Outcomes(**decode_words(design, received)._asdict())
+        seconds = time.perf_counter() - began
+
+    began, is_golden = time.perf_counter(), point.engine == "rtl" and not number
+    expected = (_on_golden if is_golden else _on_lanes)(decoder, received, check_stop)
+    reference = expected.counts(sent, False, point.counted, time.perf_counter() - began)
+
+    mapped = [part for part in ("iterations", "converged") if part in design.pins]
+    differing, examples = found.differing(expected, ["decoded", *mapped]), []
+    for frame in differing[:MOST_SHOWN]:
+        right, own = expected.at(frame), found.at(frame)
+        parts = {part: getattr(own, part) for part in ("decoded", *mapped)}
+        text = difference(dataclasses.replace(right, **parts), right)
+        if found.lost[frame]:
+            text = f"the design gives no result within {design.timeout:,} clocks"
+        replay = Replay(decoder, NO_FAULTS, [Frame(received[frame], (), right, sent[frame])])
+        examples.append(Mismatch(start + frame, None, None, text, replay))
+    counts = found.design_counts(sent, point.counted, seconds)
+    engine = "golden" if is_golden else "fast"
+    return ComparedBatch(counts, reference, len(differing), examples, engine)
+
+
+def _on_golden(decoder: DecoderSpec, words: Bits, check_stop: CheckStop) -> Outcomes:
+    golden, outcomes = GoldenDecoder(decoder), []
+    coins = np.full(decoder.coin_count, decoder.coin_probability == 1)
+    for word in words:
+        check_stop()
+        outcome = golden.decode(word, itertools.repeat(golden.no_draws._replace(coin=coins)))
+        outcomes.append(dataclasses.replace(outcome, trace=[]))
+    return Outcomes.of(outcomes)
+
+
+def _on_lanes(decoder: DecoderSpec, words: Bits, check_stop: CheckStop) -> Outcomes:
+    ports = Sheet(Layout(port_sizes(decoder, NO_FAULTS, drawing_kinds(decoder, NO_FAULTS))))
+    lanes, rounds = FastDecoder(decoder, NO_FAULTS, ports), []
+    ports["coin"] = ALL if decoder.coin_probability == 1 else 0
+    padded = np.pad(words, ((0, -len(words) % LANES), (0, 0)))
+    for some in np.split(padded, len(padded) // LANES):
+        ports["load"], ports["received"] = ALL, pack(np.ascontiguousarray(some.T))
+        kept = {part: np.zeros_like(ports[part]) for part in PARTS}
+        while ports["load"].any() or ports["busy"].any():
+            check_stop()
+            lanes.step()
+            ports["load"] = 0
+            for part, rows in kept.items():
+                rows |= ports[part] & ports["done"]
+        rounds.append([unpack(rows) for rows in kept.values()])
+    decoded, digits, converged = (
+        np.concatenate(parts, axis=1)[:, : len(words)] for parts in zip(*rounds, strict=True)
+    )
+    iterations = (1 << np.arange(len(digits))) @ digits
+    return Outcomes(decoded.T, iterations, converged[0], np.zeros(len(words), bool))
