@@ -11,7 +11,7 @@ import numpy as np
 from noisygate.campaign.point import Point
 from noisygate.campaign.soft_frames import run_soft
 from noisygate.campaign.streams import open_stream
-from noisygate.campaign.warm_up import warm_golden, warm_up_stream
+from noisygate.campaign.warm_up import warm_golden, warm_up_length, warm_up_stream
 from noisygate.engines.counts import Counts
 from noisygate.engines.frames import golden_frames, stored_frames
 from noisygate.engines.golden import GoldenDecoder
@@ -19,7 +19,7 @@ from noisygate.engines.lanes.recorder import record_failures
 from noisygate.engines.lanes.sheet import LANES
 from noisygate.engines.lanes.stream import Stream
 from noisygate.engines.replay_file import Frame, Replay
-from noisygate.errors import CheckFailed, InputError
+from noisygate.errors import InputError
 
 CheckStop = Callable[[], None]
 
@@ -28,6 +28,9 @@ def largest_batch(point: Point) -> int:
     edges = point.decoder.code.edges
     if point.decoder.is_soft:
         return _power_of_two_near(2**25 // edges, 256, 2**16)
+    if point.design and point.engine == "rtl":
+        # Each of these batches starts a simulator.
+        return 2**14
     if point.engine in ("golden", "rtl"):
         return 1024
     if point.engine == "netlist":
@@ -68,10 +71,10 @@ def run_batch(
     """`check_stop` is called now and then, and may raise to abandon the batch."""
     if point.decoder.is_soft:
         return run_soft(point, np.random.default_rng(point.randomness(number)), frames, check_stop)
-    if point.design and point.engine == "rtl":
-        raise InputError("--engine rtl cannot run a design's frames. Use --engine netlist.")
-    if point.engine in ("golden", "rtl"):
-        return _run_one_decoder(point, number, frames, check_stop)
+    if point.engine == "rtl":
+        return _run_rtl(point, number, frames, check_stop)
+    if point.engine == "golden":
+        return _run_golden(point, number, frames, check_stop)
     stream = open_stream(point, point.randomness(number))
     began = time.perf_counter()
     warm_up_stream(stream, point, check_stop)
@@ -92,28 +95,41 @@ def _golden_stream(
     return golden, golden_frames(golden, point.channel, rng)
 
 
-def _run_one_decoder(point: Point, number: int, frames: int, check_stop: CheckStop) -> Counts:
-    golden, stream = _golden_stream(point, number, check_stop)
-    began = time.perf_counter()
-    previous, sent, outcomes = golden.previous, [], []
+def _run_golden(point: Point, number: int, frames: int, check_stop: CheckStop) -> Counts:
+    _, stream = _golden_stream(point, number, check_stop)
+    began, sent, outcomes = time.perf_counter(), [], []
     for frame in itertools.islice(stream, frames):
         check_stop()
         assert frame.expect is not None
-        # Traces and draws are most of a frame's size, and only the RTL needs the draws.
+        # Traces and draws are most of a frame's size.
         outcomes.append(dataclasses.replace(frame.expect, trace=[]))
-        draws = frame.draws if point.engine == "rtl" else ()
-        sent.append(Frame(frame.received, draws, sent=frame.sent))
+        sent.append(Frame(frame.received, sent=frame.sent))
     seconds = time.perf_counter() - began
-    if point.engine == "rtl":
-        from noisygate.engines.rtl.runner import run_replay
-
-        replay = Replay(point.decoder, point.faults, sent, previous)
-        run = run_replay(replay, simulator=point.simulator)
-        if run.mismatches:
-            # A frame that hung has no outcome, so any rate would be made up.
-            raise CheckFailed(f"the RTL differs from the golden model in {run.mismatches[0]}")
-        outcomes, seconds = list(run.outcomes), run.seconds
     return Counts.of_frames(sent, outcomes, point.ties_frames, seconds, point.counted)
+
+
+def _run_rtl(point: Point, number: int, frames: int, check_stop: CheckStop) -> Counts:
+    from noisygate.engines.rtl.design_batches import design_counts
+    from noisygate.engines.rtl.export_batches import rtl_counts
+
+    rng = np.random.default_rng(point.randomness(number))
+    if not point.design:
+        golden = warm_golden(point, rng, check_stop=check_stop)
+        return rtl_counts(
+            golden, point.channel, rng, frames, point.simulator, point.counted, check_stop
+        )
+    return design_counts(
+        point.design,
+        point.decoder.code,
+        point.faults,
+        point.channel,
+        rng,
+        warm_up=warm_up_length(point, check_stop).frames,
+        frames=frames,
+        simulator=point.simulator,
+        counted=point.counted,
+        check_stop=check_stop,
+    )
 
 
 def require_recording(point: Point) -> None:

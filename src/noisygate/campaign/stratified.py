@@ -8,10 +8,7 @@ from noisygate.campaign.result import Result
 from noisygate.campaign.runner import run_jobs
 from noisygate.channel import ChannelSpec
 from noisygate.decoders.spec import DecoderSpec
-from noisygate.engines.counts import gamma_interval
 from noisygate.faults.spec import NO_FAULTS, FaultSpec
-
-__all__ = ["gamma_interval", "simulate_stratified"]
 
 
 def simulate_stratified(

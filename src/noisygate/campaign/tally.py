@@ -1,5 +1,0 @@
-"""`Job` has moved to `jobs`."""
-
-from noisygate.campaign.jobs import Job
-
-__all__ = ["Job"]
