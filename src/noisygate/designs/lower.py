@@ -40,7 +40,7 @@ _UNMODELLED = {
 }
 
 
-@functools.lru_cache(maxsize=8)
+@functools.lru_cache(maxsize=32)
 def lower(sources: Sources, clock: str | None = "clk", reset: str | None = None) -> Netlist:
     """`clock` and `reset` are ports. All registers must take the clock's rising edge."""
     return _Reader(sources.top, yosys_module(sources, LOWERING), clock, reset).netlist()

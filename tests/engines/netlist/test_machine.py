@@ -4,6 +4,7 @@ from noisygate.designs.lower import lower
 from noisygate.designs.netlist import HIGH, LOW, Cell, Netlist, Register
 from noisygate.designs.sources import Sources
 from noisygate.engines.lanes.sheet import ALL, LANES, pack, unpack
+from noisygate.engines.netlist import fusion
 from noisygate.engines.netlist.machine import Machine
 from noisygate.engines.netlist.schedule import CLOCKED, Phase, schedule
 
@@ -47,7 +48,8 @@ def test_any_verilog_runs_and_a_lane_without_a_clock_stands_still():
         a, b = np.where(clk, b, a), np.where(clk, a, b)
 
 
-def test_folding_and_fusing_a_random_netlist_changes_no_output():
+def test_folding_and_fusing_a_random_netlist_changes_no_output(monkeypatch):
+    monkeypatch.setattr(fusion, "_LEAST_SAVING", 1)
     rng = np.random.default_rng(1)
     inputs, state, nets = range(2, 22), range(22, 122), range(122, 6000)
     cells = {}

@@ -19,12 +19,12 @@ from noisygate.engines.lanes.vector import Program
 from noisygate.engines.netlist.handshake import (
     BREACHES,
     Handshake,
-    handshake_phases,
+    handshake_schedule,
     handshake_sizes,
     seen,
 )
 from noisygate.engines.netlist.machine import Machine
-from noisygate.engines.netlist.schedule import CLOCKED, Phase, Schedule, schedule
+from noisygate.engines.netlist.schedule import CLOCKED, Phase, Schedule
 from noisygate.engines.rtl.pins import AXIS, PARALLEL
 from noisygate.errors import CheckFailed, InputError
 from noisygate.faults.spec import FaultSpec
@@ -97,8 +97,8 @@ class NetlistDecoder:
     def _pulse(self, pin: str) -> None:
         active = np.uint64(0) if pin.endswith("_n") else ALL
         self._pins[pin], self._pins[CLOCKED] = active, ALL
-        self._machine.run("pulse")
-        self._pins[pin] = ~active
+        self._machine.run("any edge")
+        self._pins[pin], self._pins["looked"] = ~active, 0
 
     def load_previous(self, previous: GateBits) -> None:
         if "load_previous" in self._pins.layout.regions:
@@ -145,16 +145,17 @@ def _plan(
     driven, watched = (tuple(name for name, way, _ in wanted if way == side) for side in sides)
     _refuse_strange_inputs(netlist, driven, watched)
     lanes = Layout(dict(lane_regions))
-    width = len(netlist.inputs[(AXIS if AXIS.in_data in driven else PARALLEL).in_data])
+    names = AXIS if AXIS.in_data in driven else PARALLEL
+    width = len(netlist.inputs[names.in_data])
     spare = handshake_sizes(beats(lanes.size("received"), width), lanes.size("iterations"))
-    phases = {"pulse": Phase(clocks=True, is_rare=True)}
+    phases = {}
     if unknowns.has_unknowns(netlist):
         netlist = unknowns.with_unknowns(netlist, {n: netlist.outputs[n] for n in watched})
         spare |= dict.fromkeys(map(seen, watched), 1)
         watched += tuple(map(unknowns.unknown, watched))
         phases["explain"] = Phase((unknowns.UNKNOWN_REGISTERS,), is_rare=True)
-    plan = schedule(netlist, driven, phases | handshake_phases(watched), spare)
-    return written, plan, Handshake(plan, lanes).build()
+    plan, follows_inputs = handshake_schedule(netlist, driven, watched, spare, phases)
+    return written, plan, Handshake(plan, lanes, follows_inputs).build()
 
 
 def _refuse_strange_inputs(

@@ -64,4 +64,4 @@ def faulty_netlist(design: DesignSpec, sites: Sites, model: FaultModel) -> Netli
 
 
 # The points of a sweep share one netlist, and so one plan.
-_inject = functools.lru_cache(maxsize=4)(inject)
+_inject = functools.lru_cache(maxsize=32)(inject)

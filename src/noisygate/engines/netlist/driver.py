@@ -37,7 +37,7 @@ def plan_design(
         return _plan_design(design, netlist, n, watch)
 
 
-@functools.lru_cache(maxsize=8)
+@functools.lru_cache(maxsize=32)
 def _plan_design(design: DesignSpec, netlist: Netlist, n: int, watch: tuple[str, ...]) -> Schedule:
     random = (*design.coins, *[DRAW] * (DRAW in netlist.inputs and DRAW not in design.input_widths))
     idle = (*random, port_of.OFFER, port_of.LAST_BEAT)
@@ -76,7 +76,7 @@ class DesignLanes:
         """Nothing that a design does is a breach: a frame that it does not finish is lost."""
 
 
-@functools.lru_cache(maxsize=8)
+@functools.lru_cache(maxsize=32)
 def _program(design: DesignSpec, plan: Schedule, regions: Regions) -> Program:
     """step(ports, pins, table). A lane's outcome stays on the ports until its next one."""
     routine = Routine(3)

@@ -9,7 +9,8 @@ Shape = tuple[Any, ...]
 
 _INPUTS = {"copy": 1, "not": 1, "and": 2, "and_not": 2, "nor": 2, "xor": 2, "mux": 3, "mux_not": 3}
 SINGLE_GATES: frozenset[Shape] = frozenset((kind, *[()] * count) for kind, count in _INPUTS.items())
-_COMMUTING = ("and", "nor", "xor")
+_ASSOCIATING = ("and", "xor")
+_COMMUTING = (*_ASSOCIATING, "nor")
 # Trees of up to so many gates are tried in turn, each on the gates that are left.
 SIZES = (16, 7, 3, 2)
 # Each shape is compiled, so it must save this many stores to be worth the wait.
@@ -26,6 +27,7 @@ class _Tree(NamedTuple):
     shape: Shape
     leaves: tuple[int, ...]
     gates: tuple[int, ...]
+    parts: tuple["_Tree", ...] = ()
 
 
 def fuse(
@@ -69,8 +71,15 @@ def _trees(
                 parts[operand] = trees.pop(operand)
                 members += parts[operand].gates
         ordered = [parts[operand] for operand in operands]
+        if kind in _ASSOCIATING:
+            # One wide gate, however it was bracketed.
+            ordered = [
+                p for part in ordered for p in (part.parts if kind in part.shape[:1] else [part])
+            ]
         if kind in _COMMUTING:
             ordered.sort()
         shape = (kind, *[part.shape for part in ordered])
-        trees[node] = _Tree(shape, sum([part.leaves for part in ordered], ()), members)
+        trees[node] = _Tree(
+            shape, sum([part.leaves for part in ordered], ()), members, tuple(ordered)
+        )
     return trees

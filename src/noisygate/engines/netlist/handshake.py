@@ -4,18 +4,23 @@ It clocks each lane until that has a result, or would evaluate its gates for the
 parallel port is taken as a stream of one beat a frame.
 """
 
+import dataclasses
+from collections.abc import Mapping
+
 from noisygate.circuit.logic import any_of, select
 from noisygate.decoders.gates import DRAW_PORTS
+from noisygate.designs.netlist import Netlist
 from noisygate.designs.unknowns import unknown
 from noisygate.engines.lanes.sheet import Layout
 from noisygate.engines.lanes.vector import Program, Routine, Value
 from noisygate.engines.netlist.beats import Beats
 from noisygate.engines.netlist.machine import run_plan
-from noisygate.engines.netlist.schedule import CLOCKED, Phase, Schedule
+from noisygate.engines.netlist.schedule import CLOCKED, Phase, Schedule, schedule
 from noisygate.engines.rtl.pins import AXIS, PARALLEL
 
 # Clocks without an evaluation or a result that count as a hang, beside those spent on beats.
 _PATIENCE = 2000
+_SHARED = "nets shared with the outputs"
 # Each is a row of the lanes that did it.
 BREACHES = {
     "hung": f"hangs: no iteration or result in {_PATIENCE} clocks",
@@ -31,6 +36,8 @@ def handshake_sizes(beats: int, iteration_digits: int) -> dict[str, int]:
         "sending": beats,
         "receiving": beats,
         "working": 1,
+        # Empty from an edge until the outputs are computed again.
+        "looked": 1,
         # Results that have been read, but not yet clocked out.
         "shown": 1,
         # Steps spent on this frame. It overflows well after any iteration limit.
@@ -39,14 +46,35 @@ def handshake_sizes(beats: int, iteration_digits: int) -> dict[str, int]:
     }
 
 
-def handshake_phases(outputs: tuple[str, ...]) -> dict[str, Phase]:
-    """Lanes that evaluate their gates are clocked apart from the rest, which need few gates."""
-    flags = tuple(name for name in outputs if name.endswith(("valid", "ready")))
-    return {
-        "look": Phase(outputs),
-        "wait": Phase(clocks=True, fixed=(("evaluating", 0),), kept=flags),
-        "evaluate": Phase(clocks=True, fixed=(("evaluating", 1),), kept=flags),
+def handshake_schedule(
+    netlist: Netlist,
+    driven: tuple[str, ...],
+    watched: tuple[str, ...],
+    spare: Mapping[str, int],
+    more_phases: Mapping[str, Phase],
+) -> tuple[Schedule, bool]:
+    """The schedule, and whether the outputs can change with the inputs of a frame.
+
+    Lanes that evaluate their gates are clocked apart from the rest, which need few gates. Neither
+    edge repeats the logic of the outputs, such as the syndrome test.
+    """
+    names = AXIS if AXIS.in_data in driven else PARALLEL
+    outputs = (net for name in watched for net in netlist.outputs[name])
+    shown = set(netlist.cone(outputs, netlist.registers))
+    read = {pin for net, cell in netlist.cells.items() if net not in shown for pin in cell.inputs}
+    read |= {register.data for register in netlist.registers.values()}
+    shared = sorted(shown & read & netlist.cells.keys())
+    netlist = dataclasses.replace(netlist, outputs={**netlist.outputs, _SHARED: shared})
+    edge = Phase(clocks=True, kept=(_SHARED,))
+    phases = {
+        "look": Phase((*watched, _SHARED)),
+        "wait": edge._replace(fixed=(("evaluating", 0),)),
+        "evaluate": edge._replace(fixed=(("evaluating", 1), (names.in_valid, 0))),
+        "any edge": Phase(clocks=True, is_rare=True),
     }
+    steady = ("rst", "rst_n", names.out_ready)
+    follows = any(shown.intersection(netlist.inputs[n]) for n in driven if n not in steady)
+    return schedule(netlist, driven, {**phases, **more_phases}, spare), follows
 
 
 def seen(port: str) -> str:
@@ -57,9 +85,9 @@ def seen(port: str) -> str:
 class Handshake:
     """Writes step(ports, pins, table). After any breach it ends every frame at once."""
 
-    def __init__(self, plan: Schedule, ports: Layout) -> None:
+    def __init__(self, plan: Schedule, ports: Layout, follows_inputs: bool) -> None:
         self.routine = routine = Routine(3)
-        self.plan = plan
+        self.plan, self.follows_inputs = plan, follows_inputs
         self.port = routine.regions(routine.arguments[0], ports)
         self.pin = routine.regions(routine.arguments[1], plan.layout)
         self.names = AXIS if AXIS.in_data in self.pin else PARALLEL
@@ -114,7 +142,9 @@ class Handshake:
         pin[self.names.in_valid][0] = offering
         if self.names is AXIS:
             pin["s_axis_tlast"][0] = self.sender.at_last
-        self._run("look")
+        with routine.repeat(routine.any_lane(~pin["looked"][0]) | int(self.follows_inputs)):
+            self._run("look")
+            pin["looked"][0] = ~routine.zero
         giving, working = pin[self.names.out_valid][0], pin["working"][0]
         reading = giving & working & ~pin["shown"][0]
         self._read(reading, offering)
@@ -130,10 +160,15 @@ class Handshake:
         clocked = select(routine.spread(is_waiting), waiting, working & ~evaluated)
         pin[CLOCKED][0] = clocked
         with routine.repeat(routine.any_lane(clocked)):
-            with routine.repeat(is_waiting):
-                self._run("wait")
-            with routine.repeat(is_waiting ^ 1):
-                self._run("evaluate")
+            pin["looked"][0] = routine.zero
+            is_offering = routine.any_lane(clocked & offering)
+            for phase, is_due in (
+                ("wait", is_waiting),
+                ("evaluate", (is_waiting | is_offering) ^ 1),
+                ("any edge", (is_waiting ^ 1) & is_offering),
+            ):
+                with routine.repeat(is_due):
+                    self._run(phase)
             self.sender.advance(offering & pin[self.names.in_ready][0] & clocked, routine.zero)
             self.receiver.advance(giving & clocked, self.receiver.at_last)
             pin["shown"][0] &= ~(giving & clocked)

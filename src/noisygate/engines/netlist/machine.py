@@ -13,10 +13,10 @@ from noisygate.engines.netlist.schedule import STATE, Plan, Schedule
 _GATES: dict[str, Callable[..., Value]] = {
     "copy": lambda a: a,
     "not": operator.invert,
-    "and": operator.and_,
+    "and": lambda *rows: functools.reduce(operator.and_, rows),
     "and_not": lambda a, b: a & ~b,
     "nor": lambda a, b: ~(a | b),
-    "xor": operator.xor,
+    "xor": lambda *rows: functools.reduce(operator.xor, rows),
     "mux": lambda select, one, zero: zero ^ (select & (one ^ zero)),
     "mux_not": lambda select, one, zero: zero ^ (select & ~(one ^ zero)),
 }

@@ -95,17 +95,21 @@ class _Planner:
         self._roots: list[int] = []
         for name in phase.outputs:
             for row, net in zip(layout.regions[name], netlist.outputs[name], strict=True):
-                node, is_inverted = divmod(literals.get(net, FALSE), 2)
-                self._add_root(row, "not" if is_inverted else "copy", node)
+                self._add_root(row, literals.get(net, FALSE))
         # The root that overwrites each register, by the node of its old value.
         self._writers: dict[int, int] = {}
-        for old, register in zip(state, netlist.registers.values(), strict=True):
-            node, is_inverted = divmod(literals.get(register.data, FALSE), 2)
-            if phase.clocks and (node, is_inverted) != (old, 0):
-                kind = "mux_not" if is_inverted else "mux"
-                self._writers[old] = self._add_root(row_of[old], kind, clocked, node, old)
+        for old, register in (
+            zip(state, netlist.registers.values(), strict=True) if phase.clocks else ()
+        ):
+            new = graph.enabled(2 * clocked, literals.get(register.data, FALSE), 2 * old)
+            if new != 2 * old:
+                self._writers[old] = self._add_root(row_of[old], new)
 
-    def _add_root(self, row: int, kind: str, *operands: int) -> int:
+    def _add_root(self, row: int, literal: int) -> int:
+        """A node of its own, which writes the row."""
+        kind, operands = self._graph.nodes[literal >> 1]
+        if literal & 1 or not operands:
+            kind, operands = "not" if literal & 1 else "copy", (literal >> 1,)
         node = self._graph.append(kind, *operands)
         self._row_of[node] = row
         self._roots.append(node)

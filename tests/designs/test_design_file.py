@@ -1,0 +1,87 @@
+import pickle
+
+import pytest
+
+from noisygate import InputError, InputWarning, load_code
+from noisygate.designs.design_file import read_design
+
+PORTS = "input clk, rst_n, go, input [1:0] mode, input [6:0] y, output done, output [6:0] x"
+BODY = "reg q; always @(posedge clk) q <= go & rst_n & mode[1]; assign done = q, x = y;"
+GOOD = {
+    **{"clock": '"clk"', "reset": '"!rst_n"', "start": '"go"', "done": '"done"'},
+    **{"word_in": '"y"', "word_out": '"x"', "tie": "{ mode = 2 }"},
+}
+
+
+@pytest.fixture
+def changed(design_file):
+    def save(**changes):
+        lines = [f"{key} = {value}" for key, value in (GOOD | changes).items() if value]
+        return design_file(PORTS, BODY, *lines)
+
+    return save
+
+
+@pytest.mark.parametrize(
+    ("changes", "complaint"),
+    [
+        ({"start": '"begin"'}, "start = 'begin' names no port"),
+        ({"start": '"done"'}, "start must be an input"),
+        ({"start": '"mode"'}, r"start can have 1 bit, and mode has 2.*mode\[0\]"),
+        ({"start": '"clk"'}, "clk is both clock and start"),
+        ({"word_in": '"y[7:1]"'}, "past the end of y"),
+        ({"word_out": None}, "word_out is missing"),
+        ({"tie": None}, "nothing drives the input mode"),
+        ({"tie": "{ mode = 0, go = 1 }"}, "go is both start and tied"),
+        ({"tie": "{ mood = 0 }"}, "names mood, which is not an input"),
+        ({"done": None}, "says when the result is ready"),
+        ({"latency": 1}, "says when the result is ready"),
+        ({"out_valid": '"done"'}, "two protocols"),
+        ({"clock": None}, "start needs a clock"),
+        ({"clock": '"!clk"'}, "rising edge"),
+    ],
+)
+def test_a_wrong_port_gets_the_list_of_real_ones(changed, changes, complaint):
+    listed = r"ports of top are: input clk, .*input mode\[1:0\], .*output x\[6:0\]"
+    with pytest.raises(InputError, match=f"top.toml: .*{complaint}.*{listed}"):
+        read_design(changed(**changes))
+
+
+@pytest.mark.parametrize(
+    ("changes", "complaint"),
+    [
+        ({"clok": '"clk"'}, "Did you mean clock"),
+        ({"start": "go"}, "A design file is TOML"),
+        ({"tie": "{ mode = 4 }"}, r"\[tie\] mode"),
+        ({"tie": '{ mode = 2, done = "done" }', "done": None}, r"done stands inside \[tie\]"),
+        ({"tie": 3}, "tie has the wrong form"),
+        ({"timeout": "0"}, "timeout"),
+        ({"bit_order": '"msb"'}, "bit_order"),
+        ({"include": '"nowhere"'}, "is not a folder"),
+        ({"parameters": "{ DEPTH = 2 }"}, "DEPTH"),
+    ],
+)
+def test_a_wrong_key_is_named(changed, changes, complaint):
+    with pytest.raises(InputError, match=f"top.toml: .*{complaint}"):
+        read_design(changed(**changes))
+
+
+def test_a_code_of_another_length_is_refused(changed):
+    with pytest.raises(InputError, match="word_in y has 7 bits, but pg-21 has 21"):
+        read_design(changed()).check(load_code("pg-21"))
+
+
+def test_the_hash_follows_the_sources_and_the_driving_but_no_path(changed, tmp_path):
+    design = read_design(changed())
+    assert read_design(changed(tie="{ mode = 3 }")) != design
+    moved = changed().rename(tmp_path / "other.toml")
+    assert read_design(moved) == pickle.loads(pickle.dumps(design)) == design
+    (tmp_path / "top.v").write_text(f"module top({PORTS}); {BODY.replace('&', '|')} endmodule")
+    assert read_design(moved) != design
+
+
+def test_a_word_that_counts_upwards_needs_its_order_stated(design_file):
+    lines = "input [0:6] y, output [0:6] x", "assign x = y;", 'word_in = "y"', 'word_out = "x"'
+    with pytest.warns(InputWarning, match=r"variable 0 is the rightmost bit of .\[0:6\]"):
+        read_design(design_file(*lines))
+    assert read_design(design_file(*lines, 'bit_order = "reversed"')).is_reversed
