@@ -194,6 +194,18 @@ def test_a_point_of_under_five_errors_is_hollow(ax):
     assert legend_of(ax) == ["under 5 errors"]
 
 
+def test_a_site_s_rate_of_zero_is_on_its_curve_but_an_edited_design_is_not(points, ax):
+    sweep = [points[-1], variant(points[-1], eps_cell=0.1, eps_register=0.0)]
+    curves = [
+        replace(variant(point, version, design="d.toml"), facts={"design_hash": version})
+        for point in sweep
+        for version in "ab"
+    ]
+    noisygate.plot(curves, ax=ax, x="eps_cell", label="mine")
+    assert [each[0].get_xdata().tolist() for each in ax.containers] == [[0, 0.1]] * 2
+    assert legend_of(ax) == ["mine (1)", "mine (2)"]
+
+
 def test_any_numeric_setting_is_an_axis(points, ax):
     noisygate.plot([variant(points[-1], period=t, library="unit") for t in (12, 9)], ax=ax)
     assert ax.get_xlabel() == "clock period (cell delays)"

@@ -15,9 +15,10 @@ from noisygate.plots.names import curve_labels
 
 CHANNEL_AXES = ("ebn0_db", "snr_db", "p")
 
-_USUAL_AXES = (*CHANNEL_AXES, "eps_xor", "eps_maj", "eps_cell", "eps_register", "period", "cycles")
+_SITE_RATES = ("eps_cell", "eps_register")
+_USUAL_AXES = (*CHANNEL_AXES, "eps_xor", "eps_maj", *_SITE_RATES, "period", "cycles")
 # These say how long a point ran, or follow from its other settings.
-_NO_CHOICE = ("seed", "max_errors", "max_frames", "heavy_weight", "library_hash")
+_NO_CHOICE = ("seed", "max_errors", "max_frames", "heavy_weight")
 _HARDWARE = ("rtl", "netlist", "emulator")
 
 
@@ -72,7 +73,9 @@ def moving_with(points: Sequence[Result], x: str) -> set[str]:
 
 def other_settings(point: Result, axes: set[str]) -> dict[str, Any]:
     left_out = {*axes, *_NO_CHOICE}
-    return {name: value for name, value in point.settings.items() if name not in left_out}
+    named = {name: value for name, value in point.settings.items() if name not in _SITE_RATES}
+    named |= {name: setting(point, name) for name in _SITE_RATES}
+    return {name: value for name, value in named.items() if name not in left_out}
 
 
 def curves_of(
@@ -86,16 +89,17 @@ def curves_of(
     # A curve and its points from the hardware share a colour.
     families = [_identity(first, axis | {"engine", "label"}) for first in firsts]
     in_software = {
-        family
-        for family, first in zip(families, firsts, strict=True)
-        if first.settings["engine"] not in _HARDWARE
+        family: len(group)
+        for family, group in zip(families, groups.values(), strict=True)
+        if group[0].settings["engine"] not in _HARDWARE
     }
     colours: dict[tuple[str, str], int] = {}
     curves: list[Curve] = []
     for group, family, text in zip(
         groups.values(), families, _labels(firsts, axis, label), strict=True
     ):
-        is_check = group[0].settings["engine"] in _HARDWARE and family in in_software
+        has_curve = in_software.get(family, 0) >= min(len(group), 2)
+        is_check = group[0].settings["engine"] in _HARDWARE and has_curve
         # The first of each kind takes the family's colour, and any further one its own.
         is_taken = any(
             curve.colour == colours.get((family, "")) and (curve.marks == "rings") == is_check
@@ -111,7 +115,8 @@ def curves_of(
 
 def _identity(point: Result, axes: set[str]) -> str:
     settings = other_settings(point, axes)
-    return repr([point.origin.matrix, *sorted(settings.items())])
+    files = [point.facts.get(f"{name}_hash") for name in ("design", "library") if name in settings]
+    return repr([point.origin.matrix, *files, *sorted(settings.items())])
 
 
 def _labels(firsts: list[Result], axis: set[str], given: str | Sequence[str] | None) -> list[str]:
@@ -124,7 +129,7 @@ def _labels(firsts: list[Result], axis: set[str], given: str | Sequence[str] | N
         return [literal(text) for text in given]
     own = {"label": given} if given else {}
     labels = curve_labels([other_settings(first, axis) | own for first in firsts])
-    # Two matrices may share a name, and two ε maps a mean.
+    # Two matrices or designs may share a name, and two ε maps a mean.
     repeats, seen = Counter(labels), Counter[str]()
     for at, text in enumerate(labels):
         if repeats[text] > 1:

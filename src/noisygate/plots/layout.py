@@ -156,6 +156,9 @@ def _inside(axes: Axes, entries: Entries) -> Legend:
 def _hides_data(axes: Axes, legend: Legend) -> bool:
     box = legend.get_window_extent()
     paths = [line.get_transform().transform_path(line.get_path()) for line in axes.lines]
+    paths += [
+        axes.transData.transform_path(p) for bars in axes.collections for p in bars.get_paths()
+    ]
     return any(len(path) and path.intersects_bbox(box, filled=False) for path in paths)
 
 

@@ -44,10 +44,13 @@ def axis_label(name: str) -> str:
 def curve_labels(curves: Sequence[Settings]) -> list[str]:
     """For each curve, its own `label` if it has one, and what tells it from the others."""
     labels = []
-    for own, group in ((curve.get("label"), curve) for curve in curves):
-        rivals = [curve for curve in curves if not own or curve.get("label") == own]
+    for curve in curves:
+        own = curve.get("label")
+        rivals = [rival for rival in curves if not own or rival.get("label") == own]
         parts = [literal(own)] if own else []
-        labels.append(", ".join(parts + _differences(group, rivals)))
+        labels.append(
+            ", ".join(parts + _differences(curve, rivals)) or ("default" if len(curves) > 1 else "")
+        )
     return labels
 
 
@@ -67,10 +70,11 @@ def _differences(curve: Settings, rivals: Sequence[Settings]) -> list[str]:
         is_idle = name.startswith("eps") and curve.get("faults") == "none"
         if is_telling and not is_idle and name != "label":
             shown[name] = _short(value, (r.get(name) for r in rivals)) if name in _FILES else value
+    if any(value for name, value in shown.items() if name.startswith("eps")):
+        shown = {name: v for name, v in shown.items() if v or not name.startswith("eps")}
     if "eps_xor" in shown and shown["eps_xor"] == shown.get("eps_maj"):
         shown = {"eps" if k == "eps_xor" else k: v for k, v in shown.items() if k != "eps_maj"}
-    parts = [text for name, value in shown.items() if (text := _phrase(name, value))]
-    return parts or (["default"] if len(rivals) > 1 else [])
+    return [text for name, value in shown.items() if (text := _phrase(name, value))]
 
 
 def _says(curve: Settings, name: str, rivals: Sequence[Settings]) -> bool:
