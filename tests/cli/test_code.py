@@ -19,6 +19,8 @@ def test_info_reports_structure_and_gates(cli):
             "gallager-b": {"xor": 465, "maj": 465},
             "majority": {"xor": 465, "maj": 155},
             "majority-syndrome": {"xor": 93, "maj": 155},
+            **{kind: {"xor": 93, "maj": 155} for kind in ("bit-flipping", "gdbf", "pgdbf")},
+            **{kind: {"xor": 465, "maj": 465} for kind in ("pgab", "offset-min-sum")},
         },
     }
     assert {key: answer.json[key] for key in expected} == expected

@@ -129,10 +129,19 @@ def _report(
     print_table(
         [*settings, *results],
         (
-            [*(str(row["settings"][key]) for key in settings), *(_digits(row[k]) for k in results)]
+            [
+                *(_as_typed(row["settings"][key]) for key in settings),
+                *(_digits(row[k]) for k in results),
+            ]
             for row in rows
         ),
     )
+
+
+def _as_typed(setting: object) -> str:
+    if isinstance(setting, list):
+        return ",".join(map(_as_typed, setting))
+    return str(setting).removesuffix(".0")
 
 
 def _digits(value: object) -> object:

@@ -111,6 +111,10 @@ WHOLE = {
     "Z as a macro": (f"#define Z 5\nint B[2][4] = {SHIFTS};", LIFTED),
     "MATLAB continued": (f"H = ...\n{MATLAB};", H),
     "JSON with a shape": (json.dumps({"shape": [6, 14], "check lists": H.rows}), WIDER),
+    "labels under brackets": (
+        "A [12, 6] code\n" + text(*([f"c{c}", *r] for c, r in enumerate(GRID))),
+        H,
+    ),
     "a title in brackets": ("The [12, 6] code\n" + text(*GRID), H),
     "struct": (saved(scipy.io.savemat, {"a": {"b": {"H": H.matrix() * 1.0}, "n": 12}}), H),
     "struct compressed": (saved(scipy.io.savemat, {"c": {"P": GRID}}, do_compression=True), H),
@@ -203,7 +207,9 @@ def test_what_cannot_be_left_out_is_refused(read, case):
         read(content)
 
 
-@pytest.mark.parametrize("content", [f"a = {GRID[:2]}\nb = {GRID}", FULL + FULL.replace("H", "b")])
+@pytest.mark.parametrize(
+    "content", [f"a = {GRID[:2]}\nb = {GRID}\nH = b.T", FULL + FULL.replace("H", "b")]
+)
 def test_a_name_chooses_among_matrices_and_ends_the_warning(read, content):
     reading = read(content, format="name=b")
     assert (reading.code, reading.warnings) == (H, [])

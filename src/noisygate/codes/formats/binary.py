@@ -102,9 +102,9 @@ def _set_aside_others(
     for name, shape in shapes.items():
         field = name.rpartition(".")[2]
         if math.prod(shape) == 1 and ledger.is_claim(f"{field} = 1"):
-            source.set_aside_variable(f"{field} = {np.ravel(load(name))[0]}")
+            source.set_aside(f"{field} = {np.ravel(load(name))[0]}")
         elif name != source.chosen:
-            source.set_aside_variable(name)
+            source.set_aside(name)
 
 
 def read_npy(source: Source, content: bytes) -> Code:
@@ -112,7 +112,7 @@ def read_npy(source: Source, content: bytes) -> Code:
         _array_shape(source, io.BytesIO(content))
         matrix = np.load(file := io.BytesIO(content), allow_pickle=False)
     if rest := len(content) - file.tell():
-        source.set_aside(f"{rest} bytes after the first array", 0, "statement")
+        source.set_aside(f"{rest} bytes after the first array")
     return matrices.read(source, matrix)
 
 
@@ -137,7 +137,7 @@ def read_npz(source: Source, content: bytes) -> Code:
             matrix = arrays[ledger.choose(source, shapes)]
         _set_aside_others(source, shapes, arrays.__getitem__)
         for name in sorted(set(archive.namelist()) - set(members)):
-            source.set_aside_variable(name)
+            source.set_aside(name)
     return matrices.read(source, matrix)
 
 

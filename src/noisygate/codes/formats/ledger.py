@@ -133,10 +133,11 @@ def settle(source: Source, code: Code) -> None:
             harmless.append(aside)
     if left_out := sorted(harmless + doubtful):
         source.notes.append(f"left out: {_some(list(map(_quoted, left_out)))}")
-    if doubtful:
+    # A user who names the matrix knows that the file holds more.
+    if doubtful and source.variable is None:
         remedy = (
             f"Confirm with --format name={source.chosen}."
-            if source.chosen and source.variable is None
+            if source.chosen
             else "If that is right, remove it or make it a comment."
         )
         source.warn(f"left out, and not applied: {_some(list(map(_quoted, doubtful)))}. {remedy}")

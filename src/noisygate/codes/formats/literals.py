@@ -91,6 +91,48 @@ def unbracketed(source: Source, lines: list[Line]) -> list[Line]:
         # A plain table, with brackets in its title or in a note.
         return lines
 
+    variables, others = _variables(source, text, statements, literals, tables)
+    if not variables and all(len(rows) < 2 for rows in tables):
+        return lines
+    for statement in others:
+        marks = _MARK.findall(statement.text)
+        is_header = variables and statement.number < min(v.line for v in variables.values())
+        is_stray = _ENTRIES.fullmatch(statement.text) and not (
+            is_header and len(statement.fields) < 4
+        )
+        if is_stray or any(len(tables[int(i)]) > 1 for i in marks):
+            raise source.error(
+                f"{_shown(statement)!r} is no plain matrix, and nothing is ever run or computed. "
+                "Save the finished matrix alone, with every entry.",
+                statement.number,
+            )
+
+    is_program = any("=" in statement.text for statement in statements)
+    shapes = {name: variable.shape for name, variable in variables.items()}
+    shapes |= {name: (2, 2) for name, variable in variables.items() if len(variable.sizes) == 2}
+    name = ledger.choose(source, shapes, by_name=not is_program)
+    matrix = variables.pop(name)
+    for other, variable in variables.items():
+        entries = variable.rows[0].fields
+        if other in ("shape", "size") and variable.shape == (1, 2):
+            source.set_aside(f"rows {entries[0]}, columns {entries[1]}", variable.line, "text")
+        else:
+            source.set_aside(f"{other} = {' '.join(entries)}", variable.line)
+    for statement in others:
+        if not _ENTRIES.fullmatch(statement.text):
+            _set_aside(source, statement, name)
+    source.notes.append("brackets removed")
+    return bare + _as_declared(source, matrix)
+
+
+def _variables(
+    source: Source,
+    text: str,
+    statements: list[Line],
+    literals: list[Literal],
+    tables: list[list[Line]],
+) -> tuple[dict[str, Variable], list[Line]]:
+    """The statements that plainly define a table, by its name, and all the others."""
     variables: dict[str, Variable] = {}
     others: list[Line] = []
     for statement in statements:
@@ -112,35 +154,7 @@ def unbracketed(source: Source, lines: list[Line]) -> list[Line]:
             re.findall(r"\w+|(?<=\[)\s*(?=\])", found["shape"] or found["sizes"] or ""),
             is_flat=len(literal.lists) == 1 and bool(is_wrapped or found["shape"]),
         )
-    for statement in others:
-        marks = _MARK.findall(statement.text)
-        is_header = variables and statement.number < min(v.line for v in variables.values())
-        is_stray = _ENTRIES.fullmatch(statement.text) and not (
-            is_header and len(statement.fields) < 4
-        )
-        if is_stray or (marks and not variables) or any(len(tables[int(i)]) > 1 for i in marks):
-            raise source.error(
-                f"{_shown(statement)!r} is no plain matrix, and nothing is ever run or computed. "
-                "Save the finished matrix alone, with every entry.",
-                statement.number,
-            )
-
-    is_program = any("=" in statement.text for statement in statements)
-    shapes = {name: variable.shape for name, variable in variables.items()}
-    shapes |= {name: (2, 2) for name, variable in variables.items() if len(variable.sizes) == 2}
-    name = ledger.choose(source, shapes, by_name=not is_program)
-    matrix = variables.pop(name)
-    for other, variable in variables.items():
-        entries = variable.rows[0].fields
-        if other in ("shape", "size") and variable.shape == (1, 2):
-            source.set_aside(f"rows {entries[0]}, columns {entries[1]}", variable.line, "text")
-        else:
-            source.set_aside_variable(f"{other} = {' '.join(entries)}", variable.line)
-    for statement in others:
-        if not _ENTRIES.fullmatch(statement.text):
-            _set_aside(source, statement, name)
-    source.notes.append("brackets removed")
-    return bare + _as_declared(source, matrix)
+    return variables, others
 
 
 def _literals(text: str) -> list[Literal]:

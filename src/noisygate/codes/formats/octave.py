@@ -55,7 +55,7 @@ def table(source: Source, text: str, lines: list[Line]) -> list[Row]:
     for other, one in variables.items():
         if "struct" not in (kind := one.keys.get("type", "")):
             value = one.lines[0].text if "scalar" in kind and one.lines else kind
-            source.set_aside_variable(f"{other} = {value}", one.line)
+            source.set_aside(f"{other} = {value}", one.line)
     source.notes.append("saved by Octave")
     return _rows(source, matrix)
 

@@ -78,12 +78,8 @@ class Source:
     def warn(self, message: str, line: int | None = None) -> None:
         self.warnings.append(f"{self.place(line)}: {message}")
 
-    def set_aside(self, text: str, line: int, role: Role) -> None:
+    def set_aside(self, text: str, line: int = 0, role: Role = "statement") -> None:
         self.asides.append(Aside(line, text.strip(), role))
-
-    def set_aside_variable(self, text: str, line: int = 0) -> None:
-        """A user who names the matrix knows that the file holds more."""
-        self.set_aside(text, line, "statement" if self.variable is None else "remark")
 
     def check_size(self, n: int, m: int, edges: int = 0, line: int | None = None) -> None:
         if min(n, m) < 1:
