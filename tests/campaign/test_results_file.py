@@ -153,3 +153,9 @@ def test_a_file_of_format_2_opens_whole_and_its_campaign_gives_its_counts():
         kept = stored[result.origin.key]
         assert kept.to_json() | {"seconds": 0} == result.to_json() | {"seconds": 0}
         assert kept.origin == result.origin
+
+
+def test_where_matches_a_setting_that_is_left_out_at_its_default(cli):
+    path = Path(__file__).parents[1] / "stored" / "results-2.csv"
+    found = cli("results", path, "--where", "method=monte-carlo", "--where", "count=all", "--json")
+    assert [point["settings"]["engine"] for point in found.json] == ["golden"]

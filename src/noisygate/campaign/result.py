@@ -24,6 +24,20 @@ if TYPE_CHECKING:
 # In frames.
 _LONG_BURST = 10
 _NOISE_LEVELS = ("p", "snr_db", "ebn0_db", "period")
+_UNLISTED = {
+    "channel": "bsc",
+    "count": "all",
+    "method": "monte-carlo",
+    "eps_cell": 0.0,
+    "eps_register": 0.0,
+}
+_UNLISTED_OF_EXPORT = {
+    "short_cuts": "on",
+    "harden": "none",
+    "pipeline": False,
+    "reset": "sync-high",
+    "initial_values": "on",
+}
 
 
 class Origin(NamedTuple):
@@ -330,7 +344,7 @@ def results_table(results: Result | Iterable[Result]) -> "pandas.DataFrame":
     for result in results if isinstance(results, Iterable) else [results]:
         values.instance(result, Result, "each result", "Read a file with read_results(path).")
         measured = result.to_json()
-        cells = {**result.settings, **measured}
+        cells = {**with_defaults(result.settings), **measured}
         rows.append({k: flat(v) for k, v in cells.items() if k not in ("settings", "weights")})
     return pandas.DataFrame(rows)
 
@@ -358,6 +372,12 @@ def warn_of_long_bursts(results: Iterable[Result]) -> None:
                 InputWarning,
                 stacklevel=3,
             )
+
+
+def with_defaults(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Also the settings that a point leaves out at their defaults, to keep its key as it was."""
+    defaults = _UNLISTED | (_UNLISTED_OF_EXPORT if "interface" in settings else {})
+    return {**settings, **{name: x for name, x in defaults.items() if name not in settings}}
 
 
 def varying_settings(all_settings: Iterable[Mapping[str, Any]]) -> list[str]:

@@ -18,12 +18,13 @@ def fer_text(point: Any) -> str:
 
 def setting_columns(all_settings: Sequence[Any]) -> tuple[list[str], list[list[object]]]:
     """A header, and cells for each point, of the settings that tell the points apart."""
-    from noisygate.campaign.result import varying_settings
+    from noisygate.campaign.result import varying_settings, with_defaults
 
     varying = varying_settings(all_settings)
     names = dict.fromkeys(name for settings in all_settings for name in settings)
     header = [name for name in names if name in varying or name in _ALWAYS_SHOWN]
-    return header, [[_setting(settings.get(name)) for name in header] for settings in all_settings]
+    filled = map(with_defaults, all_settings)
+    return header, [[_setting(settings.get(name)) for name in header] for settings in filled]
 
 
 def _setting(value: object) -> object:

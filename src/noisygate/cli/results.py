@@ -14,6 +14,8 @@ from noisygate.errors import InputError, suggestion
 if TYPE_CHECKING:
     from noisygate.campaign.result import Result
 
+_MOST_LISTED = 12
+
 
 def add_selection(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("files", nargs="+", metavar="RESULTS.csv")
@@ -33,30 +35,38 @@ def add_selection(parser: argparse.ArgumentParser) -> None:
 
 
 def selected(args: argparse.Namespace) -> list["Result"]:
+    from noisygate.campaign.result import with_defaults
     from noisygate.campaign.results_file import read_results
 
     results = read_results(*args.files)
     for condition in args.where:
         key, _, wanted = condition.partition("=")
         key = key.strip().replace("-", "_")
-        known = dict.fromkeys(name for result in results for name in result.settings)
+        settings = [with_defaults(result.settings) for result in results]
+        known = dict.fromkeys(name for each in settings for name in each)
         if key not in known:
             raise InputError(f"--where {condition}: no setting {key}. {suggestion(key, known)}")
-        results = [result for result in results if _matches(result.settings.get(key), wanted)]
+        texts = [_text(each.get(key)) for each in settings]
+        results = [r for r, text in zip(results, texts, strict=True) if _matches(text, wanted)]
         if not results:
-            raise InputError(f"--where {condition} leaves no point. Check the value.")
+            present = "; ".join(list(dict.fromkeys(texts))[:_MOST_LISTED])
+            raise InputError(
+                f"--where {condition} leaves no point. Give a value such as: {present}"
+            )
     if args.max_iterations is not None:
         results = [result.at_limit(args.max_iterations) for result in results]
     return results
 
 
-def _matches(value: object, wanted: str) -> bool:
-    if isinstance(value, list):
-        value = ",".join(map(str, value))
+def _text(value: object) -> str:
+    return ",".join(map(str, value)) if isinstance(value, list) else str(value)
+
+
+def _matches(text: str, wanted: str) -> bool:
     try:
-        return float(wanted) == float(str(value))
+        return float(wanted) == float(text)
     except ValueError:
-        return wanted.strip().lower() == str(value).lower()
+        return wanted.strip().lower() == text.lower()
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
