@@ -11,6 +11,8 @@ from hypothesis import settings
 
 import noisygate
 from noisygate.cli.main import main
+from noisygate.decoders.base import REGISTER
+from noisygate.decoders.catalogue import decoder_names, find_decoder
 
 ROOT = Path(__file__).parent.parent
 
@@ -25,6 +27,15 @@ def shared():
     if not (folder / "reference").is_dir():
         pytest.skip("no reference material beside the checkout")
     return folder
+
+
+@pytest.fixture(autouse=True)
+def _forget_plug_in_decoders():
+    """One that a test defines would add options to every later test's commands."""
+    before = {name: find_decoder(name) for name in decoder_names(soft=True)}
+    yield
+    REGISTER.clear()
+    REGISTER.update(before)
 
 
 @dataclass

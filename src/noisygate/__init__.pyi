@@ -13,6 +13,7 @@ from .campaign.results_file import read_results as read_results
 from .campaign.runner import simulate as simulate
 from .campaign.sensitivity import sensitivity as sensitivity
 from .campaign.stratified import simulate_stratified as simulate_stratified
+from .campaign.upsets import upsets as upsets
 from .circuit.logic import at_least as at_least
 from .circuit.word import select as select
 from .codes.catalogue import load_code as load_code
@@ -24,6 +25,7 @@ from .decoders.base import Decoder as Decoder
 from .decoders.options import Option as Option
 from .decoders.rules import VariableRule as VariableRule
 from .decoders.spec import DecoderSpec as DecoderSpec
+from .designs.design_file import read_design as read_design
 from .engines.replay import replay as replay
 from .engines.words import decode as decode
 from .errors import CheckFailed as CheckFailed

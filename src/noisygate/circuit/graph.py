@@ -64,6 +64,23 @@ class Bit:
             return TRUE if self is FALSE else FALSE
         return self.operands[0] if self.gate == "~" else self.graph.gate("~", self)
 
+    def __ne__(self, other: object) -> Any:
+        # Python's own answer would be a constant, and so a wrong circuit without a word.
+        return self ^ other if isinstance(other, Bit | int) else NotImplemented
+
+    def __eq__(self, other: object) -> Any:
+        return ~(self ^ other) if isinstance(other, Bit | int) else NotImplemented
+
+    __hash__ = object.__hash__
+
+    def __add__(self, other: Any) -> Any:
+        """Bits add up to a word, so that `sum` counts them."""
+        from noisygate.circuit.word import Word
+
+        return Word.of(self) + other
+
+    __radd__ = __add__
+
     def __bool__(self) -> bool:
         raise TypeError("a bit has no truth value yet: use &, |, ^ and ~")
 

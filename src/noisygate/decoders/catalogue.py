@@ -19,7 +19,7 @@ def decoder_names(*, soft: bool = False, plug_ins: bool = True) -> list[str]:
         for name, declared in REGISTER.items()
         if (soft or issubclass(declared, Decoder)) and (plug_ins or declared.is_built_in())
     ]
-    return sorted(names, key=lambda name: name != DEFAULT_DECODER)
+    return sorted(names, key=lambda name: REGISTER[name].__module__ != gallager.__name__)
 
 
 def decoder_options(*, soft: bool = True) -> dict[str, Option]:
