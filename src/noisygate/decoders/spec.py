@@ -182,6 +182,8 @@ class DecoderSpec:
             "decoder": self.kind,
             "max_iterations": self.max_iterations,
         }
+        if self.code.shorten:
+            settings["shorten"] = self.code.shorten
         for option in self.algorithm.all_options():
             if option.is_listed(value := self.algorithm.values[option.name]):
                 settings[option.name] = value.name if isinstance(value, VariableRule) else value

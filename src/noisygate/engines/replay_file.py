@@ -57,7 +57,7 @@ def outcome_json(outcome: Outcome) -> dict[str, object]:
 def write_replay(replay: Replay, path: str | os.PathLike[str]) -> None:
     settings = replay.decoder.settings().items()
     options = {
-        k: value for k, value in settings if k not in ("code", "decoder") and value is not None
+        k: value for k, value in settings if k in _decoder_keys() and value is not None
     }
     stuck = [
         {"gate": gate.kind, "index": gate.number, "value": value}
@@ -75,6 +75,10 @@ def write_replay(replay: Replay, path: str | os.PathLike[str]) -> None:
     lines = [f" {json.dumps(key)}: {json.dumps(value)}," for key, value in head.items()]
     frames = ",\n".join(f"  {json.dumps(_frame_json(frame))}" for frame in replay.frames)
     textfile.write_atomically(path, "\n".join(["{", *lines, ' "frames": [', frames, " ]", "}\n"]))
+
+
+def _decoder_keys() -> tuple[str, ...]:
+    return ("max_iterations", *decoder_options(soft=False))
 
 
 def _set_gates(bits: GateBits | Draws) -> dict[str, list[int]]:
@@ -135,7 +139,7 @@ def _decoder(code_entry: Any, decoder_entry: Any) -> DecoderSpec:
         [values.whole(v, f"code.rows[{check}]:", 0, n - 1) for v in _list(row, "each of code.rows")]
         for check, row in enumerate(_list(matrix["rows"], "code.rows"))
     ]
-    names = ("max_iterations", *decoder_options(soft=False))
+    names = _decoder_keys()
     options = _table(decoder_entry, "decoder", ("kind",), names)
     known = {key: options[key] for key in names if key in options}
     decoder = DecoderSpec(Code(n, rows), options["kind"], **known)

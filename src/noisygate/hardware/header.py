@@ -138,6 +138,7 @@ def command(
     """The command that makes this export, without the options that are at their defaults."""
     plain = DecoderSpec(decoder.code, decoder.kind).settings() | {"decoder": DEFAULT_DECODER}
     plain |= NO_FAULTS.settings() | DEFAULT_HARDWARE.settings()
+    plain.pop("shorten", None)
     plain["name"] = f"noisygate_{hardware.part}"
     settings = decoder.settings() | faults.settings() | hardware.settings()
     settings |= {"name": hardware.name, "eps_map": "eps-map.csv" if faults.eps_map else None}
