@@ -40,6 +40,9 @@ from .hardware.spec import HardwareSpec as HardwareSpec
 from .papers.reproduce import reproduce as reproduce
 from .plots.plot import plot as plot
 from .verification.compare import compare as compare
+from .verification.kit import DecoderDriver as DecoderDriver
+from .verification.kit import FaultInjector as FaultInjector
+from .verification.kit import Scoreboard as Scoreboard
 from .verification.verify import verify as verify
 
 __version__: str

@@ -4,8 +4,6 @@ from collections.abc import Iterator
 
 from meter import Meter
 
-import noisygate
-
 HEADER = ["Engine", "Decoder", "Code", "Faults", "Frames/s on one core", "Ratio", "To 0.1.0"]
 FAULTS = {
     "none": {},
@@ -29,21 +27,13 @@ CASES = [
     ("fast", "offset-min-sum", TANNER, NONE, 10_000_000, False),
     ("netlist", "gallager-b", TANNER, FLIP, 8_000_000, True),
     ("golden", "gallager-b", TANNER, FLIP, 2_000, False),
-    ("icarus", "gallager-b", TANNER, FLIP, 1_000, False),
-    ("verilator", "gallager-b", TANNER, FLIP, 100_000, False),
 ]
 
 
 def measure(bench: Meter) -> Iterator[list[str]]:
     for engine, kind, (code, p), faults, frames, is_released in CASES:
         case, options = (code, {"kind": kind}, FAULTS[faults]), {"p": p, "engine": engine}
-        if engine in ("icarus", "verilator"):
-            specs = noisygate.DecoderSpec(noisygate.load_code(code)), noisygate.FaultSpec(**case[2])
-            ours = (
-                frames / noisygate.compare(*specs, p=p, frames=frames, simulator=engine).rtl.seconds
-            )
-        else:
-            ours = bench.speed(*case, frames=frames, **options)
+        ours = bench.speed(*case, frames=frames, **options)
         released = is_released and bench.speed(*case, frames=frames, release=True, **options)
         yield [
             engine,

@@ -56,9 +56,7 @@ def outcome_json(outcome: Outcome) -> dict[str, object]:
 
 def write_replay(replay: Replay, path: str | os.PathLike[str]) -> None:
     settings = replay.decoder.settings().items()
-    options = {
-        k: value for k, value in settings if k in _decoder_keys() and value is not None
-    }
+    options = {k: value for k, value in settings if k in _decoder_keys() and value is not None}
     stuck = [
         {"gate": gate.kind, "index": gate.number, "value": value}
         for gate, value in replay.faults.stuck
