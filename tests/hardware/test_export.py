@@ -140,6 +140,12 @@ def test_the_header_admits_when_its_command_needs_files():
     assert "made from Python" not in to_verilog(PG7, TIMING)
 
 
+def test_the_header_gives_the_data_positions_and_the_shortening():
+    header = to_verilog(DecoderSpec(load_code("eg:s=2", shorten=5))).partition("\n\n")[0]
+    assert "--shorten 5 " in header
+    assert "Data positions: 0 to 4." in header
+
+
 def test_wide_ports_do_not_make_lines_that_tools_refuse():
     text = modules(DecoderSpec(load_code("pg-21")), TIMING)
     assert max(map(len, text.splitlines())) <= 100

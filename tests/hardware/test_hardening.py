@@ -1,6 +1,7 @@
 import json
 
 from noisygate import DecoderSpec, HardwareSpec, load_code, to_verilog
+from noisygate.campaign.upsets import upsets
 from noisygate.eda import yosys
 
 DECODER = DecoderSpec(load_code("pg-7"), max_iterations=3)
@@ -21,3 +22,14 @@ def test_tripled_registers_survive_synthesis(tmp_path):
     assert flip_flops(tmp_path, "none") == plain
     assert flip_flops(tmp_path, "control") == plain + 2 * 3
     assert flip_flops(tmp_path, "all") == 3 * plain
+
+
+def harmed(**options):
+    counts = upsets(DECODER, HardwareSpec(**options), p=0.1, trials=200)
+    return {each.site for each in counts if each.masked < each.trials}
+
+
+def test_hardening_masks_every_upset_of_the_registers_that_it_covers():
+    assert "control.busy" in harmed()
+    assert {site.partition("_")[0] for site in harmed(harden="control")} == {"variable"}
+    assert harmed(harden="all", interface="axis", width=8) == set()

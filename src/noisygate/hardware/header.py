@@ -33,7 +33,7 @@ from noisygate.hardware.ports import (
 from noisygate.hardware.spec import DEFAULT_HARDWARE, HardwareSpec
 
 # The options whose values the specs do not keep, since they only say how to read files.
-FILE_OPTIONS = ("format", "lifting", "shorten", "eps_map", "plugin")
+FILE_OPTIONS = ("format", "lifting", "eps_map", "plugin")
 _FROM_PYTHON = (
     "This file was made from Python. For the command, save the matrix and any eps map as files, "
     "and add --lifting for a base matrix and --plugin for a decoder, model or rule of your own."
@@ -142,6 +142,7 @@ def command(
     plain["name"] = f"noisygate_{hardware.part}"
     settings = decoder.settings() | faults.settings() | hardware.settings()
     settings |= {"name": hardware.name, "eps_map": "eps-map.csv" if faults.eps_map else None}
+    settings["shorten"] = decoder.code.shorten
     settings |= {key: files[key] for key in FILE_OPTIONS if files.get(key)}
     source = decoder.code.name
     words = ["noisygate", "verilog", f"./{source}" if source.startswith("-") else source]
