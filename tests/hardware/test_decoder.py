@@ -48,6 +48,7 @@ def simulate(design, bench):
         ({"max_iterations": 3, "safe_first_iteration": True}, MAPPED, {"draws": "on-chip"}),
         ({"kind": "majority"}, FaultSpec(stuck="xor:1=1,maj:6=0"), {"draws": "on-chip"}),
         ({"kind": "majority-syndrome"}, TIMING, {"interface": "axis", "width": 1}),
+        ({"kind": "majority"}, TIMING, {"interface": "axis", "pipeline": True}),
         ({"kind": "majority-syndrome"}, TIMING, {"draws": "on-chip", "generator": "speed"}),
     ],
 )
@@ -88,10 +89,11 @@ def test_a_frame_of_t_iterations_takes_t_plus_one_clocks_back_to_back():
     simulate(design, bench)
 
 
-def stream(beats, clocks, width=3):
+def stream(beats, clocks, kind="gallager-b", width=3, **options):
     """Offer (data, last) beats to a decoder of pg-7, and give each output beat with its clock."""
     design = AmaranthDecoder(
-        DecoderSpec(load_code("pg-7")), hardware=HardwareSpec(interface="axis", width=width)
+        DecoderSpec(load_code("pg-7"), kind),
+        hardware=HardwareSpec(interface="axis", width=width, **options),
     )
     unsent, seen = list(beats), []
     outputs = [getattr(design, f"m_axis_t{name}") for name in ("data", "last", "user", "valid")]
@@ -122,6 +124,14 @@ def test_streams_carry_a_beat_every_clock_with_the_stated_latency():
     # One error takes t = 1. The last beat enters at clock 2; the first leaves at 2 + t + 3.
     seen = stream([(1, 0), (0, 0), (0b110, 1)] * 4, clocks=30)
     assert seen == [(6 + beat, 0, beat % 3 == 2, 0b11) for beat in range(12)]
+
+
+@pytest.mark.parametrize(("width", "frame"), [(8, [(1, 1)]), (4, [(1, 0), (0, 1)])])
+def test_pipelined_streams_carry_a_beat_every_clock_however_short_the_frames(width, frame):
+    seen = stream(frame * 6, 20, "majority", width, pipeline=True)
+    assert [clock for clock, *_ in seen] == [
+        len(frame) + 3 + beat for beat in range(6 * len(frame))
+    ]
 
 
 def test_an_early_tlast_drops_its_frame_and_a_missing_one_is_harmless():

@@ -82,3 +82,24 @@ class StreamOut(Component):
             tripled=self._harden != "none",
         )
         return m
+
+
+class SkidBuffer(Component):
+    """Passes results on at once, and keeps one that is not taken. So its ready is a register."""
+
+    def __init__(self, width: int, harden: str) -> None:
+        self._harden, results = harden, stream.Signature(width)
+        super().__init__({"offered": In(results), "passed": Out(results)})
+
+    def elaborate(self, platform: object) -> Module:
+        m, offered, passed = Module(), self.offered, self.passed
+        kept = Signal(len(offered.payload), reset_less=True)
+        full = Signal()
+        m.d.comb += [
+            offered.ready.eq(~full),
+            passed.valid.eq(offered.valid | full),
+            passed.payload.eq(Mux(full, kept, offered.payload)),
+        ]
+        clocked(m, kept.eq(passed.payload), tripled=self._harden == "all")
+        clocked(m, full.eq(passed.valid & ~passed.ready), tripled=self._harden != "none")
+        return m

@@ -9,7 +9,7 @@ from amaranth.lib.wiring import Component
 from noisygate.decoders.gates import DRAW_PORTS, GATE_KINDS
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.faults.spec import NO_FAULTS, FaultSpec
-from noisygate.hardware.axis import StreamIn, StreamOut
+from noisygate.hardware.axis import SkidBuffer, StreamIn, StreamOut
 from noisygate.hardware.control import Control, outside_reset
 from noisygate.hardware.generators.generator import DrawGenerator
 from noisygate.hardware.generators.model import fixed_thresholds
@@ -90,22 +90,31 @@ class AmaranthDecoder(Component):
         decode: Callable[[Value], tuple[Value, Value]],
     ) -> tuple[Value, Value, Value]:
         """Returns what the control takes as `in_valid`, `out_ready` and `converged`."""
-        shape, harden = (self._decoder.code.n, len(self.m_axis_tdata)), self._hardware.harden
-        source = Unit(m, platform, "stream_in", "stream_in", partial(StreamIn, *shape, harden))
-        build = partial(StreamOut, *shape, len(self.m_axis_tuser), harden)
+        n, width, harden = self._decoder.code.n, len(self.m_axis_tdata), self._hardware.harden
+        source = Unit(m, platform, "stream_in", "stream_in", partial(StreamIn, n, width, harden))
+        build = partial(StreamOut, n, width, len(self.m_axis_tuser), harden)
         sink = Unit(m, platform, "stream_out", "stream_out", build)
         word, converged = decode(source["word_payload"])
+        result = Cat(word, converged, control["iterations"])
+        valid, ready, idle = control["out_valid"], sink["word_ready"], control["idle"]
+        if self._hardware.pipeline and width >= n:
+            # For a frame in every clock, the decoder's ready may depend on no input.
+            build_buffer = partial(SkidBuffer, len(result), harden)
+            buffer = Unit(m, platform, "skid_buffer", "skid_buffer", build_buffer)
+            buffer.connect(offered_valid=valid, offered_payload=result, passed_ready=ready)
+            result, valid = buffer["passed_payload"], buffer["passed_valid"]
+            ready, idle = buffer["offered_ready"], control["in_ready"]
         source.connect(
             beat_valid=self.s_axis_tvalid,
             beat_payload=self.s_axis_tdata,
             last=self.s_axis_tlast,
             word_ready=control["in_ready"],
-            idle=control["idle"],
+            idle=idle,
         )
         sink.connect(
-            word_valid=control["out_valid"],
-            word_payload=word,
-            status=Cat(converged, control["iterations"]),
+            word_valid=valid,
+            word_payload=result[:n],
+            status=result[n:],
             beat_ready=self.m_axis_tready,
         )
         m.d.comb += [
@@ -115,7 +124,7 @@ class AmaranthDecoder(Component):
             self.m_axis_tlast.eq(sink["last"]),
             self.m_axis_tuser.eq(sink["user"]),
         ]
-        return source["word_valid"], sink["word_ready"], converged
+        return source["word_valid"], ready, converged
 
     def _generator(self, m: Module, platform: object) -> tuple[dict[str, Value], dict[str, Value]]:
         """The draws, named as the ports that they replace, and what the control waits for."""
