@@ -17,11 +17,12 @@ from noisygate.designs.design_file import read_design
 from noisygate.designs.own_export import design_for, refuse_decoder_options
 from noisygate.designs.spec import DesignSpec
 from noisygate.engines.counts import Counts
+from noisygate.engines.delays.clock import CLOCK_KEYS, ShortClock, clock_from
 from noisygate.errors import InputError
 from noisygate.hardware.spec import DEFAULT_HARDWARE, NETLIST_KEYS, HardwareSpec
 
 # The settings of a job that no spec holds.
-RUN_KEYS = ("design", *NETLIST_KEYS, "ebn0_db", "count", "cycles", "method", "label")
+RUN_KEYS = ("design", *NETLIST_KEYS, *CLOCK_KEYS, "ebn0_db", "count", "cycles", "method", "label")
 METHODS = ("monte-carlo", "stratified")
 # Errors of a rare weight are cheap, so a stratified run aims for the precision of more.
 _STRATIFIED_ERRORS = 1000
@@ -104,7 +105,7 @@ class JobMaker:
     def __init__(self, folder: Path = Path()) -> None:
         self._folder = folder
         self._codes: dict[str, Code] = {}
-        self._designs: dict[str, DesignSpec] = {}
+        self._designs: dict[object, DesignSpec] = {}
 
     def point(self, settings: Settings, hardware: HardwareSpec = DEFAULT_HARDWARE) -> Point:
         """`hardware` shapes our export, where that is the design."""
@@ -112,28 +113,35 @@ class JobMaker:
             settings = {**settings, "eps_map": self._folder / Path(eps_map).expanduser()}
         decoder = specs.decoder_from(settings, self._code(settings))
         faults = specs.faults_from(settings)
+        clock = clock_from(settings, self._folder)
+        design = self._design(settings.get("design"), clock)
+        # An ε of 0 too, so that a sweep that starts there stays on one design.
+        names_cells = bool(clock or specs.given(settings, ("eps_cell", "eps_register")))
         return Point(
             decoder,
             faults,
             ChannelSpec(**specs.given(settings, (*specs.CHANNEL_KEYS, "ebn0_db"))),
             **specs.given(settings, ("seed", "engine", "simulator", "count", "cycles")),
-            design=design_for(decoder, faults, hardware, self._design(settings.get("design"))),
+            design=design_for(decoder, faults, hardware, design, is_needed=names_cells),
+            clock=clock,
         )
 
     def job(self, settings: Settings) -> Job:
         given = specs.given(settings, ("max_errors", "max_frames", "method", "label"))
         return Job.of(self.point(settings, specs.hardware_from(settings)), **given)
 
-    def _design(self, name: object) -> DesignSpec | None:
+    def _design(self, name: object, clock: ShortClock | None) -> DesignSpec | None:
         if name is None or isinstance(name, DesignSpec):
             return name
         if not isinstance(name, str | Path):
             raise InputError(f"--design {name!r} is not a name. Put a design file in quotes.")
-        if str(name) not in self._designs:
-            design = read_design(self._folder / Path(name).expanduser())
+        key = str(name), clock and clock.delays
+        if key not in self._designs:
+            complete = clock.delays.complete if clock else None
+            design = read_design(self._folder / Path(name).expanduser(), complete=complete)
             # As written, so that results do not change with the folder they were run from.
-            self._designs[str(name)] = dataclasses.replace(design, name=str(name))
-        return self._designs[str(name)]
+            self._designs[key] = dataclasses.replace(design, name=str(name))
+        return self._designs[key]
 
     def _code(self, settings: Settings) -> Code:
         name = settings["code"]

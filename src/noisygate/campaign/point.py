@@ -14,6 +14,7 @@ from noisygate.decoders.spec import DecoderSpec
 from noisygate.designs.own_export import design_for
 from noisygate.designs.spec import DesignSpec
 from noisygate.engines import ENGINES
+from noisygate.engines.delays.clock import ShortClock
 from noisygate.errors import InputError
 from noisygate.faults import models as fault_models
 from noisygate.faults.spec import FaultSpec
@@ -39,6 +40,7 @@ class Point:
     cycles: int | None = field(default=None, kw_only=True)
     # What decodes in place of `decoder`. Faults in cells or registers imply our export.
     design: DesignSpec | None = None
+    clock: ShortClock | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         values.instance(self.decoder, DecoderSpec, "the decoder", "Give DecoderSpec(code).")
@@ -47,6 +49,13 @@ class Point:
         values.settle(self, design=design_for(self.decoder, self.faults, design=self.design))
         values.settle(self, engine=self.engine or ("netlist" if self.design else "fast"))
         values.choice(self.engine, "--engine", ENGINES)
+        if self.clock and self.engine != "netlist":
+            raise InputError(f"--engine {self.engine} has no delays. Use --engine netlist.")
+        if self.faults.sites and not (self.clock or self.faults.takes_draws):
+            raise InputError(
+                "--sites has no effect without faults or delays. Add --faults flip with "
+                "--eps-cell or --eps-register, or --library with --period."
+            )
         if self.design:
             self.design.check(self.decoder.code, self.faults)
             if self.engine not in ("netlist", "rtl"):
@@ -67,6 +76,9 @@ class Point:
         if self.cycles is not None:
             values.settle(self, cycles=values.whole(self.cycles, "--cycles", 1, MOST_CYCLES))
             self._check_stored_word()
+        if self.clock:
+            assert self.design
+            self.clock.check(self.design, self.faults)
 
     def _check_stored_word(self) -> None:
         self.decoder.require_gates("--cycles to scrub with")
@@ -110,7 +122,13 @@ class Point:
         return SAMPLER if self.ties_frames and self.engine in ("golden", "rtl") else 1
 
     def settings(self) -> dict[str, object]:
-        return self._physics() | {"engine": self.engine, "seed": self.seed}
+        rates = {"eps_cell": self.faults.eps_cell, "eps_register": self.faults.eps_register}
+        has_rates = self.design and self.faults.takes_draws
+        return (
+            self._physics()
+            | (rates if has_rates else {})
+            | {"engine": self.engine, "seed": self.seed}
+        )
 
     def _physics(self) -> dict[str, object]:
         decoder = self.design.settings() if self.design else self.decoder.settings()
@@ -120,6 +138,7 @@ class Point:
             | self.faults.settings()
             | self.channel.settings()
         )
+        settings |= self.clock.settings() if self.clock else {}
         settings |= {"cycles": self.cycles} if self.cycles else {}
         return settings | ({} if self.count == "all" else {"count": self.count})
 
@@ -130,6 +149,7 @@ class Point:
         identity = self._physics() | self.decoder.identity()
         if self.design:
             identity |= self.design.identity(self.faults)
+        identity |= self.clock.identity() if self.clock else {}
         identity["fault_table"] = fault_models.behaviour(self.faults.model)
         if self.count == "data":
             identity["data_positions"] = code.data_positions.tolist()

@@ -32,6 +32,7 @@ _UNLISTED = {
     "eps_register": 0.0,
 }
 _UNLISTED_OF_EXPORT = {
+    "interface": "parallel",
     "short_cuts": "on",
     "harden": "none",
     "pipeline": False,
@@ -83,6 +84,7 @@ class Result:
             point.key, code.digest, code.n, not point.ties_frames, point.sampler, counted_bits
         )
         facts = point.design.facts() if point.design else {}
+        facts |= point.clock.facts(point.design) if point.design and point.clock else {}
         if point.channel.channel == "awgn" and not point.decoder.is_soft:
             facts["crossover_probability"] = point.channel.p
         return cls(point.settings() | more_settings, counts, origin, facts=facts)
@@ -376,7 +378,8 @@ def warn_of_long_bursts(results: Iterable[Result]) -> None:
 
 def with_defaults(settings: Mapping[str, Any]) -> dict[str, Any]:
     """Also the settings that a point leaves out at their defaults, to keep its key as it was."""
-    defaults = _UNLISTED | (_UNLISTED_OF_EXPORT if "interface" in settings else {})
+    is_export = settings.get("engine") in ("netlist", "rtl") and "design" not in settings
+    defaults = _UNLISTED | (_UNLISTED_OF_EXPORT if is_export else {})
     return {**settings, **{name: x for name, x in defaults.items() if name not in settings}}
 
 

@@ -1,6 +1,7 @@
 """Measures jobs, each with the sampler of its method."""
 
 from collections.abc import Iterable, Sequence
+from pathlib import Path
 
 from noisygate.campaign.by_weight import frames_point
 from noisygate.campaign.collect import collect
@@ -12,7 +13,9 @@ from noisygate.campaign.result import Result, run_id, warn_of_long_bursts
 from noisygate.campaign.strata import StratifiedSampler
 from noisygate.channel import ChannelSpec
 from noisygate.decoders.spec import DecoderSpec
+from noisygate.designs.design_file import read_design
 from noisygate.designs.own_export import DesignLike, design_for
+from noisygate.engines.delays.clock import clock_from
 from noisygate.errors import InputError
 from noisygate.faults.spec import NO_FAULTS, FaultSpec
 from noisygate.hardware.spec import DEFAULT_HARDWARE, HardwareSpec, check_specs
@@ -37,6 +40,8 @@ def simulate(
     engine: str = "fast",
     design: DesignLike = None,
     hardware: HardwareSpec = DEFAULT_HARDWARE,
+    library: FilePath | None = None,
+    period: float | None = None,
     simulator: str = "icarus",
     workers: int | None = None,
     save_failures: FilePath | None = None,
@@ -61,6 +66,8 @@ def simulate(
         engine: `fast`, `netlist`, `golden` or `rtl`. A design runs on `netlist` in place of `fast`.
         design: A design file, or what `read_design` gave, to decode in place of `decoder`.
         hardware: The shape of the export, for faults in its cells and registers.
+        library: `unit` or a Liberty file, whose delays the design or the export runs with.
+        period: The clock period for `library`, in cell delays or in ns.
         simulator: `icarus` or `verilator`, for `rtl`.
         workers: Threads; one a core unless given.
         save_failures: A folder for replay files of the first 100 frame errors.
@@ -71,9 +78,14 @@ def simulate(
     """
     frames = ChannelSpec(p, error_pattern, codewords, channel, snr_db, ebn0_db)
     check_specs(decoder, faults, hardware)
-    design = design_for(decoder, faults, hardware, design)
+    clock = clock_from({"library": library, "period": period})
+    if clock and isinstance(design, str | Path):
+        design = read_design(design, complete=clock.delays.complete)
+    design = design_for(decoder, faults, hardware, design, is_needed=bool(clock))
     engine = "netlist" if design and engine == "fast" else engine
-    point = Point(decoder, faults, frames, seed, engine, simulator, count, design, cycles=cycles)
+    point = Point(
+        decoder, faults, frames, seed, engine, simulator, count, design, cycles=cycles, clock=clock
+    )
     job = Job.of(point, max_errors, max_frames)
     return run_jobs([job], workers=workers, save_failures=save_failures, progress=progress)[0]
 

@@ -16,7 +16,8 @@ def open_stream(point: Point, seed: np.random.SeedSequence) -> Stream:
         from noisygate.engines.netlist.design_stream import open_design
 
         specs = point.decoder, point.faults, channel
-        return open_design(point.design, *specs, seed, counted=point.counted)
+        timed = point.clock.netlist(point.design, *specs[:2]) if point.clock else None
+        return open_design(point.design, *specs, seed, counted=point.counted, netlist=timed)
     make_decoder: DecoderFactory = FastDecoder
     if point.engine == "netlist":
         from noisygate.engines.netlist.decoder import NetlistDecoder

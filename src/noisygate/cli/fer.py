@@ -11,6 +11,7 @@ import sys
 
 from noisygate.cli import design_options, hardware_options, options
 from noisygate.cli.rates import print_rates
+from noisygate.cli.timing import add_clock
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -19,6 +20,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     options.add_faults(parser, lists=True)
     design_options.add_design(parser)
     design_options.add_site_faults(parser, lists=True)
+    add_clock(parser)
     hardware_options.add_hardware(parser, netlist_only=True)
     options.add_channel(parser, lists=True, awgn=True)
     options.add_count(parser)
