@@ -33,7 +33,13 @@ from noisygate.hardware.spec import DEFAULT_HARDWARE, HardwareSpec, check_specs
 
 
 def _attach(
-    instance: Any, clock: Any, decoder: DecoderSpec, faults: FaultSpec, hardware: HardwareSpec
+    instance: Any,
+    clock: Any,
+    decoder: DecoderSpec,
+    faults: FaultSpec,
+    hardware: HardwareSpec,
+    *,
+    streams_only: bool = False,
 ) -> DecoderPorts:
     check_specs(decoder, faults, hardware)
     hardware.require_decoder("the cocotb kit")
@@ -43,7 +49,11 @@ def _attach(
         )
     faults.check(decoder)
     contract = planning.contract_of(decoder, faults, hardware)
-    if wrong := wrong_port(instance, {**dict.fromkeys(OPTIONAL_PORTS), **contract.widths}):
+    widths = {**dict.fromkeys(OPTIONAL_PORTS), **contract.widths}
+    if streams_only:
+        wanted = (contract.reset_port, "in_", "out_", "s_axis_", "m_axis_")
+        widths = {port: width for port, width in widths.items() if port.startswith(wanted)}
+    if wrong := wrong_port(instance, widths):
         raise InputError(planning.port_complaint(instance._path, wrong, contract))
     return DecoderPorts(instance, contract)
 
@@ -58,10 +68,9 @@ class DecoderDriver:
     A reset drops the frames that have begun. Those that have not are sent after it.
 
     Args:
-        instance: The decoder, anywhere in the hierarchy. Nothing else may drive its streams.
+        instance: The decoder, or any module with the same stream and reset ports.
         clock: The clock, at the place where the test drives it.
         decoder: As given to `to_verilog`.
-        faults: Likewise.
         hardware: Likewise.
         idle: The share of clocks in which no input is offered.
         stall: The share in which no output is taken.
@@ -78,14 +87,13 @@ class DecoderDriver:
         instance: Any,
         clock: Any,
         decoder: DecoderSpec,
-        faults: FaultSpec = NO_FAULTS,
         hardware: HardwareSpec = DEFAULT_HARDWARE,
         *,
         idle: float = 0.0,
         stall: float = 0.0,
         seed: int = 0,
     ) -> None:
-        self._ports = _attach(instance, clock, decoder, faults, hardware)
+        self._ports = _attach(instance, clock, decoder, NO_FAULTS, hardware, streams_only=True)
         self._ports.rng.seed(values.seed(seed))
         self._words: deque[int] = deque()
         self._outcomes: Queue[Outcome] = Queue()
