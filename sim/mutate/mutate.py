@@ -14,6 +14,7 @@ import os
 import re
 import sys
 import tempfile
+import warnings
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
@@ -28,12 +29,15 @@ from noisygate.codes.catalogue import load_code
 from noisygate.codes.code import Code
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.eda import yosys
-from noisygate.errors import InputError
+from noisygate.errors import InputError, InputWarning
 from noisygate.faults.spec import FaultSpec
 from noisygate.hardware.export import to_verilog
 from noisygate.hardware.ports import ports
 from noisygate.hardware.spec import HardwareSpec
-from noisygate.verification.verify import DEFAULT_FRAMES, Verification, verify
+from noisygate.verification.verify import DEFAULT_FRAMES, verify
+
+# Narrow streams give a small code several beats.
+warnings.filterwarnings("ignore", "--width . is not whole bytes")
 
 REPORT = Path(__file__).parents[2] / "build" / "mutate.json"
 VERDICTS = ("killed", "equivalent", "missed", "undecided")
@@ -69,6 +73,31 @@ DESIGNS = {
         FaultSpec("timing", eps_xor=0.2, eps_maj=0.1),
         HardwareSpec(draws="on-chip"),
     ),
+    "pgab, flip, schedule, rewind": (
+        DecoderSpec(IRREGULAR, "pgab", max_iterations=7, coin_after=1, schedule="3x2,2", rewind=4),
+        FaultSpec("flip", eps_xor=0.1, eps_maj=0.1),
+        HardwareSpec(),
+    ),
+    "bit-flipping, timing": (
+        DecoderSpec(IRREGULAR, "bit-flipping", max_iterations=5),
+        FaultSpec("timing", eps_xor=0.1, eps_maj=0.1),
+        HardwareSpec(),
+    ),
+    "gdbf, flip, rewind": (
+        DecoderSpec(IRREGULAR, "gdbf", max_iterations=6, rewind=3),
+        FaultSpec("flip", eps_xor=0.1, eps_maj=0.1),
+        HardwareSpec(),
+    ),
+    "pgdbf, no faults": (
+        DecoderSpec(IRREGULAR, "pgdbf", max_iterations=6),
+        FaultSpec(),
+        HardwareSpec(),
+    ),
+    "offset-min-sum, flip": (
+        DecoderSpec(IRREGULAR, "offset-min-sum", max_iterations=5, message_bits=3, channel_value=2),
+        FaultSpec("flip", eps_xor=0.1, eps_maj=0.1),
+        HardwareSpec(),
+    ),
 }
 
 
@@ -96,11 +125,19 @@ def make_mutants(design: str, count: int, seed: int, folder: Path) -> list[Mutan
     ]
 
 
-def regress(design: str, file: Path) -> Verification:
+def regress(design: str, file: Path) -> str | None:
+    """What `verify` finds wrong, if anything."""
     # More frames also bring more pairs of neighbouring thresholds, each of which tests half
     # of the generator's digits.
     frames = 800 if DESIGNS[design][2].draws == "on-chip" else DEFAULT_FRAMES
-    return verify(*DESIGNS[design], frames=frames, verilog=file, save_failures=None)
+    with warnings.catch_warnings():
+        # On parallel ports, a handshake that is high in reset only gets a warning.
+        warnings.filterwarnings("error", ".*low in reset", InputWarning)
+        try:
+            found = verify(*DESIGNS[design], frames=frames, verilog=file, save_failures=None)
+        except InputWarning:
+            return "a handshake is high in reset"
+    return None if found.passed else str(found.mismatches[0])
 
 
 def behaves_alike(mutant: Mutant) -> bool | None:
@@ -108,18 +145,15 @@ def behaves_alike(mutant: Mutant) -> bool | None:
 
 
 def judge(mutant: Mutant) -> dict[str, str]:
-    verification = regress(mutant.design, mutant.file)
-    if verification.passed:
-        same = behaves_alike(mutant)
-        verdict, how = {True: "equivalent", False: "missed", None: "undecided"}[same], ""
-    else:
-        verdict, how = "killed", str(verification.mismatches[0])
+    how = regress(mutant.design, mutant.file) or ""
+    fates = {True: "equivalent", False: "missed", None: "undecided"}
+    verdict = "killed" if how else fates[behaves_alike(mutant)]
     return {"design": mutant.design, "mutation": mutant.mutation, "verdict": verdict, "how": how}
 
 
 def print_report(results: list[dict[str, str]]) -> None:
     rows = []
-    for design in (*DESIGNS, "all"):
+    for design in (*dict.fromkeys(result["design"] for result in results), "all"):
         counts = Counter(r["verdict"] for r in results if design in (r["design"], "all"))
         rows.append((design, counts.total(), *(counts[verdict] for verdict in VERDICTS)))
     print_table(("design", "mutants", *VERDICTS), rows)
@@ -135,20 +169,24 @@ def main() -> int:
     )
     parser.add_argument("--mutants", type=int, default=44, help="for each design; default 44")
     parser.add_argument("--seed", type=int, default=1, help="picks the mutations; default 1")
+    parser.add_argument("--designs", default="", metavar="REGEX", help="those whose names match it")
+    parser.add_argument("--workers", type=int, help="default: all cores")
     args = parser.parse_args()
+    if not (designs := [design for design in DESIGNS if re.search(args.designs, design)]):
+        parser.error(f"--designs matches none of: {'; '.join(DESIGNS)}")
     if args.mutants < 1:
         parser.error("--mutants must be 1 or more")
     with tempfile.TemporaryDirectory(prefix="noisygate-mutants-") as scratch:
         # No mutant is ever built again, so keep them out of the user's cache.
         os.environ["NOISYGATE_CACHE"] = f"{scratch}/cache"
         mutants = []
-        for number, design in enumerate(DESIGNS):
+        for number, design in enumerate(designs):
             folder = Path(scratch, str(number))
             mutants += make_mutants(design, args.mutants, args.seed, folder)
-            if not (control := regress(design, folder / "original.v")):
+            if control := regress(design, folder / "original.v"):
                 print(f"{design} fails without a mutation, so kills would mean nothing: {control}")
                 return 1
-        with ProcessPoolExecutor() as pool:
+        with ProcessPoolExecutor(args.workers) as pool:
             judged = pool.map(judge, mutants)
             results = list(tqdm(judged, total=len(mutants), unit=" mutants", disable=None))
         # The prover must be able to fail too.

@@ -11,7 +11,7 @@ def pytest_terminal_summary(terminalreporter):
     terminalreporter.section("functional coverage")
     for name, designs in bins.items():
         seen = f"{sum(hits for hits, _ in designs):,}"
-        if name.startswith("gates_"):
+        if name.startswith(("gates_", "coins_at_", "schedule_")):
             seen += f" of {sum(goal for _, goal in designs):,}"
         covered = sum(hits >= goal for hits, goal in designs)
         terminalreporter.line(

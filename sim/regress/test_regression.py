@@ -1,7 +1,8 @@
 """Every decoder, fault model, interface and simulator, on three kinds of code.
 
-Icarus runs the whole cross. Verilator, whose builds take longer, runs a part of it in which any
-two settings still meet. Coverage goes into each test's JUnit properties and the final summary.
+Icarus runs the whole cross. Verilator, whose builds take longer, runs a part with pairwise
+coverage. Functional coverage goes into each test's JUnit properties and the final summary.
+The tests marked `quick` are CI's slice.
 """
 
 import itertools
@@ -10,9 +11,11 @@ import pytest
 
 from noisygate.codes.catalogue import load_code
 from noisygate.codes.code import Code
+from noisygate.decoders.catalogue import decoder_names, find_decoder
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.faults.spec import FaultSpec
 from noisygate.hardware.spec import HardwareSpec
+from noisygate.verification.compare import compare
 from noisygate.verification.verify import verify
 
 CODES = {
@@ -53,9 +56,11 @@ def pairwise_part(cases):
     return chosen
 
 
-GATE_DECODERS = ("gallager-b", "majority", "majority-syndrome")
-CROSS = list(itertools.product(GATE_DECODERS, FAULTS, INTERFACES, CODES))
+DECODERS = decoder_names(plug_ins=False)
+CROSS = list(itertools.product(DECODERS, FAULTS, INTERFACES, CODES))
 PAIRWISE = pairwise_part(CROSS)
+# Each decoder twice, and each other setting several times.
+QUICK = [each for kind in DECODERS for each in [c for c in PAIRWISE if c[0] == kind][::2][:2]]
 
 
 def case(*settings, quick):
@@ -77,21 +82,25 @@ def regress(record_property):
     return run
 
 
-def decoder_for(code, kind):
-    return DecoderSpec(code, kind, max_iterations=6 if kind == "gallager-b" else None)
+def decoder_for(code, kind, **options):
+    """Short frames, in which coins still act."""
+    declared = find_decoder(kind)
+    short = {} if declared.one_step else {"max_iterations": 6}
+    short |= {"coin_after": 1} if declared.coin_after else {}
+    return DecoderSpec(code, kind, **short | options)
 
 
 @pytest.mark.parametrize(
     ("simulator", "kind", "faults", "interface", "code"),
-    [case("icarus", *each, quick=each in PAIRWISE) for each in CROSS]
-    + [case("verilator", *each, quick=each in PAIRWISE[:2]) for each in PAIRWISE],
+    [case("icarus", *each, quick=each in QUICK) for each in CROSS]
+    + [case("verilator", *each, quick=each == PAIRWISE[0]) for each in PAIRWISE],
 )
 def test_export_matches_the_golden_model(regress, simulator, kind, faults, interface, code):
     decoder = decoder_for(CODES[code], kind)
     holes = regress(decoder, FAULTS[faults], INTERFACES[interface], simulator=simulator)
     # The XOR gate of a check with one variable, or none, never switches.
     if code != "irregular":
-        assert not {name for name in holes if name.startswith("gates_")}
+        assert not {name for name in holes if name.startswith(("gates_", "coins_"))}
 
 
 @pytest.mark.parametrize(
@@ -101,6 +110,10 @@ def test_export_matches_the_golden_model(regress, simulator, kind, faults, inter
         case("icarus", "gallager-b", "flip", "speed", "parallel", "regular", quick=True),
         ("icarus", "majority", "timing", "speed", "axis", "regular"),
         ("icarus", "majority-syndrome", "flip", "area", "parallel", "even-degree"),
+        ("icarus", "pgab", "flip", "area", "parallel", "regular"),
+        case("icarus", "pgdbf", "none", "area", "axis", "regular", quick=True),
+        ("icarus", "offset-min-sum", "timing", "sparse", "parallel", "regular"),
+        ("verilator", "pgdbf", "flip", "sparse", "axis", "even-degree"),
         ("verilator", "gallager-b", "timing", "speed", "axis", "even-degree"),
         ("verilator", "majority", "flip", "area", "parallel", "irregular"),
     ],
@@ -108,9 +121,9 @@ def test_export_matches_the_golden_model(regress, simulator, kind, faults, inter
 def test_on_chip_draws_match_their_mirror(
     regress, simulator, kind, model, generator, interface, code
 ):
-    faults = FaultSpec(
-        model, eps_xor=0.1, eps_maj=0.03, stuck=["xor:1=1", "maj:3=0"], eps_map={"maj:2": 0.4}
-    )
+    eps = 0.01 if generator == "sparse" else 0.1
+    rates = {"eps_xor": eps, "eps_maj": eps / 3, "eps_map": {"maj:2": 0.4}}
+    faults = FaultSpec(model, stuck=["xor:1=1", "maj:3=0"], **({} if model == "none" else rates))
     width = INTERFACES[interface].width
     hardware = HardwareSpec(draws="on-chip", generator=generator, interface=interface, width=width)
     regress(decoder_for(CODES[code], kind), faults, hardware, simulator=simulator)
@@ -132,6 +145,50 @@ def test_on_chip_draws_match_their_mirror(
 def test_each_option_of_gallager_b_matches(regress, options, faults):
     decoder = DecoderSpec(CODES["even-degree"], **{"max_iterations": 7} | options)
     regress(decoder, FAULTS[faults], HardwareSpec())
+
+
+@pytest.mark.parametrize(
+    ("kind", "options"),
+    [
+        ("gallager-b", {"schedule": "3x2,1x1,2"}),
+        case("pgab", {"schedule": "3x2,2", "rewind": 3}, quick=True),
+        ("offset-min-sum", {"message_bits": 3, "channel_value": 2, "offset": 0}),
+        *((kind, {"rewind": 2}) for kind in DECODERS if not find_decoder(kind).one_step),
+    ],
+    ids=str,
+)
+@pytest.mark.parametrize("faults", ["none", "timing"])
+def test_schedules_and_rewinds_match(regress, kind, options, faults):
+    decoder = decoder_for(CODES["even-degree"], kind, **options)
+    assert not regress(decoder, FAULTS[faults], HardwareSpec()) & {"schedule_steps", "rewinds"}
+
+
+@pytest.mark.parametrize(
+    ("simulator", "kind", "options"),
+    [
+        ("icarus", "gallager-b", {"reset": "sync-low", "initial_values": False}),
+        case("icarus", "gdbf", {"reset": "async-low", "initial_values": False}, quick=True),
+        ("verilator", "gallager-b", {"reset": "async-low", "interface": "axis"}),
+        ("icarus", "gallager-b", {"short_cuts": False, "harden": "all"}),
+        case("icarus", "majority", {"pipeline": True}, quick=True),
+        ("icarus", "majority-syndrome", {"pipeline": True, "interface": "axis"}),
+        ("icarus", "majority", {"pipeline": True, "draws": "on-chip"}),
+    ],
+    ids=str,
+)
+def test_each_option_of_the_export_matches(regress, simulator, kind, options):
+    decoder = decoder_for(CODES["regular"], kind)
+    regress(decoder, FAULTS["timing"], HardwareSpec(**options), simulator=simulator)
+
+
+@pytest.mark.quick
+def test_verilator_runs_batches_in_the_harness():
+    decoder = decoder_for(CODES["regular"], "pgab")
+    hardware = HardwareSpec(interface="axis", width=8)
+    found = compare(
+        decoder, FAULTS["timing"], hardware, p=0.1, frames=20_000, simulator="verilator"
+    )
+    assert found.agree and found.reference.settings["engine"] == "fast"
 
 
 @pytest.mark.parametrize("width", [1, 6, 7, 8, 64])

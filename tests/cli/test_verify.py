@@ -31,6 +31,17 @@ def test_json_and_junit_report_the_obtained_eps_and_every_scenario(cli):
     assert [case.get("name") for case in cases] == [item["name"] for item in report["scenarios"]]
 
 
+def test_waves_hold_the_whole_run(cli):
+    assert cli(*SMALL, "--waves", "my waves/run.vcd").status == 0
+    assert "out_converged" in Path("my waves/run.vcd").read_text()
+
+
+def test_parts_are_verified_and_the_encoder_takes_no_channel(cli):
+    answer = cli("verify", "pg-7", "--part", "encoder", "--frames", 5)
+    assert answer.status == 0 and answer.out.startswith("the encoder for pg-7 on icarus\n")
+    assert "no effect on the encoder" in cli("verify", "pg-7", "--part", "encoder", "--p", 0.1).err
+
+
 def test_wrong_copy_exits_with_1_and_its_failure_is_a_replay_file(cli):
     design = ("pg-7", "--max-iterations", "6", "--faults", "flip")
     assert cli("verilog", *design, "--threshold", "1", "-o", "wrong.v").status == 0
@@ -46,6 +57,8 @@ def test_wrong_copy_exits_with_1_and_its_failure_is_a_replay_file(cli):
     [
         (("--frames", "0"), "--frames 0 is out of range"),
         (("--simulator", "verilater"), "Did you mean verilator?"),
+        (("--simulator", "ghdl"), "runs only VHDL"),
+        (("--waves", "run.fst"), "End its name in .vcd"),
         (("--verilog", "absent.v"), "absent.v: no such file"),
         (("--p", "2"), "--p 2.0 is not a probability"),
         (("--seed", "-1"), "--seed -1 is out of range"),

@@ -32,7 +32,8 @@ module pulsed #(parameter WAIT = 0) (
 endmodule
 
 module serial(
-    input clk, input rst, input iv, output ir, input [3:0] d, output ov, input taken, output [3:0] q);
+    input clk, input rst, input iv, output ir, input [3:0] d,
+    output ov, input taken, output [3:0] q);
   reg [1:0] state;
   reg [7:0] word = 0;
   wire [6:0] fixed;

@@ -3,8 +3,9 @@ from xml.etree import ElementTree
 import pytest
 
 from noisygate.codes.catalogue import load_code
+from noisygate.decoders.base import REGISTER, Decoder
 from noisygate.decoders.spec import DecoderSpec
-from noisygate.eda import yosys
+from noisygate.eda import simulators, tools, yosys
 from noisygate.errors import InputError, InputWarning
 from noisygate.faults.models import FaultModel
 from noisygate.faults.spec import NO_FAULTS, FaultSpec
@@ -20,6 +21,12 @@ TIMING = FaultSpec("timing", eps_xor=0.1, eps_maj=0.1)
 PARALLEL = (DECODER, TIMING, HardwareSpec())
 AXIS = (DECODER, TIMING, HardwareSpec(interface="axis", width=3))
 ON_CHIP = (DecoderSpec(PG7, "majority"), TIMING, HardwareSpec(draws="on-chip"))
+COINS = (
+    DecoderSpec(PG7, "pgab", max_iterations=6, coin_after=2, schedule="2x3,1", rewind=4),
+    FaultSpec("flip", eps_xor=0.1),
+    HardwareSpec(reset="async-low", initial_values=False),
+)
+PIPELINE = (DecoderSpec(PG7, "majority"), TIMING, HardwareSpec(pipeline=True))
 
 
 def check(*design, **options):
@@ -33,6 +40,38 @@ def test_export_passes_with_full_coverage(edited, design):
     assert verification and verification.scenarios[0][:3] == ("requested frames", "passed", 30)
     assert [name for name, found in verification.coverage.items() if not found.is_covered] == []
     assert verification.coverage["gates_faulted"].hits == (28 if design is ON_CHIP else 42)
+
+
+def test_coins_schedule_steps_and_rewinds_are_covered(edited):
+    verification = check(*COINS, verilog=edited(*COINS))
+    bins = verification.coverage
+    assert verification and bins["schedule_steps"] == (2, 2)
+    assert bins["coins_at_0"] == bins["coins_at_1"] == (7, 7)
+    assert bins["rewinds"].is_covered and bins["coins_before_they_act"].is_covered
+
+
+def test_decoder_without_a_reference_has_only_its_lowering_checked():
+    class Eager(Decoder):
+        name, xor_gates, maj_gates = "eager-in-a-bench", "check", "variable"
+
+        def variable(self, node):
+            node.decide(node.sent[0] ^ (node.votes >= 1))
+
+    try:
+        with pytest.warns(InputWarning, match="only the lowering"):
+            verification = check(DecoderSpec(PG7, Eager.name, max_iterations=3))
+    finally:
+        del REGISTER[Eager.name]
+    assert verification and verification.to_json()["lowering_only"]
+
+
+def test_other_simulator_goes_through_cocotbs_runner(monkeypatch, tmp_path):
+    monkeypatch.delitem(simulators._SIMULATORS, "icarus")
+    monkeypatch.setenv("PATH", tools.search_path())
+    assert check(DECODER, frames=5)
+    (tmp_path / "bad.v").write_text("module noisygate_decoder;\nassign = ;\nendmodule\n")
+    with pytest.raises(InputError, match=r"does not compile: .*bad\.v:2"):
+        check(DECODER, verilog=tmp_path / "bad.v")
 
 
 def test_coverage_shows_what_was_not_reached():
@@ -92,6 +131,13 @@ BUSY = "reg was = 0; always @(posedge clk) was <= ~was;"
             AXIS,
             {"m_axis_tvalid": "raw_m_axis_tvalid | rst"},
             "m_axis_tvalid is not low while reset",
+        ),
+        (COINS, {"coin": "coin & ~7'h4"}, "puts out"),
+        (COINS, {"rst_n": "rst_n | ~clk"}, ""),
+        (
+            PIPELINE,
+            {"in_ready": "raw_in_ready & ~evaluating", "in_valid": "in_valid & ~evaluating"},
+            "although the decoder has room",
         ),
         (ON_CHIP, {"seed": "seed ^ 64'h8000000000000000"}, ""),
         (
