@@ -12,7 +12,10 @@ from noisygate.eda import tools
 from noisygate.errors import InputError
 from noisygate.faults.spec import FaultSpec
 from noisygate.fpga.mapping import Mapped
-from noisygate.fpga.synthesis import clocks_per_frame, synthesize
+from noisygate.fpga.subjects import clocks_per_frame
+from noisygate.fpga.synthesis import synthesize
+from noisygate.fpga.targets import ICE40, TARGETS
+from noisygate.hardware import export
 from noisygate.hardware.decoder import AmaranthDecoder
 from noisygate.hardware.spec import HardwareSpec
 
@@ -30,6 +33,77 @@ def test_a_small_decoder_is_synthesized_routed_and_replayed(cli):
     assert report["throughput_mbps"] == pytest.approx(report["fmax_mhz"] * 7 / 2, abs=0.01)
     assert report["worst_throughput_mbps"] == pytest.approx(report["fmax_mhz"] * 7 / 101, abs=0.01)
     assert f"{report['fmax_mhz']:.1f} MHz" in cli(*SMALL).out
+
+
+PARITY = """
+`include "width.vh"
+module parity #(parameter FLIP = 0) (input tick, input go, input [`N-1:0] y, output reg [`N-1:0] x);
+  always @(posedge tick) if (go) x <= y ^ {`N{^y}} ^ FLIP;
+endmodule
+"""
+
+
+@pytest.fixture
+def own_design(tmp_path):
+    (tmp_path / "width.vh").write_text("`define N 7\n")
+    (tmp_path / "parity.v").write_text(PARITY)
+    ports = 'word_in = "y"\nword_out = "x"\nclock = "tick"\nstart = "go"\nlatency = 1\n'
+    (path := tmp_path / "parity.toml").write_text(
+        f'files = ["parity.v"]\ntop = "parity"\n{ports}[parameters]\nFLIP = 5\n'
+    )
+    return "synth", "pg-7", "--target", "ice40", "--design", path
+
+
+def test_a_users_design_is_synthesized_routed_and_replayed(cli, own_design):
+    report = cli(*own_design, "--device", "hx1k", "--json").json
+    assert (report["flip_flops"], report["clocks_per_iteration"]) == (7, None)
+    assert report["replay"] == {"frames": 2048, "mismatches": 0, "first_mismatch": None}
+    assert report["throughput_mbps"] == pytest.approx(report["fmax_mhz"] * 7 / 2, abs=0.01)
+    assert "its sources agree" in cli(*own_design, "--device", "hx1k").out
+
+
+def test_a_design_whose_netlist_differs_from_its_sources_fails(cli, own_design, monkeypatch):
+    whole = Mapped.plain_verilog
+    monkeypatch.setattr(Mapped, "plain_verilog", lambda m: re.sub(r"\by\[3\]", "1'b0", whole(m)))
+    answer = cli(*own_design, "--no-route")
+    assert answer.status == 1
+    assert "differs from the sources' in `decoded`" in answer.out
+
+
+@pytest.mark.parametrize("option", ["--faults flip", "--harden all", "--decoder gdbf", "--name a"])
+def test_options_of_the_export_are_refused_beside_a_design(cli, own_design, option):
+    answer = cli(*own_design, *option.split())
+    assert answer.status == 2
+    assert f"{option.split()[0]} has no effect on --design" in answer.err
+
+
+def test_tripled_registers_are_shown_to_survive_and_merged_ones_fail(cli, monkeypatch):
+    command = "synth pg-7 --decoder majority --target ice40 --harden all --no-route --no-replay"
+    report = cli(*command.split(), "--json").json
+    assert report["hardening"]["surviving"] == report["hardening"]["registers"] >= 7
+    assert report["flip_flops"] == 3 * report["hardening"]["registers"]
+
+    whole = export.modules
+    unkept = r"\(\* keep \*\)(?=\s*always)"
+    monkeypatch.setattr(export, "modules", lambda *specs: re.sub(unkept, "", whole(*specs)))
+    answer = cli(*command.split())
+    assert answer.status == 1
+    assert "Hardening LOST: 0 of" in answer.out
+
+
+def test_a_memory_takes_block_ram_and_says_so_if_that_cannot_be_replayed(cli, monkeypatch):
+    command = "synth pg-7 --decoder majority --part memory --depth 128 --target ice40 --no-route"
+    monkeypatch.setitem(TARGETS, "ice40", dataclasses.replace(ICE40, models_block_ram=False))
+    answer = cli(*command.split(), "--json")
+    assert (answer.json["block_rams"], answer.json["replay"]) == (1, None)
+    assert "not replayed" in answer.err
+
+
+def test_an_encoder_has_no_clock_and_is_timed_between_registers(cli):
+    report = cli(*"synth pg-7 --part encoder --target ice40 --device hx1k --json".split()).json
+    assert (report["flip_flops"], report["replay"]["mismatches"]) == (0, 0)
+    assert report["replay"]["frames"] >= 8
+    assert report["throughput_mbps"] == pytest.approx(report["fmax_mhz"] * 7, abs=0.01)
 
 
 def test_the_fault_layer_costs_what_the_plain_export_saves(cli):
@@ -123,12 +197,17 @@ def test_a_missing_router_is_named_with_its_remedy(cli, monkeypatch):
         {"interface": "axis", "width": 4},
         {"interface": "axis", "width": 8},
         {"draws": "on-chip"},
+        {"pipeline": True},
+        {"pipeline": True, "interface": "axis", "width": 4},
+        {"pipeline": True, "interface": "axis", "width": 8},
     ],
     ids=str,
 )
 def test_throughput_rests_on_the_clocks_that_a_frame_really_takes(options, iterations):
     decoder = DecoderSpec(load_code("pg-7"), max_iterations=iterations, threshold=3)
     hardware = HardwareSpec(**options)
+    if hardware.pipeline:
+        decoder, iterations = DecoderSpec(decoder.code, "majority"), 1
     # With all of its XOR gates stuck, no frame of ones converges.
     stuck = [f"xor:{gate}=1" for gate in range(21)] * (hardware.draws == "on-chip")
     faults = FaultSpec("flip", stuck=stuck)

@@ -1,16 +1,17 @@
-"""Synthesize an export for an FPGA, and report its area and clock rate.
+"""Synthesize an export or your own design for an FPGA, and report its area and clock rate.
 
 For ice40 and ecp5 it is also placed and routed. Frames are then replayed on the synthesized
-netlist; if any differs from the fast engine's, the exit status is 1.
+netlist. If one differs, or a register of --harden has lost a copy, the exit status is 1.
 
 example:
   noisygate synth tanner-155 --target ecp5 --faults timing --draws on-chip --interface axis
+  noisygate synth pg-21 --target ice40 --design mine.toml
 """
 
 import argparse
 from typing import TYPE_CHECKING
 
-from noisygate.cli import options, output
+from noisygate.cli import design_options, options, output
 
 if TYPE_CHECKING:
     from noisygate.fpga.synthesis import SynthesisReport
@@ -27,6 +28,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--no-route", action="store_true", help="skip place and route")
     parser.add_argument("--no-replay", action="store_true", help="skip the netlist's replay")
+    design_options.add_design(parser)
     options.add_json(parser)
     options.add_decoder(parser)
     options.add_faults(parser)
@@ -48,18 +50,21 @@ def run(args: argparse.Namespace) -> int:
         route=not args.no_route,
         replay=not args.no_replay,
         progress=True,
+        design=args.design,
     )
     if args.json:
         output.print_json(report.to_json())
     else:
         _print_report(report)
-    return int(bool(report.replay and report.replay.mismatches))
+    differs = report.replay and report.replay.mismatches
+    return int(bool(differs or (report.hardening and not report.hardening.is_whole)))
 
 
 def _print_report(report: "SynthesisReport") -> None:
     settings = report.settings
     programs = ", ".join(f"{name} {version}" for name, version in report.tools.items())
-    print(f"{settings['code']} on {settings['target']} {settings['device']} ({programs})")
+    subject = settings.get("design", settings["code"])
+    print(f"{subject} on {settings['target']} {settings['device']} ({programs})")
     output.print_table(
         ["", "total", "fault layer", "share"],
         [
@@ -75,18 +80,32 @@ def _print_report(report: "SynthesisReport") -> None:
             )
         ],
     )
-    pace = f"{report.clocks_per_iteration} clock{'s' * (report.clocks_per_iteration > 1)}"
-    if report.fmax_mhz is None:
-        print(f"Clock rate: not routed. An iteration takes {pace}.")
-    else:
-        print(f"Clock rate: {report.fmax_mhz:.1f} MHz. An iteration takes {pace}.")
-        rates = f"{report.throughput_mbps:,.0f} Mbit/s of code bits at 1 iteration a frame"
-        if settings["max_iterations"] > 1:
-            rates += f", {report.worst_throughput_mbps:,.1f} at {settings['max_iterations']}"
-        print(f"Throughput, computed from that clock rate: {rates}.")
-        print(f"Critical path: see {report.routing_log}")
+    if report.block_rams:
+        print(f"Block RAMs: {report.block_rams:,}")
+    if triples := report.hardening:
+        print(
+            f"Hardening{'' if triples.is_whole else ' LOST'}: {triples.surviving:,} of "
+            f"{triples.registers:,} tripled registers have three flip-flops in the netlist."
+        )
+    _print_speed(report)
     if replay := report.replay:
         if replay.mismatches:
             print(f"Replay FAILED: {replay.mismatches:,} frames differ. {replay.first_mismatch}")
         else:
-            print(f"Replay: the netlist and the fast engine agree on all {replay.frames:,} frames.")
+            model = "the model" if "part" in settings else "the fast engine"
+            model = "its sources" if "design" in settings else model
+            print(f"Replay: the netlist and {model} agree on all {replay.frames:,} frames.")
+
+
+def _print_speed(report: "SynthesisReport") -> None:
+    clocks, limit = report.clocks_per_iteration, report.settings.get("max_iterations", 1)
+    rate = "not routed" if report.fmax_mhz is None else f"{report.fmax_mhz:.1f} MHz"
+    pace = f" An iteration takes {clocks} clock{'s' * (clocks > 1)}." if clocks else ""
+    print(f"Clock rate: {rate}.{pace}")
+    if report.throughput_mbps is not None:
+        rates = f"{report.throughput_mbps:,.0f} Mbit/s of code bits"
+        if clocks and limit > 1:
+            rates += f" at 1 iteration a frame, {report.worst_throughput_mbps:,.1f} at {limit}"
+        print(f"Throughput, computed from that clock rate: {rates}.")
+    if report.routing_log:
+        print(f"Critical path: see {report.routing_log}")

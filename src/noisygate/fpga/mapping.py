@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from noisygate import cache
+from noisygate.designs.sources import Sources
 from noisygate.eda import tools, yosys
 from noisygate.errors import InputError
 from noisygate.fpga.targets import Area, Device, Target
@@ -73,19 +74,24 @@ class Mapped:
 
 
 def map_to_cells(
-    sources: Mapping[str, str],
+    sources: Mapping[str, str] | Sources,
     top: str,
     target: Target,
     device: Device,
     *options: str,
     is_pipelined: bool = False,
 ) -> Mapped:
-    """`sources` holds the text of each file, by a plain name that ends in .v or .il.
+    """`sources` is a user's, or the text of each file by a plain name that ends in .v or .il.
 
     `is_pipelined` says that most of the logic is a LUT or two deep. ABC's last search then gains
     next to nothing, and takes longer than all the rest, so it is left out.
     """
-    reads = [f"read_{'rtlil' if name.endswith('.il') else 'verilog'} {name}" for name in sources]
+    if isinstance(sources, Sources):
+        # A net without a driver is the user's to judge, as in their own flow.
+        reads, checks, identity = [sources.yosys_commands()], [], sources.digest
+    else:
+        reads = [f"read_{'rtlil' if n.endswith('.il') else 'verilog'} {n}" for n in sources]
+        checks, identity = ["check -assert"], repr(dict(sources))
     synthesis = " ".join([target.synthesis, *options, device.synthesis_options])
     script = "\n".join(
         [
@@ -94,7 +100,7 @@ def map_to_cells(
             # Naming every net after its neighbours can take longer than all the rest.
             f"{synthesis} -top {top} -run :check",
             "hierarchy -check",
-            "check -assert",
+            *checks,
             "opt_clean -purge",
             "blackbox =A:whitebox",
             "hierarchy -purge_lib",
@@ -105,11 +111,14 @@ def map_to_cells(
     )
 
     def build(folder: Path) -> None:
-        for name, text in sources.items():
-            (folder / name).write_text(text, encoding="utf-8")
+        if isinstance(sources, Sources):
+            sources.write(folder)
+        else:
+            for name, text in sources.items():
+                (folder / name).write_text(text, encoding="utf-8")
         yosys.run(script, folder, timeout=6 * 3600)
 
-    content = repr((tools.require("yosys"), script, dict(sources)))
+    content = repr((tools.require("yosys"), script, identity))
     return Mapped(target, top, cache.entry("synthesis", content, build))
 
 

@@ -40,17 +40,17 @@ def choose_device(needed: Area, candidates: list[Device], qualifier: str = "") -
     raise DoesNotFit(f"does not fit the {device.part}: it needs {qualifier}{', '.join(sizes)}")
 
 
-def wrapped(module: Json, register: Register) -> Json:
-    """The module with a flip-flop on every port bit, and only its clock left as a pin.
+def wrapped(module: Json, register: Register, clock_port: str | None = "clk") -> Json:
+    """The module with a flip-flop on every port bit, and only a clock left as a pin.
 
     So paths through the ports are timed, and no device is short of pins. nextpnr removes no
     logic, which is why an input's flip-flop may feed itself and an output's may feed nothing.
     """
     ports = dict(module["ports"])
-    clock = ports.pop("clk")
     nets = [*ports.values(), *module["netnames"].values()]
     used = [bit for net in nets for bit in net["bits"] if isinstance(bit, int)]
     fresh = itertools.count(max(used) + 1)
+    clock = ports.pop(clock_port) if clock_port else {"direction": "input", "bits": [next(fresh)]}
     cells = dict(module["cells"])
     for name, port in ports.items():
         for place, bit in enumerate(port["bits"]):

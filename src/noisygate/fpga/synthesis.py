@@ -1,22 +1,24 @@
-"""What an export costs on an FPGA, how fast it runs, and whether synthesis kept its behaviour."""
+"""What a design costs on an FPGA, how fast it runs, and whether synthesis kept its behaviour."""
 
 import dataclasses
 import sys
-from collections.abc import Mapping
+import warnings
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from noisygate import values
 from noisygate.decoders.spec import DecoderSpec
+from noisygate.designs.own_export import DesignLike, design_for
 from noisygate.eda import tools
-from noisygate.errors import InputError
+from noisygate.errors import InputError, InputWarning
 from noisygate.faults.spec import NO_FAULTS, FaultSpec
-from noisygate.fpga.mapping import Mapped, map_to_cells
-from noisygate.fpga.netlist_check import NetlistCheck, check_netlist, refuse_endless
+from noisygate.fpga.mapping import Mapped
+from noisygate.fpga.netlist_check import NetlistCheck
 from noisygate.fpga.routing import DoesNotFit, Routed, choose_device, route, wrapped
-from noisygate.fpga.targets import Area, Device, Router, find_target
-from noisygate.hardware import export
-from noisygate.hardware.ports import beats, clocks_per_iteration, ports
+from noisygate.fpga.subjects import Export, Subject, UserDesign
+from noisygate.fpga.targets import Device, Router, Target, find_target
+from noisygate.fpga.triples import Triples, find_triples
 from noisygate.hardware.spec import DEFAULT_HARDWARE, HardwareSpec, check_specs
 
 
@@ -32,13 +34,15 @@ class SynthesisReport:
     fault_lut_share: float
     fault_flip_flop_share: float
     fmax_mhz: float | None
-    clocks_per_iteration: int
+    clocks_per_iteration: int | None
     throughput_mbps: float | None
     worst_throughput_mbps: float | None
     replay: NetlistCheck | None
     cells: Mapping[str, int]
     tools: Mapping[str, str]
     routing_log: str | None
+    block_rams: int
+    hardening: Triples | None
 
     def to_json(self) -> dict[str, object]:
         return dataclasses.asdict(self)
@@ -54,6 +58,7 @@ def synthesize(
     route: bool = True,
     replay: bool = True,
     progress: bool = False,
+    design: DesignLike = None,
 ) -> SynthesisReport:
     """Synthesize the export for `ice40`, `ecp5` or `xilinx`, and route it on the first two.
 
@@ -68,6 +73,7 @@ def synthesize(
         route: whether to place and route, which gives the clock rate.
         replay: whether to run frames on the netlist; look at `report.replay.mismatches`.
         progress: whether to name each step on standard error.
+        design: a design file, whose Verilog is synthesized in the export's place.
 
     Example:
         synthesize(DecoderSpec(load_code("pg-7")), target="ice40", route=False).luts
@@ -83,85 +89,82 @@ def synthesize(
     family = find_target(target)
     candidates = family.candidates(device)
     router = family.router if route else None
-    port_bits = sum(port.width for port in ports(decoder, faults, hardware).values()) - 1
-    faults.check(decoder)
+    own = None if design is None else design_for(decoder, NO_FAULTS, design=design)
+    specs = decoder, faults, hardware
+    subject = UserDesign(own, *specs) if own else Export(*specs)
     if replay:
-        refuse_endless(decoder)
+        subject.prepare_replay()
     programs = ["yosys", *([router.program] if router else [])]
     versions = {program: tools.require(program).version for program in programs}
 
-    def mapped_with(faults: FaultSpec) -> Mapped:
-        sources = {"design.v": export.modules(decoder, faults, hardware)}
-        options = () if faults.takes_draws or faults.stuck else family.fault_free_options
-        is_sparse = faults.takes_draws and hardware.generator == "sparse"
-        return map_to_cells(
-            sources, hardware.name, family, candidates[0], *options, is_pipelined=is_sparse
-        )
-
-    chosen, routed = candidates[0], None
-    try:
-        if router:
-            # Known before synthesis, which takes minutes on a code that is far too large.
-            least = Area(flip_flops=decoder.code.n + port_bits)
-            choose_device(least, candidates, "at least ")
-        announce(f"Synthesizing for {family.name}")
-        mapped = mapped_with(faults)
-        if router:
-            needed = mapped.area._replace(flip_flops=mapped.area.flip_flops + port_bits)
-            chosen = choose_device(needed, candidates)
-            announce(f"Placing and routing {mapped.area.luts:,} LUTs on the {chosen.part}")
-            routed = _route_alone(mapped, router, chosen)
-    except DoesNotFit as problem:
-        narrower = "--draws on-chip --interface axis, " * (port_bits > 400)
-        raise InputError(
-            f"the decoder for {decoder.code.name} {problem}, counting a flip-flop for each of "
-            f"{port_bits:,} port bits. Use {narrower}a larger device or a smaller code, "
-            "or --no-route for the area alone."
-        ) from None
-
+    mapped, chosen, routed = _implement(subject, family, candidates, router, announce)
     area = plain = mapped.area
-    if faults.takes_draws or faults.stuck:
+    if fault_free := subject.without_faults():
         announce("Synthesizing without faults, for the fault layer's share")
-        plain = mapped_with(NO_FAULTS).area
+        plain = fault_free.mapped(family, candidates[0]).area
     checked = None
-    if replay:
+    if replay and area.block_rams and not family.models_block_ram:
+        message = f"the netlist is not replayed: Yosys has no model of the {family.name} block RAM."
+        warnings.warn(message, InputWarning, stacklevel=2)
+    elif replay:
         announce("Replaying frames on the netlist")
-        checked = check_netlist(decoder, faults, hardware, mapped.plain_verilog())
+        checked = subject.replay(mapped)
 
-    def throughput(iterations: int) -> float | None:
-        clocks = clocks_per_frame(decoder, faults, hardware, iterations)
-        return round(routed.fmax_mhz * decoder.code.n / clocks, 2) if routed else None
-
-    settings = decoder.settings() | faults.settings() | hardware.settings()
+    rates: list[float | None] = [None, None]
+    if routed and (clocks := subject.clocks_per_word()):
+        rates = [round(routed.fmax_mhz * decoder.code.n / each, 2) for each in clocks]
     return SynthesisReport(
-        settings=settings | {"target": family.name, "device": chosen.name},
+        settings={**subject.settings, "target": family.name, "device": chosen.name},
         luts=area.luts,
         flip_flops=area.flip_flops,
         fault_luts=area.luts - plain.luts,
         fault_flip_flops=area.flip_flops - plain.flip_flops,
-        fault_lut_share=round(1 - plain.luts / area.luts, 4),
-        fault_flip_flop_share=round(1 - plain.flip_flops / area.flip_flops, 4),
+        fault_lut_share=_share_added(plain.luts, area.luts),
+        fault_flip_flop_share=_share_added(plain.flip_flops, area.flip_flops),
         fmax_mhz=routed.fmax_mhz if routed else None,
-        clocks_per_iteration=clocks_per_iteration(decoder, faults, hardware),
-        throughput_mbps=throughput(1),
-        worst_throughput_mbps=throughput(decoder.max_iterations),
+        clocks_per_iteration=subject.clocks_per_iteration,
+        throughput_mbps=rates[0],
+        worst_throughput_mbps=rates[1],
         replay=checked,
         cells=mapped.cells,
         tools=versions,
         routing_log=str(routed.log) if routed else None,
+        block_rams=area.block_rams,
+        hardening=find_triples(mapped.module()) if hardware.harden != "none" else None,
     )
 
 
-def _route_alone(mapped: Mapped, router: Router, device: Device) -> Routed:
-    return route(wrapped(mapped.module(), router.register), router, device)
+def _implement(
+    subject: Subject,
+    family: Target,
+    candidates: list[Device],
+    router: Router | None,
+    announce: Callable[[str], None],
+) -> tuple[Mapped, Device, Routed | None]:
+    try:
+        if router:
+            # Known before synthesis, which takes minutes on a code that is far too large.
+            choose_device(subject.least, candidates, "at least ")
+        announce(f"Synthesizing for {family.name}")
+        mapped = subject.mapped(family, candidates[0])
+        if not router:
+            return mapped, candidates[0], None
+        module = mapped.module()
+        port_bits = sum(len(p["bits"]) for n, p in module["ports"].items() if n != subject.clock)
+        needed = mapped.area._replace(flip_flops=mapped.area.flip_flops + port_bits)
+        chosen = choose_device(needed, candidates)
+        announce(f"Placing and routing {mapped.area.luts:,} LUTs on the {chosen.part}")
+        return (
+            mapped,
+            chosen,
+            route(wrapped(module, router.register, subject.clock), router, chosen),
+        )
+    except DoesNotFit as problem:
+        raise InputError(
+            f"{subject.name} {problem}, counting a flip-flop for each port bit. Use "
+            f"{subject.smaller}a larger device or a smaller code, or --no-route for the area alone."
+        ) from None
 
 
-def clocks_per_frame(
-    decoder: DecoderSpec, faults: FaultSpec, hardware: HardwareSpec, iterations: int
-) -> float:
-    """The mean in an unbroken stream of frames that each take so many iterations, from 1 up."""
-    # Where an iteration takes many clocks, the next frame comes in while the draws are made.
-    decoding = max(iterations + 1, iterations * clocks_per_iteration(decoder, faults, hardware))
-    streaming = beats(decoder.code.n, hardware.width) if hardware.width else 0
-    # With no slack on either side, every second frame waits a clock for the input register.
-    return max(decoding, streaming) + (decoding == streaming == iterations + 1) / 2
+def _share_added(before: int, after: int) -> float:
+    return round(1 - before / after, 4) if after else 0.0

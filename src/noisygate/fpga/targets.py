@@ -62,6 +62,8 @@ class Target:
     # The fault-free export tests its syndrome on a carry chain, which saves LUTs on Xilinx alone.
     # On the others, plain LUTs take about the same area and run a fifth faster.
     fault_free_options: tuple[str, ...] = ()
+    # Whether `cell_models` says what a block RAM does, and not only what ports it has.
+    models_block_ram: bool = False
 
     def candidates(self, device: str | None) -> list[Device]:
         """The device of this name or part number, or else the usual ones."""
@@ -115,6 +117,7 @@ ICE40 = Target(
     ),
     usual=("hx8k",),
     fault_free_options=("-nocarry",),
+    models_block_ram=True,
     router=Router(
         program="nextpnr-ice40",
         options="--asc routed.txt",
@@ -161,12 +164,19 @@ ECP5 = Target(
 
 XILINX = Target(
     name="xilinx",
-    synthesis="synth_xilinx -flatten -noiopad -noclkbuf",
+    synthesis="synth_xilinx -flatten -noiopad -noclkbuf -nodsp",
     cell_models="+/xilinx/cells_sim.v",
     costs={
         # An inverter takes a LUT of its own, and so does a shift register.
         "LUT[1-6]|LUT6_2|INV|SRL16E|SRLC16E|SRLC32E": _LUT,
-        "FD[RSCP]E": _FLIP_FLOP,
+        "FD[RSCP]E(_1)?|LD[CP]E": _FLIP_FLOP,
+        "RAM(32|64)X1S": _LUT,
+        "RAM(32|64)X1D|RAM128X1S": Area(luts=2),
+        "RAM(32|64)M|RAM128X1D|RAM256X1S": Area(luts=4),
+        "RAM32M16|RAM64M8|RAM256X1D|RAM512X1S|RAM64X8SW|RAM32X16DR8": Area(luts=8),
+        # In blocks of up to 18 kbit.
+        "RAMB18E[12]|RAMB(8|16)BWER": _BLOCK_RAM,
+        "RAMB36E[12]": Area(block_rams=2),
         # What these need of LUTs depends on their inputs: see mapping.area_of.
         "MUXF[789]|CARRY[48]": _FREE,
     },

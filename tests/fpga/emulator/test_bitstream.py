@@ -1,6 +1,7 @@
 import re
 import shlex
 import sys
+from types import SimpleNamespace
 
 import pytest
 
@@ -10,6 +11,7 @@ from noisygate.fpga.emulator.pll import fastest_setting
 from noisygate.fpga.emulator.protocol import BAUD
 from noisygate.fpga.mapping import map_to_cells
 from noisygate.fpga.routing import Routed
+from noisygate.fpga.targets import Area
 
 SMALL = ("emulator", "build", "pg-7", "--max-iterations", 7, "--board", "ice40-hx8k-b-evn")
 # The synchronisation word that opens an iCE40's configuration.
@@ -49,6 +51,22 @@ def test_each_board_has_the_pins_and_the_part_that_it_is_listed_with(board):
     assert all(port in pins for port in ("uart_0__rx", "uart_0__tx", "led_0", platform.default_clk))
     package = re.search(r"--package (\S+)", board.device.routing_options)[1]
     assert package.replace("CABGA", "BG").upper() == platform.package
+
+
+def test_a_missed_pll_rate_is_lowered_unless_it_was_asked_for(cli, monkeypatch, tmp_path):
+    tried = []
+
+    def implement(design, board, clock_hz, announce):
+        tried.append(clock_hz)
+        routed = SimpleNamespace(fmax_mhz=56.0, bitstream=lambda: b"bits")
+        return SimpleNamespace(area=Area(1, 1, 1)), routed
+
+    monkeypatch.setattr(bitstream, "_implement", implement)
+    command = ["emulator", "build", "pg-7", "--board", "ulx3s-45f", "--generator", "sparse"]
+    command += ["-o", tmp_path / "emulator.bit"]
+    assert cli(*command, "--json").json["frames_per_second"] == 25e6
+    assert tried == [60e6, 50e6]
+    assert "Use --clock 50." in cli(*command, "--clock", 60).err
 
 
 def test_a_ulx3s_drives_wifi_gpio0_high_and_takes_its_clock_from_the_pll():

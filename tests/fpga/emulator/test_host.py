@@ -54,6 +54,19 @@ def test_the_counters_keep_up_with_a_result_every_second_clock(fast_bench):
     assert counts[0].seconds * 4 * BAUD == pytest.approx(2 * 400, abs=200)
 
 
+def test_a_plug_in_with_coins_and_sparse_faults_meets_real_codewords(plugin_bench):
+    given = "--p 0.2 --eps-xor 0.015 --eps-maj 0.01 --max-frames 400 --codewords"
+    points = [plugin_bench.run(f"{given} {words}").json[0] for words in ("random", "zero")]
+    assert measured(plugin_bench) == [
+        *modelled(plugin_bench, f"{given} random"),
+        *modelled(plugin_bench, f"{given} zero"),
+    ]
+    assert not plugin_bench.runs("--p 0.1")[0].point.decoder.is_symmetric
+    assert points[0]["settings"]["coin_probability"] == 20132659 / 2**25
+    assert "past the 0.015625" in plugin_bench.run("--p 0.1 --eps-xor 0.02").err
+    assert "decoder options" in plugin_bench.run("--p 0.1 --coin-probability 0.5").err
+
+
 @pytest.mark.parametrize(
     ("generator", "seed", "errors"),
     [("area", 0x33038E9732001F93, (23, 91)), ("speed", 0x6FE0A3E4F4C83132, (26, 102))],
