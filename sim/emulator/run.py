@@ -1,4 +1,4 @@
-"""Runs `noisygate emulator run` against simulated boards, and holds its counts against the model.
+"""Runs `noisygate emulator run` against simulated boards, and compares its counts with a model.
 
 The host talks to the emulator's Verilog, under Verilator, through a pseudo-terminal. Every counter
 and histogram in the results file must equal the Python model's. Exits with 1 if one does not.
@@ -17,6 +17,7 @@ from noisygate.campaign.jobs import JobMaker
 from noisygate.campaign.results_file import read_results
 from noisygate.cli import options
 from noisygate.cli.main import build_parser
+from noisygate.decoders.catalogue import DEFAULT_DECODER, decoder_names
 from noisygate.fpga.emulator.host import BoardRun
 from noisygate.fpga.emulator.model import expected_counts
 
@@ -42,6 +43,16 @@ SWEEPS = [
         "pg-7 --decoder majority --faults flip --stuck maj:3=1 --p 0.05 --eps-xor 0,0.1 "
         "--max-frames 1000",
         generator="speed",
+    ),
+    Sweep(
+        "pg-21 --decoder pgab --coin-after 1 --faults flip --p 0.1 --eps-xor 0.015 --eps-maj 0.005 "
+        "--max-frames 1000",
+        generator="sparse",
+    ),
+    *(
+        Sweep(f"pg-7 --decoder {name} --p 0.15 --max-frames 300", generator="speed")
+        for name in decoder_names()
+        if name != DEFAULT_DECODER
     ),
     Sweep(
         "pg-7 --max-iterations 7 --faults timing --p 0.2 --eps-xor 0.1 --eps-maj 0.05 "

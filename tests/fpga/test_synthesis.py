@@ -100,7 +100,8 @@ def test_a_memory_takes_block_ram_and_says_so_if_that_cannot_be_replayed(cli, mo
 
 
 def test_an_encoder_has_no_clock_and_is_timed_between_registers(cli):
-    report = cli(*"synth pg-7 --part encoder --target ice40 --device hx1k --json".split()).json
+    command = "synth pg-7 --part encoder --target ice40 --device hx1k --json"
+    report = cli(*command.split()).json
     assert (report["flip_flops"], report["replay"]["mismatches"]) == (0, 0)
     assert report["replay"]["frames"] >= 8
     assert report["throughput_mbps"] == pytest.approx(report["fmax_mhz"] * 7, abs=0.01)
