@@ -117,7 +117,8 @@ def clocks_per_frame(
     decoding = max(handing_over, iterations * clocks_per_iteration(decoder, faults, hardware))
     streaming = beats(decoder.code.n, hardware.width) if hardware.width else 0
     # With no slack on either side, every second frame waits a clock for the input register.
-    return max(decoding, streaming) + (decoding == streaming == handing_over) / 2
+    is_tight = not hardware.pipeline and decoding == streaming == handing_over
+    return max(decoding, streaming) + is_tight / 2
 
 
 class UserDesign(Subject):
