@@ -3,7 +3,7 @@ from collections import Counter
 
 import pytest
 
-from noisygate import InputError
+from noisygate import InputError, InputWarning
 from noisygate.designs import elaborate
 from noisygate.designs.lower import lower
 from noisygate.designs.sources import Sources
@@ -50,6 +50,18 @@ def site_kinds(netlist):
 def test_what_cells_and_one_clock_cannot_model_is_refused_by_name(body, complaint):
     with pytest.raises(InputError, match=f"{complaint}.*--engine rtl"):
         lowered(body, "(* blackbox *) module vendor_cell(input i, output o); endmodule")
+
+
+@pytest.mark.parametrize(
+    ("body", "remark"),
+    [
+        ("reg r; always @(a) r = a & b; assign y = r;", ":2: the sensitivity list is taken as"),
+        ("// = #5\nassign #12 y = a;", ":3: the delay is left out"),
+    ],
+)
+def test_timing_that_only_a_simulator_keeps_is_told(body, remark):
+    with pytest.warns(InputWarning, match=remark):
+        lowered(body)
 
 
 def test_twins_and_double_inverters_stay_cells():

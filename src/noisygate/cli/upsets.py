@@ -68,7 +68,8 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _print(counts: list["UpsetCounts"]) -> None:
-    from noisygate.campaign.upsets import OUTCOMES, grouped
+    from noisygate.campaign.upsets import grouped
+    from noisygate.engines.netlist.upsets import OUTCOMES
 
     groups = grouped(counts)
     print_table(
@@ -116,5 +117,6 @@ def _plot(counts: list["UpsetCounts"], title: str, path: str) -> None:
             yscale="linear",
         )
         for outcome, label in (("harmful", "silent or lost"), ("detected", "detected"))
+        if outcome == "harmful" or any(each.detected for each in counts)
     ]
     draw(panels, path)

@@ -38,6 +38,11 @@ def read_design(
     """
     if not isinstance(path, str | Path):
         raise InputError(f"--design must name a design file, not a {type(path).__name__}.")
+    if Path(path).suffix.lower() in (".v", ".sv", ".vhd", ".vhdl"):
+        raise InputError(
+            f"--design takes a TOML file that names the Verilog and its ports, not {path} itself. "
+            "Write one with the keys files, top, clock, reset, word_in, word_out, start and done."
+        )
     text = textfile.read_text(path)
     try:
         table = tomllib.loads(text)

@@ -13,6 +13,8 @@ from noisygate.eda import tools, yosys
 from noisygate.errors import InputError
 
 Module = dict[str, Any]
+# Of the cached file. Raise it with any change to what that holds.
+_FORMAT = 1
 
 # Comments with which a synthesis tool sees another circuit than a simulator does.
 _PRAGMA = re.compile(
@@ -22,13 +24,17 @@ _CASE_ATTRIBUTE = re.compile(r"\(\*(?:\s*(?:full|parallel)_case\s*(?:=\s*\w+\s*)
 # Yosys defines this macro anew for each file.
 _YOSYS_MACRO = re.compile(r"(`(?:ifdef|ifndef|elsif|define)\s+)YOSYS\b")
 _CONFLICT = re.compile(r"multiple conflicting drivers for [^\\\n]*\\(.+?):?$", re.MULTILINE)
+_LISTED_BLOCK = re.compile(r"Assuming pure combinatorial block at (\S+?:\d+)")
 _KEPT_ATTRIBUTES = ("init", "is_register")
 
 
 def yosys_module(
     sources: Sources, commands: str, extra_files: Mapping[str, str] | None = None
 ) -> Module:
-    """The top module as Yosys writes it in JSON, after the commands have run on the sources."""
+    """The top module as Yosys writes it in JSON, after the commands have run on the sources.
+
+    Its `listed_blocks` are the places of `always` blocks with a sensitivity list, and no edge.
+    """
     files = dict(extra_files or {})
 
     def build(folder: Path) -> None:
@@ -44,12 +50,15 @@ def yosys_module(
             )
         with (folder / "design.json").open(encoding="utf-8", errors="replace") as file:
             module = json.load(file, object_hook=_slimmed)["modules"][sources.top]
+        module["listed_blocks"] = _LISTED_BLOCK.findall(log)
         for path in folder.iterdir():
             path.unlink()
         (folder / "module.json").write_text(json.dumps(module, separators=(",", ":")))
 
     reading = _as_simulated(sources).digest, sources.yosys_commands()
-    folder = cache.entry("netlists", repr((yosys_version(), reading, commands, files)), build)
+    folder = cache.entry(
+        "netlists", repr((_FORMAT, yosys_version(), reading, commands, files)), build
+    )
     module: Module = json.loads((folder / "module.json").read_bytes())
     return module
 
@@ -81,11 +90,9 @@ def _run(sources: Sources, commands: str, folder: Path) -> str:
             if "syntax error" not in problems[-1]:
                 break
     problem = sources.bundle.locate(problems[-1 if "syntax error" not in problems[-1] else 0])
-    if re.search("SYNTHESIS|translate_off", "".join(sources.bundle.texts.values())):
-        problem += (
-            " The netlist engine reads what a simulator reads: define SYNTHESIS to leave out "
-            "code that is for simulation alone, or use --engine rtl."
-        )
+    text = "".join(sources.bundle.texts.values())
+    if re.search("SYNTHESIS|translate_off", text) and "SYNTHESIS" not in dict(sources.defines):
+        problem = f"{problem.rstrip('.')}. If that code is for simulation alone, define SYNTHESIS."
     raise InputError(problem)
 
 

@@ -4,13 +4,14 @@ import dataclasses
 import functools
 import itertools
 import re
+import warnings
 from typing import NoReturn
 
 from noisygate.designs.elaborate import Module, yosys_module, yosys_version
 from noisygate.designs.names import inner_names, net_names
 from noisygate.designs.netlist import HIGH, LOW, Cell, Loop, Netlist, Register, in_order
 from noisygate.designs.sources import Sources
-from noisygate.errors import InputError
+from noisygate.errors import InputError, InputWarning
 
 # Nothing here merges twins. The gates that the user wrote are mapped first and then left alone;
 # only what Yosys itself makes of an `if`, a sum or an index has its constants folded.
@@ -33,6 +34,8 @@ flatten -noscopeinfo; opt_clean
 """
 _CELL_PINS = {"NOT": "A", "AND": "AB", "OR": "AB", "XOR": "AB", "XNOR": "AB", "MUX": "SBA"}
 _FLIP_FLOP = re.compile(r"\$_DFF_(?P<edge>[PN])(?:(?P<level>[PN])(?P<value>[01]))?_")
+# Comments are matched to be skipped. A delay of one unit is only there to make waveforms clear.
+_DELAY = re.compile(r"//.*|/\*(?s:.*?)\*/|(?P<delay>(?:\bassign|=)\s*#\s*(?![\s(]*[01][\s)]))")
 _UNMODELLED = {
     "LATCH|_SR_": "is a latch. Assign it on every path, or clock it",
     "DFFSR|ALDFF": "has an asynchronous load, or two asynchronous resets. Keep one, to a constant",
@@ -43,7 +46,33 @@ _UNMODELLED = {
 @functools.lru_cache(maxsize=32)
 def lower(sources: Sources, clock: str | None = "clk", reset: str | None = None) -> Netlist:
     """`clock` and `reset` are ports. All registers must take the clock's rising edge."""
-    return _Reader(sources.top, yosys_module(sources, LOWERING), clock, reset).netlist()
+    try:
+        module = yosys_module(sources, LOWERING)
+    except InputError as error:
+        if not str(error).startswith("Yosys:") or not sources.bundle.origins:
+            raise
+        raise InputError(
+            f"{str(error).rstrip('.')}. What Yosys cannot read may run on --engine rtl."
+        ) from None
+    _warn_of_timing(sources, module["listed_blocks"])
+    return _Reader(sources.top, module, clock, reset).netlist()
+
+
+def _warn_of_timing(sources: Sources, listed_blocks: list[str]) -> None:
+    """Synthesis drops these too, but a simulator does not."""
+    remarks = [f"{place}: the sensitivity list is taken as @*" for place in listed_blocks[:1]]
+    for name, text in sources.bundle.texts.items():
+        if found := next((each for each in _DELAY.finditer(text) if each["delay"]), None):
+            line = text.count("\n", 0, found.start()) + 1
+            remarks.append(f"{name}:{line}: the delay is left out")
+            break
+    for remark in remarks:
+        warnings.warn(
+            f"{sources.bundle.locate(remark)}, as is any other. A simulator keeps it: "
+            "use --engine rtl if that matters.",
+            InputWarning,
+            stacklevel=2,
+        )
 
 
 class _Reader:

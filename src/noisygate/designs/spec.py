@@ -92,6 +92,8 @@ class DesignSpec:
 
     def facts(self) -> dict[str, object]:
         facts: dict[str, object] = {"design_hash": self.digest}
+        if unmapped := [role for role in ("converged", "iterations") if role not in self.pins]:
+            facts["unmapped"] = " ".join(unmapped)
         # A simulator also runs what has no netlist.
         with contextlib.suppress(InputError):
             netlist = self.netlist

@@ -4,6 +4,7 @@ import functools
 import threading
 
 from noisygate.circuit.logic import select
+from noisygate.decoders.gates import GateBits
 from noisygate.designs.injection import DRAW
 from noisygate.designs.netlist import Netlist
 from noisygate.designs.spec import DesignSpec
@@ -71,6 +72,9 @@ class DesignLanes:
     def step(self) -> None:
         """Reset the lanes that wait for it. Then clock those that have a frame, or `load` one."""
         self.program.call(*self.arguments)
+
+    def load_previous(self, previous: GateBits) -> None:
+        raise TypeError("a design has no XOR and MAJ gates whose outputs could be loaded")
 
     def check_protocol(self) -> None:
         """Nothing that a design does is a breach: a frame that it does not finish is lost."""

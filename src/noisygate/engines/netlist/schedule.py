@@ -90,7 +90,7 @@ class _Planner:
             given |= {net: 2 * node for net, node in zip(ports[name], sources(name), strict=True)}
         for name, level in phase.fixed:
             given |= dict.fromkeys(ports[name], level)
-        literals = graph.literals(netlist.cells, given)
+        literals = graph.literals(netlist.cells if phase.outputs or state else {}, given)
 
         self._roots: list[int] = []
         for name in phase.outputs:
