@@ -14,9 +14,9 @@ from noisygate.circuit.graph import FALSE, TRUE, Bit, Evaluation, Graph, cone
 from noisygate.engines.lanes.sheet import ROW_BYTES, Layout
 from noisygate.engines.lanes.vector import Routine, Rows, Value
 
-# About two seconds of compiling.
-_MOST_COMPILED_GATES = 8000
-_MOST_GATES_A_PASS = 2500
+# About three seconds of compiling. A pass of `_SLOW_SIZE` gates takes twice as long for each.
+_MOST_COMPILED_GATES, _SLOW_SIZE = 12_000, 500
+_LEAST_SHARE = 0.08
 _ONE_NODE = np.zeros((1, 0), np.int64)
 
 
@@ -65,11 +65,14 @@ class Lowering:
         self._passes = [each for each in passes if each.writes or each.gathers]
         sizes = {each: len(each.bits()) for each in self._passes}
         self._compiled, budget = set[Pass](), _MOST_COMPILED_GATES
-        # Those that serve the most nodes come first.
-        for each in sorted(sizes, key=lambda each: (each.table.size > 0, -len(each.table))):
-            if sizes[each] <= min(budget, _MOST_GATES_A_PASS):
+        work = {each: size * len(each.table) for each, size in sizes.items()}
+        cost = {each: size + size**2 // _SLOW_SIZE for each, size in sizes.items()}
+        # Where far from all fit, a pass that does little of the work is not worth the wait.
+        least_work = sum(work.values()) * _LEAST_SHARE * (sum(cost.values()) > 4 * budget)
+        for each in sorted(sizes, key=lambda each: -len(each.table)):
+            if cost[each] <= budget and work[each] >= least_work:
                 self._compiled.add(each)
-                budget -= sizes[each]
+                budget -= cost[each]
         looked_up = [each for each in sizes if each not in self._compiled]
         self.scratch_rows = max((2 + sizes[e] + 2 * len(e.gathers) for e in looked_up), default=0)
 
