@@ -19,8 +19,12 @@ import noisygate
 from noisygate import DecoderSpec, FaultSpec, HardwareSpec
 from noisygate.campaign.campaign_file import campaign_keys, read_campaign
 from noisygate.campaign.results_file import COLUMNS
+from noisygate.circuit.word import Word
 from noisygate.cli.main import COMMANDS, build_parser, main
 from noisygate.codes.catalogue import CATALOGUE
+from noisygate.decoders import nodes
+from noisygate.decoders.base import REGISTER, Step
+from noisygate.decoders.catalogue import decoder_names, find_decoder
 from noisygate.hardware.generators.model import on_chip_draws
 from noisygate.hardware.ports import ports
 
@@ -40,16 +44,43 @@ JSON_COMMANDS = [
     "results {stored}/results-1.csv",
     "exact ber pg-7 --decoder majority --p 0.1",
     "exact markov tanner-155 --trapping-set 0,2,12,77,139 --error-pattern 0,2,12",
+    "exact evolution --degrees 3,6",
+    "fer pg-7 --p 0.1 --faults flip --eps-register 0.01 --max-frames 10",
+    "upsets pg-7 --p 0.1 --trials 2",
+    "timing pg-7 --library unit --p 0.1 --period 99 --max-frames 10",
     "synth pg-7 --target xilinx",
     "doctor",
 ]
+
+MADE_BY_USERS = [
+    *("Code", "DecoderSpec", "FaultSpec", "HardwareSpec", "AmaranthDecoder", "Option"),
+    *("DecoderDriver", "FaultInjector", "Scoreboard"),
+]
+# What a plug-in decoder sets, calls and is handed. The hidden names serve the package alone.
+PLUG_IN_CLASSES = {
+    noisygate.Decoder: "all_options gate_count identity is_built_in reads_p",
+    nodes.Check: "replies",
+    nodes.Variable: "decided outgoing reduce reductions",
+    Step: "",
+    Word: "count of",
+}
+
+
+def plug_in_names():
+    for owner, hidden in PLUG_IN_CLASSES.items():
+        names = {*dir(owner), *getattr(owner, "__annotations__", ())} - {*hidden.split()}
+        yield from (f"plug-in {owner.__name__} {name}" for name in names if name[0] != "_")
+    for kind in decoder_names(soft=True, plug_ins=False):
+        for option in find_decoder(kind).all_options():
+            yield f"decoder {kind} {option.name} = {option.default!r}"
+        yield f"decoder {kind}"
 
 
 def python_names():
     for name in noisygate.__all__:
         thing = getattr(noisygate, name)
         yield f"python {name}"
-        if inspect.isfunction(thing) or name.endswith(("Spec", "Code", "Decoder")):
+        if inspect.isfunction(thing) or name in MADE_BY_USERS:
             for place, argument in enumerate(inspect.signature(thing).parameters.values()):
                 position = "" if argument.kind is argument.KEYWORD_ONLY else f" at {place}"
                 is_plain = isinstance(argument.default, str | int | float)
@@ -94,11 +125,22 @@ def verilog_ports():
             found = ports(decoder, faults, hardware).items()
             listed = " ".join(f"{name}:{port.direction}{port.width}" for name, port in found)
             yield f"ports {faults.model.name} {hardware.draws} {hardware.interface}: {listed}"
+    code = noisygate.load_code("pg-7")
+    for kind, shape in [
+        ("pgdbf", {}),
+        ("pgdbf", {"draws": "on-chip", "reset": "async-low"}),
+        ("majority", {"part": "encoder"}),
+        ("majority", {"part": "memory"}),
+    ]:
+        found = ports(DecoderSpec(code, kind), FaultSpec(), HardwareSpec(**shape)).items()
+        listed = " ".join(f"{name}:{port.direction}{port.width}" for name, port in found)
+        yield f"ports {' '.join([kind, *shape.values()])}: {listed}"
 
 
 def surface():
     return {
         *python_names(),
+        *plug_in_names(),
         *(line for command in COMMANDS for line in options(build_parser(command))),
         *json_keys(),
         *verilog_ports(),
@@ -109,6 +151,8 @@ def surface():
 
 
 def test_the_public_surface_is_the_listed_one():
+    for name in set(REGISTER) - set(decoder_names(soft=True, plug_ins=False)):
+        del REGISTER[name]
     listed, found = set((STORED / "surface.txt").read_text().splitlines()), surface()
     assert sorted(listed - found) == [], "a release promised these"
     assert sorted(found - listed) == [], "to promise these too, run: python tests/test_surface.py"

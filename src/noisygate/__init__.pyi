@@ -25,7 +25,6 @@ from .decoders.base import Decoder as Decoder
 from .decoders.options import Option as Option
 from .decoders.rules import VariableRule as VariableRule
 from .decoders.spec import DecoderSpec as DecoderSpec
-from .designs.design_file import read_design as read_design
 from .engines.replay import replay as replay
 from .engines.words import decode as decode
 from .errors import CheckFailed as CheckFailed

@@ -33,9 +33,16 @@ def replay(
     simulator: str | None = None,
     vcd: str | os.PathLike[str] | None = None,
 ) -> ReplayResult:
-    """Run a replay file, and hold each frame against the outcome that the file expects.
+    """Run a replay file, and compare each frame with the outcome that the file expects.
 
-    The `rtl` engine also holds every gate against the golden model, and can write a waveform.
+    Args:
+        source: The file.
+        engine: `golden`, `fast`, `netlist` or `rtl`, which also compares every gate's output.
+        simulator: For `rtl`; Icarus unless given.
+        vcd: A file for the waveform of `rtl`.
+
+    Example:
+        `assert replay("failure.json", engine="rtl").mismatches == 0`
     """
     if not isinstance(source, Replay | str | os.PathLike):
         raise InputError(f"replay needs the name of a replay file, not {values.shown(source)}.")
