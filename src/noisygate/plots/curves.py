@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from noisygate import values
-from noisygate.campaign.result import Result
+from noisygate.campaign.result import Result, with_defaults
 from noisygate.errors import InputError, suggestion
 from noisygate.plots.chart import FEW_ERRORS, Curve, Dot
 from noisygate.plots.figure import is_number, literal
@@ -15,19 +15,17 @@ from noisygate.plots.names import curve_labels
 
 CHANNEL_AXES = ("ebn0_db", "snr_db", "p")
 
-_SITE_RATES = ("eps_cell", "eps_register")
-_USUAL_AXES = (*CHANNEL_AXES, "eps_xor", "eps_maj", *_SITE_RATES, "period", "cycles")
+_USUAL_AXES = (*CHANNEL_AXES, "eps_xor", "eps_maj", "eps_cell", "eps_register", "period", "cycles")
 # These say how long a point ran, or follow from its other settings.
 _NO_CHOICE = ("seed", "max_errors", "max_frames", "heavy_weight")
 _HARDWARE = ("rtl", "netlist", "emulator")
 
 
 def setting(result: Result, name: str) -> Any:
-    """An ε that a result does not name is 0, and hard decisions on AWGN have a p."""
+    """Also one that is left out at its default. Hard decisions on AWGN have a p."""
     if name == "p":
         return result.settings.get("p", result.crossover_probability)
-    is_rate = name.startswith("eps_") and name != "eps_map"
-    return result.settings.get(name, 0.0 if is_rate else None)
+    return with_defaults(result.settings).get(name)
 
 
 def dot_of(result: Result, x: float, y: str = "fer") -> Dot:
@@ -73,9 +71,7 @@ def moving_with(points: Sequence[Result], x: str) -> set[str]:
 
 def other_settings(point: Result, axes: set[str]) -> dict[str, Any]:
     left_out = {*axes, *_NO_CHOICE}
-    named = {name: value for name, value in point.settings.items() if name not in _SITE_RATES}
-    named |= {name: setting(point, name) for name in _SITE_RATES}
-    return {name: value for name, value in named.items() if name not in left_out}
+    return {k: value for k, value in with_defaults(point.settings).items() if k not in left_out}
 
 
 def curves_of(
