@@ -35,6 +35,11 @@ def _setting(value: object) -> object:
     return f"{value:g}" if isinstance(value, float) else value
 
 
+def _if_mapped(point: Any, port: str, value: float) -> float | None:
+    """A design without this port says nothing of the value."""
+    return None if port in point.facts.get("unmapped", "") else value
+
+
 def print_rates(points: Sequence[Any], as_json: bool) -> None:
     if as_json:
         print_json([point.to_json() for point in points])
@@ -52,8 +57,8 @@ def print_rates(points: Sequence[Any], as_json: bool) -> None:
                 fer_text(point),
                 interval_text(point),
                 f"{point.ber:.2e}" if point.ber else None,
-                point.miscorrections,
-                point.mean_iterations,
+                _if_mapped(point, "converged", point.miscorrections),
+                _if_mapped(point, "iterations", point.mean_iterations),
                 *[point.lost] * shows_lost,
             ]
             for cells, point in zip(settings, points, strict=True)

@@ -58,7 +58,7 @@ def plan_noise(regions: list[tuple[int, Floats]]) -> NoisePlan:
                 rows = run_end - row
                 if marks_per_row:
                     rows = min(_BLOCK_ROWS, 1 << rows.bit_length() - 1)
-                tails.append(_poisson_tail(marks_per_row * rows))
+                tails.append(poisson_tail(marks_per_row * rows))
                 tail = (tail_start, len(tails[-1]))
                 blocks.append(Block(region_start + row, rows, numerator, depth, *tail, fold))
                 row, tail_start = row + rows, tail_start + len(tails[-1])
@@ -79,7 +79,7 @@ def _split(rate: float) -> tuple[int, int, float]:
 
 
 @functools.lru_cache(maxsize=64)
-def _poisson_tail(mean: float) -> Floats:
+def poisson_tail(mean: float) -> Floats:
     """By ratios from the mode, since products and sums round alike on every CPU."""
     if mean == 0:
         return np.zeros(0)
