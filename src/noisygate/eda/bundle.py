@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 from noisygate import textfile
 from noisygate.errors import InputError
@@ -25,7 +26,9 @@ _COPY = re.compile(r"(?:\./)?\b(?:source|included)\d+\.v\b")
 
 def file_list(verilog: object, option: str = "verilog") -> list[FilePath]:
     """One file's name, several or None, as a list."""
-    files = [] if verilog is None else verilog if isinstance(verilog, list | tuple) else [verilog]
+    files: Sequence[Any] = (
+        [] if verilog is None else verilog if isinstance(verilog, list | tuple) else [verilog]
+    )
     for file in files:
         if not isinstance(file, str | os.PathLike):
             raise InputError(

@@ -4,7 +4,7 @@ import itertools
 import tempfile
 import time
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
@@ -87,7 +87,7 @@ class _Recording:
     events: Counter[str] = field(default_factory=Counter)
     drawn: int = 0
 
-    def frames(self) -> Iterator[list[tuple[plan.Levels, plan.Levels]]]:
+    def frames(self) -> Iterator[Sequence[tuple[plan.Levels, plan.Levels]]]:
         clocks = []
         for clock in run_clocks(self.design, self.faults, self._words(), self._draws(), self.rng):
             clocks.append((clock.inputs, clock.outputs))
@@ -148,7 +148,7 @@ def verify_design(
     names = recording.stage_of_frame
     # The stages share one run, whose time goes to them by their frames.
     each = (time.perf_counter() - began) / max(passed, 1)
-    scenarios, mismatches = [], []
+    scenarios, mismatches = [], list[DesignMismatch]()
     for name, *_ in stages:
         done, status = names[:passed].count(name), "skipped" if mismatches else "passed"
         if problem and name == names[min(passed, len(names) - 1)]:

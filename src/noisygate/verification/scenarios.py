@@ -225,7 +225,7 @@ class ScenarioPlanner:
         """Of many words of noise, each from a reset, the few that come nearest to the goal."""
         blank = Scenario(name, faults, (), pace=STRESS, coin_probability=coin_probability)
         decoder = blank.adapt(self._decoder)
-        short, lengths = _limited(decoder, goal), {}
+        short, lengths = _limited(decoder, goal), dict[int, int]()
         while len(lengths) < _SEARCHED and list(lengths.values()).count(goal) < count:
             seed = self._new_seed()
             lengths[seed] = len(next(self._frames(faults, _NOISE, seed, decoder=short)).draws)

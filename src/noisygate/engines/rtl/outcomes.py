@@ -52,7 +52,7 @@ class Outcomes(NamedTuple):
         return np.flatnonzero((differs & ~self.lost) | (self.lost != other.lost)).tolist()
 
     def after(self, frames: int) -> "Outcomes":
-        return Outcomes(*(rows[frames:] for rows in self))
+        return Outcomes._make(rows[frames:] for rows in self)
 
     def counts(self, sent: Bits, tied: bool, counted: Bits | None, seconds: float) -> Counts:
         """As `Counts.of_frames`, with the lost frames apart."""

@@ -99,13 +99,13 @@ def fast_stimulus(
     received[:] = channel.pattern_bits(code.n)
     expected = Outcomes(decoded, np.zeros(frames, np.int64), *np.zeros((2, frames), bool))
 
-    state, numbers, draws = np.zeros(2, np.int64), np.zeros(0), []
-    size = max(_NUMBERS, 4 * (2 * code.n + firsts[-1]))
+    state, draws = np.zeros(2, np.int64), []
+    numbers = np.empty(max(_NUMBERS, 4 * (2 * code.n + firsts[-1])))
+    used = len(numbers)
     while state[0] < frames:
         check_stop()
-        left, numbers = numbers, np.empty(len(numbers) + size)
-        numbers[: len(left)] = left
-        rng.random(out=numbers[len(left) :])
+        numbers[:-used] = numbers[used:]
+        rng.random(out=numbers[-used:])
         records = np.zeros((len(numbers) // firsts[-1] + 1, -(-bits // 8)), np.uint8)
         used, evaluations = _decode(
             (lanes.program.address, *lanes.arguments),
@@ -122,7 +122,6 @@ def fast_stimulus(
             state,
             (sent, received, records, *expected[:3]),
         )
-        numbers = numbers[used:]
         draws.append(records[:evaluations])
     return Stimulus(sent, received, np.concatenate(draws), expected)
 
