@@ -175,7 +175,7 @@ def clock_from(settings: Mapping[str, object], folder: Path = Path()) -> ShortCl
     return ShortClock.of(Delays.read(library, folder), period)
 
 
-@functools.lru_cache(maxsize=32)
+@functools.lru_cache(maxsize=64)
 def _netlist(
     clock: ShortClock, design: DesignSpec, decoder: DecoderSpec, sites: str | None
 ) -> Netlist:
