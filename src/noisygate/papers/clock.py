@@ -16,9 +16,10 @@ def delays_and_model(output: FigureOutput) -> None:
     """The model is given each gate's measured ε at each period, and nothing is fitted."""
     code, frames = ("pg-21", 4096) if output.quick else ("tanner-155", 200_000)
     common = {"code": code, "p": 0.02, "max_errors": 1000, "max_frames": frames}
-    clocked = common | {"library": "unit", "sites": NODE_SITES}
+    # Without its short cuts, the export has the gates and registers of the papers' decoder.
+    clocked = common | {"library": "unit", "sites": NODE_SITES, "short_cuts": "off"}
     maker = JobMaker()
-    point = maker.point(clocked | {"period": 10**6})
+    point = maker.job(clocked | {"period": 10**6}).point
     assert point.design and point.clock
     delays = point.clock.delays
     periods = delays.periods(delays.timed(point.design, NODE_SITES))
