@@ -68,38 +68,36 @@ def test_a_campaign_sweeps_the_period_of_a_mapped_design(cli, design, tiny_file,
     campaign = tmp_path / "sweep.toml"
     campaign.write_text(
         'code = "pg-7"\ndesign = "late.toml"\nlibrary = "tiny.lib"\np = 0\nmax_frames = 1024\n'
-        "[[sweep]]\nperiod = [0.159, 0.16]\n"
+        "[[sweep]]\nperiod = [0.149, 0.15]\n"
     )
     short, safe = noisygate.run_campaign(campaign, tmp_path / "out.csv", workers=1)
-    # 40 ps in the inverter, 60 from the NAND's slower pin, and 60 of set-up.
-    assert short.frame_errors > 400 and safe.frame_errors == 0
+    # 40 ps in the inverter, 50 from the NAND's slower pin, and 60 of set-up.
+    # With that pin alone late, a rising bit is right and a falling one wrong: one frame in four.
+    assert short.frame_errors > 200 and safe.frame_errors == 0
     assert (safe.cells, safe.settings["library"]) == (2, "tiny.lib")
     library.write_text(library.read_text().replace('("60")', '("70")'))
     _, changed = noisygate.run_campaign(campaign, tmp_path / "out.csv", workers=1)
-    assert changed.frame_errors > 400
+    assert changed.frame_errors > 200
 
 
 def test_the_export_s_critical_path_is_told_in_the_decoder_s_terms(cli):
-    whole = cli("timing", "pg-21", "--json").json
+    whole = cli("timing", "pg-7", "--short-cuts", "off", "--json").json
     parts = [step["part"] for step in whole["critical_path"]]
     assert list(dict.fromkeys(parts)) == ["variable", "syndrome test", "control"]
-    nodes = cli("timing", "pg-21", "--sites", export_names.NODE_SITES, "--json").json
+    nodes = cli("timing", "pg-7", "--sites", export_names.NODE_SITES, "--json").json
     path = nodes["critical_path"]
     delayed = {b["part"] for a, b in itertools.pairwise(path) if b["arrival"] > a["arrival"]}
     assert delayed == {"check", "variable"}
 
 
-def test_a_long_first_clock_is_all_that_a_one_step_decoder_needs():
-    code, options = noisygate.load_code("pg-7"), {"p": 0, "max_frames": 2048, "workers": 1}
-    timing = {"library": "unit", "period": 4, **options}
-    nodes = noisygate.FaultSpec(sites=export_names.NODE_SITES)
+def test_a_long_first_clock_is_all_that_one_iteration_needs():
+    code, nodes = noisygate.load_code("pg-7"), noisygate.FaultSpec(sites=export_names.NODE_SITES)
+    options = {"error_pattern": [2], "library": "unit", "period": 6, "max_frames": 2048}
     plain, safe = (
-        noisygate.simulate(
-            noisygate.DecoderSpec(code, "majority", safe_first_iteration=is_safe), nodes, **timing
-        )
-        for is_safe in (False, True)
+        noisygate.simulate(noisygate.DecoderSpec(code, safe_first_iteration=s), nodes, **options)
+        for s in (False, True)
     )
-    assert plain.frame_errors > 100 and safe.frame_errors == 0
+    assert plain.frame_errors > 100 and (safe.frame_errors, safe.mean_iterations) == (0, 1)
 
 
 def test_the_gates_nets_come_in_the_order_of_their_indices(on_lanes, tiny):
@@ -138,7 +136,7 @@ def test_the_eps_map_is_zero_at_a_safe_period_and_feeds_the_timing_model(cli, tm
 
     assert set(eps_map(100).values()) == {0}
     late = eps_map(6)
-    assert len(late) == 42 and all(0 < late[f"maj:{gate}"] <= 1 for gate in range(21))
+    assert len(late) == 42 and all(0 < late[f"xor:{gate}"] <= 1 for gate in range(21))
     assert cli("fer", *options, "--faults", "timing", "--eps-map", path).json[0]["frames"] == 4096
 
 

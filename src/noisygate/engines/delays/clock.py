@@ -29,7 +29,7 @@ from noisygate.progress import working
 
 UNIT = "unit"
 CLOCK_KEYS = ("library", "period")
-# Copies of cells and registers. Each takes about 4 kB and 0.1 ms to build.
+# Copies of cells and registers. Each takes about 3 kB and 0.2 ms to build.
 MOST_COPIES = 500_000
 _LONGEST_PERIOD = 10**9
 _BUILDING = threading.RLock()

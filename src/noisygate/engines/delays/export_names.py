@@ -19,7 +19,7 @@ _ANY_GATE = re.compile(
 )
 _PARTS = {
     r"check_\d": "check",
-    r"variable_\d|.*word|.*tdata": "variable",
+    r"variable_\d|anywhere|.*word|.*tdata": "variable",
     "syndrome|.*converged": "syndrome test",
 }
 

@@ -71,8 +71,8 @@ class Plan:
         """Moves each needed time into this clock, and back to the last change at or before it."""
         span, period = arrivals.bit_length(), self.period // self._step
         in_clock, needed = (1 << span) - 1, self._needed[net]
-        # Each clock that a time lies back takes a register.
-        self.size += max(0, needed.bit_length() - span) // period
+        # A time in the past takes a register for each clock that it lies back.
+        chains, depth = (needed >> span).bit_count(), (needed >> span).bit_length() // period
         while past := needed >> span:
             # A time that moves beyond the horizon is a settled one.
             beyond = past & ((1 << max(0, period - span)) - 1)
@@ -85,7 +85,8 @@ class Plan:
         quiet = in_clock & ~changes
         settled = changes & -changes
         self._needed[net] = ((needed & quiet) + quiet | needed) & changes | settled
-        self.size += self._needed[net].bit_count()
+        copies = self._needed[net].bit_count()
+        self.size += copies + min(chains, copies) * depth
         if self.size > self._most:
             raise TooLarge
 
