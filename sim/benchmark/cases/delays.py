@@ -28,13 +28,16 @@ def measure(bench) -> Iterator[list[str]]:
     decoder = noisygate.DecoderSpec(noisygate.load_code("tanner-155"))
     design = export_design(decoder)
     timed = Delays.read(library).timed(design)
-    for percent, frames in ((80, 500_000), (50, 200_000)):
+    for percent, frames in ((80, 300_000), (50, 150_000)):
         ticks = round(timed.min_period * percent / 1000) * 10
         options = {"p": _P, "library": str(library), "period": ticks / TICKS}
         speed = bench.speed("tanner-155", frames=frames, **options)
         text = f"{bench.rate(speed)} frames/s, {bench.ratio(speed / bench.baseline())} baseline"
         if percent == 80:
-            text += f", {bench.ratio(speed / _icarus_speed(decoder, design, timed, ticks))} Icarus"
+            result = noisygate.simulate(decoder, max_frames=50_000, workers=1, **options)
+            # A frame takes a clock to load, and one to leave.
+            clocks = speed * (result.mean_iterations + 2)
+            text += f", {bench.ratio(clocks / _icarus_speed(decoder, design, timed, ticks))} Icarus"
         period = f"{percent}% of {timed.min_period / TICKS:g} ns"
         yield [f"short clock, `tanner-155` on `osu018` at {period}", text]
 
@@ -42,7 +45,7 @@ def measure(bench) -> Iterator[list[str]]:
 def _icarus_speed(
     decoder: noisygate.DecoderSpec, design: DesignSpec, timed: TimedNetlist, ticks: int
 ) -> float:
-    """Results a second with the same delays. A frame is always on offer, which flatters Icarus."""
+    """Clocks a second with the same delays. Too few frames pass to count those."""
     code, rng, words = decoder.code, np.random.default_rng(0), []
     for clock in range(_ICARUS_CLOCKS):
         if clock % 3 == 0:
@@ -54,13 +57,11 @@ def _icarus_speed(
         bits = [f"{values.get(port, 0):0{len(nets)}b}" for port, nets in timed.inputs.items()]
         words.append(int("".join(reversed(bits)), 2))
 
-    def run(count: int) -> tuple[float, list[str]]:
+    def run(count: int) -> float:
         with tempfile.TemporaryDirectory() as folder:
             command = _OUTSIDE["icarus"](timed, ticks, words[:count], Path(folder))
             began = resource.getrusage(resource.RUSAGE_CHILDREN).ru_utime
-            lines = subprocess.check_output(command, cwd=folder, text=True).split()
-            return resource.getrusage(resource.RUSAGE_CHILDREN).ru_utime - began, lines
+            subprocess.run(command, cwd=folder, stdout=subprocess.DEVNULL, check=True)
+            return resource.getrusage(resource.RUSAGE_CHILDREN).ru_utime - began
 
-    (loading, _), (seconds, lines) = run(1), run(_ICARUS_CLOCKS)
-    valid = [port for port, nets in timed.outputs.items() for _ in nets].index("out_valid")
-    return max(sum(line[-1 - valid] == "1" for line in lines), 1) / (seconds - loading)
+    return (_ICARUS_CLOCKS - 1) / (run(_ICARUS_CLOCKS) - run(1))

@@ -2,7 +2,7 @@
 
 import argparse
 import errno
-import importlib.util
+import importlib
 import os
 import re
 import sys
@@ -48,12 +48,7 @@ _JOBS = {
         "doctor": "say which tools were found, and install the rest",
     },
 }
-COMMANDS = {
-    name: summary
-    for job in _JOBS.values()
-    for name, summary in job.items()
-    if importlib.util.find_spec(f"noisygate.cli.{name}")
-}
+COMMANDS = {name: summary for job in _JOBS.values() for name, summary in job.items()}
 
 
 class Parser(argparse.ArgumentParser):
@@ -98,7 +93,7 @@ def _overview() -> str:
     lines = ["What does an LDPC decoder do when its own logic gates fail?"]
     for job, commands in _JOBS.items():
         lines += ["", f"{job}:"]
-        lines += [f"  {name:<13}{COMMANDS[name]}" for name in commands if name in COMMANDS]
+        lines += [f"  {name:<13}{summary}" for name, summary in commands.items()]
     return "\n".join(lines)
 
 

@@ -13,8 +13,10 @@ _PERIOD = "clock period (cell delays)"
 
 
 def delays_and_model(output: FigureOutput) -> None:
-    """The model is given each gate's measured ε at each period, and nothing is fitted."""
-    code, frames = ("pg-21", 4096) if output.quick else ("tanner-155", 200_000)
+    """The model is given each gate's measured ε at each period, and nothing is fitted. As in the
+    papers, the syndrome test and the control have no delay.
+    """
+    code, frames = ("pg-7", 4096) if output.quick else ("tanner-155", 200_000)
     common = {"code": code, "p": 0.02, "max_errors": 1000, "max_frames": frames}
     # Without its short cuts, the export has the gates and registers of the papers' decoder.
     clocked = common | {"library": "unit", "sites": NODE_SITES, "short_cuts": "off"}
@@ -25,9 +27,11 @@ def delays_and_model(output: FigureOutput) -> None:
     periods = delays.periods(delays.timed(point.design, NODE_SITES))
     periods = [periods[0], periods[-1]] if output.quick else periods
 
-    title = f"{code}, p = 0.02, no delay in syndrome test or control"
+    title = f"{code}, p = 0.02"
     rates = PaperPanel(_PERIOD, "fer", title=title, xscale="linear")
-    gates = PaperPanel(_PERIOD, "share", title="the gates", xscale="linear", yscale="linear")
+    gates = PaperPanel(
+        _PERIOD, "share", title="its XOR and MAJ gates", xscale="linear", yscale="linear"
+    )
     for colour, (label, is_safe) in enumerate((("plain", False), ("long first clock", True))):
         decoder = {"safe_first_iteration": is_safe}
         jobs = [maker.job(clocked | decoder | {"period": period}) for period in periods]

@@ -168,6 +168,10 @@ class Routine:
         pointer = self._builder.inttoptr(address.raw, _ENTRY.as_pointer())
         return Value(self._builder, self._builder.zext(self._builder.load(pointer), _INTEGER))
 
+    def set_entry(self, address: Value, number: Value) -> None:
+        pointer = self._builder.inttoptr(address.raw, _ENTRY.as_pointer())
+        self._builder.store(self._builder.trunc(number.raw, _ENTRY), pointer)
+
     @contextmanager
     def _loop(self, counter: Cell, relation: str, bound: Value) -> Iterator[Value]:
         """Loop over the body, giving it the counter, while that stands so to the bound."""
