@@ -1,8 +1,9 @@
 import pickle
+from pathlib import Path
 
 import pytest
 
-from noisygate import InputError, InputWarning, load_code
+from noisygate import FaultSpec, InputError, InputWarning, load_code, simulate
 from noisygate.designs.design_file import read_design
 
 PORTS = "input clk, rst_n, go, input [1:0] mode, input [6:0] y, output done, output [6:0] x"
@@ -85,3 +86,24 @@ def test_a_word_that_counts_upwards_needs_its_order_stated(design_file):
     with pytest.warns(InputWarning, match=r"variable 0 is the rightmost bit of .\[0:6\]"):
         read_design(design_file(*lines))
     assert read_design(design_file(*lines, 'bit_order = "reversed"')).is_reversed
+
+
+def test_a_stored_design_file_keeps_its_key_and_its_counts(pg7):
+    path = Path(__file__).parents[1] / "stored" / "design-1" / "design.toml"
+    faults = FaultSpec("flip", eps_register=0.01)
+    result = simulate(pg7, faults, design=path, p=0.02, max_frames=5000, seed=1)
+    assert (result.origin.key, result.frame_errors, result.lost) == ("0b6f853744d1aadb", 442, 52)
+    assert simulate(pg7, design=path, error_pattern=[0], max_frames=9).frame_errors == 0
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "complaint"),
+    [('"top"', '"Top"', "no module Top. They have: top"), ("top.v", "gone.v", "gone.v")],
+)
+def test_wrong_sources_are_named(changed, old, new, complaint):
+    path = changed()
+    path.write_text(path.read_text().replace(old, new))
+    with pytest.raises(InputError, match=complaint):
+        read_design(path)
+    with pytest.raises(InputError, match="takes a TOML file"):
+        read_design(path.with_suffix(".v"))

@@ -44,6 +44,10 @@ def site_kinds(netlist):
             "assign y = q;",
             "reset of q comes from logic that may glitch",
         ),
+        (
+            "reg [7:0] big[0:99999]; always @(posedge clk) big[a] <= b; assign y = big[b];",
+            "big and any other memories have 800,000 bits",
+        ),
         ("vendor_cell u(a, y);", "u is a vendor_cell, which has no logic"),
     ],
 )

@@ -11,7 +11,7 @@ _ROUNDS = 323
 
 def measure(bench) -> Iterator[list[str]]:
     faults = {"model": "flip", "eps_cell": 1e-4}
-    speed = bench.speed("tanner-155", {}, faults, frames=2**20, p=0.01)
+    speed = bench.speed("tanner-155", {}, faults, frames=2**22, p=0.01)
     yield [
         "tanner-155, p = 0.01, flip with ε = 0.0001 in every cell",
         f"{bench.rate(speed)} frames/s, {bench.ratio(speed / bench.baseline())} the baseline",

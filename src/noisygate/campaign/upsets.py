@@ -78,7 +78,7 @@ def upsets(
     Args:
         decoder: The code, and the decoder whose export is upset unless there is a `design`.
         hardware: The shape of that export.
-        design: A design file, or what `read_design` gave.
+        design: A design file, whose Verilog is upset in place of the export.
         p: The probability that the channel flips a bit.
         error_pattern: Positions to flip in every frame as well.
         codewords: What is sent: `random`, `zero` or `alternating`.

@@ -27,15 +27,7 @@ _MOST_PORTS_LISTED = 60
 def read_design(
     path: FilePath, *, complete: Callable[[Sources], Sources] | None = None
 ) -> DesignSpec:
-    """The design that a TOML file describes, for `simulate`, `compare` or `upsets`.
-
-    Args:
-        path: The design file. The sources that it names are relative to it.
-        complete: Adds to the sources before they are compiled, such as models of library cells.
-
-    Example:
-        noisygate.simulate(decoder, p=0.01, design=noisygate.read_design("mine.toml"))
-    """
+    """The sources are relative to the file. `complete` adds to them, such as models of cells."""
     if not isinstance(path, str | Path):
         raise InputError(f"--design must name a design file, not a {type(path).__name__}.")
     if Path(path).suffix.lower() in (".v", ".sv", ".vhd", ".vhdl"):

@@ -91,7 +91,10 @@ def _run(sources: Sources, commands: str, folder: Path) -> str:
                 break
     problem = sources.bundle.locate(problems[-1 if "syntax error" not in problems[-1] else 0])
     text = "".join(sources.bundle.texts.values())
-    if re.search("SYNTHESIS|translate_off", text) and "SYNTHESIS" not in dict(sources.defines):
+    if f"Module `{sources.top}' not found" in problem:
+        modules = re.findall(r"(?m)^\s*module\s+(\w+)", text) or ["none"]
+        problem = f"the sources have no module {sources.top}. They have: {', '.join(modules[:20])}."
+    elif re.search("SYNTHESIS|translate_off", text) and "SYNTHESIS" not in dict(sources.defines):
         problem = f"{problem.rstrip('.')}. If that code is for simulation alone, define SYNTHESIS."
     raise InputError(problem)
 

@@ -32,6 +32,9 @@ techmap; opt_expr -keepdc t:* a:is_written %d; opt_clean
 setattr -unset src; setattr -unset keep_hierarchy; setattr -mod -unset keep_hierarchy
 flatten -noscopeinfo; opt_clean
 """
+_MEMORIES = "delete p:* t:$* t:$paramod* %d; flatten -noscopeinfo; delete w:* x:* %d"
+_ARRAY = re.compile(r"\b(reg|logic|bit|integer)\b\s*(signed)?\s*(\[[^\];]*\]\s*)*\w+\s*\[")
+_MOST_MEMORY_BITS = 2**17
 _CELL_PINS = {"NOT": "A", "AND": "AB", "OR": "AB", "XOR": "AB", "XNOR": "AB", "MUX": "SBA"}
 _FLIP_FLOP = re.compile(r"\$_DFF_(?P<edge>[PN])(?:(?P<level>[PN])(?P<value>[01]))?_")
 # Comments are matched to be skipped. A delay of one unit is only there to make waveforms clear.
@@ -47,6 +50,7 @@ _UNMODELLED = {
 def lower(sources: Sources, clock: str | None = "clk", reset: str | None = None) -> Netlist:
     """`clock` and `reset` are ports. All registers must take the clock's rising edge."""
     try:
+        _refuse_large_memories(sources)
         module = yosys_module(sources, LOWERING)
     except InputError as error:
         if not str(error).startswith("Yosys:") or not sources.bundle.origins:
@@ -56,6 +60,19 @@ def lower(sources: Sources, clock: str | None = "clk", reset: str | None = None)
         ) from None
     _warn_of_timing(sources, module["listed_blocks"])
     return _Reader(sources.top, module, clock, reset).netlist()
+
+
+def _refuse_large_memories(sources: Sources) -> None:
+    """Before they are mapped, which is what would take long."""
+    if any(map(_ARRAY.search, sources.bundle.texts.values())):
+        memories = yosys_module(sources, _MEMORIES).get("memories", {})
+        bits = {name: memory["width"] * memory["size"] for name, memory in memories.items()}
+        if sum(bits.values()) > _MOST_MEMORY_BITS:
+            raise InputError(
+                f"{sources.top}: {max(bits, key=bits.__getitem__)} and any other memories have "
+                f"{sum(bits.values()):,} bits, and the limit is {_MOST_MEMORY_BITS:,}. Make them "
+                "smaller, or use --engine rtl."
+            )
 
 
 def _warn_of_timing(sources: Sources, listed_blocks: list[str]) -> None:

@@ -73,6 +73,8 @@ def suggest_sites(netlist: Netlist, nets: list[int] | tuple[int, ...], pattern: 
     return f"Try one of: {', '.join(listed)}" if listed else "It has none."
 
 
+# Cached so that it warns once.
+@functools.lru_cache(maxsize=256)
 def faulty_sites(netlist: Netlist, faults: FaultSpec) -> Sites:
     """The chosen sites of each kind that has an ε; of both kinds if neither has one."""
     chosen = select_sites(netlist, faults.sites)

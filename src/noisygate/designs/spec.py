@@ -11,6 +11,7 @@ from noisygate.codes.code import Code
 from noisygate.designs.elaborate import yosys_version
 from noisygate.designs.lower import lower
 from noisygate.designs.netlist import Netlist
+from noisygate.designs.sites import faulty_sites
 from noisygate.designs.sources import Sources
 from noisygate.errors import InputError
 from noisygate.faults.spec import FaultSpec
@@ -102,7 +103,7 @@ class DesignSpec:
         return facts
 
     def check(self, code: Code, faults: FaultSpec | None = None) -> None:
-        """Refuse a code that does not fit the ports, and faults that a design cannot have."""
+        """Refuse a code that does not fit the ports, and faults that have no site here."""
         if faults and (faults.eps_xor or faults.eps_maj or faults.eps_map or faults.stuck):
             raise InputError(
                 "--eps-xor, --eps-maj, --eps-map and --stuck are for the gates of a built-in "
@@ -121,6 +122,8 @@ class DesignSpec:
                     f"{self.name}: {role} {port} has {width} bits, but {code.name} has {code.n} "
                     f"variables. Give the code that the design decodes, or {remedy}."
                 )
+        if faults and faults.takes_draws:
+            faulty_sites(self.netlist, faults)
 
     def input_values(self, by_role: Mapping[str, int]) -> dict[str, int]:
         """The value of each tied or mapped input. Roles are active high, and 0 unless given."""

@@ -11,8 +11,10 @@ from noisygate.designs.injection import DRAW, inject
 from noisygate.designs.netlist import Netlist
 from noisygate.designs.sites import Sites, draw_rates, faulty_sites
 from noisygate.designs.spec import DesignSpec
+from noisygate.engines.lanes.sheet import Sheet
 from noisygate.engines.lanes.stream import Stream
 from noisygate.engines.netlist.driver import DesignLanes, plan_design
+from noisygate.engines.netlist.rare_draws import FAIR_BITS, Run, fair_rows, rare_runs
 from noisygate.engines.netlist.x_check import check_unknowns
 from noisygate.errors import InputError
 from noisygate.faults.models import FaultModel, require_agreement
@@ -34,23 +36,31 @@ def open_design(
     own. The outputs in `watch` can be read from `stream.decoders.pins` after each step.
     """
     check_unknowns(design, decoder.code.n, is_faulty=faults.is_random or netlist is not None)
+    # The stream fills these regions, which are the first of the machine's own rows.
     draws = {
-        port: np.full(design.input_widths[port], chance) for port, chance in design.coins.items()
+        f"design's {port}": np.full(design.input_widths[port], chance)
+        for port, chance in design.coins.items()
     }
+    rare: tuple[Run, ...] = ()
     if netlist is None and faults.is_random:
         sites = faulty_sites(design.netlist, faults)
-        netlist = faulty_netlist(design, sites, faults.model)
-        draws[DRAW] = draw_rates(sites, faults)
+        netlist, rates = faulty_netlist(design, sites, faults.model), draw_rates(sites, faults)
+        if not (rare := rare_runs(rates)):
+            draws[f"design's {DRAW}"] = rates
     plan = plan_design(design, netlist or design.netlist, decoder.code.n, watch)
     drawn = sum(map(len, draws.values()))
+
+    def lanes(_: DecoderSpec, __: FaultSpec, ports: Sheet) -> DesignLanes:
+        return DesignLanes(design, plan, ports, ports.layout.start("spare") - drawn, rare)
+
     return Stream(
         decoder,
         faults,
         channel,
         seed,
-        lambda _, __, ports: DesignLanes(design, plan, ports, ports.layout.start("spare") - drawn),
+        lanes,
         counted=counted,
-        draws={f"design's {port}": rates for port, rates in draws.items()},
+        draws={FAIR_BITS: np.full(fair_rows(rare), 0.5)} | draws if rare else draws,
         spare_rows=plan.layout.rows - drawn,
         iteration_digits=design.pins["iterations"].width if "iterations" in design.pins else 0,
     )

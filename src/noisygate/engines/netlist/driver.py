@@ -9,12 +9,13 @@ from noisygate.designs.injection import DRAW
 from noisygate.designs.netlist import Netlist
 from noisygate.designs.spec import DesignSpec
 from noisygate.engines.lanes.frames import Regions
-from noisygate.engines.lanes.sheet import ALL, Layout, Sheet
+from noisygate.engines.lanes.sheet import ALL, ROW_BYTES, Layout, Sheet
 from noisygate.engines.lanes.vector import Program, Routine, Rows, Value, equals
 from noisygate.engines.netlist import harness as port_of
 from noisygate.engines.netlist.beats import Beats
 from noisygate.engines.netlist.harness import harness
 from noisygate.engines.netlist.machine import Machine, run_plan
+from noisygate.engines.netlist.rare_draws import FAIR_BITS, RareDraws, Run, lane_masks
 from noisygate.engines.netlist.schedule import CLOCKED, Phase, Schedule, schedule
 from noisygate.hardware.ports import beats
 from noisygate.progress import working
@@ -22,7 +23,7 @@ from noisygate.progress import working
 # The driver's own rows. `AGE` counts the clocks of a lane's frame so far, in binary, and `GIVING`
 # has the lanes whose outputs were read in the last clock.
 AGE, RESETTING, GIVING = "frame's age", "lanes to reset", "lanes giving"
-_SENDING, _RECEIVING = "lanes sending", "lanes receiving"
+_SENDING, _RECEIVING, _MASKS = "lanes sending", "lanes receiving", "lane masks"
 
 _PLANNING = threading.Lock()
 
@@ -50,6 +51,7 @@ def _plan_design(design: DesignSpec, netlist: Netlist, n: int, watch: tuple[str,
         AGE: (design.timeout + 1).bit_length(),
         RESETTING: 1,
         GIVING: 1,
+        _MASKS: len(lane_masks()),
         _SENDING: beats(n, design.pins["word_in"].width),
         _RECEIVING: beats(n, design.pins["word_out"].width),
     }
@@ -59,15 +61,23 @@ def _plan_design(design: DesignSpec, netlist: Netlist, n: int, watch: tuple[str,
 
 class DesignLanes:
     """The machine's rows lie in the sheet of the ports from `first_row` on, so that thousands of
-    draws need no copying.
+    draws need no copying. Those in `rare` it makes itself, from the ports' fair bits.
     """
 
-    def __init__(self, design: DesignSpec, plan: Schedule, ports: Sheet, first_row: int) -> None:
+    def __init__(
+        self,
+        design: DesignSpec,
+        plan: Schedule,
+        ports: Sheet,
+        first_row: int,
+        rare: tuple[Run, ...] = (),
+    ) -> None:
         self.pins = Machine(plan, ports.rows[first_row : first_row + plan.layout.rows]).pins
-        self.pins[RESETTING] = ALL
+        self.pins[RESETTING], self.pins[_MASKS] = ALL, lane_masks()
         with _PLANNING:
-            self.program = _program(design, plan, tuple(ports.layout.sizes.items()))
-        self.arguments = (ports.address, self.pins.address, self.program.table.ctypes.data)
+            self.program = _program(design, plan, tuple(ports.layout.sizes.items()), rare)
+        self._table = self.program.table.copy() if rare else self.program.table
+        self.arguments = (ports.address, self.pins.address, self._table.ctypes.data)
 
     def step(self) -> None:
         """Reset the lanes that wait for it. Then clock those that have a frame, or `load` one."""
@@ -81,16 +91,18 @@ class DesignLanes:
 
 
 @functools.lru_cache(maxsize=32)
-def _program(design: DesignSpec, plan: Schedule, regions: Regions) -> Program:
+def _program(
+    design: DesignSpec, plan: Schedule, regions: Regions, rare: tuple[Run, ...]
+) -> Program:
     """step(ports, pins, table). A lane's outcome stays on the ports until its next one."""
     routine = Routine(3)
-    port = routine.regions(routine.arguments[0], Layout(dict(regions)))
-    pin = routine.regions(routine.arguments[1], plan.layout)
+    ports, pins, layout = *routine.arguments[:2], Layout(dict(regions))
+    port, pin = routine.regions(ports, layout), routine.regions(pins, plan.layout)
 
-    def clock(phase: str, lanes: Value) -> None:
+    def clock(phase: str, lanes: Value, table: Value | None = None) -> None:
         pin[CLOCKED][0] = lanes
         with routine.repeat(routine.any_lane(lanes)):
-            run_plan(routine, routine.arguments[1], plan.plans[phase])
+            run_plan(routine, pins, plan.plans[phase], table)
 
     clock("reset", pin[RESETTING][0])
 
@@ -103,7 +115,13 @@ def _program(design: DesignSpec, plan: Schedule, regions: Regions) -> Program:
     # A lane that lost its frame is still at a beat, until its next frame.
     pin[port_of.OFFER][0] = offering = sender.send() & active
     pin[port_of.LAST_BEAT][0] = sender.at_last
-    clock("clock", active)
+    if rare:
+        draws = RareDraws(routine, rare, plan, plan.plans["clock"], pins)
+        fair, masks = layout.start(FAIR_BITS) * ROW_BYTES, plan.layout.start(_MASKS) * ROW_BYTES
+        with draws.marked(ports + fair, pins + masks):
+            clock("clock", active, draws.table)
+    else:
+        clock("clock", active)
     sender.advance(offering & pin[port_of.READY][0], routine.zero)
 
     age = [digit & ~load for digit in pin[AGE]]

@@ -34,7 +34,7 @@ class Machine:
         self._plans = schedule.plans
 
     def run(self, phase: str) -> None:
-        shapes, table = self._plans[phase]
+        shapes, table, _ = self._plans[phase]
         _interpreter(shapes).call(self.pins.address, table.ctypes.data)
 
 
@@ -45,9 +45,10 @@ def _interpreter(shapes: tuple[Shape, ...]) -> Program:
     return routine.finish()
 
 
-def run_plan(routine: Routine, pins: Value, plan: Plan) -> None:
-    """Make a phase part of a routine, given the address of the machine's pins."""
-    _run_table(routine, plan.shapes, pins, routine.store_table(plan.table))
+def run_plan(routine: Routine, pins: Value, plan: Plan, table: Value | None = None) -> None:
+    """Make a phase part of a routine, given the address of the pins, and of the table if stored."""
+    table = routine.store_table(plan.table) if table is None else table
+    _run_table(routine, plan.shapes, pins, table)
 
 
 def _run_table(routine: Routine, shapes: tuple[Shape, ...], pins: Value, table: Value) -> None:

@@ -13,7 +13,7 @@ from noisygate.engines.netlist.fusion import SINGLE_GATES, SIZES, Shape, Step, f
 from noisygate.engines.netlist.graph import FALSE, Graph
 
 # Regions of the rows, named so that no port can be.
-CLOCKED, STATE, _ZERO, _NETS = "clocked lanes", "register state", "zero row", "inner nets"
+CLOCKED, STATE, ZERO, _NETS = "clocked lanes", "register state", "zero row", "inner nets"
 
 
 class Phase(NamedTuple):
@@ -33,10 +33,13 @@ class Phase(NamedTuple):
 
 class Plan(NamedTuple):
     """`table` has the number of runs. Each run has its shape's index and its number of steps,
-    then for each step the row to write and the rows to read."""
+    then for each step the row to write and the rows to read. `reads` has the places of
+    those last entries.
+    """
 
     shapes: tuple[Shape, ...]
     table: np.ndarray
+    reads: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +60,7 @@ def schedule(
     `spare` adds regions, for the caller's use.
     """
     sizes = {name: len(netlist.inputs[name]) for name in driven}
-    sizes |= {_ZERO: 1, CLOCKED: 1, **(spare or {})}
+    sizes |= {ZERO: 1, CLOCKED: 1, **(spare or {})}
     for phase in phases.values():
         sizes |= {name: len(netlist.outputs[name]) for name in phase.outputs}
     layout = Layout(sizes | {STATE: len(netlist.registers)})
@@ -76,7 +79,7 @@ class _Planner:
     ) -> None:
         self.rows = layout.rows
         self._graph = graph = Graph()
-        self._row_of = row_of = {0: layout.start(_ZERO)}
+        self._row_of = row_of = {0: layout.start(ZERO)}
 
         def sources(region: str) -> list[int]:
             nodes = [graph.append("source") for _ in layout.regions[region]]
@@ -162,6 +165,7 @@ class _Planner:
         readers = Counter(leaf for step in steps.values() for leaf in step.leaves if leaf in inner)
         entries, row_of = [0], self._row_of
         free: list[int] = []
+        reads: list[int] = []
         for level in levels:
             runs = defaultdict(list)
             for node in sorted(level):
@@ -177,8 +181,9 @@ class _Planner:
                             free.append(row_of[leaf])
                     if node in inner:
                         row_of[node] = free.pop() if free else self._new_row()
+                    reads += range(len(entries) + 1, len(entries) + 1 + len(leaves))
                     entries += [row_of[each] * ROW_BYTES for each in (node, *leaves)]
-        return Plan(tuple(shapes), np.array(entries, np.uint32))
+        return Plan(tuple(shapes), np.array(entries, np.uint32), np.array(reads, np.int64))
 
     def _new_row(self) -> int:
         self.rows += 1
