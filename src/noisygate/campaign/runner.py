@@ -64,7 +64,7 @@ def simulate(
         max_frames: Stop at exactly this many frames.
         seed: With the settings, it decides every count.
         engine: `fast`, `netlist`, `golden` or `rtl`. A design runs on `netlist` in place of `fast`.
-        design: A design file, or what `read_design` gave, to decode in place of `decoder`.
+        design: A design file, whose Verilog decodes in place of `decoder`.
         hardware: The shape of the export, for faults in its cells and registers.
         library: `unit` or a Liberty file, whose delays the design or the export runs with.
         period: The clock period for `library`, in cell delays or in ns.
