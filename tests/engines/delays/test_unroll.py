@@ -20,8 +20,8 @@ from noisygate.engines.delays.timed import (
 from noisygate.engines.delays.unroll import Plan, TooLarge, Unrolled
 
 
-def unrolled(timed, period, *long_clocks):
-    return Unrolled(Plan(timed, period), long_clocks).netlist()
+def unrolled(timed, period, long_while=None):
+    return Unrolled(Plan(timed, period), long_while).netlist()
 
 
 def random_design(rng):
