@@ -107,7 +107,7 @@ def _write_injected(
     for source in (
         (args.design, *design.sources.bundle.origins.values()) if path and args.design else ()
     ):
-        if Path(path).expanduser().resolve() == Path(source).expanduser().resolve():
+        if Path(args.output).expanduser().resolve() == Path(source).expanduser().resolve():
             raise InputError(f"-o {path} would overwrite {source}. Choose another name.")
     text, added = injected_verilog(design, faults), added_inputs(design, faults)
     if path is None:

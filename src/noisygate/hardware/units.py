@@ -121,7 +121,8 @@ class VariableUnit(Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         decoder, degree = self._decoder, self._degree
-        circuit, against = decoder.trace.variables[degree], Signal(degree)
+        circuit = decoder.trace.variables[degree]
+        against = Signal(degree)
         if degree:
             on_edges = decoder.circuit.xor_gates == "edge"
             m.d.comb += against.eq(

@@ -58,8 +58,8 @@ class ProtectedMemory(Component):
         m, code, hardware = Module(), self._decoder.code, self._hardware
         depth, harden = int(hardware.depth or 0), hardware.harden
 
-        def unit(name: str, *parts: object) -> Unit:
-            return Unit(m, platform, name, name, partial(*parts))
+        def unit(name: str, kind: type[Component], *arguments: object) -> Unit:
+            return Unit(m, platform, name, name, partial(kind, *arguments))
 
         inner = replace(hardware, part="decoder", depth=None)
         encoder = unit("encoder", WordEncoder, code)

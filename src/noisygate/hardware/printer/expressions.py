@@ -77,19 +77,20 @@ def identifier(name: str) -> str:
 class Wires:
     def __init__(self, cells: Cells) -> None:
         self._cells = cells
-        self._taken = set(cells.ports)
+        self._taken, self._suffixes = set(cells.ports), Counter[str]()
         self._places: dict[int | str, tuple[Wire, int]] = {}
         self._names: dict[Word, str] = {}
         for name in sorted(cells.names, key=len):
             self._names.setdefault(cells.names[name], name)
         self._output_names = {word: name for name, word in reversed(cells.outputs.items())}
-        for part in (*cells.instances, *cells.rams):
-            part.name = self.claim(part.name)
+        for instance in cells.instances:
+            instance.name = self.claim(instance.name)
         for name, word in cells.inputs.items():
             self._place(Wire(word, name))
         self.stored = [self._named(register.output, "state") for register in cells.registers]
         self.wired: list[Wire] = []
         for ram in cells.rams:
+            ram.name = self.claim(ram.name)
             for port in ram.reads:
                 kept = self.stored if port.clock else self.wired
                 kept.append(self._named(port.data, f"{ram.name}_word"))
@@ -100,8 +101,10 @@ class Wires:
     def claim(self, wanted: str) -> str:
         """A name that nothing else in the module has."""
         stem = identifier(re.sub(r"\$\d+$", "", wanted) or "unit")
-        candidates = itertools.chain([stem], (f"{stem}_{n}" for n in itertools.count(2)))
-        name = next(name for name in candidates if name not in self._taken)
+        name = stem
+        while name in self._taken:
+            self._suffixes[stem] += 1
+            name = f"{stem}_{self._suffixes[stem] + 1}"
         self._taken.add(name)
         return name
 
