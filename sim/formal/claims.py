@@ -223,7 +223,7 @@ def stream_proofs() -> Iterator[Proof]:
             modules(decoder, NO_FAULTS, hardware),
             "stream.v",
             "stream_proof",
-            bounded(14),
+            bounded(16),
             {"N": 3, "W": width, "COUNT": 2, "LIMIT": 2},
             sabotages=(1, 2),
         )
