@@ -21,6 +21,7 @@ DEEPEST_MEMORY = 2**20
 
 # The options that change the cells and registers of a decoder without a fault layer.
 NETLIST_KEYS = ("interface", "width", "short_cuts", "harden", "pipeline", "reset", "initial_values")
+_IDENTIFIER = re.compile(r"[A-Za-z_][A-Za-z0-9_]{0,63}")
 _ON_OR_OFF = ("short_cuts", "initial_values")
 
 
@@ -77,7 +78,7 @@ class HardwareSpec:
                 )
         elif self.width is not None:
             raise InputError("--width has no effect on parallel ports. Add --interface axis.")
-        if not re.fullmatch(r"[A-Za-z_][A-Za-z0-9_]{0,63}", str(self.name)):
+        if not (isinstance(self.name, str) and _IDENTIFIER.fullmatch(self.name)):
             raise InputError(
                 f"--name {self.name!r} is not a Verilog identifier. "
                 "Use up to 64 letters, digits and underscores, and no digit first."
