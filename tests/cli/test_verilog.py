@@ -71,6 +71,7 @@ def test_the_core_file_lands_beside_the_verilog_and_names_it(cli):
         ("-o d.v --stuck xor:3=1", "out of range"),
         ("-o d.v --faults flip --eps-xor 1e-9 --draws on-chip", "would become 0"),
         ("-o d.v --faults flip --eps-xor 0.1 --draws on-chip --generator sparse", "is past the"),
+        ("-o d.v --part encoder --decoder p1", "no gates"),
         ("-o d.v --pipeline", "needs a decoder of one step"),
         ("-o d.v --depth 8", "Add --part memory"),
         ("-o d.v --part memory --depth 1", "out of range"),

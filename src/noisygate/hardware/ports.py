@@ -56,12 +56,12 @@ def ports(
     decoder: DecoderSpec, faults: FaultSpec = NO_FAULTS, hardware: HardwareSpec = DEFAULT_HARDWARE
 ) -> dict[str, Port]:
     """Each port of the top module, by name."""
+    decoder.require_gates("Verilog")
     if hardware.part == "encoder":
         return {
             "in_data": Port("in", decoder.code.k, "bit i goes to the i-th data position"),
             "out_word": Port("out", decoder.code.n, "its codeword; bit i is variable i"),
         }
-    decoder.require_gates("Verilog")
     if hardware.pipeline and not decoder.is_one_step:
         raise InputError(
             f"--pipeline needs a decoder of one step, and {decoder.kind} iterates. "

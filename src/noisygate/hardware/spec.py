@@ -122,10 +122,7 @@ class HardwareSpec:
 
     def require_decoder(self, purpose: str) -> None:
         if self.part != "decoder":
-            raise InputError(
-                f"{purpose} works on the decoder alone. Leave out --part {self.part}, "
-                "which is for verilog, verify and synth."
-            )
+            raise InputError(f"{purpose} works on the decoder alone. Leave out --part {self.part}.")
 
     def settings(self) -> dict[str, object]:
         """The options by their names in JSON. Most are left out at their defaults, so that a new

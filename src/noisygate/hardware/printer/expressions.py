@@ -1,6 +1,5 @@
 """Decides which words of a module get a name, and writes the rest as expressions."""
 
-import itertools
 import re
 from collections import Counter
 from collections.abc import Iterator
