@@ -15,7 +15,7 @@ from noisygate.codes.catalogue import load_code
 from noisygate.decoders.soft import decode, receive
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.eda import tools
-from noisygate.errors import InputError
+from noisygate.errors import InputError, InputWarning
 from noisygate.papers.output import FigureOutput, campaign_text
 from noisygate.papers.panels import where
 from noisygate.papers.probabilistic import p1_without_saturation
@@ -73,6 +73,17 @@ def test_without_yosys_the_figure_is_drawn_and_says_what_is_missing(cli, tmp_pat
     assert answer.status == 0 and "left out: yosys was not found" in answer.err
     sources = {row["source"] for row in table(tmp_path / "majority-fig3.csv")}
     assert sources == {"exact", "cut sum", "simulation"}
+
+
+def test_without_yosys_the_paper_s_other_figures_are_still_drawn(tmp_path, monkeypatch):
+    def missing(name):
+        raise InputError(f"{name} was not found.")
+
+    monkeypatch.setattr(tools, "require", missing)
+    for name in FIGURES:
+        monkeypatch.setitem(FIGURES, name, lambda output: None)
+    with pytest.warns(InputWarning, match="timing-clock is left out"):
+        assert len(reproduce("timing", tmp_path)) == len(PAPERS["timing"]) - 1
 
 
 def test_each_campaign_is_linked_on_its_own():

@@ -3,7 +3,7 @@
 NAME is all, a paper, or a paper and one of its parts, as in timing-fig2:
   majority         example, weights, fig2, fig3
   faulty-majority  fig1
-  timing           theorem1, fig1, fig2, fig3
+  timing           theorem1, fig1, fig2, fig3, clock
   markov           theorem1, fig3, fig4, fig5a, fig5b
   probabilistic    example1, thresholds, fig1, fig2
 

@@ -8,8 +8,9 @@ from pathlib import Path
 
 from noisygate import values
 from noisygate.cores import worker_count
+from noisygate.eda import tools
 from noisygate.errors import InputError, InputWarning
-from noisygate.papers import majority, markov, probabilistic, timing
+from noisygate.papers import clock, majority, markov, probabilistic, timing
 from noisygate.papers.output import FigureOutput
 from noisygate.textfile import FilePath
 
@@ -26,6 +27,7 @@ PAPERS: dict[str, dict[str, Callable[[FigureOutput], None]]] = {
         "fig1": timing.fault_models,
         "fig2": timing.codeword_orders,
         "fig3": timing.safe_first_iteration,
+        "clock": clock.delays_and_model,
     },
     "markov": {
         "theorem1": markov.theorem,
@@ -44,6 +46,7 @@ PAPERS: dict[str, dict[str, Callable[[FigureOutput], None]]] = {
 FIGURES = {
     f"{paper}-{part}": make for paper, parts in PAPERS.items() for part, make in parts.items()
 }
+_NEEDS_YOSYS = "timing-clock"
 
 
 def reproduce(
@@ -74,6 +77,12 @@ def reproduce(
     folder, workers = Path(folder).expanduser(), worker_count(workers)
     if folder.exists() and not folder.is_dir():
         raise InputError(f"-o {folder} is a file. Name a folder.")
+    if _NEEDS_YOSYS in chosen and len(chosen) > 1:
+        try:
+            tools.require("yosys")
+        except InputError as error:
+            chosen.remove(_NEEDS_YOSYS)
+            warnings.warn(f"{_NEEDS_YOSYS} is left out: {error}", InputWarning, stacklevel=2)
     outputs = [FigureOutput(figure, folder, quick, workers, progress) for figure in chosen]
     for number, output in enumerate(outputs, start=1):
         if progress:
