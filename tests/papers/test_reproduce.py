@@ -86,6 +86,19 @@ def test_without_yosys_the_paper_s_other_figures_are_still_drawn(tmp_path, monke
         assert len(reproduce("timing", tmp_path)) == len(PAPERS["timing"]) - 1
 
 
+def test_the_delays_and_the_model_agree_at_the_safe_period_and_gates_are_late_below_it(tmp_path):
+    data, _ = reproduce("timing-clock", tmp_path, quick=True, workers=1)["timing-clock"]
+    curves = {}
+    for row in table(data):
+        curves.setdefault(row["curve"], []).append(row)
+    late = [float(row["share"]) for row in curves["plain: switches that are late"]]
+    assert late[0] > late[-1] == 0
+    safe = [curves[f"plain: {name}"][-1] for name in ("delays", "timing model")]
+    errors = [round(float(row["fer"]) * int(row["frames"])) for row in safe]
+    counts = [[wrong, int(row["frames"]) - wrong] for wrong, row in zip(errors, safe, strict=True)]
+    assert min(errors) > 0 and fisher_exact(counts).pvalue > SIGNIFICANCE
+
+
 def test_each_campaign_is_linked_on_its_own():
     # Given a link to the whole folder, hatchling would leave the folder itself out of the sdist.
     links = ROOT / "fault_injection/papers"

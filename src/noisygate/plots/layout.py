@@ -117,7 +117,12 @@ def _fitted(owner: Any, entries: Entries, width: float, columns: int, **style: A
     for count, length in shapes:
         labels = [_wrapped(label, length) for label in entries]
         legend: Legend = owner.legend(
-            list(entries.values()), labels, ncols=count, columnspacing=1.2, **style
+            list(entries.values()),
+            labels,
+            ncols=count,
+            columnspacing=1.2,
+            handlelength=2.8,
+            **style,
         )
         if (count, length) == shapes[-1] or legend.get_window_extent().width <= width:
             break
