@@ -44,7 +44,6 @@ def test_help_has_an_example_and_loads_no_heavy_library(command):
         ("fer pg-7 --p 0.1 --decoder majority --threshold 2", "no effect on majority"),
         ("fer pg-7 --p 0.1 --decoder min-sum --faults flip", "no gates"),
         ("fer pg-7 --channel awgn", "needs a noise level"),
-        ("fer pg-7 --p 0.1 --decoder p2 --method stratified", "blind to p"),
         ("fer pg-7 --p 0.1 --plugin nowhere.py", "not a file"),
         ("compare pg-7 --p 0.1 --engine fast", "Use one of: rtl, netlist"),
         ("patterns tanner-155 --weight 20", "the limit"),

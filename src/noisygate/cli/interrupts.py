@@ -80,7 +80,7 @@ def _leave() -> NoReturn:
     _LEAVING.acquire()
     try:
         with suppress(OSError, ValueError, RuntimeError):
-            os.write(2, b"\r\x1b[K" * os.isatty(2) + b"interrupted\n")
+            os.write(2, b"\r\x1b[J" * os.isatty(2) + b"interrupted\n")
         # These remove temporary folders. They, or a full pipe, may also block.
         handlers = threading.Thread(target=_tidy_up, daemon=True)
         handlers.start()

@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from noisygate.engines.delays.timed import Step
 
 _DEFAULT_LIMITS = {"max_errors": 100, "max_frames": 1_000_000}
+_LEAST_MAP_FRAMES = 50_000
 
 
 def add_clock(parser: argparse.ArgumentParser, default: str | None = None) -> Any:
@@ -70,8 +71,8 @@ def run(args: argparse.Namespace) -> int:
 
     has_frames = _check(args)
     maker = JobMaker()
-    # Any period gives the design and its delays, and a long one is the quickest to check.
     noise = {} if has_frames else {"p": 0.0}
+    # Any period gives the design and its delays, and a long one is the quickest to check.
     point = maker.job(vars(args) | {"period": 10**6} | noise).point
     assert point.design and point.clock
     delays = point.clock.delays
@@ -79,7 +80,7 @@ def run(args: argparse.Namespace) -> int:
     least, unit = timed.min_period / TICKS, delays.time_unit
     path = [_describe(step, point) for step in timed.critical_path()]
 
-    periods = args.period or delays.periods(timed) if has_frames else []
+    periods = (args.period or delays.periods(timed)) if has_frames else []
     limits = _DEFAULT_LIMITS if args.max_frames is None and args.max_errors is None else {}
     jobs = [maker.job(vars(args) | limits | {"period": period}) for period in periods]
     if not args.json:
@@ -92,7 +93,7 @@ def run(args: argparse.Namespace) -> int:
         print()
         print_rates(results, as_json=False)
     if args.eps_map_out:
-        frames = args.max_frames or _DEFAULT_LIMITS["max_frames"]
+        frames = args.max_frames or max(results[0].frames, _LEAST_MAP_FRAMES)
         _write_eps_map(jobs[0].point, frames, args.eps_map_out)
     if args.plot:
         _plot(results, least, unit, args.plot)

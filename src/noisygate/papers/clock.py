@@ -46,7 +46,8 @@ def delays_and_model(output: FigureOutput) -> None:
             ("switches that are late", "-", [each.late_share for each in measured]),
             ("wrong outputs with no switch", "--", [each.glitch_share for each in measured]),
         ):
-            gates.add(f"{label}: {what}", "simulation", [*map(Dot, periods, shares)], colour, line)
+            dots = [*map(Dot, periods, shares)]
+            gates.add(f"{label}: {what}", "simulation", dots, colour + 2, line)
     (perfect,) = run_jobs([maker.job(common)], workers=output.workers)
     rates.add_level("perfect gates", perfect, BLACK)
     output.keep_figure([rates, gates])
