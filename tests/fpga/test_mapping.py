@@ -1,8 +1,12 @@
 import pytest
+from amaranth.back import rtlil
 
 from noisygate.errors import InputError
 from noisygate.fpga.mapping import area_of, map_to_cells
 from noisygate.fpga.targets import ECP5, ICE40, XILINX, Area
+from noisygate.hardware.backend import write_verilog
+from noisygate.hardware.generators.generator import DrawGenerator
+from noisygate.hardware.library import Library
 
 
 def cell(kind, **connections):
@@ -43,3 +47,11 @@ def test_a_registered_parity_of_sixteen_bits_is_five_luts_and_a_flip_flop():
     mapped = map_to_cells({"p.v": source}, "p", ICE40, ICE40.devices[-1])
     assert mapped.area == Area(luts=5, flip_flops=1)
     assert mapped.cells == {"SB_DFF": 1, "SB_LUT4": 5}
+
+
+def test_the_sparse_generator_takes_under_20_luts_a_draw_on_an_ecp5():
+    library, generator = Library("top"), DrawGenerator({"xor": 96}, "sparse")
+    top = rtlil.convert(generator, name="top", platform=library, emit_src=False)
+    sources = {"top.v": write_verilog([top, *library.sources])}
+    mapped = map_to_cells(sources, "top", ECP5, ECP5.devices[0], is_pipelined=True)
+    assert 10 * 96 < mapped.area.luts < 20 * 96

@@ -138,8 +138,11 @@ class UserDesign(Subject):
         design.check(decoder.code)
         self._design, self._code = design, decoder.code
         self.name, self.clock = f"the module {design.sources.top}", design.clock
-        self.settings = {"code": decoder.code.name, "design_hash": design.digest}
-        self.settings |= design.settings()
+        self.settings = {
+            "code": decoder.code.name,
+            **design.settings(),
+            "design_hash": design.digest,
+        }
 
     def mapped(self, target: Target, device: Device) -> Mapped:
         return map_to_cells(self._design.sources, self._design.sources.top, target, device)

@@ -164,7 +164,7 @@ class SparseLaneDraws(GeneratorLanes):
                 self._parts.append(kind(own, _sliced(level, THRESHOLD_BITS)[:, None]))
         if fixed:
             limits = _digits([fixed[number] for number in sorted(fixed)])
-            lowest = int(np.argmax([*limits[: DIGITS - 1].any(axis=(1, 2)), True]))
+            lowest = int(np.argmax(np.append(limits[: DIGITS - 1].any(axis=(1, 2)), True)))
             self._parts.append(_Comparators(sorted(fixed), limits[lowest:]))
 
         widths = [part.width for part in self._parts for _ in range(part.digits)]

@@ -141,7 +141,7 @@ def turning_thresholds(
         waits = {kind: int(decoder.safe_first_iteration) for kind in counts}
         if "coin" in counts:
             waits["coin"] = min(decoder.coin_after, decoder.max_iterations - 1)
-        drawn = {}
+        drawn: dict[str, Words] = {}
         for evaluation in range(max(waits.values()) + 1):
             now = generator.draws()[:, 0]
             drawn |= {kind: now[numbers[kind]] for kind in counts if waits[kind] == evaluation}
