@@ -206,6 +206,12 @@ def test_a_site_s_rate_of_zero_is_on_its_curve_but_an_edited_design_is_not(point
     assert legend_of(ax) == ["mine (1)", "mine (2)"]
 
 
+def test_a_count_that_a_design_s_ports_cannot_give_is_not_drawn_as_zero(points, ax):
+    blind = replace(variant(points[-1], design="d.toml"), facts={"unmapped": "iterations"})
+    with pytest.raises(InputError, match="maps no `iterations`"):
+        noisygate.plot(blind, ax=ax, y="mean_iterations")
+
+
 def test_any_numeric_setting_is_an_axis(points, ax):
     noisygate.plot([variant(points[-1], period=t, library="unit") for t in (12, 9)], ax=ax)
     assert ax.get_xlabel() == "clock period (cell delays)"

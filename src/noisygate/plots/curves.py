@@ -19,6 +19,7 @@ _USUAL_AXES = (*CHANNEL_AXES, "eps_xor", "eps_maj", "eps_cell", "eps_register", 
 # These say how long a point ran, or follow from its other settings.
 _NO_CHOICE = ("seed", "max_errors", "max_frames", "heavy_weight")
 _HARDWARE = ("rtl", "netlist", "emulator")
+_PORTS = {"miscorrections": "converged", "mean_iterations": "iterations"}
 
 
 def setting(result: Result, name: str) -> Any:
@@ -30,6 +31,11 @@ def setting(result: Result, name: str) -> Any:
 
 def dot_of(result: Result, x: float, y: str = "fer") -> Dot:
     """The result's rate `y`, with its interval, at the place `x`."""
+    if y in _PORTS and _PORTS[y] in result.facts.get("unmapped", ""):
+        raise InputError(
+            f"--y {y} is not known for {result.settings['design']}, which maps no `{_PORTS[y]}` "
+            "port. Choose another, or leave that design out with --where."
+        )
     value, low, high = result.estimate(y)
     events = result.effective_errors if y in ("fer", "ber") else getattr(result, y)
     is_thin = y != "mean_iterations" and value > 0 and events < FEW_ERRORS
