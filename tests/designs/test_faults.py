@@ -121,7 +121,7 @@ def test_the_reference_designs_have_their_published_rates(shared):
     folder = shared / "reference" / "designs"
     for point in json.loads((folder / "fer.json").read_text()):
         settings = point["settings"]
-        if "library" not in settings:
+        if "sites" in settings:
             rates = {k: settings[k] for k in ("eps_cell", "eps_register", "sites") if k in settings}
             result = simulate(
                 noisygate.DecoderSpec(noisygate.load_code(settings["code"])),

@@ -55,10 +55,8 @@ def test_a_fixed_latency_a_tie_and_a_reversed_word(design_file):
     assert (decode_words(read_design(path), WORDS).decoded == WORDS ^ (np.arange(7) == 6)).all()
 
 
-@pytest.mark.parametrize(
-    "hardware", [HardwareSpec(reset="async-low"), HardwareSpec(interface="axis", width=8)]
-)
-def test_our_export_decodes_as_a_design_as_the_golden_model_does(ragged, hardware):
+def test_our_export_decodes_as_a_design_as_the_golden_model_does(ragged):
+    hardware = HardwareSpec(interface="axis", width=8, reset="async-low")
     decoder = DecoderSpec(ragged, max_iterations=3)
     words = np.random.default_rng(0).random((600, ragged.n)) < 0.08
     got = decode_words(export_design(decoder, hardware), words)

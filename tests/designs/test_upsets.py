@@ -57,6 +57,13 @@ def test_a_saved_trial_shows_its_upset(cli, design_file, tmp_path):
         assert (rise == "20") == ("silent" in file.name)
 
 
+def test_trials_are_saved_only_in_a_folder(design_file, pg7):
+    path = design_file(*PIPE)
+    for wrong in (True, path):
+        with pytest.raises(InputError, match="not a folder's name"):
+            upsets(pg7, design=path, p=0, save_trials=wrong)
+
+
 def test_a_design_that_decodes_nothing_cannot_be_upset(design_file, pg7):
     with pytest.raises(InputError, match=r"decodes only 0 of .* Lower --p"):
         upsets(pg7, design=design_file(*PIPE), error_pattern=[3])

@@ -1,6 +1,7 @@
 """Single-event upsets in each register or cell of a design, counted by their outcome."""
 
 import functools
+import os
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
@@ -100,20 +101,19 @@ def upsets(
     assert subject is not None
     refuse_decoder_options(decoder, subject)
     subject.check(decoder.code)
-    if save_trials is not None and Path(save_trials).is_file():
-        raise InputError(f"--save-trials {save_trials} is a file. Name a folder.")
+    folder = None if save_trials is None else _folder(save_trials)
     chosen = _sites(subject, FaultSpec(sites=sites).sites, values.switch(cells, "--cells"))
     sampler = _UpsetSampler(Study(subject, decoder, channel, chosen), trials, seed)
-    sampler.keeps_trials = save_trials is not None
+    sampler.keeps_trials = folder is not None
     collect([sampler], workers=workers, progress=progress)
     counts = [
         UpsetCounts(subject.netlist.name(net), trials, *outcomes)
         for net, outcomes in zip(chosen.nets, sampler.counts.tolist(), strict=True)
     ]
     order = sorted(range(len(counts)), key=lambda site: _severity(counts[site]))
-    if save_trials is not None:
+    if folder is not None:
         with working("saving waveforms"):
-            sampler.save(order, [each.site for each in counts], Path(save_trials))
+            sampler.save(order, [each.site for each in counts], folder)
     return [counts[site] for site in order]
 
 
@@ -133,6 +133,12 @@ def _severity(counts: UpsetCounts) -> tuple[float, ...]:
     return tuple(
         -count / counts.trials for count in (counts.harmful, counts.silent, counts.detected)
     )
+
+
+def _folder(name: object) -> Path:
+    if not isinstance(name, str | os.PathLike) or Path(name).is_file():
+        raise InputError(f"--save-trials {values.shown(name)} is not a folder's name. Give one.")
+    return Path(name)
 
 
 def _sites(design: DesignSpec, patterns: str | None, with_cells: bool) -> Sites:

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from noisygate.campaign.upsets import UpsetCounts
 
 _MOST_ROWS = 40
-_MOST_CURVES = 7
+_MOST_PLOTTED = 12
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -35,7 +35,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--cells", action="store_true", help="upset cells as well as registers")
     add("--trials", type=options.count, metavar="N", help="for each site; default 1,000")
     add("--save-trials", metavar="DIR", help="keep up to 100 as VCD waveforms, the worst first")
-    add("--plot", metavar="FILE", help="draw the outcomes of each site")
+    add("--plot", metavar="FILE", help="draw the outcomes of the 12 worst names")
     options.add_seed(parser)
     options.add_workers(parser)
     options.add_json(parser)
@@ -95,28 +95,24 @@ def _plot(counts: list["UpsetCounts"], title: str, path: str) -> None:
     from noisygate.plots.chart import Curve, Dot, Panel, draw
     from noisygate.plots.figure import literal
 
-    rank = {each.site: place for place, each in enumerate(counts, start=1)}
-    groups = [(total.site, members) for total, members in grouped(counts)]
-    if rest := [each for _, members in groups[_MOST_CURVES:] for each in members]:
-        groups[_MOST_CURVES:] = [("the rest", sorted(rest, key=lambda each: rank[each.site]))]
+    totals = [total for total, _ in grouped(counts)[:_MOST_PLOTTED]]
 
-    def dot(each: "UpsetCounts", outcome: str) -> Dot:
-        count = getattr(each, outcome)
-        return Dot(rank[each.site], count / each.trials, *each.interval(count))
+    def curve(rank: int, total: "UpsetCounts", outcome: str) -> Curve:
+        count = getattr(total, outcome)
+        dot = Dot(rank, count / total.trials, *total.interval(count))
+        return Curve(f"{rank}: {literal(total.site)}", [dot], rank - 1, line="")
 
     panels = [
         Panel(
-            "site, worst first",
+            "name, worst first",
             f"share of upsets {label}",
-            [
-                Curve(literal(name), [dot(each, outcome) for each in members], colour, line="")
-                for colour, (name, members) in enumerate(groups)
-            ],
+            [curve(rank, total, outcome) for rank, total in enumerate(totals, start=1)],
             literal(title),
-            xscale="log" if len(counts) > 100 else "linear",
+            xscale="linear",
             yscale="linear",
+            xlim=(0, len(totals) + 1),
         )
         for outcome, label in (("harmful", "silent or lost"), ("detected", "detected"))
-        if outcome == "harmful" or any(each.detected for each in counts)
+        if outcome == "harmful" or any(total.detected for total in totals)
     ]
     draw(panels, path)
