@@ -4,7 +4,11 @@ from pathlib import Path
 
 import pytest
 
+from noisygate import DecoderSpec, FaultSpec, HardwareSpec, load_code, to_verilog
 from noisygate.eda import tools
+from noisygate.eda.bundle import Bundle
+from noisygate.eda.simulators import Toplevel
+from noisygate.engines.rtl.launch import launch
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "cocotb"
 
@@ -27,3 +31,39 @@ def test_example_passes_through_cocotbs_makefile_and_fails_with_a_broken_gate(ma
     )
     printed = make()
     assert "FAIL=1" in printed and "u_ldpc, frame 0, iteration 1: xor:3 puts out 1" in printed
+
+
+ON_CHIP_TESTS = """
+import cocotb, noisygate
+from cocotb.clock import Clock
+from cocotb.triggers import ClockCycles
+
+DECODER = noisygate.DecoderSpec(noisygate.load_code("pg-7"), "majority")
+SPECS = DECODER, noisygate.FaultSpec("timing", eps_xor=0.3), noisygate.HardwareSpec(draws="on-chip")
+
+@cocotb.test(timeout_time=50, timeout_unit="us")
+async def twice(dut):
+    Clock(dut.clk, 10, "ns").start(start_high=False)
+    driver = noisygate.DecoderDriver(dut, dut.clk, DECODER, stall=0.5)
+    noisygate.FaultInjector(dut, dut.clk, *SPECS, seed=9)
+    scoreboard = noisygate.Scoreboard(dut, dut.clk, *SPECS)
+    words = [f"{number * 11:07b}" for number in range(10)]
+    for frames in (10, 20):
+        dut.rst.value = 1
+        await ClockCycles(dut.clk, 1)
+        dut.rst.value = 0
+        for word in words:
+            await driver.send(word)
+        await scoreboard.wait(frames)
+    assert scoreboard.outcomes[:10] == scoreboard.outcomes[10:]
+    assert scoreboard.outcomes[:10] != noisygate.decode(DECODER, words)
+"""
+
+
+def test_kit_follows_on_chip_draws_through_a_second_reset(tmp_path, monkeypatch):
+    (tmp_path / "own_tests.py").write_text(ON_CHIP_TESTS)
+    monkeypatch.syspath_prepend(tmp_path)
+    decoder = DecoderSpec(load_code("pg-7"), "majority")
+    text = to_verilog(decoder, FaultSpec("timing"), HardwareSpec(draws="on-chip"))
+    design = Toplevel(Bundle.of_text(text), "noisygate_decoder", ())
+    assert launch("icarus", design, "own_tests", tmp_path) is None

@@ -27,6 +27,8 @@ _LADDER = (0.0002, 0.0005, 0.001, 0.002, 0.003, 0.005, 0.01, 0.02, 0.03, 0.04, 0
 _PILOT_FRAMES, _PILOT_FAILURES, _PILOT_ITERATIONS = 24, 1, 20
 # A timing fault shows in about one evaluation of four, so this many miss a gate once in 10^8.
 _FEWEST_CLOCKS = 64
+# How much longer the noise may last, to reach the last gates.
+_OVERTIME = 4
 # Above this limit, frames that are made to fail would take too long.
 _MOST_ITERATIONS = 2000
 # Of the gates in a scenario of stuck ones; and of those, the ones at the wrong level.
@@ -181,13 +183,13 @@ class ScenarioPlanner:
         """Words of pure noise, which work every gate and run to the last iteration."""
         takes_draws = self._faults.takes_draws
         name = "every gate faulted" if takes_draws else "pure noise"
-        heaviest = self._with_rates(0.5, 0.5)
-        least = 0
-        if 0 < heaviest.eps_xor < 0.5:
-            # A generator with a low limit needs longer. With memory, half the draws are masked.
+        heaviest, longest = self._with_rates(0.5, 0.5), 0
+        if takes_draws:
+            # Some gates seldom switch, and some generators stop at a low ε.
             gates = sum(map(self._decoder.gate_count, GATE_KINDS))
-            least = math.ceil(math.log(gates / _HOLES) / heaviest.eps_xor) << heaviest.remembers
-        yield self._noise_scenario(name, heaviest, max(clocks, least))
+            needed = math.ceil(math.log(gates / _HOLES) / heaviest.eps_xor) << heaviest.remembers
+            longest = max(_OVERTIME * clocks, needed)
+        yield self._noise_scenario(name, heaviest, clocks, longest=longest)
         if self._on_chip and takes_draws:
             yield self._noise_scenario(
                 "other ε",
@@ -269,14 +271,23 @@ class ScenarioPlanner:
         return Draws(xor, maj, self._rng.random(self._decoder.coin_count) < 0.5)
 
     def _noise_scenario(
-        self, name: str, faults: FaultSpec, clocks: int, previous: GateBits | None = None
+        self,
+        name: str,
+        faults: FaultSpec,
+        clocks: int,
+        previous: GateBits | None = None,
+        longest: int = 0,
     ) -> Scenario:
         seed = self._new_seed()
-        frames = _lasting(clocks, self._frames(faults, _NOISE, seed, previous, [self._all_draw()]))
-        return Scenario(name, faults, frames, previous, seed, STRESS)
+        frames = self._frames(faults, _NOISE, seed, previous, [self._all_draw()])
+        return Scenario(name, faults, _lasting(clocks, longest, frames), previous, seed, STRESS)
 
 
-def _lasting(clocks: int, frames: Iterator[Frame]) -> Iterator[Frame]:
-    while clocks > 0:
+def _lasting(clocks: int, longest: int, frames: Iterator[Frame]) -> Iterator[Frame]:
+    """For so many clocks, and up to `longest` while some gate has not yet put out a wrong bit."""
+    passed, faulted = 0, np.zeros(1, bool)
+    while passed < clocks or (passed < longest and not faulted.all()):
         yield (frame := next(frames))
-        clocks -= max(len(frame.draws), 1)
+        passed += max(len(frame.draws), 1)
+        for step in frame.expect.trace if frame.expect else ():
+            faulted = faulted | (np.concatenate(step.outputs) ^ np.concatenate(step.correct))
