@@ -63,6 +63,11 @@ def test_a_single_decoder_warms_up_longer_where_lanes_meet_bursts():
     assert frames(0.1) > 2 * frames(0.001) > 0
 
 
+def test_failures_need_a_folder():
+    with pytest.raises(noisygate.InputError, match="save_failures cannot be a bool"):
+        simulate(ARRAY, p=0.01, save_failures=True)
+
+
 @pytest.mark.parametrize("arguments", [(ARRAY.code,), (ARRAY, "flip"), ("pg-7",)], ids=str)
 @pytest.mark.parametrize("measure", [simulate, noisygate.simulate_stratified])
 def test_an_argument_of_the_wrong_class_is_named(measure, arguments):

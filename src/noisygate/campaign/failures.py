@@ -1,11 +1,13 @@
 """Keeps a run's failing frames as replay files."""
 
+import os
 from pathlib import Path
 
 from noisygate.campaign.batches import batch_failures, batches_up_to, require_recording
 from noisygate.campaign.point import Point
 from noisygate.engines.counts import Counts
 from noisygate.engines.replay_file import write_replay
+from noisygate.errors import InputError
 from noisygate.textfile import FilePath
 
 MOST_SAVED = 100
@@ -15,6 +17,10 @@ class FailureKeeper:
     """Writes the first failures of a point, under names that the same run always gives them."""
 
     def __init__(self, point: Point, folder: FilePath) -> None:
+        if not isinstance(folder, str | os.PathLike):
+            raise InputError(
+                f"save_failures cannot be a {type(folder).__name__}. Give a folder's path."
+            )
         require_recording(point)
         self._point, self._folder = point, Path(folder).expanduser()
         self._folder.mkdir(parents=True, exist_ok=True)

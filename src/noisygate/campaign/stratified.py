@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable
 
+import numpy as np
+
 from noisygate.campaign.jobs import Job
 from noisygate.campaign.point import Point
 from noisygate.campaign.result import Result
@@ -38,6 +40,7 @@ def simulate_stratified(
     Example:
         `[result.fer for result in simulate_stratified(decoder, p=[1e-5, 1e-3])]`
     """
+    p = p.tolist() if isinstance(p, np.ndarray) else p
     ps = p if isinstance(p, Iterable) and not isinstance(p, str) else [p]
     channels = [ChannelSpec(each, error_pattern, codewords) for each in ps]
     points = [Point(decoder, faults, channel, seed, engine, count=count) for channel in channels]
