@@ -77,7 +77,7 @@ class Cluster:
     def count(self) -> int:
         if time.monotonic() - self._counted_at > 1:
             with self._naming_the_cause(), contextlib.suppress(TimeoutError):
-                self._threads = self._ask_threads(_CONNECT_SECONDS)
+                self._threads = self._ask_threads(_ANSWER_SECONDS)
             self._counted_at = time.monotonic()
         return self._threads
 
