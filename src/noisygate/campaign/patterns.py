@@ -75,8 +75,8 @@ def plan_search(
     one_pattern = "measure one pattern with: noisygate fer CODE --error-pattern 0,2,12"
     if not decoder.is_deterministic:
         raise InputError(
-            f"{decoder.kind} throws coins, so a pattern fails only sometimes. Leave them out, or "
-            f"{one_pattern}"
+            f"{decoder.kind} throws coins, so a pattern fails only sometimes. Use a decoder "
+            f"without coins, or {one_pattern} --decoder {decoder.kind}"
         )
     if decoder.algorithm.reads_p:
         raise InputError(
