@@ -91,7 +91,9 @@ def test_compare_prints_both_sides_for_each_point(cli):
 def test_a_netlist_that_breaks_its_protocol_gives_no_rate(tmp_path, port, expression, complaint):
     text = edited(tmp_path, port, expression).read_text()
     if port == "evaluating":
-        text = re.sub(r"assign out_valid = control_out_valid[^;]*;", "assign out_valid = 1'b0;", text)
+        text = re.sub(
+            r"assign out_valid = control_out_valid[^;]*;", "assign out_valid = 1'b0;", text
+        )
     (tmp_path / "broken.v").write_text(text)
     with pytest.raises(noisygate.CheckFailed, match=complaint):
         noisygate.compare(DECODER, TIMING, p=0.1, engine="netlist", verilog=tmp_path / "broken.v")

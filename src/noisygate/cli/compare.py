@@ -86,7 +86,7 @@ def run(args: argparse.Namespace) -> int:
                 side.frame_errors,
                 fer_text(side),
                 interval_text(side),
-                side.mean_iterations,
+                None if "iterations" in side.facts.get("unmapped", "") else side.mean_iterations,
                 comparison.mismatches,
             ]
             for cells, comparison in zip(settings, comparisons, strict=True)
