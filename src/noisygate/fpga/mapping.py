@@ -96,7 +96,9 @@ def map_to_cells(
     script = "\n".join(
         [
             *reads,
-            *["scratchpad -set abc9.nomfs 1; scratchpad -set abc9.verify 0"] * is_pipelined,
+            # ABC's proof of its own result can take minutes on XOR trees. The replay checks it.
+            "scratchpad -set abc9.verify 0",
+            *["scratchpad -set abc9.nomfs 1"] * is_pipelined,
             # Naming every net after its neighbours can take longer than all the rest.
             f"{synthesis} -top {top} -run :check",
             "hierarchy -check",
