@@ -6,7 +6,7 @@ from pathlib import Path
 
 from noisygate.eda import tools
 from noisygate.engines.delays.liberty_syntax import as_verilog
-from noisygate.engines.delays.mapped import Mapped
+from noisygate.engines.delays.mapped import CellNetlist
 from noisygate.engines.delays.timed import TimedNetlist
 
 OSU018 = Path("/usr/share/qflow/tech/osu018/osu018_stdcells.lib")
@@ -79,7 +79,7 @@ def icarus(timed: TimedNetlist, period: int, words: list[int], folder: Path) -> 
     return [str(compiler.with_name("vvp")), "-n", "bench.vvp"]
 
 
-def structural_verilog(mapped: Mapped, clock: str) -> str:
+def structural_verilog(mapped: CellNetlist, clock: str) -> str:
     """The design as instances of the library's cells."""
     ports = [f"input [{len(nets) - 1}:0] {name}" for name, nets in mapped.inputs.items()]
     ports += [f"output [{len(nets) - 1}:0] {name}" for name, nets in mapped.outputs.items()]
@@ -97,7 +97,7 @@ def structural_verilog(mapped: Mapped, clock: str) -> str:
     return "\n".join([*lines, "endmodule\n"])
 
 
-def opensta_period(mapped: Mapped, clock: str, library: Path, folder: Path) -> float:
+def opensta_period(mapped: CellNetlist, clock: str, library: Path, folder: Path) -> float:
     """The least period in ns, with inputs that change at the edge and outputs read at it."""
     (folder / "mapped.v").write_text(structural_verilog(mapped, clock))
     others = " ".join(f"{port}*" for port in mapped.inputs if port != clock)

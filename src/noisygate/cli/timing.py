@@ -25,7 +25,7 @@ from noisygate.errors import InputError
 if TYPE_CHECKING:
     from noisygate.campaign.point import Point
     from noisygate.campaign.result import Result
-    from noisygate.engines.delays.timed import Step
+    from noisygate.engines.delays.timed import PathPoint
 
 _DEFAULT_LIMITS = {"max_errors": 100, "max_frames": 1_000_000}
 _LEAST_MAP_FRAMES = 50_000
@@ -121,7 +121,7 @@ def _check(args: argparse.Namespace) -> bool:
     return has_frames
 
 
-def _describe(step: "Step", point: "Point") -> dict[str, Any]:
+def _describe(step: "PathPoint", point: "Point") -> dict[str, Any]:
     from noisygate.engines.delays.export_names import part_of
     from noisygate.engines.delays.mapping import instance_of
     from noisygate.engines.delays.timed import TICKS

@@ -37,7 +37,7 @@ _OPTIONAL = {
 }
 
 
-class Finding(NamedTuple):
+class ToolStatus(NamedTuple):
     name: str
     purpose: str
     version: str | None = None
@@ -45,27 +45,27 @@ class Finding(NamedTuple):
     remedy: str | None = None
 
 
-def survey() -> list[Finding]:
+def survey() -> list[ToolStatus]:
     findings = [_program(name) for name in tools.REQUIREMENTS]
     for name, (purpose, requirement) in _OPTIONAL.items():
         try:
-            findings.append(Finding(name, purpose, metadata.version(name)))
+            findings.append(ToolStatus(name, purpose, metadata.version(name)))
         except metadata.PackageNotFoundError:
             findings.append(
-                Finding(
+                ToolStatus(
                     name, purpose, remedy=f"For {purpose}, run: {tools.pip_command(requirement)}"
                 )
             )
     return findings
 
 
-def _program(name: str) -> Finding:
+def _program(name: str) -> ToolStatus:
     purpose = tools.REQUIREMENTS[name].purpose
     try:
         tool = tools.require(name)
     except tools.Unusable as problem:
-        return Finding(name, purpose, path=problem.path, remedy=str(problem))
-    return Finding(name, purpose, tool.version, str(tool.path))
+        return ToolStatus(name, purpose, path=problem.path, remedy=str(problem))
+    return ToolStatus(name, purpose, tool.version, str(tool.path))
 
 
 def install() -> None:

@@ -11,7 +11,7 @@ import noisygate
 from noisygate.designs.own_export import export_design
 from noisygate.engines.delays import clock, export_names
 from noisygate.engines.delays.clock import Delays
-from noisygate.engines.delays.unroll import Plan, Unrolled
+from noisygate.engines.delays.unroll import NeededTimes, Unrolled
 
 # Two inverters delay bit 0 alone, so at a period of 1 it comes from the frame before.
 LATE_BIT = """
@@ -114,7 +114,7 @@ def test_the_gates_nets_come_in_the_order_of_their_indices(on_lanes, tiny):
         net for kind in ("xor", "maj") for net in export_names.gate_nets(timed.names, decoder, kind)
     ]
     timed = dataclasses.replace(timed, outputs={"gates": nets[::-1]})
-    netlist = Unrolled(Plan(timed, 10**6)).netlist()
+    netlist = Unrolled(NeededTimes(timed, 10**6)).netlist()
 
     def word(**roles):
         values, bits = design.input_values(roles), ""

@@ -10,7 +10,7 @@ from noisygate.engines.delays.liberty import Table, parse_library
 from noisygate.engines.delays.liberty_syntax import parse_function
 from noisygate.engines.delays.mapped import with_library_delays
 from noisygate.engines.delays.mapping import MOST_FANOUT, map_netlist
-from noisygate.engines.delays.unroll import Plan, Unrolled
+from noisygate.engines.delays.unroll import NeededTimes, Unrolled
 from noisygate.errors import InputError
 
 MAPPED = """
@@ -40,7 +40,7 @@ endmodule
 
 
 def plain(timed):
-    return Unrolled(Plan(timed, timed.min_period)).netlist()
+    return Unrolled(NeededTimes(timed, timed.min_period)).netlist()
 
 
 def words(netlist):

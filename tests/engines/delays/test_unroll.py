@@ -10,18 +10,18 @@ from noisygate.engines.delays.mapped import with_library_delays
 from noisygate.engines.delays.mapping import map_netlist
 from noisygate.engines.delays.timed import (
     PRIMITIVES,
-    Pin,
     TimedCell,
     TimedNetlist,
+    TimedPin,
     TimedRegister,
     primitive,
     with_unit_delays,
 )
-from noisygate.engines.delays.unroll import Plan, TooLarge, Unrolled
+from noisygate.engines.delays.unroll import NeededTimes, TooLarge, Unrolled
 
 
 def unrolled(timed, period, long_while=None):
-    return Unrolled(Plan(timed, period), long_while).netlist()
+    return Unrolled(NeededTimes(timed, period), long_while).netlist()
 
 
 def random_design(rng):
@@ -31,7 +31,7 @@ def random_design(rng):
         kind = rng.choice([*PRIMITIVES, "xor", "xor"])
         count = {"buffer": 1, "not": 1, "mux": 3}.get(kind, 2)
         pins = (
-            Pin(name, rng.choice(nets[-8:] + nets[:12]), rng.choice([0, 10, 20, 30, 70]))
+            TimedPin(name, rng.choice(nets[-8:] + nets[:12]), rng.choice([0, 10, 20, 30, 70]))
             for name in "abc"[:count]
         )
         cells[net] = TimedCell(kind, PRIMITIVES[kind], tuple(pins))
@@ -106,7 +106,7 @@ def test_a_long_clock_settles_and_leaves_nothing_on_its_way(on_lanes):
 
 def test_a_plan_stops_at_its_limit():
     timed = random_design(random.Random(0))
-    size = Plan(timed, 37).size
-    assert Plan(timed, 37, most=size).size > Plan(timed, timed.min_period).size
+    size = NeededTimes(timed, 37).size
+    assert NeededTimes(timed, 37, most=size).size > NeededTimes(timed, timed.min_period).size
     with pytest.raises(TooLarge):
-        Plan(timed, 37, most=size - 1)
+        NeededTimes(timed, 37, most=size - 1)

@@ -9,14 +9,14 @@ from itertools import accumulate, islice
 
 from noisygate.codes.code import Code
 from noisygate.codes.formats import indices
-from noisygate.codes.formats.numbers import Row
+from noisygate.codes.formats.numbers import NumberLine
 from noisygate.codes.formats.source import Source
 
 # Written at the end of a file whose shape would suggest the opposite.
 COLUMNS_FIRST = "# columns first"
 
 
-def recognise(rows: list[Row]) -> bool:
+def recognise(rows: list[NumberLine]) -> bool:
     """A header of sizes, followed by the greatest degrees or by two lines of degrees."""
     if _is_one_stream(rows):
         return True
@@ -46,7 +46,7 @@ def recognise(rows: list[Row]) -> bool:
     return is_about_as_long and largest <= max(header) and max(widths[2:]) in greatest
 
 
-def _is_one_stream(rows: list[Row]) -> bool:
+def _is_one_stream(rows: list[NumberLine]) -> bool:
     """Whether the numbers open as a full alist does, whatever the line breaks."""
     stream = (value for row in rows for value in row.values)
     header = list(islice(stream, 4))
@@ -57,7 +57,7 @@ def _is_one_stream(rows: list[Row]) -> bool:
     return whole and sum(one) == sum(other) and [max(one), max(other)] == header[2:]
 
 
-def read(source: Source, rows: list[Row]) -> Code:
+def read(source: Source, rows: list[NumberLine]) -> Code:
     sizes, greatest, rows = _header(source, rows)
     if rows and [len(row.values) for row in rows[:2]] == sizes[::-1]:
         sizes.reverse()
@@ -66,7 +66,7 @@ def read(source: Source, rows: list[Row]) -> Code:
     if not rows:
         raise source.error("the file ends before its lists. It was cut short: get a whole copy.")
     if degrees and _holds_pairs(rows, degrees):
-        rows = [Row(row.line, row.values[::2]) for row in rows]
+        rows = [NumberLine(row.line, row.values[::2]) for row in rows]
         source.notes.append("each index followed by its value, 1")
 
     if degrees and source.first_index is None and _count(rows, 1) == sum(degrees):
@@ -121,7 +121,9 @@ def read(source: Source, rows: list[Row]) -> Code:
     return code
 
 
-def _header(source: Source, rows: list[Row]) -> tuple[list[int], list[int], list[Row]]:
+def _header(
+    source: Source, rows: list[NumberLine]
+) -> tuple[list[int], list[int], list[NumberLine]]:
     """The sizes, the greatest degrees if stated, and the rest of the file."""
     line, header, _ = rows[0]
     if len(header) == 3:
@@ -132,7 +134,7 @@ def _header(source: Source, rows: list[Row]) -> tuple[list[int], list[int], list
                 line,
             )
         source.notes.append("field size 2 in the header")
-        rows = [Row(line, header[:2]), *rows[1:]]
+        rows = [NumberLine(line, header[:2]), *rows[1:]]
     sizes, rows = _take(rows, 2)
     if len(sizes) < 2:
         raise source.error("an alist file starts with its two sizes. Add them.", line)
@@ -143,21 +145,21 @@ def _header(source: Source, rows: list[Row]) -> tuple[list[int], list[int], list
     return sizes, *_take(rows, 2)
 
 
-def _take(rows: list[Row], count: int) -> tuple[list[int], list[Row]]:
+def _take(rows: list[NumberLine], count: int) -> tuple[list[int], list[NumberLine]]:
     """The next so many numbers, across line breaks, and what follows them."""
     taken: list[int] = []
     for position, row in enumerate(rows):
         wanted = count - len(taken)
         taken += row.values[:wanted]
         if len(taken) == count:
-            rest = [Row(row.line, row.values[wanted:])] if len(row.values) > wanted else []
+            rest = [NumberLine(row.line, row.values[wanted:])] if len(row.values) > wanted else []
             return taken, rest + rows[position + 1 :]
     return taken, []
 
 
 def _degrees(
-    source: Source, rows: list[Row], sizes: list[int], greatest: list[int]
-) -> tuple[list[int], list[Row]]:
+    source: Source, rows: list[NumberLine], sizes: list[int], greatest: list[int]
+) -> tuple[list[int], list[NumberLine]]:
     """Both lines of degrees as one list, which is empty if the file has none, and the rest."""
     degrees, rest = _take(rows, sum(sizes))
     one, other = degrees[: sizes[0]], degrees[sizes[0] :]
@@ -184,11 +186,11 @@ def _degrees(
     return degrees, rest
 
 
-def _count(rows: list[Row], first: int) -> int:
+def _count(rows: list[NumberLine], first: int) -> int:
     return sum(len(indices.unpadded(row.values, first)) for row in rows)
 
 
-def _holds_pairs(rows: list[Row], degrees: list[int]) -> bool:
+def _holds_pairs(rows: list[NumberLine], degrees: list[int]) -> bool:
     """Non-binary files follow each index by its value, and so may a binary one."""
     values = [value for row in rows for value in row.values[1::2] if value]
     return set(values) == {1} and 2 * len(values) == _count(rows, 1) in (
@@ -197,23 +199,25 @@ def _holds_pairs(rows: list[Row], degrees: list[int]) -> bool:
     )
 
 
-def _by_degree(source: Source, rows: list[Row], degrees: list[int], first: int) -> list[Row]:
+def _by_degree(
+    source: Source, rows: list[NumberLine], degrees: list[int], first: int
+) -> list[NumberLine]:
     """One row for each list, those of degree 0 included, as far as the file goes."""
     if _count(rows, first) == sum(degrees):
         # All the indices are there, so the line breaks do not matter.
         lines = [row.line for row in rows for _ in indices.unpadded(row.values, first)]
         stream = [value for row in rows for value in indices.unpadded(row.values, first)]
         return [
-            Row(
+            NumberLine(
                 lines[min(end - degree, len(lines) - 1)] if lines else 0, stream[end - degree : end]
             )
             for degree, end in zip(degrees, accumulate(degrees), strict=True)
         ]
     waiting = [row for row in reversed(rows) if indices.unpadded(row.values, first)]
-    lists: list[Row] = []
+    lists: list[NumberLine] = []
     for degree in degrees:
         if degree == 0:
-            lists.append(Row(lists[-1].line if lists else rows[0].line, []))
+            lists.append(NumberLine(lists[-1].line if lists else rows[0].line, []))
         elif not waiting:
             break
         else:

@@ -3,11 +3,11 @@
 from collections import Counter
 
 from noisygate.codes.code import Code
-from noisygate.codes.formats.numbers import Row
+from noisygate.codes.formats.numbers import NumberLine
 from noisygate.codes.formats.source import Source
 
 
-def recognise(rows: list[Row]) -> bool:
+def recognise(rows: list[NumberLine]) -> bool:
     """Mostly bits, and none negative. A stray value is then an error, and not another format."""
     counts = Counter(value for row in rows[1:] or rows for value in row.values[1:] or row.values)
     if max(counts) <= 1 and min(counts) >= 0:
@@ -17,7 +17,7 @@ def recognise(rows: list[Row]) -> bool:
     return is_grid and counts[1] > 1 and 10 * (counts[0] + counts[1]) > 9 * counts.total()
 
 
-def read(source: Source, rows: list[Row]) -> Code:
+def read(source: Source, rows: list[NumberLine]) -> Code:
     rows = _without_sizes(source, without_numbering(source, rows))
     check_grid(source, rows, blank="0")
     for row in rows:
@@ -35,7 +35,7 @@ def _counts_up(values: list[int]) -> bool:
     return len(values) > 1 and values[0] in (0, 1) and values == [*range(values[0], values[-1] + 1)]
 
 
-def without_numbering(source: Source, rows: list[Row]) -> list[Row]:
+def without_numbering(source: Source, rows: list[NumberLine]) -> list[NumberLine]:
     """Drops the row of column numbers and the column of row numbers that tables often get."""
     if len(rows) < 2:
         return rows
@@ -46,13 +46,13 @@ def without_numbering(source: Source, rows: list[Row]) -> list[Row]:
     is_wider = has_top and len(body[0].values) > len(top)
     if side[-1] == len(side) - 1 + side[0] and _counts_up(side) and (side[-1] > 1 or is_wider):
         source.notes.append("row numbers skipped")
-        body = [Row(row.line, row.values[1:], row.text) for row in body]
+        body = [NumberLine(row.line, row.values[1:], row.text) for row in body]
     if has_top:
         source.notes.append("column numbers skipped")
     return body
 
 
-def _without_sizes(source: Source, rows: list[Row]) -> list[Row]:
+def _without_sizes(source: Source, rows: list[NumberLine]) -> list[NumberLine]:
     for count in (1, 2):
         header = [value for row in rows[:count] for value in row.values]
         if len(header) == 2 and len(rows) > count and max(header) > 1:
@@ -69,7 +69,7 @@ def _without_sizes(source: Source, rows: list[Row]) -> list[Row]:
     return rows
 
 
-def check_grid(source: Source, rows: list[Row], blank: str) -> None:
+def check_grid(source: Source, rows: list[NumberLine], blank: str) -> None:
     """Every row must be as long as the others, with no cell left empty."""
     for separator in ",;\t":
         if not all(separator in row.text for row in rows):

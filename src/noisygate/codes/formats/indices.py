@@ -3,11 +3,11 @@
 from collections import Counter
 from collections.abc import Sequence
 
-from noisygate.codes.formats.numbers import Row
+from noisygate.codes.formats.numbers import NumberLine
 from noisygate.codes.formats.source import Source, transposed
 
 
-def first_index(source: Source, rows: Sequence[Row], size: int | None = None) -> int:
+def first_index(source: Source, rows: Sequence[NumberLine], size: int | None = None) -> int:
     """Whether the lists count from 0 or from 1. If from 1, a zero at the end is padding."""
     if source.first_index is not None:
         return source.first_index
@@ -30,7 +30,7 @@ def first_index(source: Source, rows: Sequence[Row], size: int | None = None) ->
     )
 
 
-def checked(source: Source, rows: Sequence[Row], first: int, size: int) -> list[Row]:
+def checked(source: Source, rows: Sequence[NumberLine], first: int, size: int) -> list[NumberLine]:
     """The lists without padding and counted from 0."""
     result = []
     for row in rows:
@@ -43,7 +43,7 @@ def checked(source: Source, rows: Sequence[Row], first: int, size: int) -> list[
         if len(set(indices)) < len(indices):
             [(index, _)] = Counter(indices).most_common(1)
             raise source.error(f"index {index} is repeated. List each index once.", row.line)
-        result.append(Row(row.line, [index - first for index in indices]))
+        result.append(NumberLine(row.line, [index - first for index in indices]))
     return result
 
 
@@ -52,7 +52,7 @@ def unpadded(values: list[int], first: int) -> list[int]:
 
 
 def check_agreement(
-    source: Source, whole: Sequence[Row], other: Sequence[Row], first: int, size: int
+    source: Source, whole: Sequence[NumberLine], other: Sequence[NumberLine], first: int, size: int
 ) -> None:
     """`other` must be the transpose of `whole`, as far as it goes."""
     expected = transposed((row.values for row in whole), size)

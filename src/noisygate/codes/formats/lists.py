@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from noisygate.codes.code import Code
 from noisygate.codes.formats import indices, ledger
-from noisygate.codes.formats.numbers import Row
+from noisygate.codes.formats.numbers import NumberLine
 from noisygate.codes.formats.source import Source
 
 
@@ -17,7 +17,7 @@ class Header(NamedTuple):
     size: int
 
 
-def read(source: Source, rows: list[Row]) -> Code:
+def read(source: Source, rows: list[NumberLine]) -> Code:
     """Almost any table of numbers could be lists, so unless the user says that it is, anything
     odd is refused."""
     sizes, rows = _header(source, rows)
@@ -60,7 +60,7 @@ def read(source: Source, rows: list[Row]) -> Code:
     return source.code(size, [row.values for row in rows], are_columns=columns)
 
 
-def _without_leaders(rows: list[Row]) -> tuple[list[Row], list[str]]:
+def _without_leaders(rows: list[NumberLine]) -> tuple[list[NumberLine], list[str]]:
     """The lists without the line number, the length or both that lead them, and which did."""
 
     def has_length(values: list[int]) -> bool:
@@ -86,15 +86,17 @@ def _without_leaders(rows: list[Row]) -> tuple[list[Row], list[str]]:
         return rows, []
     lead = len(leaders)
     ends = [lead + row.values[lead - 1] if "length" in leaders else None for row in rows]
-    bare = [Row(r.line, r.values[lead:end] or [-1]) for r, end in zip(rows, ends, strict=True)]
+    bare = [
+        NumberLine(r.line, r.values[lead:end] or [-1]) for r, end in zip(rows, ends, strict=True)
+    ]
     return bare, leaders
 
 
-def has_header(rows: list[Row]) -> bool:
+def has_header(rows: list[NumberLine]) -> bool:
     return _header(Source("", kind="double-lists"), rows)[0] is not None
 
 
-def _header(source: Source, rows: list[Row]) -> tuple[Header | None, list[Row]]:
+def _header(source: Source, rows: list[NumberLine]) -> tuple[Header | None, list[NumberLine]]:
     """The sizes, if the first lines state them, and the lines below."""
     header: list[int] = []
     for position, row in enumerate(rows[:-1][:3], 1):
@@ -138,14 +140,14 @@ def _trimmed(values: list[int]) -> list[int]:
     return values[: max((place for place, value in enumerate(values, 1) if value > 0), default=1)]
 
 
-def _looks_like_header(opening: list[int], body: list[Row]) -> bool:
+def _looks_like_header(opening: list[int], body: list[NumberLine]) -> bool:
     lists = [row.values for row in _without_leaders(body)[0]]
     largest = max(map(max, lists))
     is_short = len(_trimmed(opening)) < min(4, *(len(_trimmed(row.values)) for row in body))
     is_size = max(opening) >= largest or opening == [len(body)]
     if (is_short and is_size) or (len(opening) == 2 and max(opening) > largest + 1):
         return True
-    if len(body) < 4 or _without_leaders([Row(0, opening), *body])[1]:
+    if len(body) < 4 or _without_leaders([NumberLine(0, opening), *body])[1]:
         return False
     # The one line that differs from all the others in its form.
     are_sorted = [one == sorted(one) for one in map(_trimmed, [opening, *lists])]
@@ -153,7 +155,7 @@ def _looks_like_header(opening: list[int], body: list[Row]) -> bool:
     return is_odd and is_size
 
 
-def _stated_sizes(source: Source, rows: list[Row]) -> Header | None:
+def _stated_sizes(source: Source, rows: list[NumberLine]) -> Header | None:
     """From lines such as `n = 20`, which alone can tell of empty columns at the end."""
     n, m = (claim and claim.value for claim in map(partial(ledger.stated, source), "nm"))
     size = m if n == len(rows) and m != n else n if m in (None, len(rows)) else None
@@ -163,7 +165,7 @@ def _stated_sizes(source: Source, rows: list[Row]) -> Header | None:
     return Header(len(rows), size)
 
 
-def _first_of_two(rows: list[Row], size: int) -> int | None:
+def _first_of_two(rows: list[NumberLine], size: int) -> int | None:
     """Where the file splits into two sets of lists that mostly mirror each other."""
     # The larger set has as many lists as the other has indices. A lost line shifts that by one.
     for count in (size, len(rows) - size, size - 1):
@@ -177,7 +179,7 @@ def _first_of_two(rows: list[Row], size: int) -> int | None:
     return None
 
 
-def _may_be_numbered(rows: list[Row]) -> bool:
+def _may_be_numbered(rows: list[NumberLine]) -> bool:
     """The lines count up, but not as an identity matrix at the front would make them."""
     leaders = [row.values[0] for row in rows if row.values]
     counts_up = leaders in ([*range(len(rows))], [*range(1, len(rows) + 1)])
@@ -185,7 +187,7 @@ def _may_be_numbered(rows: list[Row]) -> bool:
     return len(rows) > 3 and counts_up and min(others, default=len(rows)) < len(rows)
 
 
-def _check_gaps(source: Source, rows: list[Row], size: int, first: int) -> None:
+def _check_gaps(source: Source, rows: list[NumberLine], size: int, first: int) -> None:
     """In lists of indices every index occurs, as a rule."""
     if not (unused := set(range(size)).difference(*(row.values for row in rows))):
         return
@@ -201,7 +203,7 @@ def _check_gaps(source: Source, rows: list[Row], size: int, first: int) -> None:
         raise source.error(f"these may be lists, but {gaps} If they are, give --format lists.")
 
 
-def recognise_pairs(source: Source, rows: list[Row]) -> bool:
+def recognise_pairs(source: Source, rows: list[NumberLine]) -> bool:
     """A row, a column and perhaps a 1 on each line."""
     body = [row.values for row in rows[1:]]
     widths = set(map(len, body))
@@ -218,7 +220,7 @@ def recognise_pairs(source: Source, rows: list[Row]) -> bool:
     return widths == {2} or (widths == {3} and all(values[2] == 1 for values in body))
 
 
-def read_pairs(source: Source, rows: list[Row]) -> Code:
+def read_pairs(source: Source, rows: list[NumberLine]) -> Code:
     shape = None
     opening, body = rows[0].values, rows[1:]
     if body and (opening[2:] == [len(body)] or len(opening) == len(body[0].values) - 1 == 2):
@@ -243,7 +245,9 @@ def read_pairs(source: Source, rows: list[Row]) -> Code:
     return source.code_as_stored(n, lists)
 
 
-def ones_of(source: Source, rows: list[Row], first: int, m: int, n: int) -> list[tuple[int, int]]:
+def ones_of(
+    source: Source, rows: list[NumberLine], first: int, m: int, n: int
+) -> list[tuple[int, int]]:
     """The ones among lines of a row, a column and perhaps a value, counted from 0."""
     seen: dict[tuple[int, int], int] = {}
     ones = []

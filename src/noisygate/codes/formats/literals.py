@@ -51,7 +51,7 @@ class Literal:
 
 
 @dataclass
-class Variable:
+class Assignment:
     line: int
     rows: list[Line]
     # The sizes that it is declared with.
@@ -131,9 +131,9 @@ def _variables(
     statements: list[Line],
     literals: list[Literal],
     tables: list[list[Line]],
-) -> tuple[dict[str, Variable], list[Line]]:
+) -> tuple[dict[str, Assignment], list[Line]]:
     """The statements that plainly define a table, by its name, and all the others."""
-    variables: dict[str, Variable] = {}
+    variables: dict[str, Assignment] = {}
     others: list[Line] = []
     for statement in statements:
         found = len(statement.text) < 400 and _DEFINITION.fullmatch(statement.text)
@@ -148,7 +148,7 @@ def _variables(
             )
         literal = literals[index]
         is_wrapped = text[literal.start] == "{" or re.search(r"""array\(|["']:""", statement.text)
-        variables[name] = Variable(
+        variables[name] = Assignment(
             statement.number,
             tables[index],
             re.findall(r"\w+|(?<=\[)\s*(?=\])", found["shape"] or found["sizes"] or ""),
@@ -257,7 +257,7 @@ def _set_aside(source: Source, statement: Line, name: str) -> None:
     source.set_aside(_MARK.sub("[...]", statement.text), statement.number, role)
 
 
-def _as_declared(source: Source, matrix: Variable) -> list[Line]:
+def _as_declared(source: Source, matrix: Assignment) -> list[Line]:
     """The rows, cut or checked by the sizes in `H[10][20]` or `reshape(10, 20)`."""
     sizes = [_size(source, size) for size in matrix.sizes]
     if matrix.is_flat and len(sizes) < 2:

@@ -6,7 +6,7 @@ import numpy as np
 
 from noisygate.codes.code import Code
 from noisygate.codes.formats import ledger, quasicyclic
-from noisygate.codes.formats.numbers import Row
+from noisygate.codes.formats.numbers import NumberLine
 from noisygate.codes.formats.source import Source
 
 
@@ -56,4 +56,4 @@ def _lifted(source: Source, matrix: Any, is_sparse: bool) -> Code:
     if not (np.isfinite(matrix) & (matrix == np.floor(matrix))).all():
         raise source.error("its shifts must be whole numbers. Write -1 for a zero block.")
     source.kind = "base"
-    return quasicyclic.lift(source, [Row(0, list(map(int, row))) for row in matrix])
+    return quasicyclic.lift(source, [NumberLine(0, list(map(int, row))) for row in matrix])

@@ -33,7 +33,7 @@ class Sum(int):
         return self
 
 
-class Row(NamedTuple):
+class NumberLine(NamedTuple):
     line: int
     values: list[int]
     text: str = ""
@@ -57,11 +57,11 @@ def values_of(line: Line) -> list[int] | None:
     return values if len(values) == len(line.fields) else None
 
 
-def has_sums(row: Row) -> bool:
+def has_sums(row: NumberLine) -> bool:
     return Sum in map(type, row.values)
 
 
-def row_of(source: Source, line: Line, *, sums: bool = False) -> Row:
+def row_of(source: Source, line: Line, *, sums: bool = False) -> NumberLine:
     values = values_of(line)
     if values is None or (not sums and Sum in map(type, values)):
         field = next(field for field in line.fields if type(_value(field)) is not int)
@@ -70,18 +70,18 @@ def row_of(source: Source, line: Line, *, sums: bool = False) -> Row:
             "a comment.",
             line.number,
         )
-    return Row(line.number, values, line.text)
+    return NumberLine(line.number, values, line.text)
 
 
-def table(source: Source, lines: list[Line]) -> tuple[list[Row], list[Line]]:
+def table(source: Source, lines: list[Line]) -> tuple[list[NumberLine], list[Line]]:
     """The rows of numbers, and the lines of prose between them, which are set aside."""
     lines = _without_labels(source, lines)
-    rows: list[Row] = []
+    rows: list[NumberLine] = []
     prose: list[Line] = []
     lines = _with_bits_apart(lines)
     for line in lines:
         if (values := values_of(line)) is not None:
-            rows.append(Row(line.number, values, line.text))
+            rows.append(NumberLine(line.number, values, line.text))
         elif _is_prose(line, is_title=not rows):
             prose.append(line)
             source.set_aside(line.text, line.number, "text" if rows else "title")
@@ -110,7 +110,7 @@ def _is_prose(line: Line, *, is_title: bool) -> bool:
     return bool(words and (is_title or is_note))
 
 
-def refuse_doubtful_prose(source: Source, rows: list[Row], prose: list[Line]) -> None:
+def refuse_doubtful_prose(source: Source, rows: list[NumberLine], prose: list[Line]) -> None:
     """Where no header counts the rows, a skipped line could be a lost row, or could separate two
     matrices."""
     start = next((row.line for row in rows if len(row.values) > 2), rows[0].line)
@@ -127,7 +127,7 @@ def refuse_doubtful_prose(source: Source, rows: list[Row], prose: list[Line]) ->
             )
 
 
-def warn_of_two_tables(source: Source, rows: list[Row]) -> None:
+def warn_of_two_tables(source: Source, rows: list[NumberLine]) -> None:
     """One gap among lines that no header counts may part two matrices."""
     gaps = [at for at in range(1, len(rows)) if rows[at].line > rows[at - 1].line + 1]
     if len(gaps) == 1 and 1 < gaps[0] < len(rows) - 1:

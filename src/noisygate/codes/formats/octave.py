@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass, field
 
 from noisygate.codes.formats import ledger
-from noisygate.codes.formats.numbers import Row, row_of
+from noisygate.codes.formats.numbers import NumberLine, row_of
 from noisygate.codes.formats.source import Source
 from noisygate.textfile import Line
 
@@ -13,7 +13,7 @@ _TABLES = re.compile(r"(?:(?:sparse|bool|float|u?int\d+|global) )*matrix")
 
 
 @dataclass
-class Variable:
+class SavedArray:
     line: int
     keys: dict[str, str] = field(default_factory=dict)
     lines: list[Line] = field(default_factory=list)
@@ -33,9 +33,9 @@ def recognise(text: str) -> bool:
     return bool(re.search(r"^[#%] name: .*\n[#%] type: ", text, re.MULTILINE))
 
 
-def table(source: Source, text: str, lines: list[Line]) -> list[Row]:
+def table(source: Source, text: str, lines: list[Line]) -> list[NumberLine]:
     """The rows of the file's matrix, or its entries if it is sparse."""
-    variables: dict[str, Variable] = {}
+    variables: dict[str, SavedArray] = {}
     data = {line.number: line for line in lines}
     variable = None
     for number, raw in enumerate(text.split("\n"), 1):
@@ -43,7 +43,7 @@ def table(source: Source, text: str, lines: list[Line]) -> list[Row]:
         if key and key[1] == "name":
             # The fields of two structs may share a name.
             name = key[2] if key[2] not in variables else f"{number}.{key[2]}"
-            variable = variables[name] = Variable(number)
+            variable = variables[name] = SavedArray(number)
         elif key and variable:
             variable.keys[key[1]] = key[2]
         elif number in data and variable:
@@ -60,7 +60,7 @@ def table(source: Source, text: str, lines: list[Line]) -> list[Row]:
     return _rows(source, matrix)
 
 
-def _rows(source: Source, matrix: Variable) -> list[Row]:
+def _rows(source: Source, matrix: SavedArray) -> list[NumberLine]:
     if len(matrix.shape) != 2:
         raise source.error("this variable is no matrix of real numbers. Name another.", matrix.line)
     m, n = matrix.shape
@@ -69,12 +69,12 @@ def _rows(source: Source, matrix: Variable) -> list[Row]:
     if "sparse" in matrix.keys["type"]:
         is_whole = rows and str(len(rows)) == matrix.keys.get("nnz")
         source.kind, source.first_index = "pairs", 1
-        rows.insert(0, Row(matrix.line, [m, n, len(rows)]))
+        rows.insert(0, NumberLine(matrix.line, [m, n, len(rows)]))
     elif "ndims" in matrix.keys:
         # One entry a line, column by column.
         entries = [value for row in rows[1:] for value in row.values]
         is_whole = len(entries) == m * n
-        rows = [Row(rows[0].line + 1 + check, entries[check::m]) for check in range(m)]
+        rows = [NumberLine(rows[0].line + 1 + check, entries[check::m]) for check in range(m)]
     else:
         is_whole = [len(row.values) for row in rows] == [n] * m
     if not is_whole:

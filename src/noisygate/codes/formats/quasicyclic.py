@@ -6,7 +6,7 @@ from itertools import pairwise, permutations
 from noisygate.codes.code import Code
 from noisygate.codes.constructions import circulant_sums
 from noisygate.codes.formats import dense, ledger
-from noisygate.codes.formats.numbers import Row, Sum, has_sums, row_of
+from noisygate.codes.formats.numbers import NumberLine, Sum, has_sums, row_of
 from noisygate.codes.formats.source import Role, Source
 from noisygate.codes.structure import base_matrix
 from noisygate.errors import InputError
@@ -19,7 +19,7 @@ _5G_SETS = (2, 3, 5, 7, 9, 11, 13, 15)
 _5G_LARGEST = 384
 
 
-def recognise(source: Source, rows: list[Row]) -> bool:
+def recognise(source: Source, rows: list[NumberLine]) -> bool:
     """A header of block columns, block rows and Z, above a table of about that shape."""
     header, body = _split_header(rows)
     if len(header) != 3 or min(header) < 1 or not body:
@@ -43,7 +43,7 @@ def recognise(source: Source, rows: list[Row]) -> bool:
     return is_marked or (count == len(body) <= 2 * max(header[:2]) and width in header[:2])
 
 
-def _split_header(rows: list[Row]) -> tuple[list[int], list[Row]]:
+def _split_header(rows: list[NumberLine]) -> tuple[list[int], list[NumberLine]]:
     """Up to three numbers, on one line or one to a line."""
     if len(rows) > 3 and [len(row.values) for row in rows[:3]] == [1, 1, 1] != [
         1,
@@ -60,7 +60,7 @@ def _split_header(rows: list[Row]) -> tuple[list[int], list[Row]]:
     return rows[0].values, rows[1:]
 
 
-def read(source: Source, rows: list[Row]) -> Code:
+def read(source: Source, rows: list[NumberLine]) -> Code:
     header, body = _split_header(rows)
     line = rows[0].line
     if len(header) != 3 or min(header) < 1 or not body:
@@ -82,7 +82,7 @@ def read(source: Source, rows: list[Row]) -> Code:
                     dense.check_grid(source, body, blank="-1")
                     if height < len(body):
                         _note_puncturing(source, body[-1])
-                    state_lifting(source, Row(line, [lifting]))
+                    state_lifting(source, NumberLine(line, [lifting]))
                     return lift(source, body[:height], line)
     source.check_size(header[0] * header[2], header[1] * header[2], line=line)
     dense.check_grid(source, body, blank="-1")
@@ -93,7 +93,7 @@ def read(source: Source, rows: list[Row]) -> Code:
     )
 
 
-def _note_puncturing(source: Source, row: Row) -> None:
+def _note_puncturing(source: Source, row: NumberLine) -> None:
     source.notes.append("the last line is a puncturing pattern, and puncturing is not applied")
     if 0 in row.values:
         source.warn(
@@ -103,7 +103,7 @@ def _note_puncturing(source: Source, row: Row) -> None:
         )
 
 
-def state_lifting(source: Source, stated: Row) -> None:
+def state_lifting(source: Source, stated: NumberLine) -> None:
     """Takes the Z that the file itself gives."""
     [lifting] = stated.values
     if lifting < 1 or source.lifting not in (None, lifting):
@@ -114,10 +114,10 @@ def state_lifting(source: Source, stated: Row) -> None:
 
 def take_stated_lifting(source: Source) -> None:
     if claim := ledger.stated(source, "z", in_comments=False):
-        state_lifting(source, Row(claim.line, [claim.value]))
+        state_lifting(source, NumberLine(claim.line, [claim.value]))
 
 
-def read_base(source: Source, rows: list[Row]) -> Code:
+def read_base(source: Source, rows: list[NumberLine]) -> Code:
     opening = rows[0].values
     if len(rows) > 1 and len(opening) < len(rows[1].values):
         if len(opening) == 1:
@@ -141,7 +141,7 @@ def read_base(source: Source, rows: list[Row]) -> Code:
     return lift(source, rows)
 
 
-def lift(source: Source, rows: list[Row], header_line: int | None = None) -> Code:
+def lift(source: Source, rows: list[NumberLine], header_line: int | None = None) -> Code:
     """The code of a grid of shifts."""
     z = source.lifting
     if z is None:
@@ -191,7 +191,7 @@ def read_keyed(source: Source, lines: list[Line]) -> Code:
         if line.fields[0][0].isalpha() or not sections:
             sections.append([])
         sections[-1].append(line)
-    rows: list[Row] = []
+    rows: list[NumberLine] = []
     for head, *body in sections:
         key, *rest = (field for field in head.fields if field != "=")
         if key.lower() not in _MATRIX_KEYS:
@@ -209,7 +209,7 @@ def read_keyed(source: Source, lines: list[Line]) -> Code:
     return lift(source, rows)
 
 
-def recognise_5g(rows: list[Row]) -> bool:
+def recognise_5g(rows: list[NumberLine]) -> bool:
     """A row index, a column index and eight shifts; the row index may be left to the line above."""
     has_heading = rows[0].values == [*range(8)]
     body = [row.values for row in rows[has_heading:]]
@@ -225,7 +225,7 @@ def recognise_5g(rows: list[Row]) -> bool:
     return ascending and 0 < 2 * starts[-1][0] < len(body)
 
 
-def read_5g(source: Source, rows: list[Row]) -> Code:
+def read_5g(source: Source, rows: list[NumberLine]) -> Code:
     z = source.lifting
     sets = {a << j: index for index, a in enumerate(_5G_SETS) for j in range(8)}
     if z is None or z > _5G_LARGEST or z not in sets:
@@ -263,7 +263,7 @@ def read_5g(source: Source, rows: list[Row]) -> Code:
             f"the table has {len(table)} x {width} blocks, and the standard's have 46 x 68 or "
             "42 x 52. Check that it is whole."
         )
-    return lift(source, [Row(0, [row.get(j, -1) for j in range(width)]) for row in table])
+    return lift(source, [NumberLine(0, [row.get(j, -1) for j in range(width)]) for row in table])
 
 
 def write(code: Code) -> str:

@@ -17,7 +17,7 @@ from noisygate.codes.formats import (
     octave,
     quasicyclic,
 )
-from noisygate.codes.formats.numbers import Row
+from noisygate.codes.formats.numbers import NumberLine
 from noisygate.codes.formats.source import Source
 from noisygate.errors import InputError, InputWarning
 
@@ -133,7 +133,7 @@ def _from_text(source: Source, text: str) -> Code:
     return code
 
 
-def _as_lists(source: Source, rows: list[Row]) -> Code:
+def _as_lists(source: Source, rows: list[NumberLine]) -> Code:
     try:
         return lists.read(source, rows)
     except InputError as error:
@@ -142,7 +142,7 @@ def _as_lists(source: Source, rows: list[Row]) -> Code:
         raise InputError(f"{error} If this is a base matrix, give --lifting Z.") from None
 
 
-def _recognise(source: Source, rows: list[Row]) -> str | None:
+def _recognise(source: Source, rows: list[NumberLine]) -> str | None:
     """The kinds with the most to recognise them by come first. None leaves only lists."""
     if quasicyclic.recognise_5g(rows):
         return "5g"
@@ -170,6 +170,6 @@ def _recognise(source: Source, rows: list[Row]) -> str | None:
     return "dense" if dense.recognise(rows) else None
 
 
-def _has_zero_blocks(rows: list[Row]) -> bool:
+def _has_zero_blocks(rows: list[NumberLine]) -> bool:
     """A −1 that cannot be the padding at the end of a list."""
     return any(-1 in row.values and max(row.values[row.values.index(-1) :]) >= 0 for row in rows)

@@ -9,9 +9,9 @@ from noisygate import cache
 from noisygate.designs.elaborate import yosys_version
 from noisygate.designs.netlist import Cell, in_order
 from noisygate.eda import yosys
-from noisygate.engines.delays.liberty import Library, LibraryCell
+from noisygate.engines.delays.liberty import CellLibrary, LibraryCell
 from noisygate.engines.delays.liberty_syntax import Function, as_verilog, evaluate, names_in
-from noisygate.engines.delays.mapped import Instance, refuse_library
+from noisygate.engines.delays.mapped import CellInstance, refuse_library
 from noisygate.engines.delays.timed import PRIMITIVES
 
 _MOST_INPUTS = 5
@@ -30,7 +30,7 @@ _INVERTER, _BUFFER = (1, 0b01), (1, 0b10)
 _AND_OR_THEIR_LIKE = {(2, table) for table in (0b1000, 0b0111, 0b1110, 0b0001)}
 
 
-class Block(NamedTuple):
+class LogicBlock(NamedTuple):
     """Logic whose nets are numbered from 2: first its inputs, then its cells in order."""
 
     inputs: int
@@ -41,7 +41,7 @@ class Block(NamedTuple):
 class MappedBlock(NamedTuple):
     """Its inputs keep their numbers. An instance follows those that it reads."""
 
-    instances: list[Instance]
+    instances: list[CellInstance]
     outputs: list[int]
 
 
@@ -61,7 +61,7 @@ def _truth_table(cell: LibraryCell) -> tuple[int, int]:
 class Gates:
     """The cells that mapping may use: the smallest of each function, and a buffer."""
 
-    def __init__(self, library: Library) -> None:
+    def __init__(self, library: CellLibrary) -> None:
         kinds: dict[tuple[int, int], list[LibraryCell]] = {}
         for cell in library.cells.values():
             is_gate = len(cell.outputs) == 1 and not (cell.flip_flop or cell.is_avoided)
@@ -125,7 +125,7 @@ def _formula(function: Function, letters: dict[str, str]) -> str:
     return forms[function[0]].format(*(_formula(part, letters) for part in function[1:]))
 
 
-def map_blocks(blocks: Sequence[Block], gates: Gates) -> list[MappedBlock]:
+def map_blocks(blocks: Sequence[LogicBlock], gates: Gates) -> list[MappedBlock]:
     if not blocks:
         return []
     files = {
@@ -143,7 +143,7 @@ def map_blocks(blocks: Sequence[Block], gates: Gates) -> list[MappedBlock]:
     return [_read(modules[f"block{number}"], gates) for number in range(len(blocks))]
 
 
-def _verilog(block: Block, number: int) -> str:
+def _verilog(block: LogicBlock, number: int) -> str:
     names = ["1'b0", "1'b1", *(f"i[{bit}]" for bit in range(block.inputs))]
     lines = [f"module block{number}(input [{block.inputs}:0] i,"]
     lines.append(f"output [{len(block.outputs) - 1}:0] o);")
@@ -171,5 +171,5 @@ def _read(module: dict[str, Any], gates: Gates) -> MappedBlock:
             continue
         cell, nets[bit] = gates.cells[int(kind[1:])], len(nets) + 2
         pins = zip([*cell.loads, *cell.outputs], [*sources, bit], strict=True)
-        instances.append(Instance(cell, {pin: nets[source] for pin, source in pins}))
+        instances.append(CellInstance(cell, {pin: nets[source] for pin, source in pins}))
     return MappedBlock(instances, [nets[bit] for bit in module["ports"]["o"]["bits"]])

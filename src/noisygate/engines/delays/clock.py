@@ -18,11 +18,11 @@ from noisygate.designs.sources import Sources
 from noisygate.designs.spec import INPUT_ROLES, DesignSpec
 from noisygate.engines.delays import export_names
 from noisygate.engines.delays.instantiated import read_instances, with_cell_models
-from noisygate.engines.delays.liberty import Library, parse_library
-from noisygate.engines.delays.mapped import Instance, with_library_delays
+from noisygate.engines.delays.liberty import CellLibrary, parse_library
+from noisygate.engines.delays.mapped import CellInstance, with_library_delays
 from noisygate.engines.delays.mapping import map_netlist
 from noisygate.engines.delays.timed import TICKS, TimedNetlist, with_unit_delays
-from noisygate.engines.delays.unroll import Plan, Sample, TooLarge, Unrolled
+from noisygate.engines.delays.unroll import NeededTimes, Sample, TooLarge, Unrolled
 from noisygate.errors import InputError
 from noisygate.faults.spec import FaultSpec
 from noisygate.progress import working
@@ -39,7 +39,7 @@ _BUILDING = threading.RLock()
 class Delays:
     """The delays of a Liberty file, or those of `unit` if there is none."""
 
-    library: Library | None = None
+    library: CellLibrary | None = None
 
     @classmethod
     def read(cls, library: object, folder: Path = Path()) -> "Delays":
@@ -131,11 +131,13 @@ class ShortClock:
             )
         self.plan(design, faults.sites)
 
-    def plan(self, design: DesignSpec, sites: str | None, probes: tuple[Sample, ...] = ()) -> Plan:
+    def plan(
+        self, design: DesignSpec, sites: str | None, probes: tuple[Sample, ...] = ()
+    ) -> NeededTimes:
         timed = self.delays.timed(design, sites)
         most = MOST_COPIES + len(timed.cells) + len(timed.registers)
         try:
-            return Plan(timed, self.ticks, probes, most)
+            return NeededTimes(timed, self.ticks, probes, most)
         except TooLarge:
             fitting = _shortest_that_fits(timed, self.ticks, self.delays.resolution, most)
             raise InputError(
@@ -144,7 +146,7 @@ class ShortClock:
                 f"shortest above it that fits is {fitting / TICKS:g} {self.delays.time_unit}."
             ) from None
 
-    def unrolled(self, design: DesignSpec, decoder: DecoderSpec, plan: Plan) -> Unrolled:
+    def unrolled(self, design: DesignSpec, decoder: DecoderSpec, plan: NeededTimes) -> Unrolled:
         """A reset is given time to settle, as is the first iteration if it is to be safe."""
         timed, long_while, long_after = plan.timed, {}, []
         if reset := design.pins.get("reset"):
@@ -205,7 +207,7 @@ def _timed(delays: Delays, design: DesignSpec, sites: str | None) -> TimedNetlis
         if mapped := read_instances(design.sources, library):
             ties = _tied_nets(design, mapped.inputs)
             instances = [
-                Instance(cell, {pin: ties.get(net, net) for pin, net in nets.items()})
+                CellInstance(cell, {pin: ties.get(net, net) for pin, net in nets.items()})
                 for cell, nets, _ in mapped.instances
             ]
             mapped = dataclasses.replace(mapped, instances=instances)
@@ -243,7 +245,7 @@ def _shortest_that_fits(timed: TimedNetlist, ticks: int, resolution: int, most: 
 
     def fits(steps: int) -> bool:
         try:
-            return bool(Plan(timed, steps * resolution, most=most))
+            return bool(NeededTimes(timed, steps * resolution, most=most))
         except TooLarge:
             return False
 

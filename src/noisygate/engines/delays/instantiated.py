@@ -7,9 +7,9 @@ from noisygate.designs.elaborate import yosys_module
 from noisygate.designs.names import bit_names
 from noisygate.designs.netlist import HIGH, LOW
 from noisygate.designs.sources import Sources
-from noisygate.engines.delays.liberty import Library, LibraryCell
+from noisygate.engines.delays.liberty import CellLibrary, LibraryCell
 from noisygate.engines.delays.liberty_syntax import as_verilog, names_in
-from noisygate.engines.delays.mapped import Instance, Mapped
+from noisygate.engines.delays.mapped import CellInstance, CellNetlist
 from noisygate.errors import InputError
 
 _MODELS = "cells.v"
@@ -19,7 +19,7 @@ _INSTANCE = re.compile(r"(?<![\w$.])\\?([A-Za-z_][\w$]*)\s+(?=(?:\\\S+\s|[\w$]+)
 _PLAIN_NAME = re.compile(r"[!-~]+")
 
 
-def with_cell_models(sources: Sources, library: Library) -> Sources:
+def with_cell_models(sources: Sources, library: CellLibrary) -> Sources:
     """With the library's own account of each cell that the sources use, in place of any other."""
     bundle = sources.bundle
 
@@ -45,7 +45,7 @@ def with_cell_models(sources: Sources, library: Library) -> Sources:
     return dataclasses.replace(sources, bundle=bundle)
 
 
-def _cells_named(verilog: str, library: Library) -> list[LibraryCell]:
+def _cells_named(verilog: str, library: CellLibrary) -> list[LibraryCell]:
     return [
         library.cells[name] for name in sorted({*_INSTANCE.findall(verilog)} & {*library.cells})
     ]
@@ -81,7 +81,7 @@ def _model(cell: LibraryCell, with_logic: bool) -> str:
     return "\n".join([*lines, "endmodule\n"])
 
 
-def read_instances(sources: Sources, library: Library) -> Mapped | None:
+def read_instances(sources: Sources, library: CellLibrary) -> CellNetlist | None:
     """The design as it stands, or None if any of it has yet to be mapped.
 
     The sources are those of `with_cell_models`. Lowering them checks their clocks and drivers.
@@ -111,19 +111,19 @@ def read_instances(sources: Sources, library: Library) -> Mapped | None:
         pins = dict.fromkeys(cell.loads, LOW) | pins
         if cell.flip_flop:
             del pins[cell.flip_flop.clock]
-        instances.append(Instance(cell, pins))
+        instances.append(CellInstance(cell, pins))
         for pin, net in instances[-1].outputs.items():
             names.setdefault(net, []).append(f"{name}.{pin}")
     inputs, outputs = (
         {name: nets(at["bits"]) for name, at in module["ports"].items() if at["direction"] == way}
         for way in ("input", "output")
     )
-    mapped = Mapped(sources.top, inputs, outputs, instances, names)
+    mapped = CellNetlist(sources.top, inputs, outputs, instances, names)
     _refuse_glitching_resets(mapped)
     return mapped
 
 
-def _refuse_glitching_resets(mapped: Mapped) -> None:
+def _refuse_glitching_resets(mapped: CellNetlist) -> None:
     """A clear or preset is taken as a level, so a pulse on it would be missed."""
     reads = {
         net: set(each.inputs.values())

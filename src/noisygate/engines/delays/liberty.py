@@ -12,7 +12,7 @@ from typing import NamedTuple
 from noisygate import textfile
 from noisygate.engines.delays.liberty_syntax import (
     Function,
-    Group,
+    LibertyGroup,
     names_in,
     parse_function,
     parse_groups,
@@ -101,7 +101,7 @@ class LibraryCell:
 
 
 @dataclass(frozen=True)
-class Library:
+class CellLibrary:
     name: str = field(compare=False)
     digest: str
     cells: Mapping[str, LibraryCell] = field(compare=False, repr=False)
@@ -111,7 +111,7 @@ class _Unmodelled(Exception):
     """A cell is well formed, but cannot be run. That matters only if a design uses it."""
 
 
-def parse_library(content: bytes, path: str) -> Library:
+def parse_library(content: bytes, path: str) -> CellLibrary:
     with working(f"reading {path}"):
         text = textfile.decode(content, path).replace("\r\n", "\n")
         libraries = parse_groups(text, path).all("library")
@@ -121,11 +121,11 @@ def parse_library(content: bytes, path: str) -> Library:
                 "Give a Liberty file with one, or --library unit."
             )
         cells = _Reader(libraries[0], path).cells()
-    return Library(path, hashlib.sha256(text.encode()).hexdigest()[:16], cells)
+    return CellLibrary(path, hashlib.sha256(text.encode()).hexdigest()[:16], cells)
 
 
 class _Reader:
-    def __init__(self, library: Group, path: str) -> None:
+    def __init__(self, library: LibertyGroup, path: str) -> None:
         self._library, self._path = library, path
         # A file that names no model is read by its tables.
         if (model := library.get("delay_model", "table_lookup")) != "table_lookup":
@@ -154,7 +154,7 @@ class _Reader:
                 cells[group.name] = LibraryCell(group.name, problem=problem)
         return cells
 
-    def _place(self, group: Group, attribute: str = "") -> str:
+    def _place(self, group: LibertyGroup, attribute: str = "") -> str:
         return f"{self._path}, line {group.attributes.get(attribute, ([], group.line))[1]}"
 
     def _unit(self, attribute: str, default: str, units: dict[str, float]) -> float:
@@ -167,7 +167,7 @@ class _Reader:
             )
         return float(found[1]) * units[found[2]]
 
-    def _numbers(self, group: Group, attribute: str, unit: float = 1.0) -> tuple[float, ...]:
+    def _numbers(self, group: LibertyGroup, attribute: str, unit: float = 1.0) -> tuple[float, ...]:
         numbers = []
         for word in group.get(attribute).replace(",", " ").split():
             try:
@@ -181,7 +181,9 @@ class _Reader:
                 )
         return tuple(numbers)
 
-    def _number(self, group: Group, attribute: str, default: float, unit: float = 1.0) -> float:
+    def _number(
+        self, group: LibertyGroup, attribute: str, default: float, unit: float = 1.0
+    ) -> float:
         numbers = self._numbers(group, attribute, unit)
         if len(numbers) > 1 or min(numbers, default=0) < 0:
             raise InputError(
@@ -190,7 +192,7 @@ class _Reader:
             )
         return numbers[0] if numbers else default
 
-    def _function(self, group: Group, attribute: str, known: Sequence[str]) -> Function:
+    def _function(self, group: LibertyGroup, attribute: str, known: Sequence[str]) -> Function:
         place = self._place(group, attribute)
         function = parse_function(group.get(attribute) or "0", place)
         for name in names_in(function):
@@ -198,12 +200,12 @@ class _Reader:
                 raise _Unmodelled(f"reads {name}, which is not one of its inputs")
         return function
 
-    def _cell(self, cell: Group) -> LibraryCell:
+    def _cell(self, cell: LibertyGroup) -> LibraryCell:
         for kind, reason in _UNMODELLED.items():
             if cell.all(kind):
                 raise _Unmodelled(reason)
         pins = {name: pin for pin in cell.all("pin") for name in pin.names}
-        sides: dict[str, dict[str, Group]] = {"input": {}, "output": {}, "internal": {}}
+        sides: dict[str, dict[str, LibertyGroup]] = {"input": {}, "output": {}, "internal": {}}
         for name, pin in pins.items():
             if pin.get("direction") not in sides or pin.get("three_state"):
                 raise _Unmodelled(f"has the pin {name}, which is no plain input or output")
@@ -231,7 +233,7 @@ class _Reader:
             [group.name for group in cell.all("pg_pin")],
         )
 
-    def _loads(self, pin: Group) -> dict[str, float]:
+    def _loads(self, pin: LibertyGroup) -> dict[str, float]:
         load = self._number(self._library, "default_input_pin_cap", 0.0, self._capacitance)
         load = self._number(pin, "capacitance", load, self._capacitance)
         return {
@@ -239,7 +241,7 @@ class _Reader:
             for edge in EDGES
         }
 
-    def _flip_flop(self, cell: Group, inputs: dict[str, Group]) -> FlipFlop | None:
+    def _flip_flop(self, cell: LibertyGroup, inputs: dict[str, LibertyGroup]) -> FlipFlop | None:
         if not (groups := cell.all("ff")):
             return None
         group = groups[0]
@@ -262,7 +264,7 @@ class _Reader:
         clear, preset = (self._function(group, key, list(inputs)) for key in ("clear", "preset"))
         return FlipFlop(state, inverse, clock, next_state, clear, preset, setups)
 
-    def _arcs(self, pin: Group) -> list[Arc]:
+    def _arcs(self, pin: LibertyGroup) -> list[Arc]:
         arcs = []
         for timing in pin.all("timing"):
             if timing.get("timing_type", "combinational") not in _DELAY_ARCS:
@@ -277,7 +279,7 @@ class _Reader:
                     arcs += [Arc(source, causes, edge, delay, slew) for source in sources]
         return arcs
 
-    def _table(self, table: Group, places: dict[str, int]) -> Table:
+    def _table(self, table: LibertyGroup, places: dict[str, int]) -> Table:
         if table.name != "scalar" and table.name not in self._templates:
             raise InputError(
                 f"{self._place(table)}: there is no lu_table_template {table.name}. Add it."

@@ -52,14 +52,14 @@ _UNUSED = re.compile(r".*(power|current|ccsn|ecsm|receiver_cap|ocv_).*")
 
 
 @dataclass
-class Group:
+class LibertyGroup:
     """`kind(names) { ... }`. An attribute has its values, without quotes, and its line."""
 
     kind: str
     names: list[str]
     line: int
     attributes: dict[str, tuple[list[str], int]] = field(default_factory=dict)
-    groups: list["Group"] = field(default_factory=list)
+    groups: list["LibertyGroup"] = field(default_factory=list)
 
     @property
     def name(self) -> str:
@@ -68,7 +68,7 @@ class Group:
     def get(self, attribute: str, default: str = "") -> str:
         return " ".join(self.attributes.get(attribute, ([default], 0))[0])
 
-    def all(self, kind: str) -> list["Group"]:
+    def all(self, kind: str) -> list["LibertyGroup"]:
         return [group for group in self.groups if group.kind == kind]
 
 
@@ -76,8 +76,8 @@ def _unquoted(text: str) -> str:
     return re.sub(r"\\\s*\n", "", text).strip().strip('"').strip()
 
 
-class _Groups(Transformer[Token, Group]):
-    def start(self, statements: list[Any]) -> Group:
+class _Groups(Transformer[Token, LibertyGroup]):
+    def start(self, statements: list[Any]) -> LibertyGroup:
         return self.group([Token("WORD", "file", line=1), [], *statements])
 
     def simple(self, parts: list[Token]) -> tuple[Token, list[str]]:
@@ -89,11 +89,11 @@ class _Groups(Transformer[Token, Group]):
     def arguments(self, parts: list[Token]) -> list[str]:
         return [_unquoted(part) for part in parts]
 
-    def group(self, parts: list[Any]) -> Group:
+    def group(self, parts: list[Any]) -> LibertyGroup:
         word, names, *statements = parts
-        group = Group(str(word), names, word.line)
+        group = LibertyGroup(str(word), names, word.line)
         for statement in () if _UNUSED.fullmatch(word) else statements:
-            if isinstance(statement, Group):
+            if isinstance(statement, LibertyGroup):
                 group.groups.append(statement)
             else:
                 group.attributes[str(statement[0])] = statement[1], statement[0].line
@@ -123,7 +123,7 @@ def _parser(grammar: str) -> Lark:
     return Lark(grammar, parser="lalr", transformer=builder)
 
 
-def parse_groups(text: str, path: str) -> Group:
+def parse_groups(text: str, path: str) -> LibertyGroup:
     """The whole file, as one group."""
     try:
         file: Any = _parser(_GROUPS).parse(text)

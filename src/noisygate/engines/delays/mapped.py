@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 from noisygate.designs.names import inner_names
 from noisygate.designs.netlist import HIGH, Cell, Register, in_order
-from noisygate.engines.delays.liberty import EDGES, Arc, Library, LibraryCell
+from noisygate.engines.delays.liberty import EDGES, Arc, CellLibrary, LibraryCell
 from noisygate.engines.delays.liberty_syntax import Function, names_in
-from noisygate.engines.delays.timed import TICKS, Pin, TimedCell, TimedNetlist, TimedRegister
+from noisygate.engines.delays.timed import TICKS, TimedCell, TimedNetlist, TimedPin, TimedRegister
 from noisygate.errors import InputError
 
 _RESOLUTION = 10  # ps
@@ -18,7 +18,7 @@ ByEdge = Mapping[str, float]
 _ZERO: ByEdge = dict.fromkeys(EDGES, 0.0)
 
 
-class Instance(NamedTuple):
+class CellInstance(NamedTuple):
     """`nets` has the net of each connected pin. A flip-flop's clock is ideal, and is left out."""
 
     cell: LibraryCell
@@ -35,11 +35,11 @@ class Instance(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Mapped:
+class CellNetlist:
     top: str
     inputs: Mapping[str, Sequence[int]]
     outputs: Mapping[str, Sequence[int]]
-    instances: Sequence[Instance]
+    instances: Sequence[CellInstance]
     names: Mapping[int, Sequence[str]]
 
     def last_net(self) -> int:
@@ -48,7 +48,7 @@ class Mapped:
         return max([HIGH, *ports, *pins, *self.names])
 
 
-def plain_flip_flops(library: Library) -> list[LibraryCell]:
+def plain_flip_flops(library: CellLibrary) -> list[LibraryCell]:
     """Those that store one pin and show it, the simplest and smallest first."""
     found = [
         (bool(flip_flop.clear) + bool(flip_flop.preset), cell.area, cell.name)
@@ -61,7 +61,7 @@ def plain_flip_flops(library: Library) -> list[LibraryCell]:
     return [library.cells[name] for _, _, name in sorted(found)]
 
 
-def with_library_delays(mapped: Mapped, library: Library) -> TimedNetlist:
+def with_library_delays(mapped: CellNetlist, library: CellLibrary) -> TimedNetlist:
     return _Annotator(mapped, library).timed()
 
 
@@ -72,7 +72,7 @@ def _ticks(nanoseconds: Iterable[float]) -> int:
 class _Annotator:
     """Carries the worst slew of each edge forward. The clock and the inputs have none."""
 
-    def __init__(self, mapped: Mapped, library: Library) -> None:
+    def __init__(self, mapped: CellNetlist, library: CellLibrary) -> None:
         self._mapped, self._library = mapped, library
         self._fresh = itertools.count(mapped.last_net() + 1)
         self._names = {net: tuple(names) for net, names in mapped.names.items()}
@@ -102,7 +102,7 @@ class _Annotator:
             instance, output = drivers[net]
             function = instance.cell.outputs[output].function
             late = self._drive(instance, output, instance.inputs)
-            pins = tuple(Pin(pin, instance.nets[pin], late[pin]) for pin in names_in(function))
+            pins = tuple(TimedPin(pin, instance.nets[pin], late[pin]) for pin in names_in(function))
             self._cells[net] = TimedCell(instance.cell.name, function, pins)
         for instance, delay in zip(flip_flops, delays, strict=True):
             self._add_register(instance, delay)
@@ -124,7 +124,9 @@ class _Annotator:
             mapped.top, mapped.inputs, mapped.outputs, cells, self._registers, names, setups
         )
 
-    def _drive(self, instance: Instance, output: str, inputs: Mapping[str, int]) -> dict[str, int]:
+    def _drive(
+        self, instance: CellInstance, output: str, inputs: Mapping[str, int]
+    ) -> dict[str, int]:
         """Notes the slews of an output, and returns its delay from each pin."""
         net, flip_flop = instance.nets[output], instance.cell.flip_flop
         arcs: Sequence[Arc] = instance.cell.outputs[output].arcs
@@ -147,7 +149,7 @@ class _Annotator:
             for edge, table in tables
         )
 
-    def _add_register(self, instance: Instance, delay: int) -> None:
+    def _add_register(self, instance: CellInstance, delay: int) -> None:
         flip_flop, outputs = instance.cell.flip_flop, instance.outputs
         assert flip_flop
         functions = {net: instance.cell.outputs[pin].function for pin, net in outputs.items()}
@@ -162,7 +164,7 @@ class _Annotator:
             if isinstance(function, str) and net is None:
                 return nets[function]
             net = net or next(self._fresh)
-            pins = tuple(Pin(name, nets[name]) for name in names_in(function))
+            pins = tuple(TimedPin(name, nets[name]) for name in names_in(function))
             self._cells[net] = TimedCell("", function, pins)
             return net
 
@@ -186,7 +188,7 @@ class _Annotator:
         )
 
 
-def refuse_library(library: Library, lack: str) -> InputError:
+def refuse_library(library: CellLibrary, lack: str) -> InputError:
     """The error for a library that lacks a kind of cell, with the first cell that was left out."""
     problem = next((cell.problem for cell in library.cells.values() if cell.problem), "")
     left_out = f" Of those that cannot be used, {problem}." if problem else ""

@@ -11,17 +11,22 @@ from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 
 from noisygate.designs.netlist import HIGH, LOW, Cell, Netlist, in_order
-from noisygate.engines.delays.blocks import Block, Gates, MappedBlock, function_of, map_blocks
-from noisygate.engines.delays.liberty import Library, LibraryCell
+from noisygate.engines.delays.blocks import Gates, LogicBlock, MappedBlock, function_of, map_blocks
+from noisygate.engines.delays.liberty import CellLibrary, LibraryCell
 from noisygate.engines.delays.liberty_syntax import Function, evaluate, names_in
-from noisygate.engines.delays.mapped import Instance, Mapped, plain_flip_flops, refuse_library
+from noisygate.engines.delays.mapped import (
+    CellInstance,
+    CellNetlist,
+    plain_flip_flops,
+    refuse_library,
+)
 from noisygate.engines.delays.timed import PRIMITIVES
 
 MOST_FANOUT = 8
 _PATTERNS = 2048
 
 
-def map_netlist(netlist: Netlist, library: Library, kept: Collection[int] = ()) -> Mapped:
+def map_netlist(netlist: Netlist, library: CellLibrary, kept: Collection[int] = ()) -> CellNetlist:
     """The nets in `kept` stay, as do the ports of the top module's instances."""
     return _Mapper(netlist, library).mapped(kept)
 
@@ -32,7 +37,7 @@ def instance_of(name: str) -> str:
 
 
 class _Mapper:
-    def __init__(self, netlist: Netlist, library: Library) -> None:
+    def __init__(self, netlist: Netlist, library: CellLibrary) -> None:
         self._netlist, self._library, self._gates = netlist, library, Gates(library)
         self._flip_flops = plain_flip_flops(library)
         ports = itertools.chain(*netlist.inputs.values())
@@ -46,9 +51,9 @@ class _Mapper:
         self._same: dict[int, int] = dict.fromkeys(live - driven - {LOW}, LOW)
         # Names inside expressions are made afresh for the mapped cells.
         self._names = {net: list(each) for net, each in netlist.names.items() if "~" not in each[0]}
-        self._instances: list[Instance] = []
+        self._instances: list[CellInstance] = []
 
-    def mapped(self, kept: Collection[int]) -> Mapped:
+    def mapped(self, kept: Collection[int]) -> CellNetlist:
         self._map_registers()
         self._fold_constants()
         ports = itertools.chain(*self._netlist.outputs.values())
@@ -62,7 +67,7 @@ class _Mapper:
             self._names.setdefault(self._find(net), []).extend(self._names.pop(net))
         netlist = self._netlist
         outputs = {port: [*map(self._find, nets)] for port, nets in netlist.outputs.items()}
-        mapped = Mapped(netlist.top, netlist.inputs, outputs, instances, self._names)
+        mapped = CellNetlist(netlist.top, netlist.inputs, outputs, instances, self._names)
         return _buffered(mapped, self._gates)
 
     def _find(self, net: int) -> int:
@@ -98,7 +103,7 @@ class _Mapper:
             assert flip_flop
             output = next(p for p, out in cell.outputs.items() if out.function == flip_flop.state)
             pins |= {str(flip_flop.next_state): data, output: net}
-            self._instances.append(Instance(cell, pins, initial))
+            self._instances.append(CellInstance(cell, pins, initial))
 
     def _flip_flop(
         self, wanted: str, name: str
@@ -153,7 +158,7 @@ class _Mapper:
 
     def _block(
         self, outputs: list[int], owners: Mapping[int, str], kept: Collection[int]
-    ) -> tuple[Block, list[int]]:
+    ) -> tuple[LogicBlock, list[int]]:
         """One instance's logic, numbered so that alike instances agree, and each number's net."""
         owner, cells = owners[outputs[0]], self._cells
         inside = dict.fromkeys(outputs)
@@ -171,10 +176,10 @@ class _Mapper:
         made = {net: number for number, net in enumerate(nets)}
         seen = made | {net: number for number, net in enumerate(inputs, start=2)}
         renamed = (Cell(kind, tuple(seen[p] for p in pins)) for kind, pins in ordered.values())
-        return Block(len(inputs), tuple(renamed), tuple(made[net] for net in outputs)), nets
+        return LogicBlock(len(inputs), tuple(renamed), tuple(made[net] for net in outputs)), nets
 
     def _place(
-        self, block: Block, mapped: MappedBlock, twins: Mapping[int, int], nets: list[int]
+        self, block: LogicBlock, mapped: MappedBlock, twins: Mapping[int, int], nets: list[int]
     ) -> None:
         placed = dict(enumerate(nets[: 2 + block.inputs]))
         for number, net in zip(block.outputs, mapped.outputs, strict=True):
@@ -186,7 +191,9 @@ class _Mapper:
                     placed[net] = next(self._fresh)
                     if net in twins and nets[twins[net]] in self._names:
                         self._names[placed[net]] = self._names.pop(nets[twins[net]])
-            self._instances.append(Instance(cell, {pin: placed[net] for pin, net in pins.items()}))
+            self._instances.append(
+                CellInstance(cell, {pin: placed[net] for pin, net in pins.items()})
+            )
 
 
 def _control(function: Function) -> dict[str, bool]:
@@ -195,7 +202,7 @@ def _control(function: Function) -> dict[str, bool]:
     return {pins[0]: bool(evaluate(function, {pins[0]: -1}))} if len(pins) == 1 else {}
 
 
-def _twins(block: Block, mapped: MappedBlock) -> dict[int, int]:
+def _twins(block: LogicBlock, mapped: MappedBlock) -> dict[int, int]:
     """Mapped nets that behave as a net of the block did, and can have its name. ABC keeps none.
 
     Random patterns, some sparse and some dense, tell them. A mistake would cost only a name.
@@ -221,11 +228,11 @@ def _twins(block: Block, mapped: MappedBlock) -> dict[int, int]:
     return {net: known[value] for net, value in after.items() if value in known}
 
 
-def _buffered(mapped: Mapped, gates: Gates) -> Mapped:
+def _buffered(mapped: CellNetlist, gates: Gates) -> CellNetlist:
     """With a tree of buffers wherever a cell drives too many. Inputs are driven from outside."""
     instances, names = list(mapped.instances), dict(mapped.names)
     fresh, chain = itertools.count(mapped.last_net() + 1), gates.buffer(MOST_FANOUT)
-    readers: dict[int, list[tuple[Instance, str]]] = defaultdict(list)
+    readers: dict[int, list[tuple[CellInstance, str]]] = defaultdict(list)
     for instance in instances:
         for pin, net in instance.inputs.items():
             readers[net].append((instance, pin))
@@ -240,7 +247,7 @@ def _buffered(mapped: Mapped, gates: Gates) -> Mapped:
                     (input_pin,), (output_pin,), copy = cell.loads, cell.outputs, next(fresh)
                     for reader, pin in group:
                         reader.nets[pin] = copy
-                    instances.append(Instance(cell, {input_pin: net, output_pin: copy}))
+                    instances.append(CellInstance(cell, {input_pin: net, output_pin: copy}))
                     group = [(instances[-1], input_pin)]
                     if net in names:
                         names[copy] = [f"{names[net][0]}~buffer{next(numbers)}"]

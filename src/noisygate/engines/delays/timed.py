@@ -23,7 +23,7 @@ PRIMITIVES: dict[str, Function] = {
 }
 
 
-class Pin(NamedTuple):
+class TimedPin(NamedTuple):
     name: str
     net: int
     delay: int = 0
@@ -34,7 +34,7 @@ class TimedCell(NamedTuple):
 
     kind: str
     function: Function
-    pins: tuple[Pin, ...]
+    pins: tuple[TimedPin, ...]
 
 
 class TimedRegister(NamedTuple):
@@ -56,7 +56,7 @@ class Endpoint(NamedTuple):
     register: int | None
 
 
-class Step(NamedTuple):
+class PathPoint(NamedTuple):
     """A net on a path, the kind of cell that drives it and the latest time at which it changes."""
 
     name: str
@@ -112,19 +112,19 @@ class TimedNetlist:
         """The least period at which every path, true or false, is on time."""
         return max(map(self._needs, self.endpoints()), default=0)
 
-    def critical_path(self) -> list[Step]:
+    def critical_path(self) -> list[PathPoint]:
         """From an input or register to the endpoint that sets `min_period`."""
         end = max(self.endpoints(), key=self._needs)
         if (net := end.net) not in self.latest:
             return []
-        steps = [Step(end.name, "set-up" if end.register else "output", self._needs(end))]
+        steps = [PathPoint(end.name, "set-up" if end.register else "output", self._needs(end))]
         while cell := self.cells.get(net):
             if cell.kind:
-                steps.append(Step(self.name(net), cell.kind, self.latest[net]))
+                steps.append(PathPoint(self.name(net), cell.kind, self.latest[net]))
             moving = (pin for pin in cell.pins if pin.net in self.latest)
             net = max(moving, key=lambda pin: self.latest[pin.net] + pin.delay).net
         kind = self.registers[net].kind if net in self.registers else "input"
-        return [Step(self.name(net), kind, self.latest[net]), *reversed(steps)]
+        return [PathPoint(self.name(net), kind, self.latest[net]), *reversed(steps)]
 
     def deadlines(self, period: int) -> dict[int, int]:
         """The last time at which a change of each net still reaches a register or an output."""
@@ -174,7 +174,7 @@ class TimedNetlist:
 
 def primitive(kind: str, nets: Sequence[int], delay: int | None = None) -> TimedCell:
     """One of `PRIMITIVES`. Without a delay it is part of a register."""
-    pins = tuple(Pin(name, net, delay or 0) for name, net in zip("abc", nets, strict=False))
+    pins = tuple(TimedPin(name, net, delay or 0) for name, net in zip("abc", nets, strict=False))
     return TimedCell("" if delay is None else kind, PRIMITIVES[kind], pins)
 
 

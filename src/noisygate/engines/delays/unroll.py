@@ -22,7 +22,7 @@ class TooLarge(Exception):
     """The period is so short that the cells would need too many copies."""
 
 
-class Plan:
+class NeededTimes:
     """The times at which each net is needed. Making it takes far less time than the netlist.
 
     A set of times is the bits of a number, from the `_horizon` backwards in steps of `_step`.
@@ -106,7 +106,7 @@ class Unrolled:
 
     def __init__(
         self,
-        plan: Plan,
+        plan: NeededTimes,
         long_while: Mapping[int, bool] | None = None,
         long_after: Iterable[int] = (),
     ) -> None:

@@ -94,7 +94,7 @@ class Rows:
         return self._count
 
 
-class Cell:
+class LoopValue:
     """A value that a loop carries from one turn to the next."""
 
     def __init__(self, builder: ir.IRBuilder, initial: Value) -> None:
@@ -130,8 +130,8 @@ class Routine:
     def integer(self, number: int) -> Value:
         return Value(self._builder, _INTEGER(number))
 
-    def cell(self, initial: Value) -> Cell:
-        return Cell(self._builder, initial)
+    def cell(self, initial: Value) -> LoopValue:
+        return LoopValue(self._builder, initial)
 
     def spread(self, bit: Value) -> Value:
         """An integer's lowest bit, in every lane."""
@@ -173,7 +173,7 @@ class Routine:
         self._builder.store(self._builder.trunc(number.raw, _ENTRY), pointer)
 
     @contextmanager
-    def _loop(self, counter: Cell, relation: str, bound: Value) -> Iterator[Value]:
+    def _loop(self, counter: LoopValue, relation: str, bound: Value) -> Iterator[Value]:
         """Loop over the body, giving it the counter, while that stands so to the bound."""
         builder = self._builder
         test, body, after = (builder.append_basic_block() for _ in range(3))
@@ -195,7 +195,7 @@ class Routine:
             yield number
             turn.value = number + 1
 
-    def repeat_while(self, condition: Cell) -> AbstractContextManager[Value]:
+    def repeat_while(self, condition: LoopValue) -> AbstractContextManager[Value]:
         """Loop over the body as long as an integer is not 0."""
         return self._loop(condition, "!=", self.integer(0))
 

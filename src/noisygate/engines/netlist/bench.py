@@ -9,7 +9,7 @@ from noisygate.engines.lanes.sheet import LANES, Layout, Sheet, pack
 from noisygate.engines.netlist.driver import DesignLanes, plan_design
 
 
-class Bench:
+class FrameDriver:
     """`load` a word into each of the first lanes, then `step` while it `is_busy`."""
 
     def __init__(

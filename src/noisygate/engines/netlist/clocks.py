@@ -14,7 +14,7 @@ from noisygate.engines.golden import Outcome
 from noisygate.engines.lanes.ports import read_outcome
 from noisygate.engines.lanes.sheet import LANES, Sheet, broadcast, lane_bits, pack, unpack
 from noisygate.engines.netlist import harness
-from noisygate.engines.netlist.bench import Bench
+from noisygate.engines.netlist.bench import FrameDriver
 from noisygate.engines.netlist.design_stream import faulty_netlist
 from noisygate.engines.netlist.driver import RESETTING
 from noisygate.engines.netlist.x_check import check_unknowns
@@ -56,7 +56,7 @@ def run_clocks(
     for frame, word in enumerate(words):
         if bench is None:
             check_unknowns(design, len(word), faults.is_random)
-            bench = Bench(design, netlist, len(word), tuple(netlist.outputs))
+            bench = FrameDriver(design, netlist, len(word), tuple(netlist.outputs))
         pins = bench.pins
         if pins[RESETTING][0, 0] & 1:
             inputs = lane_inputs(design, pins, 0, is_reset=True) | dict.fromkeys(
@@ -117,7 +117,7 @@ def decode_words(
     """Without faults, from power-up. Word i goes to lane i mod 512, straight after the last."""
     rng, n = rng or np.random.default_rng(0), words.shape[1]
     check_unknowns(design, n, is_faulty=False)
-    bench, rounds = Bench(design, design.netlist, n), []
+    bench, rounds = FrameDriver(design, design.netlist, n), []
     for first in range(0, len(words), LANES):
         bench.load(words[first : first + LANES])
         while bench.is_busy:

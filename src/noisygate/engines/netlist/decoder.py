@@ -24,7 +24,7 @@ from noisygate.engines.netlist.handshake import (
     seen,
 )
 from noisygate.engines.netlist.machine import Machine
-from noisygate.engines.netlist.schedule import CLOCKED, Phase, Schedule
+from noisygate.engines.netlist.schedule import CLOCKED, GateOrder, Phase
 from noisygate.engines.rtl.pins import AXIS, PARALLEL
 from noisygate.errors import CheckFailed, InputError
 from noisygate.faults.spec import FaultSpec
@@ -133,7 +133,7 @@ def _reset_port(wanted: Ports) -> str:
 @functools.lru_cache(maxsize=64)
 def _plan(
     sources: Sources, wanted: Ports, lane_regions: Regions
-) -> tuple[Netlist, Schedule, Program]:
+) -> tuple[Netlist, GateOrder, Program]:
     netlist = written = lower(sources, "clk", _reset_port(wanted))
     sides = {"in": netlist.inputs, "out": netlist.outputs}
     for name, direction, width in wanted:

@@ -14,7 +14,7 @@ from noisygate.designs.spec import DesignSpec
 from noisygate.engines.lanes.sheet import Sheet
 from noisygate.engines.lanes.stream import Stream
 from noisygate.engines.netlist.driver import DesignLanes, plan_design
-from noisygate.engines.netlist.rare_draws import FAIR_BITS, Run, fair_rows, rare_runs
+from noisygate.engines.netlist.rare_draws import FAIR_BITS, DrawRange, fair_rows, rare_runs
 from noisygate.engines.netlist.x_check import check_unknowns
 from noisygate.errors import InputError
 from noisygate.faults.models import FaultModel, require_agreement
@@ -41,7 +41,7 @@ def open_design(
         f"design's {port}": np.full(design.input_widths[port], chance)
         for port, chance in design.coins.items()
     }
-    rare: tuple[Run, ...] = ()
+    rare: tuple[DrawRange, ...] = ()
     if netlist is None and faults.is_random:
         sites = faulty_sites(design.netlist, faults)
         netlist, rates = faulty_netlist(design, sites, faults.model), draw_rates(sites, faults)

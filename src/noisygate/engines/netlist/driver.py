@@ -15,8 +15,8 @@ from noisygate.engines.netlist import harness as port_of
 from noisygate.engines.netlist.beats import Beats
 from noisygate.engines.netlist.harness import harness
 from noisygate.engines.netlist.machine import Machine, run_plan
-from noisygate.engines.netlist.rare_draws import FAIR_BITS, RareDraws, Run, lane_masks
-from noisygate.engines.netlist.schedule import CLOCKED, Phase, Schedule, schedule
+from noisygate.engines.netlist.rare_draws import FAIR_BITS, DrawRange, RareDraws, lane_masks
+from noisygate.engines.netlist.schedule import CLOCKED, GateOrder, Phase, schedule
 from noisygate.hardware.ports import beats
 from noisygate.progress import working
 
@@ -30,7 +30,7 @@ _PLANNING = threading.Lock()
 
 def plan_design(
     design: DesignSpec, netlist: Netlist, n: int, watch: tuple[str, ...] = ()
-) -> Schedule:
+) -> GateOrder:
     """The netlist has the design's ports. Its rows begin with the coins, and then the draws.
 
     `watch` names outputs to compute beside those that have a role.
@@ -40,7 +40,7 @@ def plan_design(
 
 
 @functools.lru_cache(maxsize=32)
-def _plan_design(design: DesignSpec, netlist: Netlist, n: int, watch: tuple[str, ...]) -> Schedule:
+def _plan_design(design: DesignSpec, netlist: Netlist, n: int, watch: tuple[str, ...]) -> GateOrder:
     random = (*design.coins, *[DRAW] * (DRAW in netlist.inputs and DRAW not in design.input_widths))
     idle = (*random, port_of.OFFER, port_of.LAST_BEAT)
     phases = {
@@ -67,10 +67,10 @@ class DesignLanes:
     def __init__(
         self,
         design: DesignSpec,
-        plan: Schedule,
+        plan: GateOrder,
         ports: Sheet,
         first_row: int,
-        rare: tuple[Run, ...] = (),
+        rare: tuple[DrawRange, ...] = (),
     ) -> None:
         self.pins = Machine(plan, ports.rows[first_row : first_row + plan.layout.rows]).pins
         self.pins[RESETTING], self.pins[_MASKS] = ALL, lane_masks()
@@ -92,7 +92,7 @@ class DesignLanes:
 
 @functools.lru_cache(maxsize=32)
 def _program(
-    design: DesignSpec, plan: Schedule, regions: Regions, rare: tuple[Run, ...]
+    design: DesignSpec, plan: GateOrder, regions: Regions, rare: tuple[DrawRange, ...]
 ) -> Program:
     """step(ports, pins, table). A lane's outcome stays on the ports until its next one."""
     routine = Routine(3)

@@ -18,7 +18,7 @@ _LEAST_SAVING = 48
 _MOST_SHAPES_A_SIZE = 12
 
 
-class Step(NamedTuple):
+class FusedGate(NamedTuple):
     shape: Shape
     leaves: tuple[int, ...]
 
@@ -32,7 +32,7 @@ class _Tree(NamedTuple):
 
 def fuse(
     nodes: Sequence[tuple[str, tuple[int, ...]]], roots: Sequence[int], sizes: Sequence[int]
-) -> dict[int, Step]:
+) -> dict[int, FusedGate]:
     """The steps that the roots need, by the node that each computes."""
     readers = Counter(roots)
     for node in reversed(range(len(nodes))):
@@ -50,7 +50,7 @@ def fuse(
         taken: set[int] = set()
         for node, tree in trees.items():
             if size == 1 or tree.shape in chosen:
-                steps[node] = Step(tree.shape, tree.leaves)
+                steps[node] = FusedGate(tree.shape, tree.leaves)
                 taken.update(tree.gates)
         left = [node for node in left if node not in taken]
     return steps

@@ -13,7 +13,7 @@ _AND_KINDS = ("and", "and_not", "nor")
 _CANCELLING_DEPTH = 3
 
 
-class Graph:
+class GateGraph:
     """`nodes[i]` is a gate's kind and the nodes that it reads, all of them earlier."""
 
     def __init__(self) -> None:

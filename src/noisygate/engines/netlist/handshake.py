@@ -15,7 +15,7 @@ from noisygate.engines.lanes.sheet import Layout
 from noisygate.engines.lanes.vector import Program, Routine, Value
 from noisygate.engines.netlist.beats import Beats
 from noisygate.engines.netlist.machine import run_plan
-from noisygate.engines.netlist.schedule import CLOCKED, Phase, Schedule, schedule
+from noisygate.engines.netlist.schedule import CLOCKED, GateOrder, Phase, schedule
 from noisygate.engines.rtl.pins import AXIS, PARALLEL
 
 # Clocks without an evaluation or a result that count as a hang, beside those spent on beats.
@@ -52,7 +52,7 @@ def handshake_schedule(
     watched: tuple[str, ...],
     spare: Mapping[str, int],
     more_phases: Mapping[str, Phase],
-) -> tuple[Schedule, bool]:
+) -> tuple[GateOrder, bool]:
     """The schedule, and whether the outputs can change with the inputs of a frame.
 
     Lanes that evaluate their gates are clocked apart from the rest, which need few gates. Neither
@@ -85,7 +85,7 @@ def seen(port: str) -> str:
 class Handshake:
     """Writes step(ports, pins, table). After any breach it ends every frame at once."""
 
-    def __init__(self, plan: Schedule, ports: Layout, follows_inputs: bool) -> None:
+    def __init__(self, plan: GateOrder, ports: Layout, follows_inputs: bool) -> None:
         self.routine = routine = Routine(3)
         self.plan, self.follows_inputs = plan, follows_inputs
         self.port = routine.regions(routine.arguments[0], ports)

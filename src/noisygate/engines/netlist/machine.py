@@ -8,7 +8,7 @@ from noisygate.arrays import Words
 from noisygate.engines.lanes.sheet import Sheet, broadcast
 from noisygate.engines.lanes.vector import Program, Routine, Value
 from noisygate.engines.netlist.fusion import Shape
-from noisygate.engines.netlist.schedule import STATE, Plan, Schedule
+from noisygate.engines.netlist.schedule import STATE, GateOrder, RunTable
 
 _GATES: dict[str, Callable[..., Value]] = {
     "copy": lambda a: a,
@@ -28,7 +28,7 @@ class Machine:
     An edge reaches only the lanes set in `pins[CLOCKED]`; for the others, time stands still.
     """
 
-    def __init__(self, schedule: Schedule, rows: Words | None = None) -> None:
+    def __init__(self, schedule: GateOrder, rows: Words | None = None) -> None:
         self.pins = Sheet(schedule.layout, rows)
         self.pins[STATE] = broadcast(schedule.initial)
         self._plans = schedule.plans
@@ -45,7 +45,7 @@ def _interpreter(shapes: tuple[Shape, ...]) -> Program:
     return routine.finish()
 
 
-def run_plan(routine: Routine, pins: Value, plan: Plan, table: Value | None = None) -> None:
+def run_plan(routine: Routine, pins: Value, plan: RunTable, table: Value | None = None) -> None:
     """Make a phase part of a routine, given the address of the pins, and of the table if stored."""
     table = routine.store_table(plan.table) if table is None else table
     _run_table(routine, plan.shapes, pins, table)

@@ -18,7 +18,7 @@ from noisygate.designs.injection import DRAW
 from noisygate.engines.lanes.noise import poisson_tail
 from noisygate.engines.lanes.sheet import LANES, ROW_BYTES, ROW_WORDS, pack
 from noisygate.engines.lanes.vector import Routine, Value
-from noisygate.engines.netlist.schedule import ZERO, Plan, Schedule
+from noisygate.engines.netlist.schedule import ZERO, GateOrder, RunTable
 
 # The region of the ports that holds fair random bits: 64 for each count of marks, and each mark.
 FAIR_BITS = "design's fair bits"
@@ -29,7 +29,7 @@ _MOST_MARKS_A_ROW = 0.25
 _ROW_BITS = 40
 
 
-class Run(NamedTuple):
+class DrawRange(NamedTuple):
     """Draws in a row that have one rate."""
 
     first: int
@@ -37,18 +37,18 @@ class Run(NamedTuple):
     mean_marks: float
 
 
-def rare_runs(rates: Floats) -> tuple[Run, ...]:
+def rare_runs(rates: Floats) -> tuple[DrawRange, ...]:
     """The runs of these draws, or none if they are not many and rare."""
     runs, first = [], 0
     if len(rates) >= _LEAST_SITES and rates.max() * LANES <= _MOST_MARKS_A_ROW:
         for rate, same in itertools.groupby(rates.tolist()):
             rows = len(list(same))
-            runs.append(Run(first, rows, -math.log1p(-rate) * LANES * rows))
+            runs.append(DrawRange(first, rows, -math.log1p(-rate) * LANES * rows))
             first += rows
     return tuple(runs)
 
 
-def fair_rows(runs: tuple[Run, ...]) -> int:
+def fair_rows(runs: tuple[DrawRange, ...]) -> int:
     return -(-sum(1 + len(poisson_tail(run.mean_marks)) for run in runs) // ROW_WORDS)
 
 
@@ -66,7 +66,12 @@ class RareDraws:
     """Part of a routine. `table` is the address of the plan's table, which it changes."""
 
     def __init__(
-        self, routine: Routine, runs: tuple[Run, ...], schedule: Schedule, plan: Plan, pins: Value
+        self,
+        routine: Routine,
+        runs: tuple[DrawRange, ...],
+        schedule: GateOrder,
+        plan: RunTable,
+        pins: Value,
     ) -> None:
         self._routine, self._runs, self._pins = routine, runs, pins
         self._first = schedule.layout.start(DRAW)
@@ -123,7 +128,7 @@ class RareDraws:
         return marks
 
     @contextmanager
-    def _each_mark(self, run: Run, marks: Value, bits: Value) -> Iterator[tuple[Value, ...]]:
+    def _each_mark(self, run: DrawRange, marks: Value, bits: Value) -> Iterator[tuple[Value, ...]]:
         """Its row, the address of the entry that reads the row, and its lane."""
         with self._routine.repeat(marks) as mark:
             random = self._long(bits + mark * 8)

@@ -9,8 +9,8 @@ import numpy as np
 
 from noisygate.designs.netlist import Netlist
 from noisygate.engines.lanes.sheet import ROW_BYTES, Layout
-from noisygate.engines.netlist.fusion import SINGLE_GATES, SIZES, Shape, Step, fuse
-from noisygate.engines.netlist.graph import FALSE, Graph
+from noisygate.engines.netlist.fusion import SINGLE_GATES, SIZES, FusedGate, Shape, fuse
+from noisygate.engines.netlist.graph import FALSE, GateGraph
 
 # Regions of the rows, named so that no port can be.
 CLOCKED, STATE, ZERO, _NETS = "clocked lanes", "register state", "zero row", "inner nets"
@@ -31,7 +31,7 @@ class Phase(NamedTuple):
     is_rare: bool = False
 
 
-class Plan(NamedTuple):
+class RunTable(NamedTuple):
     """`table` has the number of runs. Each run has its shape's index and its number of steps,
     then for each step the row to write and the rows to read. `reads` has the places of
     those last entries.
@@ -43,9 +43,9 @@ class Plan(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Schedule:
+class GateOrder:
     layout: Layout
-    plans: Mapping[str, Plan]
+    plans: Mapping[str, RunTable]
     initial: np.ndarray
 
 
@@ -54,7 +54,7 @@ def schedule(
     driven: tuple[str, ...],
     phases: Mapping[str, Phase],
     spare: Mapping[str, int] | None = None,
-) -> Schedule:
+) -> GateOrder:
     """Inputs that are not `driven` are tied to 0, and the others' rows come first.
 
     `spare` adds regions, for the caller's use.
@@ -70,7 +70,7 @@ def schedule(
         plans[name] = planner.plan(phase.is_rare)
         rows = max(rows, planner.rows)
     initial = np.array([bool(register.initial) for register in netlist.registers.values()], bool)
-    return Schedule(Layout(layout.sizes | {_NETS: rows - layout.rows}), plans, initial)
+    return GateOrder(Layout(layout.sizes | {_NETS: rows - layout.rows}), plans, initial)
 
 
 class _Planner:
@@ -78,7 +78,7 @@ class _Planner:
         self, netlist: Netlist, driven: tuple[str, ...], phase: Phase, layout: Layout
     ) -> None:
         self.rows = layout.rows
-        self._graph = graph = Graph()
+        self._graph = graph = GateGraph()
         self._row_of = row_of = {0: layout.start(ZERO)}
 
         def sources(region: str) -> list[int]:
@@ -118,7 +118,7 @@ class _Planner:
         self._roots.append(node)
         return node
 
-    def plan(self, is_rare: bool) -> Plan:
+    def plan(self, is_rare: bool) -> RunTable:
         steps = fuse(self._graph.nodes, self._roots, () if is_rare else SIZES)
         levels = self._levels(steps)
         placed = {node for level in levels for node in level}
@@ -126,11 +126,11 @@ class _Planner:
             # Registers that read each other in a ring: their new values wait in rows of their own.
             for root in waiting:
                 draft = self._graph.append("source")
-                steps[draft], steps[root] = steps[root], Step(("copy", ()), (draft,))
+                steps[draft], steps[root] = steps[root], FusedGate(("copy", ()), (draft,))
             levels = self._levels(steps)
         return self._table(steps, levels)
 
-    def _levels(self, steps: Mapping[int, Step]) -> list[list[int]]:
+    def _levels(self, steps: Mapping[int, FusedGate]) -> list[list[int]]:
         """A step runs as late as it can, which keeps few rows alive. Those in a ring are left out.
 
         It must precede the steps that read it, and those that overwrite a register that it reads.
@@ -157,7 +157,7 @@ class _Planner:
                 levels.append(ready)
         return levels[::-1]
 
-    def _table(self, steps: Mapping[int, Step], levels: list[list[int]]) -> Plan:
+    def _table(self, steps: Mapping[int, FusedGate], levels: list[list[int]]) -> RunTable:
         """A row is used again as soon as its last reader has run."""
         shapes = sorted(SINGLE_GATES.union(step.shape for step in steps.values()))
         index_of = {shape: index for index, shape in enumerate(shapes)}
@@ -183,7 +183,7 @@ class _Planner:
                         row_of[node] = free.pop() if free else self._new_row()
                     reads += range(len(entries) + 1, len(entries) + 1 + len(leaves))
                     entries += [row_of[each] * ROW_BYTES for each in (node, *leaves)]
-        return Plan(tuple(shapes), np.array(entries, np.uint32), np.array(reads, np.int64))
+        return RunTable(tuple(shapes), np.array(entries, np.uint32), np.array(reads, np.int64))
 
     def _new_row(self) -> int:
         self.rows += 1

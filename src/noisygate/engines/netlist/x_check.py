@@ -10,7 +10,7 @@ from noisygate.designs import unknowns
 from noisygate.designs.netlist import Netlist
 from noisygate.designs.spec import OUTPUT_ROLES, DesignSpec
 from noisygate.engines.lanes.sheet import LANES, lane_bits, pack, unpack
-from noisygate.engines.netlist.bench import Bench
+from noisygate.engines.netlist.bench import FrameDriver
 from noisygate.engines.netlist.driver import GIVING
 from noisygate.engines.netlist.schedule import STATE
 from noisygate.errors import InputWarning
@@ -49,7 +49,7 @@ class _Trial:
         self._design, self._n, self._rng = design, n, np.random.default_rng(0)
         self._roles = [role for role in OUTPUT_ROLES if role in design.pins]
         watch = (*map(unknowns.unknown, self._roles), unknowns.UNKNOWN_REGISTERS)
-        self._bench = Bench(design, _followed(design), n, watch)
+        self._bench = FrameDriver(design, _followed(design), n, watch)
 
     def run(self, is_upset: bool) -> tuple[str, list[bool]] | None:
         """The first output that is x, and which registers then are."""
