@@ -144,10 +144,13 @@ def test_results_become_a_flat_table_and_print_their_noise(stored):
     assert "p = 0.11" in repr(result) and "eps_xor = 0.0125" in repr(result)
 
 
-def test_a_file_of_format_2_opens_whole_and_its_campaign_gives_its_counts():
+@pytest.mark.parametrize("sample", ["2", "decoders"])
+def test_a_file_of_format_2_opens_whole_and_its_campaign_gives_its_counts(sample):
     folder = Path(__file__).parents[1] / "stored"
-    stored = {result.origin.key: result for result in read_results(folder / "results-2.csv")}
-    again = run_campaign(folder / "campaign-2.toml")
+    stored = {
+        result.origin.key: result for result in read_results(folder / f"results-{sample}.csv")
+    }
+    again = run_campaign(folder / f"campaign-{sample}.toml")
     assert len(again) == len(stored)
     for result in again:
         kept = stored[result.origin.key]
