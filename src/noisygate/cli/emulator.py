@@ -57,7 +57,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         type=options.number,
         metavar="MHZ",
         help="on a ULX3S, the rate that a PLL makes; default: its oscillator's, or "
-        "up to 60 for --generator sparse",
+        "up to 55 for --generator sparse",
     )
     options.add_json(build)
     options.add_decoder(build)

@@ -58,15 +58,15 @@ def test_a_missed_pll_rate_is_lowered_unless_it_was_asked_for(cli, monkeypatch, 
 
     def implement(design, board, clock_hz, announce):
         tried.append(clock_hz)
-        routed = SimpleNamespace(fmax_mhz=56.0, bitstream=lambda: b"bits")
+        routed = SimpleNamespace(fmax_mhz=45.0, bitstream=lambda: b"bits")
         return SimpleNamespace(area=Area(1, 1, 1)), routed
 
     monkeypatch.setattr(bitstream, "_implement", implement)
     command = ["emulator", "build", "pg-7", "--board", "ulx3s-45f", "--generator", "sparse"]
     command += ["-o", tmp_path / "emulator.bit"]
-    assert cli(*command, "--json").json["frames_per_second"] == 25e6
-    assert tried == [60e6, 50e6]
-    assert "Use --clock 50." in cli(*command, "--clock", 60).err
+    assert cli(*command, "--json").json["frames_per_second"] == 20e6
+    assert tried == [55e6, 40e6]
+    assert "Use --clock 40." in cli(*command, "--clock", 60).err
 
 
 def test_a_ulx3s_drives_wifi_gpio0_high_and_takes_its_clock_from_the_pll():

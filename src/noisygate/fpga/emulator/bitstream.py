@@ -20,7 +20,7 @@ from noisygate.hardware.generators.constants import DIGITS, SLOTS
 from noisygate.textfile import FilePath
 
 # The clock that `sparse` gets from a PLL, unless one is asked for.
-_PLL_MHZ = 60
+_PLL_MHZ = 55
 # Routing differs from run to run, so a second try stays this far below the first's rate.
 _RETRY_SHARE = 0.9
 # For a bit of the channel, and for a gate.

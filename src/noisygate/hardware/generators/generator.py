@@ -58,7 +58,13 @@ class DrawGenerator(Component):
         if self._goal == "sparse":
             thresholds = {group: getattr(self, f"{group}_threshold") for group in self._counts}
             for group, draws in sparse_draws(random, self._counts, thresholds, self._fixed).items():
-                m.d.comb += getattr(self, f"{group}_draws").eq(draws)
+                # The pipeline is one draw ahead of this register, except while a step is due.
+                held, shown = (
+                    Signal(len(draws), name=f"{group}_held"),
+                    getattr(self, f"{group}_draws"),
+                )
+                m.d.comb += shown.eq(Mux(step, draws, held))
+                m.d.sync += held.eq(shown)
         else:
             self._deal(m, self._compare_each(random, digit))
         return m
@@ -116,6 +122,12 @@ class DrawGenerator(Component):
             steps.eq(Mux(self.seeded, steps, incremented(steps))),
             self.seeded.eq(self.seeded | steps.all()),
         ]
+        if self._goal == "sparse":
+            # A clock late: `advance` has no time left to reach so many flip-flops.
+            step = Signal(init=1)
+            m.d.comb += self.ready.eq(self.seeded)
+            m.d.sync += step.eq(~self.seeded | self.advance)
+            return step, None
         step = Signal()
         if not self._serial:
             m.d.comb += [self.ready.eq(self.seeded), step.eq(~self.seeded | self.advance)]
