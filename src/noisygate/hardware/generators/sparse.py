@@ -30,6 +30,7 @@ from noisygate.hardware.generators.constants import (
 )
 from noisygate.hardware.generators.units import RandomBits, repeated, spread
 from noisygate.hardware.library import Unit, members
+from noisygate.hardware.registers import named
 
 # The random bits that `Clusters` takes for each cluster.
 _SCATTER_DIGITS = DIGITS + SLOTS * POSITION_DIGITS
@@ -74,8 +75,8 @@ class Clusters(Component):
             # The slots in use come first, so this is one binary digit of their number.
             pops = functools.reduce(operator.xor, used[2**power - 1 :: 2**power])
             popped = Cat(rest[count << power :], Const(0, count << power))
-            chosen = _named(m, pops, f"pops_{2**power}").replicate(STACK_DEPTH)
-            rest = _named(m, _choose(chosen, popped, rest), f"rest_{2**power}")
+            chosen = named(m, f"pops_{2**power}", pops).replicate(STACK_DEPTH)
+            rest = named(m, f"rest_{2**power}", _choose(chosen, popped, rest))
         m.d.sync += stack.eq(Mux(self.step, Cat(self.kept, rest[:-count]), stack))
 
         # A stage for each slot, of one LUT a gate. Of two slots with one position the later
@@ -89,7 +90,7 @@ class Clusters(Component):
             columns = registered(f"columns_{slot}", columns)
             rows = registered(f"rows_{slot}", _one_hot(position[_COLUMN_DIGITS:], is_used))
             hit = Cat(columns & row.replicate(2**_COLUMN_DIGITS) for row in _words(rows, count))
-            hit = _named(m, hit, f"hit_{slot}")
+            hit = named(m, f"hit_{slot}", hit)
             draws = registered(f"draws_{slot}", _choose(hit, kept.replicate(CLUSTER), draws))
         m.d.comb += self.draws.eq(draws)
         return m
@@ -153,7 +154,7 @@ def sparse_draws(
                 step=random.step, bits=Cat(digits[compared:]), mask=mask[compared:], kept=drawn
             )
             drawn = unit["draws"]
-        bits.update(zip(own, _named(random.m, drawn, f"{group}_drawn"), strict=False))
+        bits.update(zip(own, named(random.m, f"{group}_drawn", drawn), strict=False))
     if fixed:
         order = sorted(fixed)
         owners = [fixed[number] for number in order]
@@ -162,14 +163,8 @@ def sparse_draws(
             for place in range(lowest, THRESHOLD_BITS)
         )
         drawn = below("compare_wired", wired_digits, wired_mask, limits)
-        bits.update(zip(order, _named(random.m, drawn | certain, "wired_drawn"), strict=True))
+        bits.update(zip(order, named(random.m, "wired_drawn", drawn | certain), strict=True))
     return {group: Cat(bits[number] for number in own) for group, own in numbers.items()}
-
-
-def _named(m: Module, value: Value, name: str) -> Signal:
-    signal = Signal(len(value), name=name)
-    m.d.comb += signal.eq(value)
-    return signal
 
 
 def _pools(random: RandomBits, shapes: list[tuple[int, int]]) -> list[tuple[list[Value], Value]]:
