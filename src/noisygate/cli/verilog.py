@@ -104,11 +104,9 @@ def _write_injected(
     assert design
     refuse_decoder_options(decoder, design)
     design.check(decoder.code, faults)
-    for source in (
-        (args.design, *design.sources.bundle.origins.values()) if path and args.design else ()
-    ):
-        if Path(args.output).expanduser().resolve() == Path(source).expanduser().resolve():
-            raise InputError(f"-o {path} would overwrite {source}. Choose another name.")
+    if path and args.design:
+        sources = [args.design, *design.sources.bundle.origins.values()]
+        options.refuse_overwrite(argparse.Namespace(verilog=sources), "-o", path)
     text, added = injected_verilog(design, faults), added_inputs(design, faults)
     if path is None:
         sys.stdout.write(text)
