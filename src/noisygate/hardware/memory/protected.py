@@ -1,5 +1,6 @@
 """The whole memory: its RAM, and what is wired around it."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -58,7 +59,7 @@ class ProtectedMemory(Component):
         m, code, hardware = Module(), self._decoder.code, self._hardware
         depth, harden = int(hardware.depth or 0), hardware.harden
 
-        def unit(name: str, kind: type[Component], *arguments: object) -> Unit:
+        def unit(name: str, kind: Callable[..., Component], *arguments: object) -> Unit:
             return Unit(m, platform, name, name, partial(kind, *arguments))
 
         inner = replace(hardware, part="decoder", depth=None)
