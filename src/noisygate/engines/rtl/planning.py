@@ -85,6 +85,7 @@ def expected_of(outcome: Outcome, contract: Contract) -> Expected:
 
 def contract_of(decoder: DecoderSpec, faults: FaultSpec, hardware: HardwareSpec) -> Contract:
     found, is_axis = ports(decoder, faults, hardware), hardware.interface == "axis"
+    per_iteration = clocks_per_iteration(decoder, faults, hardware)
     return Contract(
         widths={name: port.width for name, port in found.items()},
         inputs=[name for name, port in found.items() if port.direction == "in"],
@@ -96,9 +97,10 @@ def contract_of(decoder: DecoderSpec, faults: FaultSpec, hardware: HardwareSpec)
         n=decoder.code.n,
         max_iterations=decoder.max_iterations,
         start_up=SEEDING_STEPS * has_generator(decoder, faults, hardware),
-        depth=2 if is_axis or hardware.pipeline else 1,
+        # In a pipeline, a frame that waits for slow draws keeps the next one out.
+        depth=2 if is_axis or (hardware.pipeline and per_iteration == 1) else 1,
         overhead=3 if is_axis else 1,
-        per_iteration=clocks_per_iteration(decoder, faults, hardware),
+        per_iteration=per_iteration,
         is_pipelined=hardware.pipeline,
     )
 
