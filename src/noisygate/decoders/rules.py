@@ -10,6 +10,7 @@ import numpy as np
 from noisygate import values
 from noisygate.arrays import Bits
 from noisygate.circuit.logic import Bit, others_at_least, smallest_majority
+from noisygate.circuit.word import Word
 from noisygate.decoders.degrees import Group
 from noisygate.errors import InputError, plug_in_code
 
@@ -107,6 +108,8 @@ def gates_of(rule: VariableRule, against: Sequence[Bit]) -> list[Bit]:
         gives_way = list(rule.gates(list(against)))
         if len(gives_way) != len(against):
             raise TypeError(f"it gives {len(gives_way)} bits for {len(against)} edges")
+        if any(isinstance(bit, Word) for bit in gives_way):
+            raise TypeError("it gives a number where a bit is needed")
         return gives_way
 
 
