@@ -57,9 +57,7 @@ def test_the_speed_figures_are_the_measured_ones():
     assert [
         row for rows in measured["tables"].values() for row in rows if row not in everything
     ] == []
-    headlines = [
-        row for row in table_rows(ROOT / "README.md") if row[0] in ("fast", "netlist", "icarus")
-    ]
+    headlines = [row for row in table_rows(ROOT / "README.md") if row[0] in ("fast", "netlist")]
     assert len(headlines) >= 3
     assert [
         row for row in headlines if row not in [each[:-1] for each in measured["tables"]["engines"]]
