@@ -4,15 +4,9 @@ import json
 import subprocess
 import sys
 
-ON_CHIP = "--faults timing --draws on-chip"
 ROWS = [
-    "tanner-155 --target xilinx",
-    f"tanner-155 --target xilinx {ON_CHIP}",
-    "tanner-155 --target ice40",
     "tanner-155 --target ecp5",
-    "tanner-155 --target ecp5 --faults timing",
-    f"tanner-155 --target ecp5 {ON_CHIP} --interface axis --width 32",
-    f"pg-21 --target ecp5 {ON_CHIP} --generator speed",
+    "tanner-155 --target ecp5 --faults flip --draws on-chip --generator sparse --no-route",
 ]
 
 
