@@ -11,6 +11,7 @@ FAULTS = {
     "timing, ε = 0.05": {"model": "timing", "eps_xor": 0.05, "eps_maj": 0.05},
 }
 NONE, FLIP, TIMING = FAULTS
+TURNS = 4
 TANNER = "tanner-155", 0.01
 # Engine, decoder, code and p, faults, frames, and whether the release can run it as well.
 CASES = [
@@ -33,8 +34,13 @@ CASES = [
 def measure(bench: Meter) -> Iterator[list[str]]:
     for engine, kind, (code, p), faults, frames, is_released in CASES:
         case, options = (code, {"kind": kind}, FAULTS[faults]), {"p": p, "engine": engine}
-        ours = bench.speed(*case, frames=frames, **options)
-        released = is_released and bench.speed(*case, frames=frames, release=True, **options)
+        ours = released = 0.0
+        # In turns, since a virtual machine's speed drifts by a quarter within seconds.
+        for _ in range(TURNS):
+            ours = max(ours, bench.speed(*case, frames=frames // TURNS, **options))
+            if is_released:
+                speed = bench.speed(*case, frames=frames // TURNS, release=True, **options)
+                released = max(released, speed)
         yield [
             engine,
             kind,
