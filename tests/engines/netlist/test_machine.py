@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 
 from noisygate.designs.lower import lower
 from noisygate.designs.netlist import HIGH, LOW, Cell, Netlist, Register
@@ -48,8 +49,10 @@ def test_any_verilog_runs_and_a_lane_without_a_clock_stands_still():
         a, b = np.where(clk, b, a), np.where(clk, a, b)
 
 
-def test_folding_and_fusing_a_random_netlist_changes_no_output(monkeypatch):
-    monkeypatch.setattr(fusion, "_LEAST_SAVING", 1)
+@pytest.mark.parametrize("least_saving", [1, 4])
+def test_folding_and_fusing_a_random_netlist_changes_no_output(monkeypatch, least_saving):
+    monkeypatch.setattr(fusion, "_LEAST_SAVING", least_saving)
+    monkeypatch.setattr(fusion, "_MOST_SHAPES", 40)
     rng = np.random.default_rng(1)
     inputs, state, nets = range(2, 22), range(22, 122), range(122, 6000)
     cells = {}
@@ -63,7 +66,8 @@ def test_folding_and_fusing_a_random_netlist_changes_no_output(monkeypatch):
     registers = {q: Register(int(rng.choice(nets if q % 3 else state)), q % 2 == 0) for q in state}
     netlist = Netlist("top", {"x": inputs}, {"y": nets[::9]}, cells, registers)
     plan = schedule(netlist, ("x",), CLOCK)
-    assert any(any(shape[1:]) for shape in plan.plans["clock"].shapes), "nothing was fused"
+    operands = {operand for shape in plan.plans["clock"].shapes for operand in shape[1:]}
+    assert operands > {(), fusion.COMMON}, "nothing was fused, or no row was common"
 
     machine, value = Machine(plan), np.zeros((nets.stop, LANES), bool)
     value[[LOW, HIGH, *state]] = np.array([False, True, *(q % 2 == 0 for q in state)])[:, None]

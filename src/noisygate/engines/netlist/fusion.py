@@ -1,11 +1,13 @@
 """Fuses trees of gates that recur, so that each runs as one step and stores one row."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 # A gate's kind and the shapes of its operands. A row that is read is the empty shape.
 Shape = tuple[Any, ...]
+# The shape of a row that many steps read, such as an enable. It is loaded once for all of them.
+COMMON: Shape = ("common",)
 
 _INPUTS = {"copy": 1, "not": 1, "and": 2, "and_not": 2, "nor": 2, "xor": 2, "mux": 3, "mux_not": 3}
 SINGLE_GATES: frozenset[Shape] = frozenset((kind, *[()] * count) for kind, count in _INPUTS.items())
@@ -13,14 +15,18 @@ _ASSOCIATING = ("and", "xor")
 _COMMUTING = (*_ASSOCIATING, "nor")
 # Trees of up to so many gates are tried in turn, each on the gates that are left.
 SIZES = (16, 7, 3, 2)
-# Each shape is compiled, so it must save this many stores to be worth the wait.
+# Each shape is compiled, so it must save this many stores or loads to be worth the wait.
 _LEAST_SAVING = 48
-_MOST_SHAPES_A_SIZE = 12
+# Of each size, and with common rows.
+_MOST_SHAPES = 12
 
 
 class FusedGate(NamedTuple):
+    """`leaves` has the nodes of the shape's plain rows, and `common` those of its common ones."""
+
     shape: Shape
     leaves: tuple[int, ...]
+    common: tuple[int, ...] = ()
 
 
 class _Tree(NamedTuple):
@@ -45,7 +51,7 @@ def fuse(
         savings: Counter[Shape] = Counter()
         for tree in trees.values():
             savings[tree.shape] += len(tree.gates) - 1
-        best = savings.most_common(_MOST_SHAPES_A_SIZE)
+        best = savings.most_common(_MOST_SHAPES)
         chosen = {shape for shape, saving in best if saving >= _LEAST_SAVING}
         taken: set[int] = set()
         for node, tree in trees.items():
@@ -53,7 +59,30 @@ def fuse(
                 steps[node] = FusedGate(tree.shape, tree.leaves)
                 taken.update(tree.gates)
         left = [node for node in left if node not in taken]
-    return steps
+    return _with_common_rows(steps) if sizes else steps
+
+
+def _with_common_rows(steps: dict[int, FusedGate]) -> dict[int, FusedGate]:
+    readers = Counter(leaf for step in steps.values() for leaf in step.leaves)
+    popular = {leaf for leaf, count in readers.items() if count >= _LEAST_SAVING}
+
+    def marked(shape: Shape, leaves: Iterator[int]) -> Shape:
+        if shape:
+            return (shape[0], *[marked(operand, leaves) for operand in shape[1:]])
+        return COMMON if next(leaves) in popular else shape
+
+    offers = {
+        node: FusedGate(
+            marked(shape, iter(leaves)),
+            tuple(leaf for leaf in leaves if leaf not in popular),
+            tuple(leaf for leaf in leaves if leaf in popular),
+        )
+        for node, (shape, leaves, _) in steps.items()
+        if not popular.isdisjoint(leaves)
+    }
+    alike = Counter((offer.shape, offer.common) for offer in offers.values())
+    chosen = {run for run, count in alike.most_common(_MOST_SHAPES) if count >= _LEAST_SAVING}
+    return steps | {node: o for node, o in offers.items() if (o.shape, o.common) in chosen}
 
 
 def _trees(

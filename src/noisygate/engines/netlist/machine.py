@@ -2,12 +2,12 @@
 
 import functools
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 from noisygate.arrays import Words
 from noisygate.engines.lanes.sheet import Sheet, broadcast
 from noisygate.engines.lanes.vector import Program, Routine, Value
-from noisygate.engines.netlist.fusion import Shape
+from noisygate.engines.netlist.fusion import COMMON, Shape
 from noisygate.engines.netlist.schedule import STATE, GateOrder, RunTable
 
 _GATES: dict[str, Callable[..., Value]] = {
@@ -60,14 +60,24 @@ def _run_table(routine: Routine, shapes: tuple[Shape, ...], pins: Value, table: 
         cursor.value += 4
         return entry
 
-    def compute(shape: Shape) -> Value:
-        return _GATES[shape[0]](*map(compute, shape[1:])) if shape else rows[take()]
+    def load_common(shape: Shape) -> list[Value]:
+        if shape == COMMON:
+            return [rows[take()]]
+        return [row for operand in shape[1:] for row in load_common(operand)]
+
+    def compute(shape: Shape, common: Iterator[Value]) -> Value:
+        if shape == COMMON:
+            return next(common)
+        if shape:
+            return _GATES[shape[0]](*[compute(operand, common) for operand in shape[1:]])
+        return rows[take()]
 
     def choose(index: Value, first: int, end: int) -> None:
         if end - first == 1:
+            common = load_common(shapes[first])
             with routine.repeat(take()):
                 target = take()
-                rows[target] = compute(shapes[first])
+                rows[target] = compute(shapes[first], iter(common))
         elif end > first:
             middle = (first + end) // 2
             is_below = (index + -middle) >> 63

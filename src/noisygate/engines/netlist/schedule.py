@@ -32,9 +32,9 @@ class Phase(NamedTuple):
 
 
 class RunTable(NamedTuple):
-    """`table` has the number of runs. Each run has its shape's index and its number of steps,
-    then for each step the row to write and the rows to read. `reads` has the places of
-    those last entries.
+    """`table` has the number of runs. Each run has its shape's index, its common rows and its
+    number of steps, then for each step the row to write and the rows to read. `reads` has the
+    places of all rows that are read.
     """
 
     shapes: tuple[Shape, ...]
@@ -138,7 +138,7 @@ class _Planner:
         earlier: dict[int, list[int]] = defaultdict(list)
         later: Counter[int] = Counter()
         for node, step in steps.items():
-            for leaf in set(step.leaves):
+            for leaf in {*step.leaves, *step.common}:
                 if leaf in steps:
                     earlier[node].append(leaf)
                     later[leaf] += 1
@@ -162,20 +162,21 @@ class _Planner:
         shapes = sorted(SINGLE_GATES.union(step.shape for step in steps.values()))
         index_of = {shape: index for index, shape in enumerate(shapes)}
         inner = steps.keys() - self._row_of.keys()
-        readers = Counter(leaf for step in steps.values() for leaf in step.leaves if leaf in inner)
+        readers = Counter(leaf for step in steps.values() for leaf in step.leaves + step.common)
         entries, row_of = [0], self._row_of
         free: list[int] = []
         reads: list[int] = []
         for level in levels:
             runs = defaultdict(list)
             for node in sorted(level):
-                runs[index_of[steps[node].shape]].append(node)
+                runs[index_of[steps[node].shape], steps[node].common].append(node)
             entries[0] += len(runs)
-            for index, nodes in runs.items():
-                entries += [index, len(nodes)]
+            for (index, common), nodes in runs.items():
+                reads += range(len(entries) + 1, len(entries) + 1 + len(common))
+                entries += [index, *[row_of[leaf] * ROW_BYTES for leaf in common], len(nodes)]
                 for node in nodes:
                     leaves = steps[node].leaves
-                    for leaf in filter(inner.__contains__, leaves):
+                    for leaf in filter(inner.__contains__, leaves + common):
                         readers[leaf] -= 1
                         if not readers[leaf]:
                             free.append(row_of[leaf])
