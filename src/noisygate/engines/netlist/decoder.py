@@ -65,9 +65,10 @@ class NetlistDecoder:
             for name, port in ports(decoder, faults, hardware).items()
             if name not in unused
         )
-        if not isinstance(verilog, Sources):
-            text = export.modules(decoder, faults, hardware) if verilog is None else verilog
-            verilog = Sources.of_text(text, hardware.name)
+        if verilog is None:
+            verilog = _exported(decoder, faults, hardware)
+        elif isinstance(verilog, str):
+            verilog = Sources.of_text(verilog, hardware.name)
         with _PLANNING:
             regions = tuple(lane_ports.layout.sizes.items())
             self._netlist, plan, self.program = _plan(verilog, wanted, regions)
@@ -124,6 +125,12 @@ class NetlistDecoder:
 
 
 Ports = tuple[tuple[str, str, int], ...]
+
+
+@functools.lru_cache(maxsize=8)
+def _exported(decoder: DecoderSpec, faults: FaultSpec, hardware: HardwareSpec) -> Sources:
+    """Every batch asks, and checking the cached file would cost a tenth of one."""
+    return Sources.of_text(export.modules(decoder, faults, hardware), hardware.name)
 
 
 def _reset_port(wanted: Ports) -> str:
