@@ -42,3 +42,15 @@ def test_hard_decisions_on_awgn_are_a_bsc():
     assert stats.binomtest(result.frame_errors, result.frames, exact.fer).pvalue > 1e-5
     with pytest.raises(InputError, match="Give one of them"):
         simulate(FANO, channel="awgn", ebn0_db=4, snr_db=4)
+
+
+@pytest.mark.parametrize("name", ["pg-7", "ols:k=4,t=1", "eg:s=3", "pg-73"])
+def test_the_lanes_count_every_wrong_bit_of_a_frame(name):
+    decoder = DecoderSpec(noisygate.load_code(name), "majority-syndrome")
+    n = decoder.code.n
+    words = np.random.default_rng(0).random((8, n)) < np.linspace(0.6, 1, 8)[:, None]
+    wrong = [int(outcome.decoded.sum()) for outcome in noisygate.decode(decoder, words)]
+    assert max(wrong) > n / 2
+    for word, bits in zip(words, wrong, strict=True):
+        result = simulate(decoder, error_pattern=np.flatnonzero(word).tolist(), max_frames=600)
+        assert result.bit_errors == 600 * bits

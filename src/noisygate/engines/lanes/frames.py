@@ -4,16 +4,17 @@ import functools
 
 import numpy as np
 
-from noisygate.circuit.logic import any_of, parity, select
+from noisygate.circuit.logic import any_of, binary_sum, parity, select
 from noisygate.codes.code import Code
 from noisygate.engines.lanes import stored
-from noisygate.engines.lanes.sheet import Layout
+from noisygate.engines.lanes.sheet import ROW_BYTES, Layout
 from noisygate.engines.lanes.vector import Program, Routine, Rows, Value, equals
 
 QUOTA_DIGITS = 16
 # Frames corrected in fewer iterations than this are counted a row at a time.
 QUICK_ITERATIONS = 8
 _XOR_WIDTH = 4
+_SUMMED_AT_ONCE = 7
 
 
 def stream_sizes(
@@ -48,6 +49,8 @@ def stream_sizes(
         "wrong": 1,
         "was_wrong": 1,
         "wrong_again": 1,
+        # In binary, and valid in the `wrong` lanes.
+        "bit_errors": code.n.bit_length(),
         **stored.stored_sizes(cycles, 0 if counts_all or not cycles else code.encoder.slots + 2),
     }
 
@@ -142,12 +145,11 @@ def sort_program(regions: Regions, is_clocked: bool) -> Program:
     differs = routine.cell(routine.zero)
     done = stored.finished(port) if len(port["cycles"]) else port["done"][0]
     with routine.each_row(routine.any_lane(done) * len(port["decoded"])) as bit:
-        error = port["decoded"][bit]
-        if len(port["sent"]):
-            error ^= port["sent"][bit]
-        differs.value |= error & port["counted"][bit] if len(port["counted"]) else error
+        differs.value |= _bit_error(port, bit)
     digits = list(port["iterations"])
     port["wrong"][0] = wrong = done & (differs.value | port["lost"][0])
+    with routine.repeat(routine.any_lane(wrong)):
+        _count_bit_errors(routine, port)
 
     padded = digits + [routine.zero] * QUICK_ITERATIONS.bit_length()
     quick = [done & ~wrong & equals(padded, taken) for taken in range(QUICK_ITERATIONS)]
@@ -159,3 +161,27 @@ def sort_program(regions: Regions, is_clocked: bool) -> Program:
     port["wrong_again"][0] = wrong & used_gates & was_wrong
     port["was_wrong"][0] = select(used_gates, wrong, was_wrong)
     return routine.finish()
+
+
+def _bit_error(port: dict[str, Rows], bit: Value | int) -> Value:
+    error = port["decoded"][bit]
+    if len(port["sent"]):
+        error ^= port["sent"][bit]
+    return error & port["counted"][bit] if len(port["counted"]) else error
+
+
+def _count_bit_errors(routine: Routine, port: dict[str, Rows]) -> None:
+    groups, rest = divmod(len(port["decoded"]), _SUMMED_AT_ONCE)
+    total = [routine.cell(routine.zero) for _ in range(len(port["bit_errors"]))]
+
+    def add(errors: list[Value]) -> None:
+        carry, summand = routine.zero, binary_sum(errors) + [routine.zero] * len(total)
+        for digit, added in zip(total, summand, strict=False):
+            digit.value, carry = binary_sum([digit.value, added, carry])
+
+    add([_bit_error(port, bit) for bit in range(rest)])
+    with routine.each_row(groups) as group:
+        first = group * _SUMMED_AT_ONCE + rest * ROW_BYTES
+        add([_bit_error(port, first + bit * ROW_BYTES) for bit in range(_SUMMED_AT_ONCE)])
+    for place, digit in enumerate(total):
+        port["bit_errors"][place] = digit.value

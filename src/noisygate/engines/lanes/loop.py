@@ -29,15 +29,11 @@ class Places(NamedTuple):
 
     n: int
     iteration_digits: int
+    bit_error_digits: int
     coin_threshold: int
-    # 0 where the zero word is sent.
-    sent: int
-    # 0 where all bits count.
-    counted: int
     lost: int
     load: int
     busy: int
-    decoded: int
     converged: int
     iterations: int
     quota: int
@@ -50,6 +46,7 @@ class Places(NamedTuple):
     slow: int
     wrong: int
     wrong_again: int
+    bit_errors: int
     # Folds fair bits.
     fold: int
     send: int
@@ -193,17 +190,12 @@ def _deal_weight(at: Places, ports: Words, weight: int, used: int) -> int:
 
 
 @compiled
-def _count_slow(at: Places, ports: Words, word: int, lane: np.uint64) -> tuple[int, int]:
-    """The iterations and the bit errors of one finished lane."""
-    iterations = wrong = 0
-    for place in range(at.iteration_digits):
-        iterations |= ((ports[at.iterations + place * ROW_WORDS + word] & lane) != 0) << place
-    if ports[at.wrong + word] & lane:
-        for offset in range(word, at.n * ROW_WORDS, ROW_WORDS):
-            sent = ports[at.sent + offset] if at.sent else _U(0)
-            counted = ports[at.counted + offset] & lane if at.counted else lane
-            wrong += ((ports[at.decoded + offset] ^ sent) & counted) != 0
-    return iterations, wrong
+def _number(ports: Words, first: int, digits: int, lane: np.uint64) -> int:
+    """A lane's number, from its binary digits in the rows that start at the word `first`."""
+    number = 0
+    for place in range(digits):
+        number |= ((ports[_U(first + place * ROW_WORDS)] & lane) != 0) << place
+    return number
 
 
 @compiled
@@ -252,10 +244,11 @@ def run(
             while slow:
                 lane = slow & (~slow + _U(1))
                 slow ^= lane
-                iterations, wrong = _count_slow(at, ports, word, lane)
+                iterations = _number(ports, at.iterations + word, at.iteration_digits, lane)
                 if ports[at.lost + word] & lane:
                     totals[LOST] += 1
-                elif wrong:
+                elif ports[at.wrong + word] & lane:
+                    wrong = _number(ports, at.bit_errors + word, at.bit_error_digits, lane)
                     outcome = MISCORRECTED if ports[at.converged + word] & lane else UNCONVERGED
                     histograms[outcome, iterations] += 1
                     totals[BIT_ERRORS] += wrong

@@ -114,6 +114,7 @@ class Stream:
         known = {
             "n": code.n,
             "iteration_digits": sizes["iterations"],
+            "bit_error_digits": sizes["bit_errors"],
             "coin_threshold": round(decoder.coin_probability * 2**loop.COIN_DIGITS),
             "fold": fold_program(FAIR).address,
             "send": self._send.address,
@@ -121,7 +122,6 @@ class Stream:
             "sort": sort_program(self._regions, self._is_clocked).address,
         }
         starts = {name: ports.layout.start(name) * ROW_WORDS for name in sizes}
-        starts |= {name: 0 for name in ("sent", "counted") if not sizes[name]}
         self._at = loop.Places(*((starts | known)[name] for name in loop.Places._fields))
         self.start(0)
         # With nothing queued this only compiles the loop, which no caller should time.
