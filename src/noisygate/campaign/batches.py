@@ -33,6 +33,9 @@ def largest_batch(point: Point) -> int:
         return 2**14
     if point.engine in ("golden", "rtl"):
         return 1024
+    if point.design:
+        # A batch lasts as long as its slowest lane, and faults in cells make many frames slow.
+        return LANES * _power_of_two_near(2**21 // edges, 64, 4096)
     if point.engine == "netlist":
         return LANES * _power_of_two_near(2**20 // edges, 64, 1024)
     return LANES * _power_of_two_near(2**24 // edges, 64, 8192)
