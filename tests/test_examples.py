@@ -24,6 +24,12 @@ def test_a_matrix_file_ends_up_simulated_and_synthesized_in_a_design(shell):
     assert "SB_LUT4" in printed
 
 
+def test_tripled_registers_keep_a_behavioural_decoder_from_losing_frames(shell):
+    _, plain, hardened = shell(f"bash '{EXAMPLES}/own_verilog/run.sh'").split("== ")
+    assert re.search(r"^name .*\nbusy_reg", plain, re.MULTILINE)
+    assert re.search(r"^name .*\n.* 0\.00e\+00 ", hardened, re.MULTILINE)
+
+
 def test_another_project_runs_the_regression_in_its_own_pytest(shell, tmp_path):
     shutil.copytree(EXAMPLES / "regression", tmp_path, dirs_exist_ok=True)
     assert "2 passed" in shell("pytest")

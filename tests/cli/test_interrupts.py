@@ -1,3 +1,4 @@
+import os
 import signal
 import subprocess
 import sys
@@ -49,3 +50,15 @@ def test_an_interrupt_ends_a_stuck_command_and_its_children(stuck, number):
             process.kill()
     assert (process.returncode, err) == (130, "interrupted\n")
     assert not child.is_running() or child.status() != psutil.STATUS_SLEEPING
+
+
+@pytest.mark.parametrize("command", ["upsets --trials 10", "timing --library unit --max-frames 99"])
+def test_a_reader_that_leaves_costs_no_file(command, tmp_path):
+    unread, written = os.pipe()
+    os.close(unread)
+    line = [sys.executable, "-u", "-m", "noisygate", *command.split(), "pg-7", "--p", "0.05"]
+    line += ["--plot", tmp_path / "plot.svg"]
+    ended = subprocess.run(line, stdout=written, stderr=subprocess.PIPE, text=True, check=False)
+    os.close(written)
+    assert ended.returncode == 141 and "Error" not in ended.stderr
+    assert "<svg" in (tmp_path / "plot.svg").read_text()

@@ -3,17 +3,20 @@
 import argparse
 import errno
 import importlib
-import os
 import re
 import sys
 import warnings
 from collections.abc import Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, redirect_stdout
 from typing import NoReturn
 
 from noisygate import __version__
 from noisygate.cli import interrupts, options
+from noisygate.cli.output import Output
 from noisygate.errors import CheckFailed, InputError, InputWarning
+
+# As a shell reports a program that SIGPIPE has ended.
+_BROKEN_PIPE = 141
 
 # Each command is the module of its name, with `configure(parser)` and `run(args) -> exit code`.
 # The module's docstring is its help, and ends with an example.
@@ -120,6 +123,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             # Without `argv` the process is the command's own, to end and to draw on.
             if argv is None:
                 stack.enter_context(interrupts.prompt_exit())
+            output = Output(sys.stdout)
+            stack.enter_context(redirect_stdout(output))
             warnings.showwarning = _show_warning
             warnings.simplefilter("default", InputWarning)
             options.run_plugins(arguments)
@@ -129,17 +134,15 @@ def main(argv: Sequence[str] | None = None) -> int:
 
                 stack.enter_context(long_steps_shown())
             status: int = args.run(args)
-            sys.stdout.flush()
-            return status
+            output.flush()
+            return status or _BROKEN_PIPE * output.is_unread
     except InputError as error:
         print(f"error: {' '.join(str(error).splitlines())}", file=sys.stderr)
     except CheckFailed as failure:
         print(f"failed: {failure}", file=sys.stderr)
         return 1
     except BrokenPipeError:
-        # The reader has left, as `head` does; Python would complain again when it exits.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 141
+        return _BROKEN_PIPE
     except OSError as error:
         place = f"{error.filename}: " if error.filename else ""
         remedy = "Free some space." if error.errno == errno.ENOSPC else "Check the path."

@@ -1,7 +1,38 @@
 """Printing: JSON for programs, aligned tables for people."""
 
 import json
+import os
 from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any, TextIO
+
+
+class Output:
+    """A stream whose reader may leave, as `head` does, while the command has files yet to write."""
+
+    def __init__(self, stream: TextIO) -> None:
+        self._stream, self.is_unread = stream, False
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+    def write(self, text: str) -> int:
+        try:
+            self._stream.write(text)
+        except BrokenPipeError:
+            self._discard()
+        return len(text)
+
+    def flush(self) -> None:
+        try:
+            self._stream.flush()
+        except BrokenPipeError:
+            self._discard()
+
+    def _discard(self) -> None:
+        self.is_unread = True
+        with Path(os.devnull).open("wb") as nowhere:
+            os.dup2(nowhere.fileno(), self._stream.fileno())
 
 
 def print_json(value: object) -> None:

@@ -53,15 +53,12 @@ def run(args: argparse.Namespace) -> int:
     report = sensitivity(
         decoder_from(settings), faults_from(settings), **given(settings, keys), progress=True
     )
-    try:
-        if args.json:
-            print_json(report.to_json())
-        else:
-            _print_ranking(report)
-    finally:
-        # Also when the reader has left, as `head` does.
-        if args.plot:
-            report.plot(args.plot)
+    if args.json:
+        print_json(report.to_json())
+    else:
+        _print_ranking(report)
+    if args.plot:
+        report.plot(args.plot)
     return 0
 
 
