@@ -4,9 +4,11 @@ Decoders, rules and fault models are traced so. `Evaluation` then runs the graph
 has `&`, `|`, `^` and `~`: LLVM's vectors, Amaranth's signals, NumPy's arrays or other bits.
 """
 
+import gc
 import hashlib
 import operator
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any, Generic, TypeVar
 
 from noisygate.circuit.logic import Logic
@@ -21,16 +23,33 @@ _OPERATORS: dict[str, Callable[..., Any]] = {
 }
 
 
+@contextmanager
+def growing_graphs() -> Iterator[None]:
+    """Pauses the garbage collector, which would walk them again and again, and find nothing."""
+    was_collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_collecting:
+            gc.enable()
+
+
 class Bit:
     """A constant, an input with a `name`, or a gate on earlier bits. Equal gates are one object."""
 
     __slots__ = ("gate", "graph", "name", "number", "operands")
 
     def __init__(
-        self, graph: "Graph | None", gate: str, operands: tuple["Bit", ...] = (), name: Any = None
+        self,
+        graph: "Graph | None",
+        gate: str,
+        operands: tuple["Bit", ...] = (),
+        name: Any = None,
+        number: int = -1,
     ) -> None:
         self.graph, self.gate, self.operands, self.name = graph, gate, operands, name
-        self.number = len(graph) if graph is not None else -1
+        self.number = number
 
     def __and__(self, other: "Bit | int") -> "Bit":
         return self._absorbing("&", other, FALSE)
@@ -127,9 +146,6 @@ class Graph:
         self.shared: dict[Bit, int] = {}
         self._bits: dict[Hashable, Bit] = {}
 
-    def __len__(self) -> int:
-        return len(self._bits)
-
     def input(self, *name: Hashable) -> Bit:
         return self._once(("input", name), "input", (), name)
 
@@ -148,7 +164,7 @@ class Graph:
 
     def _once(self, key: Hashable, gate: str, operands: tuple[Bit, ...], name: Any = None) -> Bit:
         if (bit := self._bits.get(key)) is None:
-            bit = self._bits[key] = Bit(self, gate, operands, name)
+            bit = self._bits[key] = Bit(self, gate, operands, name, len(self._bits))
         return bit
 
 
@@ -177,7 +193,7 @@ class Evaluation(Generic[T]):
             elif bit.gate == "input":
                 values[bit] = self._read(*bit.name)
             else:
-                value = _OPERATORS[bit.gate](*(values[operand] for operand in bit.operands))
+                value = _OPERATORS[bit.gate](*map(values.__getitem__, bit.operands))
                 values[bit] = self._keep(value, bit) if self._keep else value
         return values[wanted]
 
@@ -190,7 +206,7 @@ def cone(outputs: Iterable[Bit]) -> list[Bit]:
         if (bit := stack.pop()) not in seen:
             seen.add(bit)
             stack += bit.operands
-    return sorted(seen, key=lambda bit: bit.number)
+    return sorted(seen, key=operator.attrgetter("number"))
 
 
 def support(outputs: Iterable[Bit]) -> list[Any]:

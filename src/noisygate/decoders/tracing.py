@@ -86,7 +86,8 @@ def forget() -> None:
 
 @functools.lru_cache(maxsize=32)
 def _trace(decoder: Decoder, *_: object) -> Trace:
-    return _Tracer(decoder).run()
+    with graph.growing_graphs():
+        return _Tracer(decoder).run()
 
 
 class _Register:

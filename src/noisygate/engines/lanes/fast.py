@@ -5,6 +5,7 @@ import threading
 
 import numpy as np
 
+from noisygate.circuit.graph import growing_graphs
 from noisygate.decoders.gates import DRAW_PORTS, GATE_KINDS, GateBits
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.engines.agreement import require_agreement
@@ -58,7 +59,7 @@ def _compile(iteration: LaneIteration) -> tuple[Layout, Program]:
     models.require_agreement(iteration.model)
     require_agreement(iteration.decoder)
     ports = port_sizes(iteration.decoder, FaultSpec(iteration.model), iteration.drawing)
-    with working("tracing the gates"):
+    with working("tracing the gates"), growing_graphs():
         lowering = Lowering(list(iteration.passes()))
         layout, routine = (
             Layout(iteration.state_sizes | {"scratch": lowering.scratch_rows}),

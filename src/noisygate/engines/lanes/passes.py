@@ -162,7 +162,8 @@ class Lowering:
 
 
 # The scratch rows that say what a gate gives where both inputs are 1, and where they differ.
-_MASKS = {"&": (1, 0), "|": (1, 1), "^": (0, 1), "~": (0, 1)}
+_ZERO, _ONE = 0, ROW_BYTES
+_MASKS = {"&": (_ONE, _ZERO), "|": (_ONE, _ONE), "^": (_ZERO, _ONE), "~": (_ZERO, _ONE)}
 
 
 def _listing(each: Pass, layouts: Sequence[Layout]) -> list[Indices]:
@@ -188,14 +189,11 @@ def _listing(each: Pass, layouts: Sequence[Layout]) -> list[Indices]:
         ]
 
     gates = [
-        [
-            *(slots[each] for each in (bit, *bit.operands, TRUE)[:3]),
-            *(mask * ROW_BYTES for mask in _MASKS[bit.gate]),
-        ]
+        [slots[bit], slots[bit.operands[0]], slots[(*bit.operands, TRUE)[1]], *_MASKS[bit.gate]]
         for bit in bits
         if bit.operands
     ]
     reads = {Row(*bit.name): bit for bit in bits if bit.gate == "input"}
     runs = [*copies(reads), gates, *copies(writes)]
-    program = [np.array([len(run), *np.ravel(run)], np.int64) for run in runs]
+    program = [np.append(len(run), np.array(run, np.int64)) for run in runs]
     return [np.array([len(table), 4 * table.shape[1]]), table.ravel(), *program]

@@ -3,6 +3,7 @@
 import functools
 import threading
 
+from noisygate.circuit.graph import growing_graphs
 from noisygate.circuit.logic import select
 from noisygate.decoders.gates import GateBits
 from noisygate.designs.injection import DRAW
@@ -55,7 +56,7 @@ def _plan_design(design: DesignSpec, netlist: Netlist, n: int, watch: tuple[str,
         _SENDING: beats(n, design.pins["word_in"].width),
         _RECEIVING: beats(n, design.pins["word_out"].width),
     }
-    with working("ordering the gates"):
+    with working("ordering the gates"), growing_graphs():
         return schedule(harness(design, netlist), (*idle, port_of.WORD_IN), phases, spare)
 
 
