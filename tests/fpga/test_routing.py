@@ -1,7 +1,8 @@
 import pytest
 
-from noisygate.errors import InputError
-from noisygate.fpga.routing import DoesNotFit, choose_device, route, wrapped
+from noisygate.eda import tools
+from noisygate.errors import InputError, InputWarning
+from noisygate.fpga.routing import DoesNotFit, choose_device, route, size_options, wrapped
 from noisygate.fpga.targets import ECP5, ICE40, Area
 
 
@@ -55,3 +56,17 @@ def test_a_design_that_nextpnr_cannot_place_is_told_its_packed_size():
     module = wrapped(through(700), ICE40.router.register)
     with pytest.raises(DoesNotFit, match=r"once packed, it needs 1,40\d of its 1,280 logic cells"):
         route(module, ICE40.router, *ICE40.candidates("hx1k"))
+
+
+def test_the_options_for_a_large_design_route_one(monkeypatch):
+    monkeypatch.setattr("noisygate.fpga.routing._LARGE_DESIGN_CELLS", 1)
+    routed = route(wrapped(through(40), ECP5.router.register), ECP5.router, *ECP5.candidates("12k"))
+    assert routed.fmax_mhz > 50
+    assert "spacers" in routed.log.read_text() and "router2" in routed.log.read_text()
+
+
+def test_an_old_nextpnr_is_given_no_option_that_it_lacks(monkeypatch):
+    monkeypatch.setattr(tools, "require", lambda name: tools.Tool(name, "0.6"))
+    assert size_options(1000, ECP5.router) == []
+    with pytest.warns(InputWarning, match=r"0\.6 may take hours to route 50,000 cells"):
+        assert size_options(50_000, ECP5.router) == []

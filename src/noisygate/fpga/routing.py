@@ -4,12 +4,15 @@ import itertools
 import json
 import re
 import subprocess
+import warnings
 from dataclasses import dataclass
 from pathlib import Path
 
+from packaging.version import Version
+
 from noisygate import cache
 from noisygate.eda import tools
-from noisygate.errors import InputError
+from noisygate.errors import InputError, InputWarning
 from noisygate.fpga.mapping import Json
 from noisygate.fpga.targets import Area, Device, Register, Router
 
@@ -18,6 +21,9 @@ _COMFORTABLE = 0.75
 # No design here reaches it, so the tools work on the longest path to the end.
 _GOAL_MHZ = 300
 _ROUTING_HOURS = 24
+_LARGE_DESIGN_CELLS = 30_000
+# Before this release of nextpnr, its placer for large designs is absent or ignores timing.
+_LARGE_DESIGN_VERSION = "0.8"
 
 
 class DoesNotFit(InputError):
@@ -88,7 +94,7 @@ def route(module: Json, router: Router, device: Device, pins: str | None = None)
     netlist = json.dumps({"modules": {"top": module}})
     options = [*device.routing_options.split(), "--json", "netlist.json", "--top", "top"]
     options += ["--seed", "1", "--timing-allow-fail", "--report", "report.json"]
-    options += ["--quiet", "--log", "nextpnr.log"]
+    options += ["--quiet", "--log", "nextpnr.log", *size_options(len(module["cells"]), router)]
     if pins is None:
         options += ["--freq", str(_GOAL_MHZ)]
     else:
@@ -110,6 +116,20 @@ def route(module: Json, router: Router, device: Device, pins: str | None = None)
 
     content = repr((tools.require(router.program), router, options, pins, netlist))
     return Routed(cache.entry("routing", content, build))
+
+
+def size_options(cells: int, router: Router) -> list[str]:
+    if cells < _LARGE_DESIGN_CELLS or not router.large_design_options:
+        return []
+    version = tools.require(router.program).version
+    if Version(version) >= Version(_LARGE_DESIGN_VERSION):
+        return router.large_design_options.split()
+    message = (
+        f"{router.program} {version} may take hours to route {cells:,} cells. "
+        f"Get {_LARGE_DESIGN_VERSION} or newer."
+    )
+    warnings.warn(message, InputWarning, stacklevel=2)
+    return []
 
 
 def _run(program: str, options: list[str], folder: Path) -> subprocess.CompletedProcess[str]:

@@ -46,6 +46,7 @@ class Router:
     packer_options: str
     bitstream_suffix: str
     register: Register
+    large_design_options: str = ""
 
 
 @dataclass(frozen=True)
@@ -159,6 +160,8 @@ ECP5 = Target(
         packer_options="--compress --input routed.txt --bit bitstream",
         bitstream_suffix=".bit",
         register=Register("TRELLIS_FF", "CLK", "DI", {"CEMUX": "1 ", "GSR": "DISABLED"}),
+        # The usual placer needs a third more wire, and the usual router may then never finish.
+        large_design_options="--placer static --router router2",
     ),
 )
 
