@@ -101,7 +101,7 @@ def run_campaign(
 
 def read_campaign(campaign: Campaign) -> list[Job]:
     """Every point of the campaign, checked. A point that two sweeps share runs once."""
-    source = _Source(campaign)
+    source = _CampaignSource(campaign)
     common = source.parse()
     sweeps = common.pop("sweep", [{}])
     if not isinstance(sweeps, list) or not all(isinstance(s, dict) for s in sweeps) or not sweeps:
@@ -140,7 +140,7 @@ def _inherit(top: Axes, own: Axes) -> Axes:
     return {key: axis for key, axis in top.items() if key not in replaced} | own
 
 
-def _job(maker: JobMaker, given: dict[str, Any], source: "_Source", sweep: int) -> Job:
+def _job(maker: JobMaker, given: dict[str, Any], source: "_CampaignSource", sweep: int) -> Job:
     from_eps = [key for key in _REPLACES["eps"] if "eps" in given and key not in given]
     point = given | dict.fromkeys(from_eps, given.get("eps"))
     try:
@@ -187,7 +187,7 @@ def _wider(one: Limits, other: Limits) -> Limits:
     return Limits(errors, max(one.max_frames, other.max_frames))
 
 
-def _axes(table: Mapping[str, Any], source: "_Source", sweep: int) -> Axes:
+def _axes(table: Mapping[str, Any], source: "_CampaignSource", sweep: int) -> Axes:
     axes = {}
     for key, value in table.items():
         place = source.place(key, sweep)
@@ -263,7 +263,7 @@ def _as_toml(value: Any) -> Any:
     return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
-class _Source:
+class _CampaignSource:
     """A campaign's file or dict, for errors that name a place in it."""
 
     def __init__(self, campaign: Campaign) -> None:

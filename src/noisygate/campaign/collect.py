@@ -62,7 +62,7 @@ def collect(
             stored = update_results(output)
             for sampler in samplers:
                 sampler.resume(stored)
-        loop = _Loop(samplers, pool, bar, output)
+        loop = _RunLoop(samplers, pool, bar, output)
         try:
             loop.run()
         finally:
@@ -105,7 +105,7 @@ class _Queue:
         return self._seconds * (1 - share) / gained if gained > 0 else None
 
 
-class _Loop:
+class _RunLoop:
     """Takes the samplers in turn, so that whole curves appear early and the time left is known."""
 
     def __init__(

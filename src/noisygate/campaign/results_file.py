@@ -24,7 +24,7 @@ Heading = tuple[str, int]
 
 
 @dataclass
-class _Table:
+class _ResultsTable:
     """A file's results, with whatever its user added: lines of text, and more columns."""
 
     results: list[Result] = field(default_factory=list)
@@ -81,7 +81,7 @@ def update_results(path: FilePath, results: Iterable[Result] | None = None) -> d
         raise InputError(f"{path} is not a file that results can be kept in. Name a CSV file.")
     target.parent.mkdir(parents=True, exist_ok=True)
     with filelock.FileLock(target.with_name(f".{target.name}.lock")):
-        table = _read(path) if target.exists() else _Table()
+        table = _read(path) if target.exists() else _ResultsTable()
         if results is None:
             table.warn()
         given = list(results or ())
@@ -94,7 +94,7 @@ def update_results(path: FilePath, results: Iterable[Result] | None = None) -> d
     return runs
 
 
-def _text(table: _Table) -> str:
+def _text(table: _ResultsTable) -> str:
     rows = [to_row(result) for result in table.results]
     further = dict.fromkeys(name for row in rows for name in row if name not in COLUMNS)
     at = COLUMNS.index("frames")
@@ -114,8 +114,8 @@ def _column_name(cell: str) -> str:
     return re.sub(r"[\s-]+", "_", cell.strip().lower())
 
 
-def _read(path: FilePath) -> _Table:
-    text, table = textfile.read_text(path), _Table()
+def _read(path: FilePath) -> _ResultsTable:
+    text, table = textfile.read_text(path), _ResultsTable()
     if not text.strip():
         return table
     header_line = re.search(r"""frame[_ ]errors[" ]*([,;\t|])""", text, re.IGNORECASE)
@@ -174,7 +174,7 @@ class _Section:
         )
         return bool(point or re.fullmatch(r"[\d.,eE+]+", version))
 
-    def read_into(self, table: _Table) -> None:
+    def read_into(self, table: _ResultsTable) -> None:
         readers = []
         for cells, place in self.lines:
             row = {name: cells[at] for name, at in self._ours.items() if at < len(cells)}

@@ -12,7 +12,7 @@ from typing import NoReturn
 
 from noisygate import __version__
 from noisygate.cli import interrupts, options
-from noisygate.cli.output import Output
+from noisygate.cli.output import PipedOutput
 from noisygate.errors import CheckFailed, InputError, InputWarning
 
 # As a shell reports a program that SIGPIPE has ended.
@@ -123,7 +123,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             # Without `argv` the process is the command's own, to end and to draw on.
             if argv is None:
                 stack.enter_context(interrupts.prompt_exit())
-            output = Output(sys.stdout)
+            output = PipedOutput(sys.stdout)
             stack.enter_context(redirect_stdout(output))
             warnings.showwarning = _show_warning
             warnings.simplefilter("default", InputWarning)

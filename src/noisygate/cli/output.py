@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, TextIO
 
 
-class Output:
+class PipedOutput:
     """A stream whose reader may leave, as `head` does, while the command has files yet to write."""
 
     def __init__(self, stream: TextIO) -> None:

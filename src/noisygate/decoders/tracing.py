@@ -90,7 +90,7 @@ def _trace(decoder: Decoder, *_: object) -> Trace:
         return _Tracer(decoder).run()
 
 
-class _Register:
+class _StateRegister:
     def __init__(self, decoder: Decoder, attribute: str) -> None:
         declared = getattr(decoder, attribute)
         is_pair = isinstance(declared, tuple) and [*map(type, declared)] == [int, int]
@@ -135,7 +135,7 @@ class _Tracer:
     def __init__(self, decoder: Decoder) -> None:
         self._decoder, self._shared = decoder, Graph()
         self._edge, self._variable, self._check = (
-            _Register(decoder, f"{place}_state") for place in ("edge", "variable", "check")
+            _StateRegister(decoder, f"{place}_state") for place in ("edge", "variable", "check")
         )
         last = decoder.max_iterations - 1
         self._iteration = Word(self._shared.inputs("count", last.bit_length()), 0, last) + 1

@@ -44,12 +44,12 @@ def read_design(
             'top = "decoder".'
         ) from None
     try:
-        return _Reader(str(path), table, complete).design()
+        return _DesignReader(str(path), table, complete).design()
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
 
-class _Reader:
+class _DesignReader:
     def __init__(
         self, path: str, table: dict[str, Any], complete: Callable[[Sources], Sources] | None
     ) -> None:

@@ -48,21 +48,21 @@ def injected_verilog(design: DesignSpec, faults: FaultSpec) -> str:
     return "".join(f"{line}\n" for line in _Writer(design, faults).lines())
 
 
-class _Expression:
+class _VerilogBit:
     def __init__(self, text: str) -> None:
         self.text = text
 
-    def __and__(self, other: "_Expression") -> "_Expression":
-        return _Expression(f"({self.text} & {other.text})")
+    def __and__(self, other: "_VerilogBit") -> "_VerilogBit":
+        return _VerilogBit(f"({self.text} & {other.text})")
 
-    def __or__(self, other: "_Expression") -> "_Expression":
-        return _Expression(f"({self.text} | {other.text})")
+    def __or__(self, other: "_VerilogBit") -> "_VerilogBit":
+        return _VerilogBit(f"({self.text} | {other.text})")
 
-    def __xor__(self, other: "_Expression") -> "_Expression":
-        return _Expression(f"({self.text} ^ {other.text})")
+    def __xor__(self, other: "_VerilogBit") -> "_VerilogBit":
+        return _VerilogBit(f"({self.text} ^ {other.text})")
 
-    def __invert__(self) -> "_Expression":
-        return _Expression(f"(~{self.text})")
+    def __invert__(self) -> "_VerilogBit":
+        return _VerilogBit(f"(~{self.text})")
 
 
 def _escaped(name: str) -> str:
@@ -182,6 +182,6 @@ class _Writer:
             yield "  reg previous;\n  initial previous = 1'b0;"
             yield "  always @(posedge clk) previous <= reset ? 1'b0 : correct;"
         names = ["correct", "previous" if has_memory else "1'b0", *draws]
-        faulty = evaluate(traced(model), list(map(_Expression, names)), _Expression("1'b0"))
+        faulty = evaluate(traced(model), list(map(_VerilogBit, names)), _VerilogBit("1'b0"))
         yield f"  assign actual = reset ? correct : {faulty.text};"
         yield "endmodule"

@@ -9,7 +9,15 @@ from typing import NoReturn
 
 from noisygate.designs.elaborate import Module, yosys_module, yosys_version
 from noisygate.designs.names import inner_names, net_names
-from noisygate.designs.netlist import HIGH, LOW, Cell, Loop, Netlist, Register, in_order
+from noisygate.designs.netlist import (
+    HIGH,
+    LOW,
+    Cell,
+    CombinationalLoop,
+    Netlist,
+    Register,
+    in_order,
+)
 from noisygate.designs.sources import Sources
 from noisygate.errors import InputError, InputWarning
 
@@ -59,7 +67,7 @@ def lower(sources: Sources, clock: str | None = "clk", reset: str | None = None)
             f"{str(error).rstrip('.')}. What Yosys cannot read may run on --engine rtl."
         ) from None
     _warn_of_timing(sources, module["listed_blocks"])
-    return _Reader(sources.top, module, clock, reset).netlist()
+    return _CellReader(sources.top, module, clock, reset).netlist()
 
 
 def _refuse_large_memories(sources: Sources) -> None:
@@ -92,7 +100,7 @@ def _warn_of_timing(sources: Sources, listed_blocks: list[str]) -> None:
         )
 
 
-class _Reader:
+class _CellReader:
     def __init__(self, top: str, module: Module, clock: str | None, reset: str | None) -> None:
         self.top, self.module, self.clock = top, module, clock
         self.names = net_names(module)
@@ -131,7 +139,7 @@ class _Reader:
         self.names |= inner_names(self.names, self.cells, self.registers)
         try:
             cells = in_order(self.cells)
-        except Loop as loop:
+        except CombinationalLoop as loop:
             name = min(map(self.name, loop.args[0]), key=lambda name: "~" in name)
             self.refuse(f"{name} is in a combinational loop. Break it with a register")
         netlist = Netlist(self.top, self.inputs, self.outputs, cells, self.registers, self.names)

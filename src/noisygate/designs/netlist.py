@@ -127,7 +127,7 @@ class Builder:
         )
 
 
-class Loop(Exception):
+class CombinationalLoop(Exception):
     """Cells that feed each other. The argument lists their nets."""
 
 
@@ -144,7 +144,7 @@ def in_order(cells: Mapping[int, Cell]) -> dict[int, Cell]:
                 path.popitem()
             elif source in path:
                 nets = list(path)
-                raise Loop(nets[nets.index(source) :])
+                raise CombinationalLoop(nets[nets.index(source) :])
             else:
                 path[source] = iter(cells[source].inputs)
     return ordered

@@ -73,7 +73,7 @@ class GoldenDecoder:
         received = np.asarray(received, bool)
         if not decoder.is_one_step and code.is_codeword(received):
             return Outcome(received, 0, True)
-        step, trace = _Step(self), []
+        step, trace = _GoldenStep(self), []
         for iteration in range(1, decoder.max_iterations + 1):
             step.begin(iteration, next(supply, self.no_draws))
             if (iteration - 1) % (decoder.rewind or decoder.max_iterations) == 0:
@@ -84,7 +84,7 @@ class GoldenDecoder:
                 return Outcome(decided, iteration, True, trace)
         return Outcome(decided, decoder.max_iterations, False, trace)
 
-    def _reference(self, received: Bits, step: "_Step") -> Iterator[Bits]:
+    def _reference(self, received: Bits, step: "_GoldenStep") -> Iterator[Bits]:
         with plug_in_code(f"decoder {self.decoder.kind}: reference()"):
             for word in self._define(received.copy(), step):
                 yield _bits(word, self.code.n, "it yields")
@@ -99,7 +99,7 @@ def _bits(given: object, count: int, use: str) -> Bits:
     return bits
 
 
-class _Step:
+class _GoldenStep:
     """What a reference calls. It applies the faults, and notes what each gate did."""
 
     def __init__(self, golden: GoldenDecoder) -> None:

@@ -14,7 +14,7 @@ from noisygate import cache
 from noisygate.eda import tools
 from noisygate.errors import InputError, InputWarning
 from noisygate.fpga.mapping import Json
-from noisygate.fpga.targets import Area, Device, Register, Router
+from noisygate.fpga.targets import Area, Device, FlipFlopCell, Router
 
 # Above this share of a device, routing is slow and the clock rate poor: a larger one is preferred.
 _COMFORTABLE = 0.75
@@ -46,7 +46,7 @@ def choose_device(needed: Area, candidates: list[Device], qualifier: str = "") -
     raise DoesNotFit(f"does not fit the {device.part}: it needs {qualifier}{', '.join(sizes)}")
 
 
-def wrapped(module: Json, register: Register, clock_port: str | None = "clk") -> Json:
+def wrapped(module: Json, register: FlipFlopCell, clock_port: str | None = "clk") -> Json:
     """The module with a flip-flop on every port bit, and only a clock left as a pin.
 
     So paths through the ports are timed, and no device is short of pins. nextpnr removes no

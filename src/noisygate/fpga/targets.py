@@ -26,7 +26,7 @@ class Device:
     capacity: Area | None = None
 
 
-class Register(NamedTuple):
+class FlipFlopCell(NamedTuple):
     """A family's plainest flip-flop."""
 
     cell: str
@@ -45,7 +45,7 @@ class Router:
     packer: str
     packer_options: str
     bitstream_suffix: str
-    register: Register
+    register: FlipFlopCell
     large_design_options: str = ""
 
 
@@ -126,7 +126,7 @@ ICE40 = Target(
         packer="icepack",
         packer_options="routed.txt bitstream",
         bitstream_suffix=".bin",
-        register=Register("SB_DFF", "C", "D", {}),
+        register=FlipFlopCell("SB_DFF", "C", "D", {}),
     ),
 )
 
@@ -159,7 +159,7 @@ ECP5 = Target(
         packer="ecppack",
         packer_options="--compress --input routed.txt --bit bitstream",
         bitstream_suffix=".bit",
-        register=Register("TRELLIS_FF", "CLK", "DI", {"CEMUX": "1 ", "GSR": "DISABLED"}),
+        register=FlipFlopCell("TRELLIS_FF", "CLK", "DI", {"CEMUX": "1 ", "GSR": "DISABLED"}),
         # The usual placer needs a third more wire, and the usual router may then never finish.
         large_design_options="--placer static --router router2",
     ),

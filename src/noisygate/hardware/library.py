@@ -17,7 +17,7 @@ from amaranth.lib.wiring import Component, ConnectionError, In, Out
 from noisygate.hardware.ports import Port
 
 
-class _Port(NamedTuple):
+class _UnitPort(NamedTuple):
     """A stream's `valid` is the attribute `word.valid`, and the port `word_valid`."""
 
     path: tuple[str, ...]
@@ -30,11 +30,11 @@ class Library:
     def __init__(self, prefix: str, *, async_reset: bool = False) -> None:
         self.prefix, self.async_reset = prefix, async_reset
         self.sources: list[str] = []
-        self._ports: dict[str, tuple[dict[str, _Port], list[str]]] = {}
+        self._ports: dict[str, tuple[dict[str, _UnitPort], list[str]]] = {}
 
     def define(
         self, module: str, build: Callable[[], Component]
-    ) -> tuple[dict[str, _Port], list[str]]:
+    ) -> tuple[dict[str, _UnitPort], list[str]]:
         """The unit's ports, and which of `clk` and `rst` it has."""
         if module not in self._ports:
             unit = build()
@@ -58,9 +58,9 @@ class Library:
         self.sources.append(f'attribute \\comment "{text}"\n{source}')
 
 
-def _ports_of(unit: Component) -> dict[str, _Port]:
+def _ports_of(unit: Component) -> dict[str, _UnitPort]:
     members = unit.signature.members.flatten()
-    return {"_".join(path): _Port(path, member) for path, member in members if member.is_port}
+    return {"_".join(path): _UnitPort(path, member) for path, member in members if member.is_port}
 
 
 class Unit:

@@ -21,7 +21,7 @@ from noisygate.decoders.spec import DecoderSpec
 from noisygate.engines.frames import random_draws
 from noisygate.engines.golden import GoldenDecoder, Outcome
 from noisygate.engines.rtl import planning
-from noisygate.engines.rtl.checker import Broken, Checker, Flight, handshake_in_reset
+from noisygate.engines.rtl.checker import Broken, Flight, ProtocolChecker, handshake_in_reset
 from noisygate.engines.rtl.drivers import FaultDriver, StreamDriver
 from noisygate.engines.rtl.pins import Beat, DecoderPorts, Unknown, result_of, wrong_port
 from noisygate.engines.rtl.plan import OPTIONAL_PORTS, Expected, Pace, Problem, Report
@@ -257,7 +257,7 @@ class Scoreboard:
             self._has_matched.set()
 
 
-class _GoldenChecker(Checker):
+class _GoldenChecker(ProtocolChecker):
     def __init__(
         self,
         ports: DecoderPorts,

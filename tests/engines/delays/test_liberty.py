@@ -6,7 +6,7 @@ import noisygate
 from noisygate.designs.lower import lower
 from noisygate.designs.sources import Sources
 from noisygate.engines.delays.instantiated import read_instances, with_cell_models
-from noisygate.engines.delays.liberty import Table, parse_library
+from noisygate.engines.delays.liberty import LookupTable, parse_library
 from noisygate.engines.delays.liberty_syntax import parse_function
 from noisygate.engines.delays.mapped import with_library_delays
 from noisygate.engines.delays.mapping import MOST_FANOUT, map_netlist
@@ -51,7 +51,7 @@ def words(netlist):
 
 
 def test_a_table_is_linear_between_and_beyond_its_entries():
-    table = Table(((1, (0, 10, 20)), (0, (0, 1))), (0, 1, 10, 11, 40, 41))
+    table = LookupTable(((1, (0, 10, 20)), (0, (0, 1))), (0, 1, 10, 11, 40, 41))
     assert [table.at(*place) for place in ((0.5, 5), (0, 15), (2, 30), (0, -10))] == [
         5.5,
         25,

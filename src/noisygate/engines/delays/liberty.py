@@ -38,7 +38,7 @@ _UNMODELLED = {
 }
 
 
-class Table(NamedTuple):
+class LookupTable(NamedTuple):
     """Values over any number of axes, the last fastest. An axis names its argument's place."""
 
     axes: tuple[tuple[int, tuple[float, ...]], ...]
@@ -65,8 +65,8 @@ class Arc(NamedTuple):
     pin: str
     causes: tuple[str, ...]
     edge: str
-    delay: Table
-    slew: Table | None
+    delay: LookupTable
+    slew: LookupTable | None
 
 
 class Output(NamedTuple):
@@ -83,7 +83,7 @@ class FlipFlop(NamedTuple):
     next_state: Function
     clear: Function
     preset: Function
-    setups: Mapping[str, Sequence[tuple[str, Table]]]
+    setups: Mapping[str, Sequence[tuple[str, LookupTable]]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,11 +120,11 @@ def parse_library(content: bytes, path: str) -> CellLibrary:
                 f"{path} holds {len(libraries) or 'no'} library groups. "
                 "Give a Liberty file with one, or --library unit."
             )
-        cells = _Reader(libraries[0], path).cells()
+        cells = _LibraryReader(libraries[0], path).cells()
     return CellLibrary(path, hashlib.sha256(text.encode()).hexdigest()[:16], cells)
 
 
-class _Reader:
+class _LibraryReader:
     def __init__(self, library: LibertyGroup, path: str) -> None:
         self._library, self._path = library, path
         # A file that names no model is read by its tables.
@@ -279,7 +279,7 @@ class _Reader:
                     arcs += [Arc(source, causes, edge, delay, slew) for source in sources]
         return arcs
 
-    def _table(self, table: LibertyGroup, places: dict[str, int]) -> Table:
+    def _table(self, table: LibertyGroup, places: dict[str, int]) -> LookupTable:
         if table.name != "scalar" and table.name not in self._templates:
             raise InputError(
                 f"{self._place(table)}: there is no lu_table_template {table.name}. Add it."
@@ -305,4 +305,4 @@ class _Reader:
                 f"{self._place(table, 'values')}: {table.kind} has {len(values)} values, and its "
                 f"indices call for {size}. Correct it."
             )
-        return Table(tuple(axes), values)
+        return LookupTable(tuple(axes), values)

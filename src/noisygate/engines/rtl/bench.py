@@ -12,7 +12,7 @@ import cocotb
 from cocotb.triggers import Timer
 
 from noisygate.engines.rtl import plan
-from noisygate.engines.rtl.checker import Broken, Checker, Flight, handshake_in_reset
+from noisygate.engines.rtl.checker import Broken, Flight, ProtocolChecker, handshake_in_reset
 from noisygate.engines.rtl.drivers import FaultDriver, LibraryDriver, StreamDriver
 from noisygate.engines.rtl.pins import DecoderPorts, Unknown, wrong_port
 from noisygate.engines.rtl.plan import (
@@ -49,7 +49,7 @@ async def play(dut: Any) -> None:
             return
 
 
-class PlanChecker(Checker):
+class PlanChecker(ProtocolChecker):
     """Deals out the planned words and draws, and expects what was planned for them."""
 
     def __init__(
@@ -146,7 +146,7 @@ class Bench:
             driver.stop()
 
     async def _clock(
-        self, driver: StreamDriver | LibraryDriver, injector: FaultDriver, checker: Checker
+        self, driver: StreamDriver | LibraryDriver, injector: FaultDriver, checker: ProtocolChecker
     ) -> Report | None:
         self._start_clock()
         driver.start_clock()

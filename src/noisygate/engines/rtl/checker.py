@@ -42,7 +42,7 @@ def handshake_in_reset(ports: DecoderPorts) -> Problem | None:
     return None
 
 
-class Checker(ABC):
+class ProtocolChecker(ABC):
     """From one reset on. It drives nothing. Frames pass through `_inside` to `_leaving`."""
 
     def __init__(self, ports: DecoderPorts, events: Counter[str]) -> None:

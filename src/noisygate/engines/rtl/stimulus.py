@@ -55,7 +55,7 @@ def stimulus_of(frames: Sequence[Frame], kinds: Sequence[str]) -> Stimulus:
     )
 
 
-class _Rows(NamedTuple):
+class _PortStarts(NamedTuple):
     """The first word of each of these ports."""
 
     load: int
@@ -79,7 +79,7 @@ def fast_stimulus(
     ports = Sheet(Layout(port_sizes(decoder, faults, drawing_kinds(decoder, faults))))
     lanes, layout = FastDecoder(decoder, faults, ports), ports.layout
     lanes.load_previous(golden.previous)
-    rows = _Rows(*(layout.start(name) * ROW_WORDS for name in _Rows._fields))
+    rows = _PortStarts(*(layout.start(name) * ROW_WORDS for name in _PortStarts._fields))
 
     # Each kind uses up its numbers, even where it has no port or no rate above 0.
     rates = [faults.rates(decoder, kind) for kind in DRAW_PORTS]
@@ -135,7 +135,7 @@ def _generator_matrix(code: Code) -> Bits:
 def _decode(
     step: tuple[int, int, int, int],
     ports: Words,
-    at: _Rows,
+    at: _PortStarts,
     iteration_digits: int,
     source: tuple[Bits, float, Floats, Indices],
     numbers: Floats,

@@ -160,7 +160,7 @@ class SparseLaneDraws(GeneratorLanes):
         for (group, count), end in zip(counts.items(), ends, strict=True):
             if own := [number for number in range(end - count, end) if number not in fixed]:
                 level = np.broadcast_to(levels[group], len(seeds))
-                kind = _Clusters if group in constants.SPARSE_GROUPS else _Comparators
+                kind = _ClusterModel if group in constants.SPARSE_GROUPS else _Comparators
                 self._parts.append(kind(own, _sliced(level, THRESHOLD_BITS)[:, None]))
         if fixed:
             limits = _digits([fixed[number] for number in sorted(fixed)])
@@ -209,7 +209,7 @@ class _Comparators:
         return [_compare_stages(registers[0], bits, self._limits, constants.SPARSE_STAGE_DIGITS)]
 
 
-class _Clusters:
+class _ClusterModel:
     """Serves the draws `numbers`: the i-th is position i // width of cluster i % width."""
 
     _SLOT_LIMITS = _digits(constants.SLOT_THRESHOLDS)[:DIGITS, :, None]

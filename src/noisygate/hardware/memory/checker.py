@@ -15,7 +15,7 @@ from noisygate.hardware.registers import clocked, named
 _GROUP_BITS = 12
 
 
-class Checker(Component):
+class DistanceChecker(Component):
     """Encodes the decoded data again, and counts the bits in which the word read differs from that.
     Up to t are a correction, and more are uncorrectable. It takes two clocks.
 

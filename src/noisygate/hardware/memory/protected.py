@@ -15,7 +15,7 @@ from noisygate.hardware.control import outside_reset
 from noisygate.hardware.decoder import AmaranthDecoder
 from noisygate.hardware.encoder import WordEncoder
 from noisygate.hardware.library import Unit, members, top_members
-from noisygate.hardware.memory.checker import Checker, EventCounter
+from noisygate.hardware.memory.checker import DistanceChecker, EventCounter
 from noisygate.hardware.memory.scrubber import Scrubber
 from noisygate.hardware.ports import ERROR_COUNT_BITS, address_bits, ports
 from noisygate.hardware.registers import clocked, named
@@ -66,7 +66,9 @@ class ProtectedMemory(Component):
         encoder = unit("encoder", WordEncoder, code)
         ram = unit("ram", Ram, depth, code.n)
         decoder = unit("decoder", AmaranthDecoder, self._decoder, self._faults, inner)
-        checker = unit("flags", Checker, code, majority_guarantee(code, data_only=True), harden)
+        checker = unit(
+            "flags", DistanceChecker, code, majority_guarantee(code, data_only=True), harden
+        )
         scrubber = unit("scrubber", Scrubber, depth, code.k, harden)
 
         # The RAM's output holds a word that the decoder has yet to take.

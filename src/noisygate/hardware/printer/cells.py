@@ -30,7 +30,7 @@ class Operation:
 
 
 @dataclass(eq=False)
-class Register:
+class PrintedRegister:
     """`reset` is empty unless it is asynchronous."""
 
     output: Word
@@ -52,7 +52,7 @@ class RamPort:
 
 
 @dataclass(eq=False)
-class Ram:
+class PrintedRam:
     name: str
     contents: list[Word]
     writes: list[RamPort]
@@ -95,8 +95,8 @@ class Cells:
         self.names = {name: tuple(net["bits"]) for name, net in nets.items()}
         self.attributes = {name: net["attributes"] for name, net in nets.items()}
         self.operations: list[Operation] = []
-        self.registers: list[Register] = []
-        self.rams: list[Ram] = []
+        self.registers: list[PrintedRegister] = []
+        self.rams: list[PrintedRam] = []
         self.instances: list[Instance] = []
         self._fresh_nets = itertools.count(-1, -1)
         for name in sorted(module["cells"], key=in_natural_order):
@@ -118,7 +118,7 @@ class Cells:
             self.instances.append(Instance(name, kind, parameters, connections, outputs))
         elif kind in ("$dff", "$adff") and int(parameters["CLK_POLARITY"], 2):
             reset = pins.get("ARST", ()), constant(parameters.get("ARST_VALUE", ""))
-            self.registers.append(Register(pins["Q"], pins["D"], pins["CLK"], *reset))
+            self.registers.append(PrintedRegister(pins["Q"], pins["D"], pins["CLK"], *reset))
         elif kind == "$mem_v2":
             self.rams.append(_ram(name, parameters, pins))
         elif kind in ("$mux", "$pmux"):
@@ -242,7 +242,7 @@ def _split(word: Word, parts: int) -> list[Word]:
     return [word[part * width : (part + 1) * width] for part in range(parts)]
 
 
-def _ram(name: str, parameters: Json, pins: Mapping[str, Word]) -> Ram:
+def _ram(name: str, parameters: Json, pins: Mapping[str, Word]) -> PrintedRam:
     def ports(side: str) -> list[RamPort]:
         count = int(parameters[f"{side}_PORTS"], 2)
         columns = (_split(pins[f"{side}_{pin}"], count) for pin in ("CLK", "EN", "ADDR", "DATA"))
@@ -259,4 +259,4 @@ def _ram(name: str, parameters: Json, pins: Mapping[str, Word]) -> Ram:
         read.sees = [write for write, bit in zip(writes, mask, strict=False) if bit == "1"]
         read.clock *= is_clocked == "1"
     contents = _split(constant(parameters["INIT"]), int(parameters["SIZE"], 2))
-    return Ram(name, contents, writes, reads)
+    return PrintedRam(name, contents, writes, reads)

@@ -49,7 +49,7 @@ class Expression(NamedTuple):
 
 
 @dataclass(eq=False)
-class Wire:
+class PrintedWire:
     """The word that one thing drives. Without a name, its operation is written where it is read."""
 
     word: Word
@@ -61,7 +61,7 @@ class Wire:
 class Run(NamedTuple):
     """Bits `low` and up of a wire, `repeats` times over; without a wire, constants."""
 
-    wire: Wire | None
+    wire: PrintedWire | None
     bits: Word
     low: int = 0
     repeats: int = 1
@@ -77,7 +77,7 @@ class Wires:
     def __init__(self, cells: Cells) -> None:
         self._cells = cells
         self._taken, self._suffixes = set(cells.ports), Counter[str]()
-        self._places: dict[int | str, tuple[Wire, int]] = {}
+        self._places: dict[int | str, tuple[PrintedWire, int]] = {}
         self._names: dict[Word, str] = {}
         for name in sorted(cells.names, key=len):
             self._names.setdefault(cells.names[name], name)
@@ -85,9 +85,9 @@ class Wires:
         for instance in cells.instances:
             instance.name = self.claim(instance.name)
         for name, word in cells.inputs.items():
-            self._place(Wire(word, name))
+            self._place(PrintedWire(word, name))
         self.stored = [self._named(register.output, "state") for register in cells.registers]
-        self.wired: list[Wire] = []
+        self.wired: list[PrintedWire] = []
         for ram in cells.rams:
             ram.name = self.claim(ram.name)
             for port in ram.reads:
@@ -107,15 +107,15 @@ class Wires:
         self._taken.add(name)
         return name
 
-    def _place(self, wire: Wire) -> Wire:
+    def _place(self, wire: PrintedWire) -> PrintedWire:
         self._places.update((net, (wire, index)) for index, net in enumerate(wire.word))
         return wire
 
-    def _named(self, word: Word, otherwise: str, operation: Operation | None = None) -> Wire:
+    def _named(self, word: Word, otherwise: str, operation: Operation | None = None) -> PrintedWire:
         name = self._output_names.get(word, "")
         if not name and (wanted := self._names.get(word, otherwise)):
             name = self.claim(wanted)
-        return self._place(Wire(word, name, operation))
+        return self._place(PrintedWire(word, name, operation))
 
     def _name_instance_outputs(self) -> None:
         """A module that is defined elsewhere drives whatever nothing here does."""
@@ -128,14 +128,14 @@ class Wires:
         for _, name, word in sorted(pins, key=lambda pin: (pin[0], -len(pin[2]) * pin[0])):
             if not any(isinstance(net, str) or net in self._places for net in word):
                 wanted = name if word in self._output_names else self._names.get(word, name)
-                self.wired.append(self._place(Wire(word, self.claim(wanted))))
+                self.wired.append(self._place(PrintedWire(word, self.claim(wanted))))
 
     def _name_shared_operations(self) -> None:
-        reads: Counter[Wire] = Counter()
-        served: dict[Wire, str] = {}
-        operands: set[Wire] = set()
+        reads: Counter[PrintedWire] = Counter()
+        served: dict[PrintedWire, str] = {}
+        operands: set[PrintedWire] = set()
 
-        def note(word: Word, reader: str) -> Iterator[Wire]:
+        def note(word: Word, reader: str) -> Iterator[PrintedWire]:
             for run in self.runs(word):
                 if run.wire:
                     # Verilog cannot slice an expression.
@@ -174,7 +174,7 @@ class Wires:
                 subject = whole[1] if whole else served.get(wire, "term")
                 wire.name = self.claim(parts.get(wire.word[0], f"{subject}_{noun}"))
 
-    def wire(self, word: Word) -> Wire:
+    def wire(self, word: Word) -> PrintedWire:
         """The wire that holds the word's first bit."""
         return self._places[word[0]][0]
 

@@ -4,8 +4,16 @@ import re
 import textwrap
 from collections.abc import Iterable, Iterator
 
-from noisygate.hardware.printer.cells import Cells, Instance, Json, Ram, Register, Word, constant
-from noisygate.hardware.printer.expressions import Wire, Wires, identifier, literal
+from noisygate.hardware.printer.cells import (
+    Cells,
+    Instance,
+    Json,
+    PrintedRam,
+    PrintedRegister,
+    Word,
+    constant,
+)
+from noisygate.hardware.printer.expressions import PrintedWire, Wires, identifier, literal
 
 _LINE = 100
 
@@ -87,7 +95,7 @@ class _ModulePrinter:
         for instance in cells.instances:
             yield self._instance(instance)
 
-    def _declarations(self, kind: str, wires: Iterable[Wire]) -> Iterator[str]:
+    def _declarations(self, kind: str, wires: Iterable[PrintedWire]) -> Iterator[str]:
         for wire in wires:
             if wire.name not in self._cells.outputs:
                 attributes = self._attributes.get(wire.word, {}) if kind == "reg" else {}
@@ -116,7 +124,7 @@ class _ModulePrinter:
             if digits := self._attributes.get(register.output, {}).get("init"):
                 yield f"initial {self._text(register.output)} = {literal(constant(digits))};"
 
-    def _register(self, register: Register) -> Iterator[str]:
+    def _register(self, register: PrintedRegister) -> Iterator[str]:
         edges = f"posedge {self._text(register.clock)}"
         body = self._update(register, register.next)
         if register.reset:
@@ -130,7 +138,7 @@ class _ModulePrinter:
         name = self._text(register.output)
         yield from _indented(body or [f"{name} <= {name};"])
 
-    def _update(self, register: Register, value: Word) -> list[str]:
+    def _update(self, register: PrintedRegister, value: Word) -> list[str]:
         """The statement that stores the value. Multiplexers become `if`, and holding is unsaid."""
         if value == register.output:
             return []
@@ -153,7 +161,7 @@ class _ModulePrinter:
             lines = [f"{head} {then[0]}"]
         return [*lines, f"else {otherwise[0]}", *otherwise[1:]] if otherwise else lines
 
-    def _ram(self, ram: Ram) -> Iterator[str]:
+    def _ram(self, ram: PrintedRam) -> Iterator[str]:
         contents, text = ram.contents, self._text
         yield f"reg {_range(contents[0])}{ram.name} [0:{len(contents) - 1}];"
         if self._initial_values and len(set(contents)) == 1:

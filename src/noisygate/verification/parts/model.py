@@ -61,7 +61,7 @@ class EncoderModel:
             self.events["words"] += 1
 
 
-class _Result(NamedTuple):
+class _PendingRead(NamedTuple):
     """A word on its way from the RAM. Its flags are due in the clock `due`."""
 
     port: str
@@ -116,7 +116,7 @@ class MemoryModel:
         self._draws = self._draws_on_ports(later)
         if self._on_chip:
             self._draws = on_chip_draws(self._decoder, self._faults, self._hardware, self._seed)
-        self._results: deque[_Result] = deque()
+        self._results: deque[_PendingRead] = deque()
         self._counts = dict.fromkeys(_FLAGS, 0)
         self._scrub = _Scrub(-1, is_done=True)
         # The first edge on which the decoder can take another word.
@@ -141,7 +141,7 @@ class MemoryModel:
         leaves = self._last_entry + self._pace * outcome.iterations + 1
         self._decoder_free = leaves - self._hardware.pipeline
         flags = 0 < distance <= most, distance > most
-        self._results.append(_Result(port, address, data, *flags, leaves + CHECKING_CLOCKS))
+        self._results.append(_PendingRead(port, address, data, *flags, leaves + CHECKING_CLOCKS))
         self.events["words"] += 1
         self.events["words_with_t_errors"] += distance == most
         self.events["words_with_one_more"] += distance == most + 1
@@ -170,7 +170,7 @@ class MemoryModel:
             self.events[f"{flag}_words"] += is_set
             self.events["errors_while_clearing"] += bool(is_set and sample["clear_counts"])
 
-    def _finish_scrub(self, sample: Sample, result: _Result) -> None:
+    def _finish_scrub(self, sample: Sample, result: _PendingRead) -> None:
         _expect(sample, "scrub_address", result.address)
         self._scrub.is_done = True
         if result.corrected or (result.uncorrectable and sample["scrub_all"]):

@@ -20,7 +20,7 @@ _LONGEST_CLOCK = 60
 Sample = Mapping[str, int | None]
 
 
-class Step(NamedTuple):
+class Action(NamedTuple):
     """Inputs to change, for one clock or, with `until`, until that output is high."""
 
     inputs: Mapping[str, int]
@@ -33,12 +33,12 @@ class Script(NamedTuple):
     """
 
     name: str
-    steps: Sequence[Step]
+    steps: Sequence[Action]
     noise: Mapping[str, Sequence[int]] = {}
     patience: int = 1
 
 
-class Trace(NamedTuple):
+class Playback(NamedTuple):
     samples: list[Sample]
     seconds: float
     is_whole: bool
@@ -58,7 +58,7 @@ async def play(dut: Any) -> None:
             started = time.perf_counter()
             samples: list[Sample] = []
             is_whole = await player.play(script, samples)
-            write_item(file, Trace(samples, time.perf_counter() - started, is_whole))
+            write_item(file, Playback(samples, time.perf_counter() - started, is_whole))
 
 
 class _Player:

@@ -16,7 +16,7 @@ from noisygate.faults.spec import FaultSpec
 from noisygate.hardware.ports import address_bits, ports
 from noisygate.hardware.spec import HardwareSpec
 from noisygate.verification.parts.model import longest_wait
-from noisygate.verification.parts.player import Script, Step
+from noisygate.verification.parts.player import Action, Script
 
 # The scrubber is followed through so many words at most, and all of them are written first.
 _SWEPT_WORDS = 512
@@ -27,9 +27,9 @@ _CONTESTED_WORDS = 4
 
 def encoder_scripts(code: Code, codewords: str, frames: int, seed: int) -> Iterator[Script]:
     words = itertools.islice(sent_words(code, codewords, np.random.default_rng(seed)), frames)
-    yield Script("random data", [Step({"in_data": pack(w[code.data_positions])}) for w in words])
+    yield Script("random data", [Action({"in_data": pack(w[code.data_positions])}) for w in words])
     singles = [0, *(1 << bit for bit in range(code.k)), 2**code.k - 1]
-    yield Script("each data bit", [Step({"in_data": data}) for data in singles])
+    yield Script("each data bit", [Action({"in_data": data}) for data in singles])
 
 
 class MemoryScripts:
@@ -65,12 +65,12 @@ class MemoryScripts:
             whole = [*self._reset(), *steps, *self._idle(12)]
             yield Script(name, whole, self._noise, self._patience)
 
-    def _reset(self) -> Iterator[Step]:
+    def _reset(self) -> Iterator[Action]:
         """A write is offered meanwhile, which must not be taken."""
         asserted, port = int(self._reset_port == "rst"), self._reset_port
         quiet = dict.fromkeys(("scrub_interval", "scrub_all", "clear_counts"), 0)
-        yield Step({**self._write(0).inputs, **self._levels, **quiet, port: asserted})
-        yield Step({"request_valid": 0, port: 1 - asserted})
+        yield Action({**self._write(0).inputs, **self._levels, **quiet, port: asserted})
+        yield Action({"request_valid": 0, port: 1 - asserted})
 
     def _bits(self, count: int) -> int:
         return pack(self._rng.random(count) < 0.5)
@@ -80,29 +80,29 @@ class MemoryScripts:
         weight = min(int(self._rng.integers(self._correctable + 3)), self._code.n)
         return sum(1 << int(bit) for bit in self._rng.choice(self._code.n, weight, replace=False))
 
-    def _request(self, address: int, **inputs: int) -> Step:
+    def _request(self, address: int, **inputs: int) -> Action:
         garbage = {"write_data": self._bits(self._code.k), "write_errors": self._bits(self._code.n)}
-        return Step(garbage | {"request_valid": 1, "address": address} | inputs, "request_ready")
+        return Action(garbage | {"request_valid": 1, "address": address} | inputs, "request_ready")
 
-    def _write(self, address: int, **inputs: int) -> Step:
+    def _write(self, address: int, **inputs: int) -> Action:
         return self._request(address, request_write=1, **{"write_errors": self._errors()} | inputs)
 
-    def _read(self, address: int) -> Step:
+    def _read(self, address: int) -> Action:
         return self._request(address, request_write=0)
 
-    def _idle(self, clocks: int, **inputs: int) -> Iterator[Step]:
+    def _idle(self, clocks: int, **inputs: int) -> Iterator[Action]:
         for _ in range(clocks):
             address = int(self._rng.integers(min(self._depth, _CONTESTED_WORDS)))
             levels = {"request_valid": 0, "request_write": self._bits(1), "address": address}
-            yield Step(levels | inputs)
+            yield Action(levels | inputs)
 
-    def _stored_and_read(self, writes: Iterable[dict[str, int]]) -> Iterator[Step]:
+    def _stored_and_read(self, writes: Iterable[dict[str, int]]) -> Iterator[Action]:
         writes = iter(writes)
         while batch := list(zip(reversed(self._addresses), writes, strict=False)):
             yield from (self._write(address, **inputs) for address, inputs in batch)
             yield from (self._read(address) for address, _ in batch)
 
-    def _channel(self, channel: ChannelSpec, frames: int) -> Iterator[Step]:
+    def _channel(self, channel: ChannelSpec, frames: int) -> Iterator[Action]:
         code, pattern = self._code, channel.pattern_bits(self._code.n)
         yield from self._stored_and_read(
             {
@@ -112,19 +112,19 @@ class MemoryScripts:
             for word in itertools.islice(sent_words(code, channel.codewords, self._rng), frames)
         )
 
-    def _single_errors(self) -> Iterator[Step]:
+    def _single_errors(self) -> Iterator[Action]:
         yield from self._stored_and_read({"write_errors": 1 << bit} for bit in range(self._code.n))
 
-    def _sweep(self) -> Iterator[Step]:
+    def _sweep(self) -> Iterator[Action]:
         yield from map(self._write, self._addresses)
         yield from self._idle(1, scrub_interval=1)
         # One word further than the last, to see the address wrap.
         for _ in range(len(self._swept) + 1 if self._depth <= _SWEPT_WORDS else _SWEPT_WORDS - 4):
-            yield Step({}, "scrub_done")
+            yield Action({}, "scrub_done")
         yield from self._idle(1, scrub_interval=0)
         yield from map(self._read, self._addresses)
 
-    def _contests(self) -> Iterator[Step]:
+    def _contests(self) -> Iterator[Action]:
         """After a reset the scrubber starts at word 0, so traffic to the first words meets it."""
         words = self._addresses[:_CONTESTED_WORDS]
         for interval, load, scrub_all in itertools.product((1, 9), (0.15, 0.3, 0.6, 1), (0, 1, 1)):
@@ -133,11 +133,13 @@ class MemoryScripts:
             yield from self._reset()
             yield from map(self._read, words)
 
-    def _traffic(self, words: list[int], load: float, steps: int, **inputs: int) -> Iterator[Step]:
+    def _traffic(
+        self, words: list[int], load: float, steps: int, **inputs: int
+    ) -> Iterator[Action]:
         for _ in range(steps):
             request = self._write if self._bits(1) else self._read
             step = request(int(self._rng.choice(words)))
             if self._rng.random() >= load:
                 [step] = self._idle(1)
             clears = int(self._rng.random() < 0.05)
-            yield Step({**step.inputs, **inputs, "clear_counts": clears}, step.until)
+            yield Action({**step.inputs, **inputs, "clear_counts": clears}, step.until)

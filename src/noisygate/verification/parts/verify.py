@@ -105,7 +105,7 @@ def regress_part(
 def _judge(
     model: EncoderModel | MemoryModel,
     scripts: list[player.Script],
-    traces: Iterator[player.Trace],
+    traces: Iterator[player.Playback],
     stopped: str | None,
 ) -> tuple[list[tuple[str, str, int, float]], list[PartMismatch]]:
     scenarios, mismatches = [], list[PartMismatch]()
@@ -113,7 +113,7 @@ def _judge(
         if mismatches:
             scenarios.append((script.name, "skipped", 0, 0.0))
             continue
-        before, trace = model.events["words"], next(traces, player.Trace([], 0.0, False))
+        before, trace = model.events["words"], next(traces, player.Playback([], 0.0, False))
         try:
             model.clock = 0
             model.check(trace.samples)
