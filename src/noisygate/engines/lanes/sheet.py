@@ -37,9 +37,18 @@ class Sheet:
     def __init__(self, layout: Layout, rows: Words | None = None) -> None:
         """`rows` makes it a view of part of another sheet."""
         self.layout = layout
-        self.rows = aligned_rows(layout.rows) if rows is None else rows
-        self.address: int = self.rows.ctypes.data
-        self._views = {name: self.rows[at.start : at.stop] for name, at in layout.regions.items()}
+        self._lay_out(aligned_rows(layout.rows) if rows is None else rows)
+
+    def _lay_out(self, rows: Words) -> None:
+        self.rows = rows
+        self.address: int = rows.ctypes.data
+        self._views = {name: rows[at.start : at.stop] for name, at in self.layout.regions.items()}
+
+    def move_into(self, larger: "Sheet") -> None:
+        """Become its first rows. Views and addresses that were taken before no longer hold."""
+        rows = larger.rows[: self.layout.rows]
+        rows[:] = self.rows
+        self._lay_out(rows)
 
     def __getitem__(self, name: str) -> Words:
         return self._views[name]

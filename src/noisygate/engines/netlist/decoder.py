@@ -39,7 +39,10 @@ _OPTIONAL_INPUT = re.compile(r"clk|coin|load_previous|(xor|maj)_(draw|stuck_enab
 
 
 class NetlistDecoder:
-    """`verilog` stands in for the export, and `seeds` has one for each lane's on-chip generator."""
+    """`verilog` stands in for the export, and `seeds` has one for each lane's on-chip generator.
+
+    `lane_ports` moves into the machine's own sheet.
+    """
 
     def __init__(
         self,
@@ -75,6 +78,7 @@ class NetlistDecoder:
         self._watched = [name for name, _, _ in wanted if seen(name) in plan.layout.regions]
         self._machine = Machine(plan)
         self._pins = pins = self._machine.pins
+        lane_ports.move_into(pins)
         self.arguments = (lane_ports.address, pins.address, self.program.table.ctypes.data)
         self._draws = [
             name for kind in GATE_KINDS if (name := f"{kind}_draw") in pins.layout.regions
@@ -152,6 +156,7 @@ def _plan(
     driven, watched = (tuple(name for name, way, _ in wanted if way == side) for side in sides)
     _refuse_strange_inputs(netlist, driven, watched)
     lanes = Layout(dict(lane_regions))
+    assert all(w == lanes.size(name) for name, _, w in wanted if name in DRAW_PORTS.values())
     names = AXIS if AXIS.in_data in driven else PARALLEL
     width = len(netlist.inputs[names.in_data])
     spare = handshake_sizes(beats(lanes.size("received"), width), lanes.size("iterations"))
@@ -161,7 +166,7 @@ def _plan(
         spare |= dict.fromkeys(map(seen, watched), 1)
         watched += tuple(map(unknowns.unknown, watched))
         phases["explain"] = Phase((unknowns.UNKNOWN_REGISTERS,), is_rare=True)
-    plan, follows_inputs = handshake_schedule(netlist, driven, watched, spare, phases)
+    plan, follows_inputs = handshake_schedule(netlist, driven, watched, spare, phases, lanes)
     return written, plan, Handshake(plan, lanes, follows_inputs).build()
 
 

@@ -52,11 +52,13 @@ def handshake_schedule(
     watched: tuple[str, ...],
     spare: Mapping[str, int],
     more_phases: Mapping[str, Phase],
+    ports: Layout,
 ) -> tuple[GateOrder, bool]:
     """The schedule, and whether the outputs can change with the inputs of a frame.
 
     Lanes that evaluate their gates are clocked apart from the rest, which need few gates. Neither
-    edge repeats the logic of the outputs, such as the syndrome test.
+    edge repeats the logic of the outputs, such as the syndrome test. The first rows are left to
+    the lanes' `ports`, so that the gates read their draws where these are made.
     """
     names = AXIS if AXIS.in_data in driven else PARALLEL
     outputs = (net for name in watched for net in netlist.outputs[name])
@@ -74,7 +76,9 @@ def handshake_schedule(
     }
     steady = ("rst", "rst_n", names.out_ready)
     follows = any(shown.intersection(netlist.inputs[n]) for n in driven if n not in steady)
-    return schedule(netlist, driven, {**phases, **more_phases}, spare), follows
+    draws = set(DRAW_PORTS.values()).intersection(driven)
+    leading = {n if n in draws else f"the lanes' {n}": size for n, size in ports.sizes.items()}
+    return schedule(netlist, driven, {**phases, **more_phases}, spare, leading), follows
 
 
 def seen(port: str) -> str:
@@ -99,10 +103,6 @@ class Handshake:
 
     def build(self) -> Program:
         routine, port, pin = self.routine, self.port, self.pin
-        for name in DRAW_PORTS.values():
-            if name in pin:
-                with routine.each_row(len(pin[name])) as row:
-                    pin[name][row] = port[name][row]
         load = port["load"][0]
         pin["sending"][0] |= load
         pin["working"][0] = started = pin["working"][0] | load

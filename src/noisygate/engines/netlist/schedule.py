@@ -54,12 +54,13 @@ def schedule(
     driven: tuple[str, ...],
     phases: Mapping[str, Phase],
     spare: Mapping[str, int] | None = None,
+    leading: Mapping[str, int] | None = None,
 ) -> GateOrder:
     """Inputs that are not `driven` are tied to 0, and the others' rows come first.
 
-    `spare` adds regions, for the caller's use.
+    `spare` adds regions for the caller's use. `leading` puts some before all, inputs among them.
     """
-    sizes = {name: len(netlist.inputs[name]) for name in driven}
+    sizes = {**(leading or {}), **{name: len(netlist.inputs[name]) for name in driven}}
     sizes |= {ZERO: 1, CLOCKED: 1, **(spare or {})}
     for phase in phases.values():
         sizes |= {name: len(netlist.outputs[name]) for name in phase.outputs}
