@@ -60,14 +60,16 @@ def _compare_stages(stages: Words, digits: Words, limits: Words, stage_digits: i
 class GeneratorLanes(ABC):
     """A `DrawGenerator` in each lane, just seeded: its mixer, its blocks and its `_registers`."""
 
-    def __init__(self, seeds: Words, stream: int, count: int, sources: int) -> None:
+    def __init__(
+        self, seeds: Words, stream: int, count: int, sources: int, bank_draws: int = BANK_DRAWS
+    ) -> None:
         sliced = _sliced(seeds, constants.SEED_BITS)
         self._words = sliced.shape[1]
         self._left, self._right = sliced[:MIXER_WORD], sliced[MIXER_WORD:]
         self._key = _all_lanes(constants.mixer_key(stream) >> np.arange(MIXER_WORD) & 1)
         self._rotated = [np.roll(np.arange(MIXER_WORD), by) for by in constants.MIXER_ROTATIONS]
 
-        blocks, self._places = _layout(count, sources)
+        blocks, self._places = _layout(count, sources, bank_draws)
         starts = [constants.block_start(stream, block) for block in range(blocks)]
         bits = np.array([[start >> bit & 1 for start in starts] for bit in range(BLOCK_BITS)])
         self._state = _all_lanes(bits).repeat(self._words, axis=2)
@@ -167,9 +169,8 @@ class SparseLaneDraws(GeneratorLanes):
             lowest = int(np.argmax(np.append(limits[: DIGITS - 1].any(axis=(1, 2)), True)))
             self._parts.append(_Comparators(sorted(fixed), limits[lowest:]))
 
-        widths = [part.width for part in self._parts for _ in range(part.digits)]
-        super().__init__(seeds, stream, sum(widths), 1)
-        self._masks = np.repeat(np.arange(len(widths)) % MIXER_WORD, widths)
+        total = sum(part.digits * part.width for part in self._parts)
+        super().__init__(seeds, stream, total, 1, constants.SPARSE_BANK_DRAWS)
         self._registers = [self._zeros(*shape) for part in self._parts for shape in part.shapes]
         for _ in range(constants.SEEDING_STEPS):
             self._next(is_seeding=True)
@@ -185,10 +186,13 @@ class SparseLaneDraws(GeneratorLanes):
         return draws
 
     def _next(self, is_seeding: bool = False) -> None:
-        bits, stepped = self._bits()[0] ^ self._left[self._masks], []
+        bits, stepped, first_mask = self._bits()[0], [], 0
         for part, registers in zip(self._parts, self._own_registers(), strict=True):
             own, bits = np.split(bits, [part.digits * part.width])
-            stepped += part.stepped(registers, own.reshape(part.digits, part.width, -1))
+            masks = self._left[(first_mask + np.arange(part.digits)) % MIXER_WORD, None]
+            digits = own.reshape(part.width, part.digits, -1).swapaxes(0, 1) ^ masks
+            stepped += part.stepped(registers, digits)
+            first_mask += part.digits
         self._registers = stepped
         self._step(is_seeding)
 
@@ -260,12 +264,12 @@ def _pushed(rows: Words, first: Words) -> Words:
     return np.concatenate([first[None], rows[:-1]])
 
 
-def _layout(count: int, sources: int) -> tuple[int, Indices]:
+def _layout(count: int, sources: int, bank_draws: int) -> tuple[int, Indices]:
     """The number of blocks, and where in the state [bit, block] each draw finds its digits."""
     bit, block = np.zeros((2, sources, count), np.int64)
     blocks = 0
-    for first in range(0, count, BANK_DRAWS):
-        own = np.arange(first, min(first + BANK_DRAWS, count))
+    for first in range(0, count, bank_draws):
+        own = np.arange(first, min(first + bank_draws, count))
         width = (len(own) - 1) // (BLOCK_BITS - 1) + 1
         for source in range(sources):
             bit[source, own] = 1 + (own - first) // width

@@ -15,7 +15,6 @@ from amaranth import Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib.wiring import Component
 
 from noisygate.hardware.generators.constants import (
-    BANK_DRAWS,
     CLUSTER,
     DIGITS,
     KEEP_DIGITS,
@@ -23,6 +22,7 @@ from noisygate.hardware.generators.constants import (
     POSITION_DIGITS,
     SLOT_THRESHOLDS,
     SLOTS,
+    SPARSE_BANK_DRAWS,
     SPARSE_GROUPS,
     SPARSE_STAGE_DIGITS,
     STACK_DEPTH,
@@ -169,20 +169,14 @@ def sparse_draws(
 
 def _pools(random: RandomBits, shapes: list[tuple[int, int]]) -> list[tuple[list[Value], Value]]:
     """For each (digits, width), so many words of random bits and the bit that masks each word."""
-    total = sum(digits * width for digits, width in shapes)
-    banks = [
-        random.bank(f"bank_{part}", min(BANK_DRAWS, total - first))
-        for part, first in enumerate(range(0, total, BANK_DRAWS))
-    ]
-
-    def word(first: int, width: int) -> Value:
-        parts = range(first // BANK_DRAWS, (first + width - 1) // BANK_DRAWS + 1)
-        starts = [(banks[part], first - part * BANK_DRAWS) for part in parts]
-        return Cat(bank[max(start, 0) : start + width] for bank, start in starts)
+    total, bits = sum(digits * width for digits, width in shapes), list[Value]()
+    for part, first in enumerate(range(0, total, SPARSE_BANK_DRAWS)):
+        bits.extend(random.bank(f"bank_{part}", min(SPARSE_BANK_DRAWS, total - first)))
 
     pools, first, masks = [], 0, itertools.cycle(range(MIXER_WORD))
     for digits, width in shapes:
-        words = [word(first + digit * width, width) for digit in range(digits) if width]
+        own = bits[first : first + digits * width]
+        words = [Cat(own[digit::digits]) for digit in range(digits) if width]
         pools.append((words, Cat(random.mask[next(masks)] for _ in words)))
-        first += digits * width
+        first += len(own)
     return pools
