@@ -1,8 +1,17 @@
+import contextlib
+
 import pytest
 
 from noisygate.eda import tools
 from noisygate.errors import InputError, InputWarning
-from noisygate.fpga.routing import DoesNotFit, choose_device, route, size_options, wrapped
+from noisygate.fpga.routing import (
+    DoesNotFit,
+    choose_device,
+    is_diverging,
+    route,
+    size_options,
+    wrapped,
+)
 from noisygate.fpga.targets import ECP5, ICE40, Area
 
 
@@ -70,3 +79,36 @@ def test_an_old_nextpnr_is_given_no_option_that_it_lacks(monkeypatch):
     assert size_options(1000, ECP5.router) == []
     with pytest.warns(InputWarning, match=r"0\.6 may take hours to route 50,000 cells"):
         assert size_options(50_000, ECP5.router) == []
+
+
+def router_log(conflicts):
+    return "".join(
+        f"Info: iter={n} wires=9 overused={c} overuse={c}\n" for n, c in enumerate(conflicts)
+    )
+
+
+GROWING = [40_000, 5000, 2000, *range(1200, 4000, 100)]
+
+
+def test_only_conflicts_that_grow_for_long_count_as_diverging():
+    assert is_diverging(router_log(GROWING))
+    for conflicts in ([], GROWING[:12], [900, 30, 1, *[9, 4] * 100], [900, 300, *[800] * 20, 200]):
+        assert not is_diverging(router_log(conflicts))
+
+
+@pytest.mark.parametrize("good_seed", [2, 9])
+def test_a_router_that_diverges_is_stopped_and_given_other_seeds(monkeypatch, tmp_path, good_seed):
+    (tmp_path / "log").write_text(router_log(GROWING))
+    program = tmp_path / "nextpnr"
+    program.write_text(
+        f'#!/bin/sh\necho "$*" >> {tmp_path}/calls\n'
+        f'case "$*" in *"--seed {good_seed}") exit;; esac\n'
+        f"cp {tmp_path}/log nextpnr.log\nexec sleep 600\n"
+    )
+    program.chmod(0o755)
+    monkeypatch.setattr(tools, "require", lambda name: tools.Tool(program, "0.11"))
+    monkeypatch.setattr("noisygate.fpga.routing._WATCH_SECONDS", 0.05)
+    refusal = pytest.raises(InputError, match="could not route any of 3 placements")
+    with refusal if good_seed > 3 else contextlib.nullcontext():
+        route(through(1), ECP5.router, *ECP5.candidates("12k"))
+    assert (tmp_path / "calls").read_text().count("--seed") == min(good_seed, 3)

@@ -5,6 +5,7 @@ import json
 import re
 import subprocess
 import warnings
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -20,7 +21,10 @@ from noisygate.fpga.targets import Area, Device, FlipFlopCell, Router
 _COMFORTABLE = 0.75
 # No design here reaches it, so the tools work on the longest path to the end.
 _GOAL_MHZ = 300
-_ROUTING_HOURS = 24
+_ROUTING_HOURS, _WATCH_SECONDS = 24, 10.0
+_SEEDS = (1, 2, 3)
+# A router that will finish has ups and downs too, but shorter or smaller ones.
+_PATIENT_ROUNDS, _FEW_CONFLICTS = 15, 50
 _LARGE_DESIGN_CELLS = 30_000
 # Before this release of nextpnr, its placer for large designs is absent or ignores timing.
 _LARGE_DESIGN_VERSION = "0.8"
@@ -28,6 +32,10 @@ _LARGE_DESIGN_VERSION = "0.8"
 
 class DoesNotFit(InputError):
     """The message gives the sizes. The caller adds what to do about it."""
+
+
+class _Congested(Exception):
+    """The router was stopped, since it would never finish."""
 
 
 def choose_device(needed: Area, candidates: list[Device], qualifier: str = "") -> Device:
@@ -93,7 +101,7 @@ def route(module: Json, router: Router, device: Device, pins: str | None = None)
     """`pins` is a constraint file in the family's own format."""
     netlist = json.dumps({"modules": {"top": module}})
     options = [*device.routing_options.split(), "--json", "netlist.json", "--top", "top"]
-    options += ["--seed", "1", "--timing-allow-fail", "--report", "report.json"]
+    options += ["--timing-allow-fail", "--report", "report.json"]
     options += ["--quiet", "--log", "nextpnr.log", *size_options(len(module["cells"]), router)]
     if pins is None:
         options += ["--freq", str(_GOAL_MHZ)]
@@ -103,7 +111,7 @@ def route(module: Json, router: Router, device: Device, pins: str | None = None)
     def build(folder: Path) -> None:
         (folder / "netlist.json").write_text(netlist, encoding="utf-8")
         (folder / "pins.txt").write_text(pins or "", encoding="utf-8")
-        finished = _run(router.program, options, folder)
+        finished = _place_and_route(router.program, options, folder)
         (folder / "netlist.json").unlink()
         if finished.returncode:
             _refuse_if_full(Routed(folder).log, finished.stderr, device)
@@ -132,28 +140,57 @@ def size_options(cells: int, router: Router) -> list[str]:
     return []
 
 
+def _place_and_route(
+    program: str, options: list[str], folder: Path
+) -> subprocess.CompletedProcess[str]:
+    """Another seed gives another placement, if the wires of one cannot be untangled."""
+    for seed in _SEEDS:
+        Routed(folder).log.unlink(missing_ok=True)
+        with suppress(_Congested):
+            return _run(program, [*options, "--seed", str(seed)], folder)
+    raise InputError(
+        f"{program} could not route any of {len(_SEEDS)} placements, which need more wires than "
+        "the device has there. Try a smaller code."
+    )
+
+
+def is_diverging(log: str) -> bool:
+    """Whether router2's conflicts have long been growing again. It would go on for ever."""
+    overused = [int(count) for count in re.findall(r"iter=\d+ wires=\d+ overused=(\d+)", log)]
+    best = min(overused[:-_PATIENT_ROUNDS], default=None)
+    return best is not None and min(overused[-_PATIENT_ROUNDS:]) > 1.25 * best + _FEW_CONFLICTS
+
+
 def _run(program: str, options: list[str], folder: Path) -> subprocess.CompletedProcess[str]:
-    try:
-        return subprocess.run(
-            [str(tools.require(program).path), *options],
-            cwd=folder,
-            stdin=subprocess.DEVNULL,
-            capture_output=True,
-            encoding="utf-8",
-            errors="replace",
-            timeout=3600 * _ROUTING_HOURS,
-            check=False,
-        )
-    except subprocess.TimeoutExpired:
-        raise InputError(
-            f"{program} did not finish in {_ROUTING_HOURS} hours. Try a larger device."
-        ) from None
+    command, log = [str(tools.require(program).path), *options], Routed(folder).log
+    with subprocess.Popen(
+        command,
+        cwd=folder,
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        encoding="utf-8",
+        errors="replace",
+    ) as process:
+        try:
+            for _ in range(round(3600 * _ROUTING_HOURS / _WATCH_SECONDS)):
+                with suppress(subprocess.TimeoutExpired):
+                    printed = process.communicate(timeout=_WATCH_SECONDS)
+                    return subprocess.CompletedProcess(command, process.returncode, *printed)
+                if is_diverging(_text_of(log)):
+                    raise _Congested
+        finally:
+            process.kill()
+    raise InputError(f"{program} did not finish in {_ROUTING_HOURS} hours. Try a larger device.")
+
+
+def _text_of(log: Path) -> str:
+    return log.read_text(encoding="utf-8", errors="replace") if log.exists() else ""
 
 
 def _refuse_if_full(log: Path, complaints: str, device: Device) -> None:
     """Only packing tells how many LUTs and flip-flops can share a cell."""
-    text = log.read_text(encoding="utf-8", errors="replace") if log.exists() else ""
-    found = re.search(r"(?:ICESTORM_LC|TRELLIS_COMB): *(\d+)/ *(\d+)", text)
+    found = re.search(r"(?:ICESTORM_LC|TRELLIS_COMB): *(\d+)/ *(\d+)", _text_of(log))
     if found and re.search(r"ERROR:.*(plac|expand region|rout)", complaints, re.IGNORECASE):
         raise DoesNotFit(
             f"does not fit the {device.part}: once packed, it needs {int(found[1]):,} of its "
