@@ -56,8 +56,8 @@ KEEP_DIGITS = DIGITS - 6
 SPARSE_LIMIT = 2**KEEP_DIGITS / 2**DIGITS
 # The outcomes of that comparison which a cluster holds in store.
 STACK_DEPTH = 16
-# A cluster or comparator takes a run of bits from a small bank, which can then lie beside it. With
-# bits from all over the chip, the wires are more than an ECP5 can route.
+# A small bank can lie beside what takes a run of its bits: a cluster, or one digit of all
+# comparators. With bits from all over the chip, the wires are more than an ECP5 can route.
 SPARSE_BANK_DRAWS = 4 * (BLOCK_BITS - 1)
 # Longer stages are mapped for speed, at twice the LUTs.
 SPARSE_STAGE_DIGITS = 2

@@ -190,8 +190,10 @@ class SparseLaneDraws(GeneratorLanes):
         for part, registers in zip(self._parts, self._own_registers(), strict=True):
             own, bits = np.split(bits, [part.digits * part.width])
             masks = self._left[(first_mask + np.arange(part.digits)) % MIXER_WORD, None]
-            digits = own.reshape(part.width, part.digits, -1).swapaxes(0, 1) ^ masks
-            stepped += part.stepped(registers, digits)
+            digits = own.reshape(part.digits, part.width, -1)
+            if isinstance(part, _ClusterModel):
+                digits = own.reshape(part.width, part.digits, -1).swapaxes(0, 1)
+            stepped += part.stepped(registers, digits ^ masks)
             first_mask += part.digits
         self._registers = stepped
         self._step(is_seeding)

@@ -34,6 +34,7 @@ from noisygate.hardware.registers import named
 
 # The random bits that `Clusters` takes for each cluster.
 _SCATTER_DIGITS = DIGITS + SLOTS * POSITION_DIGITS
+_CLUSTER_DIGITS = KEEP_DIGITS + _SCATTER_DIGITS
 _COLUMN_DIGITS = 2
 
 
@@ -130,9 +131,7 @@ def sparse_draws(
     free = {group: [n for n in own if n not in fixed] for group, own in numbers.items()}
     free = {group: own for group, own in free.items() if own}
     shapes = [
-        (KEEP_DIGITS + _SCATTER_DIGITS, -(-len(own) // CLUSTER))
-        if group in SPARSE_GROUPS
-        else (DIGITS, len(own))
+        (_CLUSTER_DIGITS, -(-len(own) // CLUSTER)) if group in SPARSE_GROUPS else (DIGITS, len(own))
         for group, own in free.items()
     ]
     # Digits below the lowest 1 of all wired-in thresholds decide nothing.
@@ -176,7 +175,11 @@ def _pools(random: RandomBits, shapes: list[tuple[int, int]]) -> list[tuple[list
     pools, first, masks = [], 0, itertools.cycle(range(MIXER_WORD))
     for digits, width in shapes:
         own = bits[first : first + digits * width]
-        words = [Cat(own[digit::digits]) for digit in range(digits) if width]
+        is_cluster = digits == _CLUSTER_DIGITS
+        words = [
+            Cat(own[digit::digits] if is_cluster else own[digit * width : (digit + 1) * width])
+            for digit in range(digits if width else 0)
+        ]
         pools.append((words, Cat(random.mask[next(masks)] for _ in words)))
         first += len(own)
     return pools
