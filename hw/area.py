@@ -6,7 +6,7 @@ import sys
 
 ROWS = [
     "tanner-155 --target ecp5",
-    "tanner-155 --target ecp5 --faults flip --draws on-chip --generator sparse --no-route",
+    "tanner-155 --target ecp5 --faults flip --draws on-chip --generator sparse",
 ]
 
 
