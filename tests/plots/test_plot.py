@@ -136,7 +136,7 @@ def test_calls_on_the_user_s_axes_add_up_in_new_colours(points, ax):
 def test_a_second_call_may_widen_a_narrow_log_axis(points, ax):
     for ps in ((0.02, 0.03), (1e-6, 1e-5)):
         noisygate.plot([variant(points[-1], p=p) for p in ps], ax=ax, xscale="log")
-    assert {1e-5, 1e-3} <= set(ax.get_xticks().tolist())
+    assert {1e-5, 1e-3} <= set(ax.get_xticks().round(12).tolist())
 
 
 def test_a_legend_names_only_what_varies(points, ax):

@@ -18,6 +18,8 @@ from noisygate.errors import InputError
 _CONNECT_SECONDS = 15
 _ANSWER_SECONDS = 5
 _RELEASE = (__version__, SAMPLER)
+# These log a traceback for each try to reconnect or result cut off, where one line says it all.
+_LOGGERS = ("distributed.client", "distributed.batched", "tornado.application", "asyncio")
 
 
 class Cluster:
@@ -40,9 +42,8 @@ class Cluster:
         self._address = address
         self._executor = self._client.get_executor(pure=False, retries=1)
         self._threads, self._counted_at = 0, -1e9
-        # Dask logs a traceback for each try to reconnect, where one line says it all.
-        self._log = logging.getLogger("distributed.client")
-        self._log.addFilter(_has_no_traceback)
+        for name in _LOGGERS:
+            logging.getLogger(name).addFilter(_has_no_traceback)
 
     @contextlib.contextmanager
     def _naming_the_cause(self) -> Iterator[None]:
@@ -98,8 +99,8 @@ class Cluster:
         # Closing cancels our tasks. It fails only if the scheduler is gone, and they with it.
         with contextlib.suppress(Exception):
             self._client.close(timeout=_ANSWER_SECONDS if is_connected else 0.1)
-        if is_connected:
-            self._log.removeFilter(_has_no_traceback)
+        for name in _LOGGERS if is_connected else ():
+            logging.getLogger(name).removeFilter(_has_no_traceback)
 
 
 def _has_no_traceback(record: logging.LogRecord) -> bool:
