@@ -4,10 +4,10 @@ import re
 import subprocess
 from pathlib import Path
 
+from noisygate.delays.liberty_syntax import as_verilog
+from noisygate.delays.mapped import CellNetlist
+from noisygate.delays.timed import TimedNetlist
 from noisygate.eda import tools
-from noisygate.engines.delays.liberty_syntax import as_verilog
-from noisygate.engines.delays.mapped import CellNetlist
-from noisygate.engines.delays.timed import TimedNetlist
 
 OSU018 = Path("/usr/share/qflow/tech/osu018/osu018_stdcells.lib")
 _UNITS = 1000

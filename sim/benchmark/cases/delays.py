@@ -10,10 +10,10 @@ from pathlib import Path
 import numpy as np
 
 import noisygate
+from noisygate.delays.clock import Delays
+from noisygate.delays.timed import TICKS, TimedNetlist
 from noisygate.designs.own_export import export_design
 from noisygate.designs.spec import DesignSpec
-from noisygate.engines.delays.clock import Delays
-from noisygate.engines.delays.timed import TICKS, TimedNetlist
 
 _OUTSIDE = runpy.run_path(str(Path(__file__).parents[2] / "delays" / "outside.py"))
 _P = 0.01

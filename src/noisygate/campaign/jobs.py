@@ -13,11 +13,11 @@ from noisygate.campaign.result import Result
 from noisygate.campaign.settings import Settings
 from noisygate.channel import ChannelSpec
 from noisygate.codes.code import Code
+from noisygate.delays.clock import CLOCK_KEYS, ShortClock, clock_from
 from noisygate.designs.design_file import read_design
 from noisygate.designs.own_export import design_for, refuse_decoder_options
 from noisygate.designs.spec import DesignSpec
 from noisygate.engines.counts import Counts
-from noisygate.engines.delays.clock import CLOCK_KEYS, ShortClock, clock_from
 from noisygate.errors import InputError
 from noisygate.hardware.spec import DEFAULT_HARDWARE, NETLIST_KEYS, HardwareSpec
 

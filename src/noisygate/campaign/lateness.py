@@ -8,7 +8,7 @@ from noisygate.arrays import Indices
 from noisygate.campaign.point import Point
 from noisygate.campaign.warm_up import warm_up_stream
 from noisygate.decoders.gates import GATE_KINDS
-from noisygate.engines.delays.probes import EVENTS, probed_netlist
+from noisygate.delays.probes import EVENTS, probed_netlist
 from noisygate.engines.lanes.stream import MOST_FRAMES_AT_ONCE
 from noisygate.engines.netlist.design_stream import open_design
 from noisygate.engines.netlist.driver import DesignLanes

@@ -11,10 +11,10 @@ from noisygate import values
 from noisygate.arrays import Bits
 from noisygate.channel import ChannelSpec
 from noisygate.decoders.spec import DecoderSpec
+from noisygate.delays.clock import ShortClock
 from noisygate.designs.own_export import design_for
 from noisygate.designs.spec import DesignSpec
 from noisygate.engines import ENGINES
-from noisygate.engines.delays.clock import ShortClock
 from noisygate.errors import InputError
 from noisygate.faults import models as fault_models
 from noisygate.faults.spec import FaultSpec

@@ -13,9 +13,9 @@ from noisygate.campaign.result import Result, run_id, warn_of_long_bursts
 from noisygate.campaign.strata import StratifiedSampler
 from noisygate.channel import ChannelSpec
 from noisygate.decoders.spec import DecoderSpec
+from noisygate.delays.clock import clock_from
 from noisygate.designs.design_file import read_design
 from noisygate.designs.own_export import DesignLike, design_for
-from noisygate.engines.delays.clock import clock_from
 from noisygate.errors import InputError
 from noisygate.faults.spec import NO_FAULTS, FaultSpec
 from noisygate.hardware.spec import DEFAULT_HARDWARE, HardwareSpec, check_specs

@@ -25,7 +25,7 @@ from noisygate.errors import InputError
 if TYPE_CHECKING:
     from noisygate.campaign.point import Point
     from noisygate.campaign.result import Result
-    from noisygate.engines.delays.timed import PathPoint
+    from noisygate.delays.timed import PathPoint
 
 _DEFAULT_LIMITS = {"max_errors": 100, "max_frames": 1_000_000}
 _LEAST_MAP_FRAMES = 50_000
@@ -67,7 +67,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from noisygate.campaign.jobs import JobMaker
     from noisygate.campaign.runner import run_jobs
-    from noisygate.engines.delays.timed import TICKS
+    from noisygate.delays.timed import TICKS
 
     has_frames = _check(args)
     maker = JobMaker()
@@ -122,9 +122,9 @@ def _check(args: argparse.Namespace) -> bool:
 
 
 def _describe(step: "PathPoint", point: "Point") -> dict[str, Any]:
-    from noisygate.engines.delays.export_names import part_of
-    from noisygate.engines.delays.mapping import instance_of
-    from noisygate.engines.delays.timed import TICKS
+    from noisygate.delays.export_names import part_of
+    from noisygate.delays.mapping import instance_of
+    from noisygate.delays.timed import TICKS
 
     assert point.design
     is_ours = point.design.name is None

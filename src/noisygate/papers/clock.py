@@ -3,7 +3,7 @@
 from noisygate.campaign.jobs import JobMaker
 from noisygate.campaign.lateness import measure_lateness
 from noisygate.campaign.runner import run_jobs
-from noisygate.engines.delays.export_names import NODE_SITES
+from noisygate.delays.export_names import NODE_SITES
 from noisygate.papers.output import FigureOutput
 from noisygate.papers.panels import PaperPanel
 from noisygate.plots.chart import BLACK, Dot

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from noisygate.engines.delays.liberty import parse_library
+from noisygate.delays.liberty import parse_library
 from noisygate.engines.lanes.sheet import ALL, broadcast
 from noisygate.engines.netlist.machine import Machine
 from noisygate.engines.netlist.schedule import CLOCKED, Phase, schedule

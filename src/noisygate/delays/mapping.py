@@ -10,17 +10,17 @@ import random
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 
-from noisygate.designs.netlist import HIGH, LOW, Cell, Netlist, in_order
-from noisygate.engines.delays.blocks import Gates, LogicBlock, MappedBlock, function_of, map_blocks
-from noisygate.engines.delays.liberty import CellLibrary, LibraryCell
-from noisygate.engines.delays.liberty_syntax import Function, evaluate, names_in
-from noisygate.engines.delays.mapped import (
+from noisygate.delays.blocks import Gates, LogicBlock, MappedBlock, function_of, map_blocks
+from noisygate.delays.liberty import CellLibrary, LibraryCell
+from noisygate.delays.liberty_syntax import Function, evaluate, names_in
+from noisygate.delays.mapped import (
     CellInstance,
     CellNetlist,
     plain_flip_flops,
     refuse_library,
 )
-from noisygate.engines.delays.timed import PRIMITIVES
+from noisygate.delays.timed import PRIMITIVES
+from noisygate.designs.netlist import HIGH, LOW, Cell, Netlist, in_order
 
 MOST_FANOUT = 8
 _PATTERNS = 2048

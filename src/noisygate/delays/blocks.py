@@ -6,13 +6,13 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from noisygate import cache
+from noisygate.delays.liberty import CellLibrary, LibraryCell
+from noisygate.delays.liberty_syntax import Function, as_verilog, evaluate, names_in
+from noisygate.delays.mapped import CellInstance, refuse_library
+from noisygate.delays.timed import PRIMITIVES
 from noisygate.designs.elaborate import yosys_version
 from noisygate.designs.netlist import Cell, in_order
 from noisygate.eda import yosys
-from noisygate.engines.delays.liberty import CellLibrary, LibraryCell
-from noisygate.engines.delays.liberty_syntax import Function, as_verilog, evaluate, names_in
-from noisygate.engines.delays.mapped import CellInstance, refuse_library
-from noisygate.engines.delays.timed import PRIMITIVES
 
 _MOST_INPUTS = 5
 # ABC knows no loads, so it is told each pin's delay with this many inverters to drive.

@@ -11,18 +11,18 @@ from pathlib import Path
 
 from noisygate import textfile, values
 from noisygate.decoders.spec import DecoderSpec
+from noisygate.delays import export_names
+from noisygate.delays.instantiated import read_instances, with_cell_models
+from noisygate.delays.liberty import CellLibrary, parse_library
+from noisygate.delays.mapped import CellInstance, with_library_delays
+from noisygate.delays.mapping import map_netlist
+from noisygate.delays.timed import TICKS, TimedNetlist, with_unit_delays
+from noisygate.delays.unroll import NeededTimes, Sample, TooLarge, Unrolled
 from noisygate.designs.elaborate import yosys_version
 from noisygate.designs.netlist import Cell, Netlist, Register
 from noisygate.designs.sites import select_sites
 from noisygate.designs.sources import Sources
 from noisygate.designs.spec import INPUT_ROLES, DesignSpec
-from noisygate.engines.delays import export_names
-from noisygate.engines.delays.instantiated import read_instances, with_cell_models
-from noisygate.engines.delays.liberty import CellLibrary, parse_library
-from noisygate.engines.delays.mapped import CellInstance, with_library_delays
-from noisygate.engines.delays.mapping import map_netlist
-from noisygate.engines.delays.timed import TICKS, TimedNetlist, with_unit_delays
-from noisygate.engines.delays.unroll import NeededTimes, Sample, TooLarge, Unrolled
 from noisygate.errors import InputError
 from noisygate.faults.spec import FaultSpec
 from noisygate.progress import working

@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 
 import noisygate
+from noisygate.delays import clock, export_names
+from noisygate.delays.clock import Delays
+from noisygate.delays.unroll import NeededTimes, Unrolled
 from noisygate.designs.own_export import export_design
-from noisygate.engines.delays import clock, export_names
-from noisygate.engines.delays.clock import Delays
-from noisygate.engines.delays.unroll import NeededTimes, Unrolled
 
 # Two inverters delay bit 0 alone, so at a period of 1 it comes from the frame before.
 LATE_BIT = """

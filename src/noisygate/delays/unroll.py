@@ -10,9 +10,9 @@ import bisect
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 
+from noisygate.delays.liberty_syntax import Function
+from noisygate.delays.timed import TimedCell, TimedNetlist
 from noisygate.designs.netlist import HIGH, LOW, Cell, Netlist, Register
-from noisygate.engines.delays.liberty_syntax import Function
-from noisygate.engines.delays.timed import TimedCell, TimedNetlist
 
 # A net and a time in the clock.
 Sample = tuple[int, int]

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
+from noisygate.delays.liberty_syntax import Function
 from noisygate.designs.netlist import Netlist
-from noisygate.engines.delays.liberty_syntax import Function
 
 # Times are whole numbers of ticks: picoseconds, or thousandths of a `unit` cell's delay.
 TICKS = 1000

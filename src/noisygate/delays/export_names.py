@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 
 from noisygate.decoders.spec import DecoderSpec
-from noisygate.engines.delays.mapping import instance_of
+from noisygate.delays.mapping import instance_of
 from noisygate.errors import InputError
 
 Names = Mapping[int, Sequence[str]]

@@ -3,14 +3,14 @@ import random
 import pytest
 
 import noisygate
+from noisygate.delays.instantiated import read_instances, with_cell_models
+from noisygate.delays.liberty import LookupTable, parse_library
+from noisygate.delays.liberty_syntax import parse_function
+from noisygate.delays.mapped import with_library_delays
+from noisygate.delays.mapping import MOST_FANOUT, map_netlist
+from noisygate.delays.unroll import NeededTimes, Unrolled
 from noisygate.designs.lower import lower
 from noisygate.designs.sources import Sources
-from noisygate.engines.delays.instantiated import read_instances, with_cell_models
-from noisygate.engines.delays.liberty import LookupTable, parse_library
-from noisygate.engines.delays.liberty_syntax import parse_function
-from noisygate.engines.delays.mapped import with_library_delays
-from noisygate.engines.delays.mapping import MOST_FANOUT, map_netlist
-from noisygate.engines.delays.unroll import NeededTimes, Unrolled
 from noisygate.errors import InputError
 
 MAPPED = """

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from noisygate import textfile
-from noisygate.engines.delays.liberty_syntax import (
+from noisygate.delays.liberty_syntax import (
     Function,
     LibertyGroup,
     names_in,

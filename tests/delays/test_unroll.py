@@ -4,11 +4,9 @@ import subprocess
 import pytest
 
 import noisygate
-from noisygate.designs.lower import lower
-from noisygate.designs.sources import Sources
-from noisygate.engines.delays.mapped import with_library_delays
-from noisygate.engines.delays.mapping import map_netlist
-from noisygate.engines.delays.timed import (
+from noisygate.delays.mapped import with_library_delays
+from noisygate.delays.mapping import map_netlist
+from noisygate.delays.timed import (
     PRIMITIVES,
     TimedCell,
     TimedNetlist,
@@ -17,7 +15,9 @@ from noisygate.engines.delays.timed import (
     primitive,
     with_unit_delays,
 )
-from noisygate.engines.delays.unroll import NeededTimes, TooLarge, Unrolled
+from noisygate.delays.unroll import NeededTimes, TooLarge, Unrolled
+from noisygate.designs.lower import lower
+from noisygate.designs.sources import Sources
 
 
 def unrolled(timed, period, long_while=None):

@@ -3,13 +3,13 @@
 import dataclasses
 import re
 
+from noisygate.delays.liberty import CellLibrary, LibraryCell
+from noisygate.delays.liberty_syntax import as_verilog, names_in
+from noisygate.delays.mapped import CellInstance, CellNetlist
 from noisygate.designs.elaborate import yosys_module
 from noisygate.designs.names import bit_names
 from noisygate.designs.netlist import HIGH, LOW
 from noisygate.designs.sources import Sources
-from noisygate.engines.delays.liberty import CellLibrary, LibraryCell
-from noisygate.engines.delays.liberty_syntax import as_verilog, names_in
-from noisygate.engines.delays.mapped import CellInstance, CellNetlist
 from noisygate.errors import InputError
 
 _MODELS = "cells.v"

@@ -6,11 +6,11 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from noisygate.delays.liberty import EDGES, Arc, CellLibrary, LibraryCell
+from noisygate.delays.liberty_syntax import Function, names_in
+from noisygate.delays.timed import TICKS, TimedCell, TimedNetlist, TimedPin, TimedRegister
 from noisygate.designs.names import inner_names
 from noisygate.designs.netlist import HIGH, Cell, Register, in_order
-from noisygate.engines.delays.liberty import EDGES, Arc, CellLibrary, LibraryCell
-from noisygate.engines.delays.liberty_syntax import Function, names_in
-from noisygate.engines.delays.timed import TICKS, TimedCell, TimedNetlist, TimedPin, TimedRegister
 from noisygate.errors import InputError
 
 _RESOLUTION = 10  # ps

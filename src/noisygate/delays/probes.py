@@ -7,10 +7,10 @@ XOR gate that was late itself.
 
 from noisygate.decoders.gates import GATE_KINDS
 from noisygate.decoders.spec import DecoderSpec
+from noisygate.delays import export_names
+from noisygate.delays.clock import ShortClock
 from noisygate.designs.netlist import LOW, Netlist
 from noisygate.designs.spec import DesignSpec
-from noisygate.engines.delays import export_names
-from noisygate.engines.delays.clock import ShortClock
 
 # Each has a bit for each gate, and is named so that no Verilog port can be.
 EVENTS = ("gate switched", "gate late", "gate glitched")
