@@ -41,7 +41,7 @@ def test_a_memory_code_has_its_data_first(name, shorten, n, k, t):
 
 
 def test_a_euclidean_geometry_code_is_cyclic():
-    assert structure.circulant_size(load_code("eg:s=3")) == 63
+    assert load_code("eg:s=3").circulant_size == 63
 
 
 def test_the_guarantee_in_the_data_is_tight_for_latin_squares():
@@ -81,7 +81,7 @@ def test_data_cannot_come_first_where_they_are_not_free():
 
 def test_a_file_that_would_move_the_data_says_so(tmp_path):
     code = load_code("eg:s=3")
-    with pytest.warns(InputWarning, match="not the first k bits"):
+    with pytest.warns(InputWarning, match="give --data-positions 0-36"):
         save_code(code, tmp_path / "eg.alist")
     saved = load_code(tmp_path / "eg.alist")
     assert saved.digest == code.digest

@@ -101,7 +101,7 @@ def test_tanners_code_has_its_published_trapping_sets_in_any_order():
     counts = {(c.a, c.b): c.count for c in trapping.trapping_sets(code, 10)}
     assert published.items() <= counts.items()
     shuffled = Code(code.n, np.random.default_rng(0).permutation(code.n)[np.array(code.rows)])
-    assert structure.circulant_size(shuffled) == 1
+    assert shuffled.circulant_size == 1
     smaller = {(a, b): count for (a, b), count in counts.items() if a <= 8}
     assert {(c.a, c.b): c.count for c in trapping.trapping_sets(shuffled, 8)} == smaller
 

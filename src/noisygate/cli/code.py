@@ -9,7 +9,6 @@ example:
 import argparse
 import dataclasses
 import sys
-from itertools import groupby
 from typing import TYPE_CHECKING
 
 from noisygate.cli import options
@@ -141,7 +140,8 @@ def _print_facts(facts: dict) -> None:
             ("circulant size", facts["circulant_size"]),
             ("girth", facts["girth"] or "no cycles"),
             ("4-cycles", facts["four_cycles"]),
-            ("data positions", _ranges(facts["data_positions"] or []) or None),
+            ("data positions", _ranges(facts["data_positions"]) if facts["k"] else None),
+            ("punctured", _ranges(facts["punctured"])),
             ("majority corrects", f"every pattern of weight up to {facts['majority_corrects']}"),
             ("in the data bits", in_data and f"every pattern of weight up to {in_data}"),
             ("digest", facts["digest"]),
@@ -155,13 +155,15 @@ def _print_facts(facts: dict) -> None:
 
 
 def _ranges(positions: list[int], most: int = 8) -> str:
-    """Like 0-3, 7, 9-12."""
-    runs = [
-        [position for _, position in run]
-        for _, run in groupby(enumerate(positions), lambda pair: pair[1] - pair[0])
-    ]
-    shown = [f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs[:most]]
-    return ", ".join(shown + ["... (all with --json)"] * (len(runs) > most))
+    """Like 0-3,7,9-12, cut short if it is long."""
+    import numpy as np
+
+    from noisygate.codes.positions import as_ranges
+
+    runs = as_ranges(np.array(positions)).split(",")
+    if len(runs) > most:
+        runs[most:] = ["... (all with --json)"]
+    return ",".join(runs)
 
 
 def _convert(args: argparse.Namespace) -> None:

@@ -14,6 +14,7 @@ from noisygate.codes.constructions import (
     quasi_cyclic,
 )
 from noisygate.codes.memory_codes import shortened
+from noisygate.codes.positions import Positions
 from noisygate.errors import InputError
 
 _TANNER = [[5**i * 2**j % 31 for j in range(5)] for i in range(3)]
@@ -48,6 +49,8 @@ def load_code(
     format: str | None = None,
     lifting: int | None = None,
     shorten: int | None = None,
+    puncture: Positions | None = None,
+    data_positions: Positions | None = None,
 ) -> Code:
     """A code by its name, from a file or from an array.
 
@@ -57,12 +60,22 @@ def load_code(
         format: How to read a file, where its content cannot say: `"alist,rows-first"`.
         lifting: The block size of a base matrix.
         shorten: Keep only so many data bits, and put them first.
+        puncture: The positions that are not sent, as a list or as `"0-31,40"`. They take the place
+            of those that a file or a standard punctures, and `"none"` sends all. With `shorten`,
+            they are positions in the shortened code.
+        data_positions: Where the k data bits are, before any shortening.
 
     Example:
         `load_code("eg:s=3", shorten=32).n` is 58.
     """
     code = _whole_code(source, format, lifting)
-    return code if shorten is None else shortened(code, shorten)
+    if data_positions is not None:
+        code = code.with_data_positions(data_positions)
+    if shorten is not None:
+        code = shortened(code, shorten)
+    if puncture is not None:
+        code = code.with_puncturing(puncture)
+    return code
 
 
 def _whole_code(source: object, format: str | None, lifting: int | None) -> Code:

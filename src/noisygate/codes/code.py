@@ -1,10 +1,12 @@
 """A binary code, given by its parity-check matrix."""
 
+import copy
 import hashlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
 from itertools import islice
-from typing import Any
+from math import gcd
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,7 +16,19 @@ from noisygate.arrays import Bits, Indices
 from noisygate.codes.encoder import Elimination, Encoder, as_bits
 from noisygate.codes.heavy import heavy_codeword
 from noisygate.codes.limits import MAX_DEGREE, MAX_EDGES, MAX_NODES, check_size
+from noisygate.codes.positions import Positions, as_ranges, read_positions
 from noisygate.errors import InputError
+
+
+class Circulant(NamedTuple):
+    """A shifted identity in H. Row r of its block row meets bit (r + shift) mod Z of its block
+    column, unless that bit is `width` or above: a column that lost filler bits is narrower than Z.
+    """
+
+    block_row: int
+    block_column: int
+    shift: int
+    width: int
 
 
 class Code:
@@ -23,9 +37,16 @@ class Code:
     `name` appears in messages and results. With `data_first` the data are the first k bits;
     otherwise the encoder chooses their positions, from the matrix alone.
 
-    Edges are the ones of the matrix in row-major order. Two codes are equal when their matrices
-    and data positions are, whatever their names. `origin` says how the matrix was built or read,
-    `format` is the kind of file that it came from, if any, and `shorten` is k if it was shortened.
+    Edges are the ones of the matrix in row-major order. Two codes are equal when their matrices,
+    data positions and punctured positions are, whatever their names.
+
+    Attributes:
+        punctured: The positions that are not sent, ascending.
+        counts_data: Whether errors count in the data bits alone, unless `count` says otherwise.
+        origin: How the matrix was built or read.
+        format: The kind of file that it came from, if any.
+        shorten: k, if the code was shortened.
+        stated_data: The data positions as ranges, if the user chose others than the code's own.
 
     Example:
         `Code(3, [[0, 1], [1, 2]]).k` is 1.
@@ -47,6 +68,9 @@ class Code:
         self.origin = "a list of rows"
         self.format: str | None = None
         self.shorten: int | None = None
+        self.stated_data: str | None = None
+        self.punctured: Indices = np.zeros(0, np.int64)
+        self.counts_data = False
 
         self.check_degrees: Indices = np.array([len(row) for row in self.rows], np.int64)
         self.edge_check: Indices = np.repeat(np.arange(self.m), self.check_degrees)
@@ -101,18 +125,109 @@ class Code:
     def encoder(self) -> Encoder:
         if not self.data_first:
             return self._elimination.encoder()
-        encoder = Elimination(self.rows, self.columns, first_pivot=self.k).encoder()
-        if not np.array_equal(encoder.information, np.arange(self.k)):
+        encoder = self._encoder_for(np.arange(self.k))
+        if encoder is None:
             raise InputError(
                 f"the first {self.k} bits of {self.name} cannot be chosen freely. Leave out "
                 "data_first."
             )
         return encoder
 
+    def _encoder_for(self, data: Indices) -> Encoder | None:
+        """The encoder with its data at these k positions, or None if a check ties them."""
+        elimination = Elimination(self.rows, self.columns, data.tolist())
+        return elimination.encoder() if elimination.rank == self.rank else None
+
     @property
     def data_positions(self) -> Indices:
         """Where the encoder puts the k data bits, ascending."""
-        return self.encoder.information if self.data_first else self._elimination.free
+        if self.data_first or self.stated_data:
+            return self.encoder.information
+        return self._elimination.free
+
+    def with_data_positions(self, positions: Positions) -> "Code":
+        """The same code with its data at these k positions."""
+        data = read_positions(positions, self.n, "--data-positions")
+        if np.array_equal(data, self.data_positions):
+            return self
+        own = f"Its own are {as_ranges(self.data_positions):.200}."
+        if len(data) != self.k:
+            raise InputError(
+                f"--data-positions: {self.name} has {self.k} data bits, not {len(data)}. Give "
+                f"{self.k} positions. {own}"
+            )
+        if (np.diff(data) < 0).any():
+            raise InputError(
+                "--data-positions: data bits keep their order in the word. Give the positions in "
+                "ascending order."
+            )
+        encoder = self._encoder_for(data)
+        if encoder is None:
+            raise InputError(
+                f"--data-positions: the checks of {self.name} tie these bits to one another, so "
+                f"they cannot all be data. Choose others. {own}"
+            )
+        code = copy.copy(self)
+        code.data_first, code.stated_data, code.encoder = False, as_ranges(data), encoder
+        return code
+
+    @property
+    def sent(self) -> Indices:
+        """The positions that cross the channel, ascending."""
+        return np.delete(np.arange(self.n), self.punctured)
+
+    def with_puncturing(self, positions: Positions) -> "Code":
+        """The same code with these positions, and no others, left unsent."""
+        code = copy.copy(self)
+        code.punctured = np.sort(read_positions(positions, self.n, "--puncture"))
+        if len(code.punctured) == self.n:
+            raise InputError(f"--puncture leaves none of the {self.n} bits to send. Give fewer.")
+        return code
+
+    @property
+    def identity(self) -> dict[str, str]:
+        """What a result's key needs beside `digest`. It is empty for a bare matrix."""
+        identity = {}
+        if len(self.punctured):
+            identity["puncture"] = as_ranges(self.punctured)
+        if self.stated_data:
+            identity["data_positions"] = self.stated_data
+        return identity
+
+    def circulant_sizes(self) -> Iterator[int]:
+        """Each Z for which the matrix consists of whole Z × Z circulants, the largest first."""
+        ones = self.edge_check * self.n + self.edge_variable
+        common = gcd(self.n, self.m, self.edges)
+        for z in range(common, 0, -1):
+            if common % z == 0:
+                checks, variables = (
+                    nodes - nodes % z + (nodes + 1) % z
+                    for nodes in (self.edge_check, self.edge_variable)
+                )
+                if np.array_equal(np.sort(checks * self.n + variables), ones):
+                    yield z
+
+    @cached_property
+    def circulant_size(self) -> int:
+        """Z: the standard's for a standard code, and else the largest that fits. It may be 1."""
+        return next(self.circulant_sizes())
+
+    @cached_property
+    def block_starts(self) -> Indices:
+        """The first variable of each block column."""
+        return np.arange(0, self.n, self.circulant_size)
+
+    @cached_property
+    def circulants(self) -> tuple[Circulant, ...]:
+        """All circulants, in ascending order. A block may hold several, as in a cyclic code."""
+        z = self.circulant_size
+        widths = np.diff(self.block_starts, append=self.n)
+        # Each circulant meets the first bit of its block column exactly once.
+        at_start = np.isin(self.edge_variable, self.block_starts)
+        block_rows, rows = np.divmod(self.edge_check[at_start], z)
+        columns = np.searchsorted(self.block_starts, self.edge_variable[at_start])
+        table = np.column_stack([block_rows, columns, -rows % z, widths[columns]])
+        return tuple(sorted(map(Circulant._make, table.tolist())))
 
     @cached_property
     def heavy_codeword(self) -> Bits:
@@ -141,9 +256,11 @@ class Code:
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Code) or self.digest != other.digest:
             return False
-        return self.data_first == other.data_first or np.array_equal(
-            self.data_positions, other.data_positions
-        )
+        if not np.array_equal(self.punctured, other.punctured):
+            return False
+        if (self.data_first, self.stated_data) == (other.data_first, other.stated_data):
+            return True
+        return np.array_equal(self.data_positions, other.data_positions)
 
     def __hash__(self) -> int:
         return hash(self.digest)

@@ -92,13 +92,16 @@ def unpack(values: Sequence[int], width: int) -> Bits:
 
 
 class Elimination:
-    """H split into a triangle, a gap and a core. The variables below `first_pivot` stay free
-    if they can."""
+    """H split into a triangle, a gap and a core. The variables in `data` stay free. If the checks
+    tie those to one another, `rank` falls short of the matrix's."""
 
-    def __init__(self, rows: Lists, columns: Lists, first_pivot: int = 0) -> None:
+    def __init__(self, rows: Lists, columns: Lists, data: Sequence[int] = ()) -> None:
         self.rows = rows
         self.n = len(columns)
-        self.triangle, self.gap = _peel(rows, columns, first_pivot)
+        is_data = [False] * self.n
+        for variable in data:
+            is_data[variable] = True
+        self.triangle, self.gap = _peel(rows, columns, is_data)
         if len(self.gap) > (limit := min(MAX_GAP, MAX_GAP_BITS // self.n)):
             raise InputError(
                 f"the rank and the encoder need dense elimination of {len(self.gap):,} checks, "
@@ -114,7 +117,8 @@ class Elimination:
             if upset := self.upsets[pivot]:
                 for variable in rows[check]:
                     self.upsets[variable] ^= upset
-        self.core, self.witnesses = _independent(self.upsets, len(self.gap))
+        candidates = [0 if is_data[v] else upset for v, upset in enumerate(self.upsets)]
+        self.core, self.witnesses = _independent(candidates, len(self.gap))
         self.rank = len(self.triangle) + len(self.core)
         bound = self.core + [pivot for _, pivot in self.triangle]
         self.free: Indices = np.delete(np.arange(self.n), bound)
@@ -177,7 +181,9 @@ class Elimination:
         return unpack(solved, size)
 
 
-def _peel(rows: Lists, columns: Lists, first_pivot: int) -> tuple[list[tuple[int, int]], list[int]]:
+def _peel(
+    rows: Lists, columns: Lists, is_data: list[bool]
+) -> tuple[list[tuple[int, int]], list[int]]:
     """The triangle as (check, pivot) pairs, the last to be solved first, and the gap's checks.
 
     The variable with the fewest checks left takes one of them, and sends the others to the gap.
@@ -185,7 +191,7 @@ def _peel(rows: Lists, columns: Lists, first_pivot: int) -> tuple[list[tuple[int
     """
     degrees = [len(column) for column in columns]
     queue = [(degree, -variable) for variable, degree in enumerate(degrees) if degree]
-    queue = [entry for entry in queue if -entry[1] >= first_pivot]
+    queue = [entry for entry in queue if not is_data[-entry[1]]]
     heapq.heapify(queue)
     taken = [False] * len(rows)
     triangle, gap = [], []
@@ -200,7 +206,7 @@ def _peel(rows: Lists, columns: Lists, first_pivot: int) -> tuple[list[tuple[int
             taken[check] = True
             for variable in rows[check]:
                 degrees[variable] -= 1
-                if degrees[variable] and variable >= first_pivot:
+                if degrees[variable] and not is_data[variable]:
                     heapq.heappush(queue, (degrees[variable], -variable))
     return triangle, gap + [c for c, row in enumerate(rows) if row and not taken[c]]
 

@@ -44,7 +44,9 @@ def orthogonal_latin_squares(k: int, t: int) -> Code:
         groups += np.split(order, np.flatnonzero(np.diff(symbols[order])) + 1)
         check_size(k + len(groups))
     rows = ([*data.tolist(), k + check] for check, data in enumerate(groups))
-    return Code(k + len(groups), rows, data_first=True)
+    code = Code(k + len(groups), rows, data_first=True)
+    code.counts_data = True
+    return code
 
 
 def _factors(number: int) -> Iterator[tuple[int, int]]:
@@ -108,4 +110,5 @@ def shortened(code: Code, k: int) -> Code:
     short = Code(len(kept), rows, code.name, data_first=True)
     short.origin = f"{code.origin}; shortened from ({code.n}, {code.k}), data first"
     short.format, short.shorten = code.format, k
-    return short
+    short.stated_data, short.counts_data = code.stated_data, code.counts_data
+    return short.with_puncturing(position[v] for v in code.punctured.tolist() if v in position)

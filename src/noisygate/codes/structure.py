@@ -1,7 +1,6 @@
 """The shape of the Tanner graph: short cycles, overlaps between variables, and symmetry."""
 
 from collections.abc import Iterator
-from math import gcd
 from typing import Any
 
 import numpy as np
@@ -64,7 +63,7 @@ def girth(code: Code) -> int | None:
     _remove(graph, [node for node, neighbours in enumerate(graph) if len(neighbours) == 1])
     shortest = None
     # Every cycle has an image through the first check of some block.
-    for root in range(0, code.m, circulant_size(code)):
+    for root in range(0, code.m, next(code.circulant_sizes())):
         shortest = _cycle_from(graph, root, shortest) or shortest
         if shortest == 6:
             break
@@ -94,26 +93,9 @@ def _remove(graph: list[set[int]], nodes: list[int]) -> None:
         graph[node].clear()
 
 
-def circulant_sizes(code: Code) -> Iterator[int]:
-    """Each Z for which the matrix consists of Z × Z circulants, the largest first."""
-    ones = code.edge_check * code.n + code.edge_variable
-    common = gcd(code.n, code.m, code.edges)
-    for z in (z for z in range(common, 0, -1) if common % z == 0):
-        checks, variables = (
-            nodes - nodes % z + (nodes + 1) % z for nodes in (code.edge_check, code.edge_variable)
-        )
-        if np.array_equal(np.sort(checks * code.n + variables), ones):
-            yield z
-
-
-def circulant_size(code: Code) -> int:
-    """The largest Z for which the matrix consists of Z × Z circulants; 1 if it has no such form."""
-    return next(circulant_sizes(code))
-
-
 def base_matrix(code: Code) -> tuple[list[list[int]], int] | None:
     """The shifts and Z, if every block is zero or a shifted identity for some Z above 1."""
-    for z in circulant_sizes(code):
+    for z in code.circulant_sizes():
         if z == 1 or (code.m // z) * (code.n // z) > MAX_EDGES:
             break
         top = code.edge_check % z == 0

@@ -34,7 +34,7 @@ def summarise(code: Code) -> dict[str, Any]:
             "k is 0: the zero word is the only codeword. If the matrix is stored transposed, give "
             "--format columns-first or --format rows-first."
         )
-    z = structure.circulant_size(code)
+    z = code.circulant_size
     return {
         "name": code.name,
         "format": code.format,
@@ -44,7 +44,7 @@ def summarise(code: Code) -> dict[str, Any]:
         "m": code.m,
         "k": None if rank is None else code.k,
         "rank": rank,
-        "rate": None if rank is None else code.k / code.n,
+        "rate": None if rank is None else code.k / len(code.sent),
         "edges": code.edges,
         "variable_degrees": _distribution(code.variable_degrees),
         "check_degrees": _distribution(code.check_degrees),
@@ -54,6 +54,7 @@ def summarise(code: Code) -> dict[str, Any]:
         "majority_corrects": structure.majority_guarantee(code),
         "majority_corrects_data": in_data,
         "data_positions": None if rank is None else code.data_positions.tolist(),
+        "punctured": code.punctured.tolist(),
         "warnings": warnings,
     }
 
@@ -71,7 +72,7 @@ def _unsuitable(code: Code, cycles: int, *, are_data_safe: bool) -> list[str]:
         (
             one,
             "variables of degree 1",
-            "All are parity bits, which one wrong vote flips. Give --count data to leave them out."
+            "All are parity bits, which one wrong vote flips. --count data leaves them out."
             if are_data_safe
             else "One wrong vote flips them, so hard-decision decoding suits this code badly.",
         ),

@@ -15,7 +15,7 @@ import numpy as np
 from noisygate.arrays import Indices
 from noisygate.codes.code import Code, require_code
 from noisygate.codes.constructions import in_range
-from noisygate.codes.structure import circulant_size, greatest_overlaps
+from noisygate.codes.structure import greatest_overlaps
 from noisygate.jit import compiled
 from noisygate.progress import Progress
 
@@ -59,7 +59,7 @@ def trapping_sets(
     )
     allowance = max_odd + _possible_falls(code, max_size)
     # Shifting within circulants maps sets to sets, so one root stands for its whole block.
-    z = circulant_size(code)
+    z = next(code.circulant_sizes())
     # By a, b and the number of members in the root's block.
     tally = np.zeros((max_size + 1, max_odd + 1, max_size + 1), np.int64)
     examples = np.full((max_size + 1, max_odd + 1, max_size), code.n, np.int64)

@@ -61,15 +61,17 @@ def test_shifts_are_read_under_any_header(read, content, lifting):
     assert "Z = 5" in reading.code.origin
 
 
-def test_puncturing_is_not_applied_and_says_so(read):
-    reading = read("4 2 5\n" + SHIFTS + "\n1 1 1 0")
-    assert reading.code == LIFTED
-    assert "line 5: puncturing is not applied" in reading.warnings[0]
+def test_a_qc_file_punctures_the_blocks_whose_flag_is_0(read):
+    reading = read("4 2 5\n" + SHIFTS + "\n1 0 1 0")
+    assert (reading.code, reading.warnings) == (load_code(LIFTED, puncture="5-9,15-19"), [])
+    assert load_code(reading.code, puncture="none") == LIFTED != reading.code
 
 
-def test_the_lifting_picks_the_5g_set(read):
-    assert read(TABLE_5G, lifting=4).code == load_code("qc:z=4,shifts=1:-1:1/-1:0:-1")
-    assert read(TABLE_5G, lifting=6).code == load_code("qc:z=6,shifts=2:-1:1/-1:1:-1")
+def test_the_lifting_picks_the_5g_set_and_two_blocks_are_punctured(read):
+    four = load_code("qc:z=4,shifts=1:-1:1/-1:0:-1", puncture="0-7")
+    six = load_code("qc:z=6,shifts=2:-1:1/-1:1:-1", puncture="0-11")
+    assert read(TABLE_5G, lifting=4).code == four
+    assert read(TABLE_5G, lifting=6).code == six
 
 
 def test_an_orientation_is_explained_and_can_be_overridden(read):

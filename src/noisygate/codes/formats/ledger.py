@@ -9,7 +9,6 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
-from noisygate.codes import structure
 from noisygate.codes.code import Code
 from noisygate.codes.formats.source import Aside, Source
 
@@ -140,6 +139,8 @@ def settle(source: Source, code: Code) -> None:
             if source.chosen
             else "If that is right, remove it or make it a comment."
         )
+        if any("punct" in aside.text.lower() for aside in doubtful):
+            remedy += " To puncture, give the positions with --puncture, counted from 0."
         source.warn(f"left out, and not applied: {_some(list(map(_quoted, doubtful)))}. {remedy}")
 
 
@@ -172,7 +173,7 @@ def _values(source: Source, code: Code, quantity: str) -> Iterator[int]:
         case "rank":
             yield code.rank
         case "z":
-            yield from [source.lifting] if source.lifting else structure.circulant_sizes(code)
+            yield from [source.lifting] if source.lifting else code.circulant_sizes()
         case "variable_degree":
             yield int(code.variable_degrees.max())
         case "check_degree":

@@ -3,6 +3,8 @@
 from collections import Counter
 from itertools import pairwise, permutations
 
+import numpy as np
+
 from noisygate.codes.code import Code
 from noisygate.codes.constructions import circulant_sums
 from noisygate.codes.formats import dense, ledger
@@ -80,10 +82,9 @@ def read(source: Source, rows: list[NumberLine]) -> Code:
                 )
                 if (columns, count) == (width * unit, height * unit) and is_plausible:
                     dense.check_grid(source, body, blank="-1")
-                    if height < len(body):
-                        _note_puncturing(source, body[-1])
                     state_lifting(source, NumberLine(line, [lifting]))
-                    return lift(source, body[:height], line)
+                    code = lift(source, body[:height], line)
+                    return code if height == len(body) else _punctured(source, code, body[-1])
     source.check_size(header[0] * header[2], header[1] * header[2], line=line)
     dense.check_grid(source, body, blank="-1")
     raise source.error(
@@ -93,14 +94,17 @@ def read(source: Source, rows: list[NumberLine]) -> Code:
     )
 
 
-def _note_puncturing(source: Source, row: NumberLine) -> None:
-    source.notes.append("the last line is a puncturing pattern, and puncturing is not applied")
-    if 0 in row.values:
-        source.warn(
-            "puncturing is not applied: every bit crosses the channel. Compare only with "
-            "results for the unpunctured code.",
-            row.line,
+def _punctured(source: Source, code: Code, flags: NumberLine) -> Code:
+    """The code less the block columns whose flag is 0."""
+    if source.columns_first or 1 not in flags.values:
+        raise source.error(
+            "a puncturing pattern has a flag for each block column, and 1 for those that are "
+            "sent. Correct this line, or remove it and give --puncture.",
+            flags.line,
         )
+    source.notes.append("the last line is a puncturing pattern")
+    is_sent = np.repeat(flags.values, code.n // len(flags.values))
+    return code.with_puncturing(np.flatnonzero(is_sent == 0))
 
 
 def state_lifting(source: Source, stated: NumberLine) -> None:
@@ -256,14 +260,25 @@ def read_5g(source: Source, rows: list[NumberLine]) -> Code:
         raise source.error("the table has no rows. Get a whole copy.")
     width = 1 + max(max(row) for row in table)
     source.check_size(width * z, len(table) * z, width * len(table))
-    source.notes.append(f"set {sets[z]}, with shifts taken modulo Z; puncturing is not applied")
-    source.warn("5G punctures the first 2Z bits, but here every bit crosses the channel.")
+    source.notes.append(f"set {sets[z]}, with shifts taken modulo Z; the first 2Z bits punctured")
     if (len(table), width) not in ((46, 68), (42, 52)):
         source.warn(
             f"the table has {len(table)} x {width} blocks, and the standard's have 46 x 68 or "
             "42 x 52. Check that it is whole."
         )
-    return lift(source, [NumberLine(0, [row.get(j, -1) for j in range(width)]) for row in table])
+    code = lift(source, [NumberLine(0, [row.get(j, -1) for j in range(width)]) for row in table])
+    if code.n <= 2 * z:
+        raise source.error("the table has only the two punctured columns. Get a whole copy.")
+    return code.with_puncturing(range(2 * z))
+
+
+def puncturing_flags(code: Code) -> list[int]:
+    """A qc file's last line, or nothing unless the code punctures whole block columns."""
+    found = base_matrix(code)
+    if found is None or not len(code.punctured):
+        return []
+    is_sent = np.isin(np.arange(code.n), code.sent).reshape(-1, found[1])
+    return is_sent[:, 0].astype(int).tolist() if (is_sent == is_sent[:, :1]).all() else []
 
 
 def write(code: Code) -> str:
@@ -274,4 +289,7 @@ def write(code: Code) -> str:
         )
     shifts, lifting = found
     lines = [[len(shifts[0]), len(shifts), lifting], *shifts]
+    flags = puncturing_flags(code)
+    if flags:
+        lines.append(flags)
     return "".join(" ".join(map(str, line)) + "\n" for line in lines)

@@ -3,9 +3,12 @@
 import warnings
 from collections.abc import Callable
 
+import numpy as np
+
 from noisygate import textfile
 from noisygate.codes.code import Code, require_code
 from noisygate.codes.formats import alist, binary, market, quasicyclic
+from noisygate.codes.positions import as_ranges
 from noisygate.errors import InputError, InputWarning
 
 WRITERS: dict[str, Callable[[Code], str | bytes]] = {
@@ -36,9 +39,16 @@ def save_code(code: Code, path: textfile.FilePath, *, format: str | None = None)
             "or choose one with --to."
         )
     textfile.write_atomically(path, WRITERS[kind](code))
-    if code.data_first and code != Code(code.n, code.rows):
+    lost = []
+    if code.data_first or code.stated_data:
+        own = Code(code.n, code.rows).data_positions
+        if not np.array_equal(own, code.data_positions):
+            lost.append(f"--data-positions {as_ranges(code.data_positions)}")
+    if len(code.punctured) and not (kind == "qc" and quasicyclic.puncturing_flags(code)):
+        lost.append(f"--puncture {as_ranges(code.punctured)}")
+    if lost:
         warnings.warn(
-            f"{path} holds the matrix alone. Read from there, its data are not the first k bits.",
+            f"{path} holds the matrix alone. To read the same code from it, give {' '.join(lost)}.",
             InputWarning,
             stacklevel=2,
         )
