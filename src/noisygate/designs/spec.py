@@ -7,6 +7,9 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
+import numpy as np
+
+from noisygate.arrays import Indices
 from noisygate.codes.code import Code
 from noisygate.designs.elaborate import yosys_version
 from noisygate.designs.lower import lower
@@ -16,7 +19,7 @@ from noisygate.designs.sources import Sources
 from noisygate.errors import InputError
 from noisygate.faults.spec import FaultSpec
 
-INPUT_ROLES = ("reset", "start", "in_valid", "in_last", "out_ready", "word_in")
+INPUT_ROLES = ("reset", "start", "in_valid", "in_first", "in_last", "out_ready", "word_in")
 OUTPUT_ROLES = ("done", "in_ready", "out_valid", "word_out", "converged", "iterations")
 DEFAULT_TIMEOUT = 1000
 
@@ -53,15 +56,44 @@ class DesignSpec:
     coins: Mapping[str, float] = field(default_factory=dict)
     latency: int | None = None
     timeout: int = DEFAULT_TIMEOUT
+    # False while `timeout` is a default, which the first check then settles.
+    has_timeout: bool = True
+    reset_clocks: int = 1
     is_reversed: bool = False
+    # The width of each LLR on `word_in`, or None if that carries received bits.
+    llr_bits: int | None = None
+    llr_format: str = "twos-complement"
+    # The bit that a positive LLR stands for.
+    llr_positive: int = 0
+    # `all`, or `sent` if the stream skips punctured positions.
+    inputs: str = "all"
+    # `word`, `data`, or `errors` for a mask of the bits to invert.
+    outputs: str = "word"
+    # Whether a frame is offered without waiting for the last one's result.
+    overlap: bool = False
+    # The path of the decoder inside the top module. Only its cells and registers are sites.
+    instance: str | None = None
+    # Whether the sources are instances of a library's cells and nothing else.
+    is_library_cells: bool = False
     # The design file. Our own export has none, and the settings that shaped it instead.
     name: str | None = None
     shape: Mapping[str, object] = field(default_factory=dict)
 
-    @property
+    @cached_property
     def netlist(self) -> Netlist:
         reset = self.pins.get("reset")
         return lower(self.sources, self.clock, reset.port if reset else None)
+
+    def input_positions(self, code: Code) -> Indices:
+        """The variables that `word_in` takes, in order."""
+        return code.sent if self.inputs == "sent" else np.arange(code.n)
+
+    def output_positions(self, code: Code) -> Indices:
+        """The variables that `word_out` gives, in order. A parallel port of k bits has the data."""
+        is_parallel_data = not self.has_handshake and self.pins["word_out"].width == code.k
+        if self.outputs == "data" or (self.outputs == "word" and is_parallel_data):
+            return code.data_positions
+        return np.arange(code.n)
 
     @property
     def has_handshake(self) -> bool:
@@ -71,8 +103,11 @@ class DesignSpec:
     def digest(self) -> str:
         """Of all that decides what it does, so of no path."""
         tables = [sorted(table.items()) for table in (self.pins, self.ties, self.coins)]
-        driving = self.clock, tables, self.latency, self.timeout, self.is_reversed
-        return hashlib.sha256(repr((self.sources.digest, driving)).encode()).hexdigest()[:16]
+        timing = self.clock, self.latency, self.timeout, self.reset_clocks, self.overlap
+        llrs = self.llr_bits, self.llr_format, self.llr_positive
+        words = self.is_reversed, self.inputs, self.outputs
+        described = self.sources.digest, self.instance, tables, timing, llrs, words
+        return hashlib.sha256(repr(described).encode()).hexdigest()[:16]
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, DesignSpec) and self.digest == other.digest

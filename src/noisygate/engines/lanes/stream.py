@@ -1,5 +1,6 @@
 """Feeds 512 decoders an unbroken stream of frames each, and counts what comes out."""
 
+import math
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -80,6 +81,8 @@ class Stream:
         self._draws = dict(
             draws or {DRAW_PORTS[kind]: faults.rates(decoder, kind) for kind in kinds}
         )
+        # A frame that gives no result has half of its counted bits wrong, as a guess would.
+        self._lost_bits = math.ceil((code.n if counted is None else int(counted.sum())) / 2)
         self._plans: dict[float, tuple[Indices, Indices, Floats]] = {}
         sizes = (
             port_sizes(decoder, faults, kinds)
@@ -232,8 +235,8 @@ class Stream:
             corrected,
             miscorrected,
             unconverged,
-            totals[loop.BIT_ERRORS],
-            totals[loop.BIT_ERRORS_SQUARED],
+            totals[loop.BIT_ERRORS] + totals[loop.LOST] * self._lost_bits,
+            totals[loop.BIT_ERRORS_SQUARED] + totals[loop.LOST] * self._lost_bits**2,
             totals[loop.REPEATS] * self._is_tied,
             lost=totals[loop.LOST],
         )
