@@ -57,7 +57,7 @@ def test_numba_s_files_are_checked_and_kept_apart_for_each_cpu(tmp_path):
         "    assert function(5) == 15\n"
         "    return len(function.stats.cache_hits)\n"
         "print(hits(), hits())\n"
-        "(file,) = jit._folder().rglob('triple*')\n"
+        "(file,) = jit._folder().rglob('*.nbc')\n"
         "whole = file.read_bytes()\n"
         "for bad in (b'', whole[:-9], whole[:900] + bytes(50) + whole[950:]):\n"
         "    file.write_bytes(bad)\n"
@@ -70,6 +70,29 @@ def test_numba_s_files_are_checked_and_kept_apart_for_each_cpu(tmp_path):
     environment = os.environ | {"NOISYGATE_CACHE": str(tmp_path / "cache")}
     done = subprocess.run([sys.executable, script], env=environment, capture_output=True, text=True)
     assert (done.stdout, done.stderr) == ("0 1\n" * 4 + "True\n", "")
+
+
+def test_runs_that_compile_at_once_keep_their_signatures_apart_and_see_an_edit(tmp_path):
+    script = tmp_path / "script.py"
+    environment = os.environ | {"NOISYGATE_CACHE": str(tmp_path / "cache")}
+
+    def outputs(factor, *arguments):
+        script.write_text(
+            "import sys\n"
+            "from noisygate import jit\n"
+            f"FACTOR = {factor}\n"
+            "@jit.compiled\n"
+            "def times(x): return FACTOR * x\n"
+            "print(*map(times, eval(sys.argv[1])), len(times.stats.cache_hits))\n"
+        )
+        os.utime(script, (0, 0))
+        commands = [[sys.executable, script, argument] for argument in arguments]
+        runs = [subprocess.Popen(c, env=environment, stdout=subprocess.PIPE) for c in commands]
+        return [run.communicate()[0].decode().strip() for run in runs]
+
+    assert outputs(3, "[5]", "[0.5]") == ["15 0", "1.5 0"]
+    assert outputs(3, "[5, 0.5]") == ["15 1.5 2"]
+    assert outputs(4, "[5]") == ["20 0"]
 
 
 def test_a_long_build_shows_that_it_is_alive(builds, capsys, monkeypatch):

@@ -28,6 +28,19 @@ def test_encoding_and_line_ends_do_not_matter(tmp_path, encoding, ending):
     assert textfile.read_text(path) == "café 1\n2 3\n"
 
 
+@pytest.mark.parametrize(
+    "text",
+    ["", "1 −1 3\n", "“1”,“2”\n", "α", "x = ~{a,b} + ~{c};\n", "1 0\n" * 99_999 + "# ε\n"],
+    ids=range(6),
+)
+def test_utf_8_is_never_taken_for_another_encoding(text):
+    assert textfile.decode(text.encode(), "file") == text
+
+
+def test_a_windows_dash_and_the_end_mark_of_dos_are_read():
+    assert textfile.decode(b"1 \x961\r\n\x1a", "file") == "1 –1\n"
+
+
 def test_joined_files_lose_every_mark(tmp_path):
     (tmp_path / "file").write_bytes(2 * (codecs.BOM_UTF8 + b"1\n"))
     assert textfile.read_text(tmp_path / "file") == "1\n1\n"

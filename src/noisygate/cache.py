@@ -1,13 +1,14 @@
 """Build products kept in the user's cache folder, keyed by content."""
 
 import atexit
+import contextlib
 import functools
 import hashlib
 import json
 import os
 import shutil
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import platformdirs
@@ -38,19 +39,37 @@ def entry(kind: str, content: str, build: Callable[[Path], object]) -> Path:
     key = hashlib.sha256(content.encode(errors="surrogatepass")).hexdigest()[:32]
     folder = root() / kind / key
     if not _is_whole(folder):
-        import filelock
-
-        folder.parent.mkdir(parents=True, exist_ok=True)
-        doing = f"preparing {kind}, to keep for later runs"
-        with working(doing), filelock.FileLock(folder.with_suffix(".lock")):
+        with working(f"preparing {kind}, to keep for later runs"), _locked(folder):
             if not _is_whole(folder):
-                shutil.rmtree(folder, ignore_errors=True)
-                folder.unlink(missing_ok=True)
-                folder.mkdir()
+                _empty(folder)
                 build(folder)
                 # Written last, so that a build that was killed is never mistaken for a whole one.
                 (folder / _MANIFEST).write_bytes(_manifest(folder))
     return folder
+
+
+@contextlib.contextmanager
+def growing(folder: Path) -> Iterator[None]:
+    """Sole use of a folder that gains files from run to run. It is emptied if one has changed."""
+    with _locked(folder):
+        if not _is_whole(folder):
+            _empty(folder)
+        yield
+        if not _is_whole(folder):
+            (folder / _MANIFEST).write_bytes(_manifest(folder))
+
+
+def _locked(folder: Path) -> contextlib.AbstractContextManager[object]:
+    import filelock
+
+    folder.parent.mkdir(parents=True, exist_ok=True)
+    return filelock.FileLock(folder.with_suffix(".lock"))
+
+
+def _empty(folder: Path) -> None:
+    shutil.rmtree(folder, ignore_errors=True)
+    folder.unlink(missing_ok=True)
+    folder.mkdir()
 
 
 def _is_whole(folder: Path) -> bool:

@@ -16,12 +16,11 @@ MAX_BYTES = 256 << 20
 
 FilePath = str | os.PathLike[str]
 
-# UTF-32 comes first, since its little-endian mark starts with that of UTF-16.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
+# What Windows, spreadsheets and editors save. Among all code pages, the few letters in a file of
+# numbers would not be enough to choose by.
+_ENCODINGS = (
+    *("ascii", "utf-8", "cp1252"),
+    *("utf-16", "utf-16-le", "utf-16-be", "utf-32", "utf-32-le", "utf-32-be"),
 )
 # Neither a spreadsheet's #N/A nor a percentage starts a comment: that would lose data unseen.
 _COMMENT = re.compile(r"""^[\s"',;]*[%!&]|#(?!N/A|[A-Z/0]+[!?])|//|(?<=\s)%(?=\s*[^\s,;"])""")
@@ -81,33 +80,19 @@ def read_text(path: FilePath) -> str:
 
 def decode(content: bytes, path: FilePath) -> str:
     """As `read_text`, for content that has been read already."""
-    try:
-        text = content.decode(_encoding(content))
-    except UnicodeDecodeError:
-        text = content.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
-    if "\0" in text:
+    import chardet
+
+    # Neither mark is text. DOS ends a file with Ctrl-Z.
+    content = content.removeprefix(codecs.BOM_UTF8).rstrip(b"\x1a")
+    encoding = chardet.detect(content, max_bytes=MAX_BYTES, include_encodings=_ENCODINGS)[
+        "encoding"
+    ]
+    text = content.decode(encoding, errors="replace") if encoding else None
+    if text is None or "\0" in text:
         raise InputError(f"{path} is not a text file, or is damaged. Save it as UTF-8 text.")
-    # Files that were joined keep a mark at each seam, and DOS ends a file with Ctrl-Z.
-    text = text.replace("\ufeff", "").rstrip("\x1a")
+    # Files that were joined keep a byte-order mark at each seam.
+    text = text.replace("\ufeff", "")
     return re.sub(r"\r+\n|\r", "\n", text) if "\r" in text else text
-
-
-def _encoding(content: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if content.startswith(mark):
-            return encoding
-    # Without a mark, wide encodings show by where mostly Latin text has its zero bytes.
-    lanes = [content[offset:4096:4] for offset in range(4)]
-    match [2 * lane.count(0) > len(lane) for lane in lanes]:
-        case [False, True, True, True]:
-            return "utf-32-le"
-        case [True, True, True, False]:
-            return "utf-32-be"
-        case [False, True, False, _]:
-            return "utf-16-le"
-        case [True, False, _, False]:
-            return "utf-16-be"
-    return "utf-8"
 
 
 def read_lines(path: FilePath) -> list[Line]:

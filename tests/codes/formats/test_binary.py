@@ -112,3 +112,18 @@ def test_damage_gives_a_code_or_one_line(read, kind, damage):
         assert read(bytes(content)).code.edges > 0
     except InputError as error:
         assert "matrix.txt" in str(error)
+
+
+def test_a_matlab_object_beside_the_matrix_is_left_out(read):
+    def element(kind, data):
+        return struct.pack("<2I", kind, len(data)) + data + bytes(-len(data) % 8)
+
+    def array(name):
+        head = element(6, struct.pack("<2I", 9, 0)) + element(5, struct.pack("<2i", 1, 8))
+        return element(14, head + element(1, name) + element(2, bytes(8)))
+
+    names = b"".join(element(1, text) for text in (b"note", b"MCOS", b"string"))
+    string = element(14, element(6, struct.pack("<2I", 17, 0)) + names + array(b""))
+    reading = read(saved(scipy.io.savemat, {"checks": DENSE}) + string + array(b""))
+    assert reading.code == CODE
+    assert reading.code.origin.endswith("left out: 'note'")

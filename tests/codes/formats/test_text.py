@@ -199,3 +199,29 @@ def test_headerless_row_and_column_lists_must_agree(read):
     for damaged in (lines[:-1], [*lines[:-1], "0 1 2 3 4"], [*lines[:-1], lines[-1][2:]]):
         with pytest.raises(InputError, match="row and column lists"):
             read("\n".join(damaged))
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "0 A 3 C\n1 5 B 7\n",
+        "C A F E\n1 5 10 7\n2 3 4 5\n",
+        "1 5 10 7\n2 3 4 5\nff 1a 0b ff\n",
+        "0x0, 0x1, 0x3, 0x10\n0x1, 0x5, 0x2, 0x7\n",
+        "5'h0 5'h1 5'h3 5'h10\n5'h1 5'h5 5'h2 5'h7\n",
+    ],
+)
+def test_hexadecimal_shifts_are_refused_as_such(read, content):
+    with pytest.raises(InputError, match=r"line \d: .* looks hexadecimal"):
+        read(content, lifting=31)
+
+
+def test_a_memory_file_is_decimal_only_if_the_user_says_so(read):
+    with pytest.raises(InputError, match="usually hexadecimal"):
+        read("0 10 3 12\n1 5 11 7\n", name="base.mem", lifting=31)
+    assert read("0 10 3 12\n1 5 11 7\n", name="base.mem", lifting=31, format="base").code.n == 124
+
+
+@pytest.mark.parametrize("labels", ["A,B,C,D", "c0,c1,c2,c3", "b1 b2 b3 b4"])
+def test_column_labels_are_not_hexadecimal(read, labels):
+    assert read(f"{labels}\n{SHIFTS}", lifting=5).code == LIFTED

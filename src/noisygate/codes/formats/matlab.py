@@ -9,7 +9,8 @@ from noisygate.textfile import MAX_BYTES
 _HEADER_BYTES = 128
 _MATRIX, _COMPRESSED = 14, 15
 _NUMBER_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13}
-_STRUCT_CLASS, _SPARSE_CLASS, _LAST_NUMBER_CLASS = 2, 5, 15
+_CELL_CLASS, _STRUCT_CLASS, _SPARSE_CLASS, _LAST_NUMBER_CLASS, _OPAQUE_CLASS = 1, 2, 5, 15, 17
+_INT8, _INT32, _UINT32 = 1, 5, 6
 _COMPLEX_FLAG = 0x800
 
 
@@ -48,8 +49,17 @@ def without_structs(content: bytes) -> bytes:
 def _variables(body: bytes, order: str, name: bytes) -> Iterator[bytes]:
     if not (parts := list(_elements(body, order))):
         return
-    name = name or parts[2][1]
     [flags] = struct.unpack_from(order + "I", parts[0][1])
+    if flags & 0xFF == _OPAQUE_CLASS:
+        # A string, a table or another object has no dimensions, and SciPy cannot list it. An empty
+        # cell array keeps its name.
+        name = name or parts[1][1]
+        parts = [(_UINT32, struct.pack(order + "2I", _CELL_CLASS, 0)), (_INT32, bytes(8))]
+        parts.append((_INT8, name))
+    name = name or parts[2][1]
+    if not name:
+        # The objects' contents, which MATLAB appends as a nameless array of bytes.
+        return
     if flags & 0xFF == _STRUCT_CLASS and parts[1][1] == struct.pack(order + "2i", 1, 1):
         [width] = struct.unpack(order + "i", parts[3][1])
         for index, (_, value) in enumerate(parts[5:]):

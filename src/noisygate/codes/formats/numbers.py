@@ -2,6 +2,7 @@
 
 import functools
 import re
+from collections import Counter
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -19,6 +20,7 @@ _KEYED = re.compile(
     r"\s*(?!row|check\b|matrix)[^\W\d][^\d:=]{2,}(?:\[\d+\]\s*)?[:=]", re.IGNORECASE
 )
 _SUM = re.compile(r"\d{1,9}(?:[&+|]\d{1,9})+")
+_HEXADECIMAL = re.compile(r"(?:-?0x|\d*'?s?h)?[0-9a-f]+h?", re.IGNORECASE)
 
 
 class Sum(int):
@@ -78,6 +80,7 @@ def table(source: Source, lines: list[Line]) -> tuple[list[NumberLine], list[Lin
     lines = _without_labels(source, lines)
     rows: list[NumberLine] = []
     prose: list[Line] = []
+    _refuse_hexadecimal(source, lines)
     lines = _with_bits_apart(lines)
     for line in lines:
         if (values := values_of(line)) is not None:
@@ -90,6 +93,49 @@ def table(source: Source, lines: list[Line]) -> tuple[list[NumberLine], list[Lin
     if not rows:
         raise source.error("there is no matrix in it: no line holds numbers alone.")
     return rows, prose
+
+
+def _refuse_hexadecimal(source: Source, lines: list[Line]) -> None:
+    """Otherwise the rows with letters would pass for text, and the others for decimal."""
+    grid = [line for line in lines if _is_numbers_in_any_base(line)]
+    widths = Counter(len(line.fields) for line in grid)
+    if grid and _labels_columns(grid[0].fields):
+        del grid[0]
+    for line in grid:
+        width = len(line.fields)
+        is_a_row = len(widths) == 1 or (width > 2 and widths[width] > 1)
+        if is_a_row and not "".join(line.fields).isdigit() and values_of(line) is None:
+            field = next(field for field in line.fields if _value(field) is None)
+            raise source.error(
+                f"{field[:30]!r} looks hexadecimal, and only decimal numbers are read. Write the "
+                "whole table in decimal, with -1 for a zero block.",
+                line.number,
+            )
+    is_memory_file = source.name.lower().endswith((".hex", ".mem", ".memh"))
+    if is_memory_file and source.lifting and source.kind is None:
+        for line in grid:
+            if max(values_of(line) or [0]) > 9:
+                raise source.error(
+                    "a memory file is usually hexadecimal, and only decimal numbers are read. "
+                    "Write the table in decimal, and give --format base to say so.",
+                    line.number,
+                )
+
+
+def _is_numbers_in_any_base(line: Line) -> bool:
+    if "".join(line.fields).isdigit():
+        return True
+    return all(_HEXADECIMAL.fullmatch(field) or _value(field) is not None for field in line.fields)
+
+
+def _labels_columns(fields: list[str]) -> bool:
+    """A, B, C or c0, c1, c2."""
+    labels = [field.lower() for field in fields]
+    if "abcdef".startswith("".join(labels)):
+        return True
+    return any(
+        labels == [f"{labels[0][0]}{first + at}" for at in range(len(labels))] for first in (0, 1)
+    )
 
 
 def _is_prose(line: Line, *, is_title: bool) -> bool:
