@@ -10,7 +10,14 @@ from typing import Any, NoReturn
 from noisygate import textfile, values
 from noisygate.designs.elaborate import yosys_module
 from noisygate.designs.sources import Sources
-from noisygate.designs.spec import DEFAULT_TIMEOUT, INPUT_ROLES, OUTPUT_ROLES, DesignSpec, Pin
+from noisygate.designs.spec import (
+    DEFAULT_TIMEOUT,
+    INPUT_ROLES,
+    LONGEST_TIMEOUT,
+    OUTPUT_ROLES,
+    DesignSpec,
+    Pin,
+)
 from noisygate.errors import InputError, InputWarning, suggestion
 from noisygate.textfile import FilePath
 
@@ -19,7 +26,6 @@ _PORT_KEYS = ("clock", *INPUT_ROLES, *OUTPUT_ROLES)
 KEYS = ("files", "top", "include", *_PORT_KEYS, "bit_order", "latency", "timeout", *_TABLES)
 _HANDSHAKE = ("in_valid", "in_ready", "in_last", "out_valid", "out_ready")
 _WIDEST = {"word_in": None, "word_out": None, "iterations": 16}
-_LONGEST_WAIT = 10**6
 _PIN = re.compile(r"(?P<inverted>!?)\s*(?P<port>.+?)(?:\[(?P<first>\d+)(?::(?P<last>\d+))?\])?")
 _MOST_PORTS_LISTED = 60
 
@@ -133,6 +139,7 @@ class _DesignReader:
             ties,
             latency=latency,
             timeout=timeout,
+            has_timeout="timeout" in self.table,
             is_reversed=self._is_reversed(pins),
             name=self.path,
         )
@@ -140,7 +147,7 @@ class _DesignReader:
     def _clocks(self, key: str, least: int, default: int | None) -> int | None:
         if key not in self.table:
             return default
-        return values.whole(self.table[key], key, least, _LONGEST_WAIT)
+        return values.whole(self.table[key], key, least, LONGEST_TIMEOUT)
 
     def _pin(self, role: str) -> Pin:
         text = self.table[role]

@@ -21,7 +21,7 @@ from noisygate.faults.spec import FaultSpec
 
 INPUT_ROLES = ("reset", "start", "in_valid", "in_first", "in_last", "out_ready", "word_in")
 OUTPUT_ROLES = ("done", "in_ready", "out_valid", "word_out", "converged", "iterations")
-DEFAULT_TIMEOUT = 1000
+DEFAULT_TIMEOUT, LONGEST_TIMEOUT = 1000, 10**7
 
 
 class Pin(NamedTuple):
@@ -73,8 +73,6 @@ class DesignSpec:
     overlap: bool = False
     # The path of the decoder inside the top module. Only its cells and registers are sites.
     instance: str | None = None
-    # Whether the sources are instances of a library's cells and nothing else.
-    is_library_cells: bool = False
     # The design file. Our own export has none, and the settings that shaped it instead.
     name: str | None = None
     shape: Mapping[str, object] = field(default_factory=dict)

@@ -4,6 +4,7 @@ Only other simulators go through cocotb's runner, which keeps no build between r
 limit, and compiles Verilator's runtime again for every design.
 """
 
+import enum
 import os
 import re
 import shutil
@@ -26,17 +27,30 @@ WAVEFORM = "waves.vcd"
 # The exit status of a command that had yet to compile the design, and could not.
 BUILD_FAILED = 86
 # Part of every cache key. Raise it when a build changes in a way that its key does not show.
-_RECIPE = 1
+_RECIPE = 2
 _TIMESCALE = "1ns/1ps"
 # Below this much C++, parsing the headers again costs more than a second core gains.
 _UNIT_BYTES = 3_000_000
+
+
+class CompileError(InputError):
+    """A simulator cannot compile the Verilog. Another one may."""
+
+
+class Start(enum.IntEnum):
+    """What Verilator, which has no x, takes for one. The values are its own."""
+
+    DEFAULT = 0
+    ONES = 1
+    RANDOM = 2
 
 
 @dataclass(frozen=True)
 class Toplevel:
     """Verilog to simulate: its top module's `name`, and the `ports` that cocotb must reach.
 
-    With `has_own_clock`, the last unit's delays are kept, and the build is made to run long.
+    With `has_own_clock`, the last unit's delays are kept, assertions are left out, and the build
+    is made to run long.
     """
 
     bundle: Bundle
@@ -68,7 +82,9 @@ def require(simulator: str, waves: bool = False) -> None:
         ) from None
 
 
-def build(simulator: str, design: Toplevel, scratch: Path) -> list[str]:
+def build(
+    simulator: str, design: Toplevel, scratch: Path, start: Start = Start.DEFAULT
+) -> list[str]:
     """The command that runs the design with cocotb loaded, in the folder `scratch`."""
     require(simulator, design.waves)
     # $readmem opens its file only when the simulation runs.
@@ -88,7 +104,10 @@ def build(simulator: str, design: Toplevel, scratch: Path) -> list[str]:
                 (folder / file).unlink()
 
     key = repr((_toolchain(tool), vars(design) | {"bundle": design.bundle.digest}))
-    return command(tool, cache.entry(simulator, key, fill), design.waves)
+    words = command(tool, cache.entry(simulator, key, fill), design.waves)
+    if start:
+        words += [f"+verilator+rand+reset+{start:d}", "+verilator+seed+1"]
+    return words
 
 
 def _toolchain(tool: tools.Tool) -> str:
@@ -124,7 +143,7 @@ def _run(command: Sequence[object], folder: Path, design: Toplevel | None = None
     complaint = next((line for line in lines if re.search("error|not found", line, re.I)), lines[0])
     if design is None:
         raise InputError(f"{program} failed: {complaint.strip()}. Try --simulator icarus.")
-    raise InputError(_explain(complaint, design, program))
+    raise CompileError(_explain(complaint, design, program))
 
 
 def _explain(complaint: str, design: Toplevel, program: str) -> str:
@@ -147,6 +166,8 @@ def _explain(complaint: str, design: Toplevel, program: str) -> str:
 def _compile_icarus(tool: tools.Tool, design: Toplevel, folder: Path) -> None:
     (folder / "options").write_text(f"+timescale+{_TIMESCALE}\n")
     command = [tool.path, "-g2012", "-f", "options", "-o", "design.vvp", "-s", design.name]
+    if design.has_own_clock:
+        command.append("-gno-assertions")
     if design.waves:
         (folder / "waves.v").write_text(
             f'module \\noisygate.waves ; initial begin $dumpfile("{WAVEFORM}");'
@@ -174,7 +195,9 @@ def _compile_verilator(tool: tools.Tool, design: Toplevel, folder: Path) -> None
     # Yosys writes a concatenation on one line, however long.
     options += ["--preproc-token-limit", "10000000"]
     if design.has_own_clock:
-        options += ["--timing"]
+        options += ["--timing", "--no-assert", "--x-assign", "unique"]
+        # The bench's slow clock would soon overflow the time in a design's own fine units.
+        options += ["--timescale-override", _TIMESCALE]
     else:
         # These optimisations make more C++ than a regression's few clocks can pay for.
         options += ["--no-timing", "-fno-expand", "-fno-dfg", "-fno-table", "-fno-inline"]

@@ -236,7 +236,7 @@ class Scoreboard:
         while True:
             await edge
             if ports.is_at(contract.reset_port, contract.reset_level):
-                self._judge(Report(None, handshake_in_reset(ports)) if contract.is_axis else None)
+                self._judge(Report(None, handshake_in_reset(ports)))
                 self._checker, self._was_reset = None, True
                 with suppress(Unknown):
                     seed = ports.read("seed") if contract.has_generator else 0

@@ -171,13 +171,6 @@ def _verify_decoder(
         logs[scenario.name].record(scenario, frame, outcome)
 
     runs = simulation.run(design, scenarios, verdict_only=True, watch=watch, progress=progress)
-    if not runs[-1].mismatches and any(run.events["handshakes_in_reset"] for run in runs):
-        warnings.warn(
-            f"{design.bundle.name} does not hold its ready and valid outputs low in reset, so "
-            "what is sent then is lost. If an older noisygate exported it, export it again.",
-            InputWarning,
-            stacklevel=3,
-        )
     results = []
     for name, log in logs.items():
         own = [run for run, scenario in zip(runs, scenarios, strict=False) if scenario.name == name]

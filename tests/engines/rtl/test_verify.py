@@ -156,12 +156,13 @@ def test_each_kind_of_bug_is_found_and_named(edited, design, edit, complaint):
     assert complaint in str(verification.mismatches[0])
 
 
-def test_first_releases_copy_only_gets_a_warning_for_its_handshake_in_reset(edited):
-    file = edited(*AXIS, s_axis_tready="raw_s_axis_tready | rst")
+@pytest.mark.parametrize("port", ["in_ready", "out_valid"])
+def test_handshake_that_ignores_reset_fails_whatever_the_header_says(edited, port):
+    file = edited(*PARALLEL, **{port: f"raw_{port} | rst"})
     header = "// Module noisygate_decoder: a gallager-b decoder, made by noisygate 0.1.0 with\n"
     file.write_text(header + file.read_text())
-    with pytest.warns(InputWarning, match="low in reset.*export it again"):
-        assert check(*AXIS, verilog=file)
+    (mismatch,) = check(*PARALLEL, verilog=file).mismatches
+    assert f"{port} is not low while reset" in str(mismatch)
 
 
 @pytest.mark.parametrize("function", [verify, compare])

@@ -7,7 +7,7 @@ from typing import Any
 import cocotb
 from cocotb.triggers import Timer
 
-from noisygate.engines.rtl.plan import MESSAGE_MARK
+from noisygate.engines.rtl.plan import HALF_PERIOD_NS, MESSAGE_MARK
 
 _WATCHED_CLOCKS = 128
 
@@ -28,7 +28,7 @@ async def serve(dut: Any) -> None:
 
 async def _watch(seconds: float) -> None:
     # A loop without delay never gives control back, so the kernel has to end the process.
-    stretch = Timer(10 * _WATCHED_CLOCKS, "ns")
+    stretch = Timer(2 * HALF_PERIOD_NS * _WATCHED_CLOCKS, "ns")
     while True:
         signal.setitimer(signal.ITIMER_VIRTUAL, seconds)
         await stretch

@@ -1,6 +1,7 @@
 """Runs whole batches of frames through the harness, on simulators that stay open between them."""
 
 import atexit
+import re
 import tempfile
 import threading
 import time
@@ -12,7 +13,7 @@ import numpy as np
 
 from noisygate.arrays import Bits
 from noisygate.eda.bundle import Bundle
-from noisygate.eda.simulators import Toplevel
+from noisygate.eda.simulators import Start, Toplevel
 from noisygate.engines.rtl import harness
 from noisygate.engines.rtl.harness import Wiring, whole_bytes
 from noisygate.engines.rtl.launch import CheckStop, SimulatorProcess
@@ -22,14 +23,26 @@ from noisygate.errors import CheckFailed
 _BENCH_MODULE = "noisygate.engines.rtl.batch_bench"
 # Starting a simulator takes as long as many batches, so it waits this long for the next one.
 _IDLE_SECONDS = 2.0
-_X_REMEDY = "Drive every net, and give registers a reset or an initial value."
+
+
+class UnknownOutput(CheckFailed):
+    """The output with this `role` is x or z when it matters, in this `frame` of a batch."""
+
+    def __init__(self, message: str, frame: int = 0, role: str = "") -> None:
+        super().__init__(message)
+        self.frame, self.role = frame, role
 
 
 class BatchSimulator:
     """One decoder in its harness. `stretch_seconds` of CPU must do for 128 clocks."""
 
     def __init__(
-        self, simulator: str, bundle: Bundle, wiring: Wiring, stretch_seconds: float
+        self,
+        simulator: str,
+        bundle: Bundle,
+        wiring: Wiring,
+        stretch_seconds: float,
+        start: Start = Start.DEFAULT,
     ) -> None:
         self._wiring, self._name, self._stretch_seconds = wiring, bundle.name, stretch_seconds
         wrapped = bundle.with_unit("harness.v", harness.harness_verilog(wiring))
@@ -37,10 +50,11 @@ class BatchSimulator:
         with ExitStack() as stack:
             scratch = stack.enter_context(tempfile.TemporaryDirectory(prefix="noisygate-"))
             self._folder = Path(scratch)
-            process = SimulatorProcess(simulator, design, _BENCH_MODULE, self._folder)
+            process = SimulatorProcess(simulator, design, _BENCH_MODULE, self._folder, start)
             self._process = stack.enter_context(closing(process))
             self.close = stack.pop_all().close
-        self.seconds = 0.0
+        # Of the last batch: its time, and the clocks from each frame's start to its end.
+        self.seconds, self.clocks = 0.0, np.zeros(0, np.int64)
 
     def run(self, words: Bits, draws: Octets | Iterator[Bits], check_stop: CheckStop) -> Outcomes:
         """From a reset. `draws` has a packed row for each use, or yields rows of bits for ever."""
@@ -66,16 +80,36 @@ class BatchSimulator:
         try:
             octets = np.frombuffer(bytes.fromhex(text), np.uint8)
         except ValueError:
-            raise CheckFailed(f"{self._name}: a result holds X or Z. {_X_REMEDY}") from None
-        rows = octets.reshape(-1, 1 + harness.ITERATION_BYTES + whole_bytes(n))
-        flags, iterations, words = np.split(rows, [1, 1 + harness.ITERATION_BYTES], axis=1)
-        if (flags & harness.UNKNOWN_HANDSHAKE).any():
-            raise CheckFailed(f"{self._name}: a handshake signal is X or Z. {_X_REMEDY}")
+            raise self._unknown_result(text) from None
+        rows = octets.reshape(-1, 1 + 2 * harness.NUMBER_BYTES + whole_bytes(n))
+        flags, numbers, words = np.split(rows, [1, 1 + 2 * harness.NUMBER_BYTES], axis=1)
+        valid = "done" if "done" in self._wiring.pins else "out_valid"
+        for flag, role in ((harness.UNKNOWN_READY, "in_ready"), (harness.UNKNOWN_VALID, valid)):
+            if len(frames := np.flatnonzero(flags & flag)):
+                raise self._unknown(int(frames[0]), role)
+        iterations, self.clocks = numbers.copy().view(">u4").astype(np.int64).T
         return Outcomes(
             np.unpackbits(words[:, ::-1], axis=1, count=n, bitorder="little").view(bool),
-            iterations.copy().view(">u4")[:, 0].astype(np.int64),
+            iterations,
             flags[:, 0] & harness.CONVERGED != 0,
             flags[:, 0] & harness.LOST != 0,
+        )
+
+    def _unknown_result(self, text: str) -> UnknownOutput:
+        digit = re.search("[xXzZ]", text)
+        assert digit
+        frame, column = divmod(digit.start(), text.index("\n") + 1)
+        if column < 2:
+            return self._unknown(frame, "converged")
+        is_count = column < 2 + 2 * harness.NUMBER_BYTES
+        return self._unknown(frame, "iterations" if is_count else "word_out")
+
+    def _unknown(self, frame: int, role: str) -> UnknownOutput:
+        return UnknownOutput(
+            f"{self._name}: {self._wiring.pins[role].port} is X or Z. Drive every net, and give "
+            "registers a reset or an initial value.",
+            frame,
+            role,
         )
 
 

@@ -94,7 +94,7 @@ class Bench:
         while left:
             # A mismatch spoils the gates' memory, so the next frame starts from the model's.
             first = next(taken, None) or next(frames)
-            if problem := await self._reset(scene, first, events):
+            if problem := await self._reset(scene, first):
                 self.mismatches += 1
                 yield Report(None, problem)
                 break
@@ -169,9 +169,7 @@ class Bench:
         self._ports.drive("clk", 1)
         await self._high
 
-    async def _reset(
-        self, scene: Scene, first: PlannedFrame, events: Counter[str]
-    ) -> Problem | None:
+    async def _reset(self, scene: Scene, first: PlannedFrame) -> Problem | None:
         """One clock of reset must do, whatever the other inputs say."""
         ports, contract = self._ports, self._contract
         for port in contract.inputs:
@@ -181,7 +179,6 @@ class Bench:
                 ports.drive(port, 0)
         await self._first_half({**scene.levels, contract.reset_port: contract.reset_level})
         problem = handshake_in_reset(ports)
-        events["handshakes_in_reset"] += problem is not None
         # An asynchronous reset needs no edge, but to start from power-up or to take a seed.
         needs_edge = not (contract.is_reset_asynchronous and self._frames) or contract.has_generator
         if needs_edge or not scene.pace.garbage:
@@ -194,7 +191,7 @@ class Bench:
                 await self._end_clock()
             quiet["load_previous"] = 0
         ports.drive_all(quiet)
-        return problem if self._setup.checks_reset else None
+        return problem if self._setup.gives_up else None
 
     async def _first_half(self, levels: Levels) -> None:
         self._start_clock()

@@ -6,7 +6,7 @@ from contextlib import closing
 
 import numpy as np
 
-from noisygate.arrays import Bits, Floats
+from noisygate.arrays import Bits, Floats, Indices
 from noisygate.channel import ChannelSpec
 from noisygate.codes.code import Code
 from noisygate.designs.injection import DRAW, FAULT_RESET
@@ -14,6 +14,7 @@ from noisygate.designs.injectors import FAULT_CLOCK, added_inputs, injected_veri
 from noisygate.designs.sites import draw_rates, faulty_sites
 from noisygate.designs.spec import DesignSpec, Pin
 from noisygate.eda.bundle import Bundle
+from noisygate.eda.simulators import Start
 from noisygate.engines.counts import Counts
 from noisygate.engines.frames import sent_words
 from noisygate.engines.rtl.batch_runner import BatchSimulator
@@ -21,7 +22,7 @@ from noisygate.engines.rtl.harness import Wiring
 from noisygate.engines.rtl.launch import CheckStop
 from noisygate.engines.rtl.outcomes import Outcomes
 from noisygate.engines.rtl.runner import CLOCK_SECONDS
-from noisygate.faults.spec import FaultSpec
+from noisygate.faults.spec import NO_FAULTS, FaultSpec
 
 # Random bits that are handed to the simulator at once.
 _DRAWS_AT_ONCE = 2**20
@@ -58,6 +59,28 @@ def run_design(
 
     `draws` yields arrays with a row for each clock: any coins, then the sites' draws.
     """
+    with closing(_open(design, faults, simulator, words.shape[1])) as own:
+        return own.run(words, draws, check_stop), own.seconds
+
+
+def run_own_text(
+    design: DesignSpec, simulator: str, words: Bits, start: Start = Start.DEFAULT
+) -> tuple[Outcomes, Indices]:
+    """Without faults, from power-up to the first lost frame. Also returns each frame's clocks."""
+    draws = random_rows(design, NO_FAULTS, np.random.default_rng(0))
+    opened = _open(design, NO_FAULTS, simulator, words.shape[1], start, stops_when_lost=True)
+    with closing(opened) as own:
+        return own.run(words, draws, lambda: None), own.clocks
+
+
+def _open(
+    design: DesignSpec,
+    faults: FaultSpec,
+    simulator: str,
+    n: int,
+    start: Start = Start.DEFAULT,
+    stops_when_lost: bool = False,
+) -> BatchSimulator:
     bundle, parameters, added = design.sources.bundle, dict(design.sources.parameters), {}
     if faults.is_random:
         bundle, parameters = Bundle.of_text(injected_verilog(design, faults)), {}
@@ -68,7 +91,7 @@ def run_design(
             outputs[port] = max(outputs.get(port, 0), low + width)
     wiring = Wiring(
         design.sources.top,
-        words.shape[1],
+        n,
         inputs,
         outputs,
         clocks=[
@@ -81,10 +104,10 @@ def run_design(
         latency=design.latency,
         is_reversed=design.is_reversed,
         parameters=parameters,
+        stops_when_lost=stops_when_lost,
     )
     # A new process each time, since a register without reset would carry over between batches.
-    with closing(BatchSimulator(simulator, bundle, wiring, 4 * clock_seconds(bundle))) as own:
-        return own.run(words, draws, check_stop), own.seconds
+    return BatchSimulator(simulator, bundle, wiring, 4 * clock_seconds(bundle), start)
 
 
 def random_rows(design: DesignSpec, faults: FaultSpec, rng: np.random.Generator) -> Iterator[Bits]:

@@ -8,12 +8,13 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from noisygate.designs.spec import Pin
+from noisygate.engines.rtl.plan import HALF_PERIOD_NS
 
 TOP = "noisygate_harness"
 WORDS_FILE, DRAWS_FILE, RESULTS_FILE = "words", "draws", "results"
-# A line of results is a byte of these flags, the iterations, and the word.
-CONVERGED, LOST, UNKNOWN_HANDSHAKE = 1, 2, 4
-ITERATION_BYTES = 4
+# A line of results is a byte of these flags, the iterations, the frame's clocks, and the word.
+CONVERGED, LOST, UNKNOWN_READY, UNKNOWN_VALID = 1, 2, 4, 8
+NUMBER_BYTES = 4
 # Verilator prints no wider an argument.
 _PRINTED_BITS = 8192
 
@@ -39,6 +40,7 @@ class Wiring:
     latency: int | None = None
     is_reversed: bool = False
     parameters: Mapping[str, str] = field(default_factory=dict)
+    stops_when_lost: bool = False
 
     @property
     def draw_bits(self) -> int:
@@ -57,14 +59,13 @@ module {top};
   localparam RESET = 0, LOAD = 1, RUN = 2;
 
   reg clock = 0;
-  always #5 clock = ~clock;
   // cocotb steps in when `calls` changes: the batch is `finished`, or its draws have run out.
   reg calls = 0, finished = 1;
 
   reg [1:0] phase = RESET;
   reg [BEATS_IN * IN - 1:0] word = 0;
   reg [DRAWS:0] draws = 0;
-  reg [63:0] age = 0;
+  reg [31:0] age = 0;
   reg taken = 0;
   integer beat_in = 0, beat_out = 0;
 
@@ -74,15 +75,30 @@ module {top};
   wire [IN - 1:0] word_in = word[beat_in * IN +: IN];
   wire in_ready, out_valid, done, evaluating, converged;
   wire [OUT - 1:0] word_out;
-  wire [{iteration_bits} - 1:0] iterations;
+  wire [31:0] iterations;
 
 {instance}
+
+  // Outputs are read before the edge, so a blocking assignment in the decoder cannot race us.
+  reg was_ready, arrives, was_evaluating, was_converged;
+  reg [OUT - 1:0] word_seen;
+  reg [31:0] iterations_seen;
+  always begin
+    #{half_period};
+    {{was_ready, was_evaluating, was_converged}} = {{in_ready, evaluating, converged}};
+    arrives = {arrives};
+    word_seen = word_out;
+    iterations_seen = iterations;
+    clock = 1;
+    #{half_period};
+    clock = 0;
+  end
 
   integer words_file = 0, draws_file = 0, results_file = 0;
   reg [{word_bits} - 1:0] word_read, result;
   reg [{record_bits} - 1:0] draws_read;
   reg [BEATS_OUT * OUT - 1:0] gathered = 0;
-  reg arrives, is_whole, is_unknown;
+  reg is_whole, is_ready_unknown, is_valid_unknown, has_lost = 0;
 
   // The bit above a record's draws marks the last of a file that cocotb is to replace.
   task next_draws;
@@ -101,7 +117,7 @@ module {top};
   task next_frame(input [1:0] next_phase);
     begin
       {{age, taken, beat_in, beat_out}} <= 0;
-      if ($fread(word_read, words_file) != 0) begin
+      if ($fread(word_read, words_file) != 0 && !has_lost) begin
         word <= word_read[N - 1:0];
         phase <= next_phase;
       end else begin
@@ -133,26 +149,28 @@ module {top};
       end
       default: begin
         age <= age + 1;
-        if (evaluating) next_draws;
-        if (in_valid && in_ready) begin
+        if (was_evaluating) next_draws;
+        if (in_valid && was_ready) begin
           if (in_last) taken <= 1;
           else beat_in <= beat_in + 1;
         end
-        arrives = {arrives};
-        is_unknown = ^{{arrives, evaluating, in_valid && in_ready}} === 1'bx;
+        is_ready_unknown = ^(in_valid && was_ready) === 1'bx;
+        is_valid_unknown = ^{{arrives, was_evaluating}} === 1'bx;
         is_whole = arrives === 1 && beat_out == BEATS_OUT - 1;
         if (arrives) begin
-          gathered[beat_out * OUT +: OUT] = word_out;
+          gathered[beat_out * OUT +: OUT] = word_seen;
           beat_out <= beat_out + 1;
         end
-        if (is_whole && !is_unknown) begin
+        if (is_whole && !is_ready_unknown && !is_valid_unknown) begin
           result = gathered[N - 1:0];
-          $fwrite(results_file, "{formats}\\n", {{7'd0, converged}}, iterations, {pieces});
+          $fwrite(results_file, "{formats}\\n", {{7'd0, was_converged}}, iterations_seen, age,
+                  {pieces});
           next_frame(RUN);
-        end else if (is_unknown || age == 64'd{timeout}) begin
+        end else if (is_ready_unknown || is_valid_unknown || age == {timeout}) begin
           result = 0;
-          $fwrite(results_file, "{formats}\\n", is_unknown ? 8'd{unknown} : 8'd{lost},
-                  {iteration_bits}'d0, {pieces});
+          $fwrite(results_file, "{formats}\\n",
+                  {{4'd0, is_valid_unknown, is_ready_unknown, 2'd{lost}}}, 32'd0, age, {pieces});
+          has_lost = {stops_when_lost:d};
           phase <= RESET;
         end
       end
@@ -174,7 +192,8 @@ def harness_verilog(wiring: Wiring) -> str:
         in_width=pins["word_in"].width,
         out_width=pins["word_out"].width,
         draw_bits=wiring.draw_bits,
-        iteration_bits=8 * ITERATION_BYTES,
+        half_period=HALF_PERIOD_NS,
+        stops_when_lost=wiring.stops_when_lost,
         word_bits=word_bits,
         record_bits=8 * whole_bytes(wiring.draw_bits + 1),
         instance="\n".join(f"  {line}" for line in _instance(wiring)),
@@ -183,12 +202,11 @@ def harness_verilog(wiring: Wiring) -> str:
         results_file=RESULTS_FILE,
         first_phase="LOAD" if "load_previous" in pins else "RUN",
         arrives=arrives,
-        formats="%h" * (2 + len(lows)),
+        formats="%h" * (3 + len(lows)),
         pieces=", ".join(
             f"result[{min(low + _PRINTED_BITS, word_bits) - 1}:{low}]" for low in lows
         ),
         timeout=wiring.timeout,
-        unknown=UNKNOWN_HANDSHAKE,
         lost=LOST,
     )
 

@@ -17,7 +17,7 @@ from cocotb_tools import config
 from cocotb_tools.check_results import get_results
 
 from noisygate.eda import simulators, tools
-from noisygate.eda.simulators import BUILD_FAILED, Toplevel
+from noisygate.eda.simulators import BUILD_FAILED, Start, Toplevel
 from noisygate.engines.rtl.plan import MESSAGE_MARK
 from noisygate.errors import InputError
 
@@ -52,12 +52,19 @@ def launch(
 class SimulatorProcess:
     """A running simulator. Its cocotb test gets lines on stdin, and prints marked messages."""
 
-    def __init__(self, simulator: str, design: Toplevel, module: str, folder: Path) -> None:
+    def __init__(
+        self,
+        simulator: str,
+        design: Toplevel,
+        module: str,
+        folder: Path,
+        start: Start = Start.DEFAULT,
+    ) -> None:
         self._design, self._folder = design, folder
         self._log: deque[str] = deque(maxlen=200)
         self._lines: deque[bytes] = deque([b""])
         self._process = subprocess.Popen(
-            simulators.build(simulator, design, folder),
+            simulators.build(simulator, design, folder, start),
             bufsize=0,
             cwd=folder,
             env=_environment(design.name, module),

@@ -55,13 +55,21 @@ class Outcomes(NamedTuple):
         return Outcomes._make(rows[frames:] for rows in self)
 
     def counts(self, sent: Bits, tied: bool, counted: Bits | None, seconds: float) -> Counts:
-        """As `Counts.of_frames`, with the lost frames apart."""
+        """As `Counts.of_frames`, with the lost frames apart. Half of their bits count as wrong."""
         wrong, kept = self.decoded != sent, ~self.lost
         bit_errors = (wrong if counted is None else wrong & counted).sum(axis=1)
         counts = Counts.of_arrays(
             self.iterations[kept], self.converged[kept], bit_errors[kept], tied
         )
-        return dataclasses.replace(counts, seconds=seconds, lost=int(self.lost.sum()))
+        lost = int(self.lost.sum())
+        half = (1 + (sent.shape[1] if counted is None else int(counted.sum()))) // 2
+        return dataclasses.replace(
+            counts,
+            bit_errors=counts.bit_errors + lost * half,
+            bit_errors_squared=counts.bit_errors_squared + lost * half**2,
+            seconds=seconds,
+            lost=lost,
+        )
 
     def design_counts(self, sent: Bits, counted: Bits | None, seconds: float) -> Counts:
         """For a design, whose state any frame may change."""

@@ -13,6 +13,8 @@ from typing import Any, BinaryIO, NamedTuple
 
 SETUP_FILE = "setup"
 MESSAGE_MARK = "noisygate-message "
+# Of the harness's clock: so slow that the delays in a design's assignments have long passed.
+HALF_PERIOD_NS = 100_000
 # Left open by a forgotten option, these would read as X on one simulator and as 0 on the other.
 OPTIONAL_PORTS = (
     "xor_draw", "xor_stuck_enable", "xor_threshold", "load_previous", "coin", "coin_threshold"
@@ -123,8 +125,6 @@ class Setup:
     scenes: list[Scene]
     # Whether to stop after a few mismatches, or to run every frame whatever happens.
     gives_up: bool
-    # Whether a handshake that is up in reset is a mismatch, or is only counted.
-    checks_reset: bool
     # CPU time that one clock may take before the design counts as caught in a loop.
     clock_seconds: float
 

@@ -30,7 +30,6 @@ from noisygate.engines.rtl.planning import Scenario, Watcher, outcome_of
 from noisygate.errors import InputError
 from noisygate.faults.spec import FaultSpec
 from noisygate.hardware.export import modules
-from noisygate.hardware.header import predates_reset_rule
 from noisygate.hardware.ports import ports
 from noisygate.hardware.spec import DEFAULT_HARDWARE, HardwareSpec
 from noisygate.textfile import FilePath
@@ -153,12 +152,10 @@ class Simulation:
                 raise InputError("there is no frame to simulate. Give at least one.")
             levels = planning.levels_of(decoder, hardware, scenario)
             scenes.append(plan.Scene(frames, levels, scenario.seed, scenario.pace))
-        is_old = any(map(predates_reset_rule, design.bundle.texts.values()))
         setup = plan.Setup(
             planning.contract_of(decoder, self.faults, hardware),
             scenes,
             gives_up=gives_up,
-            checks_reset=gives_up and hardware.interface == "axis" and not is_old,
             clock_seconds=self.clock_seconds,
         )
         plan.write_items(folder / plan.SETUP_FILE, [setup])

@@ -1,0 +1,419 @@
+"""The check that a user's design must pass before its first rate, ranking or period.
+
+Verilog can mean one thing to Yosys and another to a simulator, and a design file can describe the
+ports wrongly. Either would give a wrong number and no other sign. So the design first decodes a
+few frames without faults, both on the netlist engine and on a simulator that runs its own text.
+"""
+
+import dataclasses
+import itertools
+import json
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import NamedTuple, NoReturn
+
+import numpy as np
+
+from noisygate import __version__, cache
+from noisygate.arrays import Bits, Indices, Words
+from noisygate.codes.code import Code
+from noisygate.designs import unknowns
+from noisygate.designs.elaborate import yosys_version
+from noisygate.designs.spec import DEFAULT_TIMEOUT, LONGEST_TIMEOUT, DesignSpec
+from noisygate.eda.simulators import CompileError, Start
+from noisygate.engines.lanes.ports import read_outcome
+from noisygate.engines.lanes.sheet import ALL, LANES
+from noisygate.engines.netlist.bench import FrameDriver
+from noisygate.engines.netlist.schedule import STATE
+from noisygate.engines.rtl.batch_runner import UnknownOutput
+from noisygate.engines.rtl.design_batches import run_own_text
+from noisygate.engines.rtl.outcomes import Outcomes
+from noisygate.errors import CheckFailed, InputError
+from noisygate.progress import working
+
+# Part of the cache's key. Raise it when the check comes to refuse more.
+_RECIPE = 1
+_MOST_FRAMES, _FEWEST_FRAMES = 256, 12
+# Clocks times variables: about what Icarus simulates in a second or two.
+_WORK = 500_000
+_NOISELESS, _NOISY, _NOISE = "a noiseless codeword", "a noisy codeword", "pure noise"
+_HEAVIEST_NOISE = 0.15
+# How long a simulator waits for a result that the netlist engine never gave.
+_SECOND_OPINION_CLOCKS = 50_000
+_CLOCKS_BETWEEN_LOOKS = 1024
+_RESULT_ROWS = {"word_out": "decoded", "converged": "converged", "iterations": "iterations"}
+
+# What in a text can make a simulator and a netlist part, the likeliest first.
+_SUSPECTS = {
+    r"\$u?random": "calls for a random number, which no circuit does. Build a generator in logic",
+    r"always(?:_ff)?\s*@\s*\(\s*posedge[^)]*\)(?:(?!\b(?:always|assign|endmodule|for)\b).)*?"
+    r"(?<![<>=!])=(?!=)": (
+        "has a blocking assignment in a clocked block, which is a race if another block reads "
+        "it. Write <= for ="
+    ),
+    r"always\s*@\s*\((?!\s*(?:posedge|negedge|\*))": (
+        "has a sensitivity list, which may lack a signal. Write always @*"
+    ),
+    r"[=!]==": "compares with x or z, which no circuit can. Write == or !=",
+    r"(?:\bassign|=)\s*#": "has a delay, which may outlast a clock of 200 µs. Shorten it",
+}
+_COMMENT = re.compile(r"//.*|/\*(?s:.*?)\*/")
+
+
+class _Run(NamedTuple):
+    """What became of some frames, and the clocks that each took. A lost frame is the last."""
+
+    outcomes: Outcomes
+    clocks: Indices
+
+
+def first_check(
+    design: DesignSpec, code: Code, engine: str = "netlist", simulator: str = "icarus"
+) -> DesignSpec:
+    """The design with its timeout settled, or an `InputError` that says why it is refused.
+
+    On the `rtl` engine no netlist runs, so the design has only to return noiseless codewords.
+    A pass is cached. Our own export needs no check.
+    """
+    if design.name is None:
+        return design
+    design.check(code)
+
+    def check(folder: Path) -> None:
+        # Without a netlist to compare, noisy frames could only tell how long to wait.
+        trial = _Trial(design, code, is_noiseless=engine == "rtl" and design.has_timeout)
+        with working(f"checking {design.name}"):
+            run = trial.check_simulation(simulator) if engine == "rtl" else trial.check_netlist()
+        (folder / "timeout.json").write_text(json.dumps(_timeout_after(run, design)))
+
+    tool = simulator if engine == "rtl" else yosys_version()
+    words = code.digest, code.data_positions.tolist()
+    key = repr((_RECIPE, __version__, design.digest, design.has_timeout, words, tool))
+    timeout = json.loads((cache.entry("first-checks", key, check) / "timeout.json").read_text())
+    return dataclasses.replace(design, timeout=timeout, has_timeout=True)
+
+
+def with_timeout(
+    design: DesignSpec, code: Code, engine: str = "netlist", simulator: str = "icarus"
+) -> DesignSpec:
+    """The design with the timeout that the first check would give it, whatever that would find.
+
+    This is for `verify` and `compare`, whose own job it is to report a wrong design.
+    """
+    if design.name is None or design.has_timeout or design.latency is not None:
+        return design
+    trial = _Trial(design, code)
+    try:
+        run = trial.sized(trial.simulation(simulator) if engine == "rtl" else trial.on_netlist)
+    except (CheckFailed, _UnknownStart):
+        return design
+    return dataclasses.replace(design, timeout=_timeout_after(run, design), has_timeout=True)
+
+
+def _timeout_after(run: _Run, design: DesignSpec) -> int:
+    if design.has_timeout:
+        return design.timeout
+    longest = run.clocks[~run.outcomes.lost].max(initial=0)
+    return max(2 * int(longest), DEFAULT_TIMEOUT)
+
+
+class _UnknownStart(Exception):
+    """Lanes whose unset registers began with different values gave different outputs.
+
+    `registers` marks those that still differ.
+    """
+
+    def __init__(self, frame: int, role: str, registers: list[bool]) -> None:
+        self.frame, self.role, self.registers = frame, role, registers
+
+
+class _Trial:
+    """The frames of the check, the ways to run them, and the words for what is found."""
+
+    def __init__(self, design: DesignSpec, code: Code, is_noiseless: bool = False) -> None:
+        self._code = code
+        self._design = design
+        if not design.has_timeout and design.latency is None:
+            self._design = dataclasses.replace(design, timeout=LONGEST_TIMEOUT)
+        self._kinds = [_NOISELESS] if is_noiseless else [_NOISELESS, _NOISY, _NOISE]
+        self._sent, self._received = _frames(code, self._kinds)
+
+    def check_netlist(self) -> _Run:
+        try:
+            run = self.sized(self.on_netlist)
+        except _UnknownStart as found:
+            port = self._port(found.role)
+            cause = unknowns.cause(self._design.netlist, port, found.registers)
+            self._refuse(found.frame, f"{port} is x, since {cause}.")
+        self._compare_with_simulator(run)
+        self._require_results(run)
+        self._require_codewords(run)
+        return run
+
+    def check_simulation(self, simulator: str) -> _Run:
+        try:
+            run = self.sized(self.simulation(simulator))
+        except UnknownOutput as found:
+            self._refuse_unknown(found, "Drive every net, and give each register a reset")
+        except CheckFailed as failure:
+            raise InputError(f"{self._design.name}: {failure}.") from None
+        self._require_results(run)
+        self._require_codewords(run)
+        return run
+
+    def sized(self, run_first: Callable[[int], _Run]) -> _Run:
+        """A run of as many frames as are quick, to judge by the first few."""
+        pilot = run_first(_FEWEST_FRAMES)
+        work = int((pilot.clocks + 1).sum()) * self._code.n
+        frames = min(_FEWEST_FRAMES * _WORK // work, _MOST_FRAMES)
+        if pilot.outcomes.lost.any() or frames <= _FEWEST_FRAMES:
+            return pilot
+        return run_first(frames)
+
+    def simulation(self, simulator: str) -> Callable[[int], _Run]:
+        def run_first(frames: int) -> _Run:
+            return _Run(*run_own_text(self._design, simulator, self._received[:frames]))
+
+        return run_first
+
+    def on_netlist(self, frames: int) -> _Run:
+        """Every lane takes every frame. Registers with no initial value start at 0 in lane 0, and
+        at random in the others, so the lanes part if such a start can be seen from outside.
+        """
+        netlist = self._design.netlist
+        driver = FrameDriver(self._design, netlist, self._code.n)
+        state, rng = driver.pins[STATE], np.random.default_rng(0)
+        for row, register in enumerate(netlist.registers.values()):
+            if register.initial is None:
+                state[row] = rng.integers(2**64, size=state.shape[1], dtype=np.uint64)
+                state[row, 0] &= ~np.uint64(1)
+
+        outcomes, clocks, is_lost = [], [], False
+        for frame, word in enumerate(self._received[:frames]):
+            driver.load(np.tile(word, (LANES, 1)))
+            taken, is_lost = _finish_frame(driver, self._code.n)
+            outcomes.append(read_outcome(driver.ports, 0))
+            clocks.append(taken)
+            if role := self._parting_role(driver):
+                registers = _lanes_differ(state[: len(netlist.registers)])
+                raise _UnknownStart(frame, role, registers.tolist())
+            if is_lost:
+                break
+        found = Outcomes.of(outcomes)
+        found.lost[-1] = is_lost
+        return _Run(found, np.array(clocks))
+
+    def _parting_role(self, driver: FrameDriver) -> str | None:
+        """The output on which the lanes disagree at the end of lane 0's frame, if any."""
+        if _lanes_differ(driver.ports["done"]).any() or _lanes_differ(driver.ports["lost"]).any():
+            return self._valid_role
+        for role, rows in _RESULT_ROWS.items():
+            if _lanes_differ(driver.ports[rows]).any():
+                return role
+        return None
+
+    def _compare_with_simulator(self, netlist: _Run) -> None:
+        design = self._design
+        # The netlist has shown how long frames take, so a simulation that hangs ends soon.
+        timeout = _timeout_after(netlist, design)
+        if netlist.outcomes.lost.any():
+            timeout = min(max(timeout, _SECOND_OPINION_CLOCKS), design.timeout)
+        design = dataclasses.replace(design, timeout=timeout)
+        try:
+            self._compare_with("icarus", Start.DEFAULT, design, netlist)
+        except CompileError:
+            # Verilator has no x, so what would be x must be tried with other values than 0.
+            self._compare_with("verilator", Start.ONES, design, netlist)
+            self._compare_with("verilator", Start.RANDOM, design, netlist)
+
+    def _compare_with(
+        self, simulator: str, start: Start, design: DesignSpec, netlist: _Run
+    ) -> None:
+        words, name = self._received[: len(netlist.clocks)], simulator.title()
+        try:
+            simulated = _Run(*run_own_text(design, simulator, words, start))
+        except UnknownOutput as found:
+            self._refuse_unknown(found, self._cause_of_unknown(self._port(found.role)))
+        except CheckFailed as failure:
+            raise InputError(f"{design.name}: on {name}, {failure}.") from None
+        for frame in range(len(simulated.clocks)):
+            if found_here := self._difference(frame, simulated, netlist):
+                port, theirs, ours = found_here
+                cause = self._likely_cause(port, may_be_unknown=start != Start.DEFAULT)
+                self._refuse(
+                    frame,
+                    f"{name} and the netlist engine differ: {theirs} on {name}, and {ours} on the "
+                    f"netlist. {cause}, or use --engine rtl.",
+                )
+
+    def _difference(
+        self, frame: int, simulated: _Run, netlist: _Run
+    ) -> tuple[str, str, str] | None:
+        """The first port that differs in a frame, what the simulator shows, and the netlist."""
+        theirs, ours = simulated.outcomes, netlist.outcomes
+        if theirs.lost[frame] and ours.lost[frame]:
+            return None
+        moments = [
+            "never" if run.outcomes.lost[frame] else f"in clock {run.clocks[frame]:,}"
+            for run in (simulated, netlist)
+        ]
+        if moments[0] != moments[1]:
+            port = self._port(self._valid_role)
+            return port, f"the result on {port} comes {moments[0]}", moments[1]
+        if len(wrong := np.flatnonzero(theirs.decoded[frame] != ours.decoded[frame])):
+            port, level = self._port("word_out"), int(theirs.decoded[frame, wrong[0]])
+            return port, f"bit {wrong[0]} of the word on {port} is {level}", str(1 - level)
+        for role in ("converged", "iterations"):
+            levels = [int(getattr(outcomes, role)[frame]) for outcomes in (theirs, ours)]
+            if levels[0] != levels[1]:
+                port = self._port(role)
+                return port, f"{role}, on {port}, is {levels[0]}", str(levels[1])
+        return None
+
+    def _require_results(self, run: _Run) -> None:
+        if not run.outcomes.lost.any():
+            return
+        design, frame = self._design, len(run.clocks) - 1
+        if design.has_timeout and frame:
+            remedy = "If it needs longer, raise timeout in the design file, or leave it out."
+        else:
+            remedy = (
+                "Check the handshake's roles in the design file, and that each port that is "
+                'active low has a "!", as in reset = "!rst_n".'
+            )
+            if design.has_timeout:
+                remedy += " If it only needs longer, raise timeout."
+        port = self._port(self._valid_role)
+        self._refuse(frame, f"{port} gives no result within {design.timeout:,} clocks. {remedy}")
+
+    def _require_codewords(self, run: _Run) -> None:
+        decoded = run.outcomes.decoded
+        for frame in range(0, len(decoded), len(self._kinds)):
+            wrong = np.flatnonzero(decoded[frame] != self._sent[frame])
+            if len(wrong):
+                self._refuse(
+                    frame,
+                    f"the word on {self._port('word_out')} is not the one that was sent: "
+                    f"{len(wrong)} of its {self._code.n} bits differ, from bit {wrong[0]} on. "
+                    + self._cause_of_wrong_word(decoded, frame),
+                )
+
+    def _cause_of_wrong_word(self, decoded: Bits, frame: int) -> str:
+        design, code = self._design, self._code
+        if (decoded[frame] == ~self._sent[frame]).all():
+            return "Every bit is inverted. Make the design put out the word that it takes."
+        if (decoded[frame] == self._sent[frame, ::-1]).all():
+            return "It is reversed. Give word_in and word_out the same order of bits."
+        step = len(self._kinds)
+        for lag in range(1, _FEWEST_FRAMES // 2):
+            if (decoded[lag::step] == self._sent[:-lag:step]).all():
+                remedy = "Check what says that the result is ready"
+                if design.latency is not None:
+                    remedy = "Raise latency in the design file"
+                if race := self._suspect():
+                    remedy += f". Also, {race}"
+                return f"It comes with a later frame. {remedy}."
+        if code.shorten:
+            return (
+                "--shorten moves the data to the front, so these may not be the design's "
+                "codewords. Give its own matrix, and state the data with --data-positions."
+            )
+        suspect = self._suspect()
+        return (
+            f"Check that the design decodes {code.name}, with its columns in the same order, and "
+            "check bit_order, latency and the polarity of the reset in the design file."
+            + (f" Also, {suspect}." if suspect else "")
+        )
+
+    def _likely_cause(self, port: str, may_be_unknown: bool) -> str:
+        if may_be_unknown and unknowns.has_unknowns(self._design.netlist):
+            return f"It may be x: {self._cause_of_unknown(port)}"
+        if suspect := self._suspect():
+            return f"Likely cause: {suspect}"
+        return (
+            "Yosys reads some construct otherwise than a simulator: look for an index that leaves "
+            "its range, or cases that overlap. Rewrite it"
+        )
+
+    def _suspect(self) -> str | None:
+        """A place in the text that is known to simulate unlike its circuit, and the remedy."""
+        bundle = self._design.sources.bundle
+        for pattern, problem in _SUSPECTS.items():
+            for name, text in bundle.texts.items():
+                plain = _COMMENT.sub(lambda comment: "\n" * comment[0].count("\n"), text)
+                if found := re.search(pattern, plain, re.DOTALL):
+                    line = plain.count("\n", 0, found.end()) + 1
+                    return f"{bundle.locate(name)}, line {line}, {problem}"
+        return None
+
+    def _cause_of_unknown(self, port: str) -> str:
+        netlist = self._design.netlist
+        for net in netlist.cone(netlist.outputs[port]):
+            register = netlist.registers.get(net)
+            if net in netlist.unknowns:
+                return f"{netlist.unknowns[net]}. Give it 0 or 1"
+            if register and register.initial is None and not self._is_reset(register.data):
+                return f"{netlist.name(net)} has neither a reset nor an initial value. Give it one"
+        return "An index may leave its range, or a net have no driver. Give every read a value"
+
+    def _is_reset(self, data: int) -> bool:
+        return data in self._design.netlist.reset_logic
+
+    def _refuse_unknown(self, found: UnknownOutput, cause: str) -> NoReturn:
+        port = self._port(found.role)
+        self._refuse(found.frame, f"{port} is x on the simulator. {cause}.")
+
+    def _refuse(self, frame: int, problem: str) -> NoReturn:
+        kind = self._kinds[frame % len(self._kinds)]
+        raise InputError(
+            f"{self._design.name} fails the first check in frame {frame}, {kind}: {problem}"
+        ) from None
+
+    @property
+    def _valid_role(self) -> str:
+        return next(role for role in ("out_valid", "done", "word_out") if role in self._design.pins)
+
+    def _port(self, role: str) -> str:
+        return self._design.pins[role].port
+
+
+def _frames(code: Code, kinds: list[str]) -> tuple[Bits, Bits]:
+    """The words sent and received. The kinds take turns, so each meets the others' leftovers."""
+    rng = np.random.default_rng(0)
+    sent = code.encoder.encode(rng.random((_MOST_FRAMES, code.k)) < 0.5)
+    noise = np.zeros_like(sent)
+    for frame, kind in zip(range(_MOST_FRAMES), itertools.cycle(kinds)):
+        if kind == _NOISY:
+            # From one error to more than any code bears.
+            errors = round(max(_HEAVIEST_NOISE * code.n, 2) ** rng.random())
+            noise[frame] = rng.permutation(code.n) < errors
+        elif kind == _NOISE:
+            noise[frame] = rng.random(code.n) < 0.5
+    return sent, sent ^ noise
+
+
+def _finish_frame(driver: FrameDriver, n: int) -> tuple[int, bool]:
+    """Clock the lanes until lane 0's frame ends. Returns its clocks, and whether it is lost.
+
+    Once a frame is in, the inputs stand still, so a state that comes again will do so for ever.
+    That finds most hangs long before the timeout. The state to compare with is taken anew each
+    time that the frame's age has doubled, which finds a cycle of any length.
+    """
+    busy, state = driver.ports["busy"][0], driver.pins[STATE][:, 0]
+    clocks, earlier, renewal = 0, None, 8 * n
+    driver.step()
+    while int(busy[0]) & 1:
+        driver.step()
+        clocks += 1
+        if clocks % _CLOCKS_BETWEEN_LOOKS == 0:
+            if earlier is not None and np.array_equal(state & 1, earlier):
+                return clocks, True
+            if clocks >= renewal:
+                earlier, renewal = state & 1, 2 * clocks
+    return clocks, bool(driver.ports["lost"][0, 0] & 1)
+
+
+def _lanes_differ(rows: Words) -> Bits:
+    """For each row, whether its lanes are not all the same."""
+    return ~((rows == 0).all(axis=1) | (rows == ALL).all(axis=1))

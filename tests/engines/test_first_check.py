@@ -1,0 +1,150 @@
+import dataclasses
+
+import numpy as np
+import pytest
+
+from noisygate import InputError, load_code
+from noisygate.designs.design_file import read_design
+from noisygate.eda import simulators, tools
+from noisygate.engines import first_check as module
+from noisygate.engines.first_check import first_check, with_timeout
+
+PG7 = load_code("pg-7")
+CLOCKED = 'clock = "clk"\nlatency = 1'
+PULSED = 'clock = "clk"\nreset = "rst"\nstart = "go"\ndone = "done"'
+# Takes 2,001 clocks for a word whose first check fails, and 1 for any other.
+SLOW = f"""
+  reg [10:0] left;
+  assign y = a, done = left == 0;
+  wire fails = {" ^ ".join(f"a[{v}]" for v in PG7.rows[0])};
+  always @(posedge clk) left <= rst ? 0 : go ? (fails ? 2000 : 0) : left - 1;
+"""
+
+
+@pytest.fixture
+def design(tmp_path):
+    def read(body, keys=""):
+        ports = "input [6:0] a, output [6:0] y"
+        ports += ", input clk" * ("clock" in keys)
+        ports += ", input rst, input go, output done" * ("start" in keys)
+        (tmp_path / "d.v").write_text(f"module d({ports});\n{body}\nendmodule\n")
+        path = tmp_path / "d.toml"
+        path.write_text(f'files = ["d.v"]\ntop = "d"\nword_in = "a"\nword_out = "y"\n{keys}')
+        return read_design(path)
+
+    return read
+
+
+@pytest.mark.parametrize("engine", ["netlist", "rtl"])
+def test_timeout_is_twice_the_longest_frame(design, engine):
+    slow = design(SLOW, PULSED)
+    assert first_check(slow, PG7, engine).timeout == 2 * 2001
+    assert with_timeout(slow, PG7, engine).timeout == 2 * 2001
+
+
+def test_given_timeout_stays_and_must_do_for_every_frame_on_the_netlist(design):
+    assert first_check(design(SLOW, f"{PULSED}\ntimeout = 2001"), PG7).timeout == 2001
+    short = design(SLOW, f"{PULSED}\ntimeout = 2000")
+    with pytest.raises(
+        InputError, match=r"done gives no result within 2,000 clocks.*raise timeout"
+    ):
+        first_check(short, PG7)
+    assert first_check(short, PG7, "rtl").timeout == 2000
+
+
+def test_design_that_hangs_is_refused_long_before_ten_million_clocks(design):
+    hung = design("reg [4:0] t = 0; always @(posedge clk) t <= t + 1;"
+                  "assign y = a ^ t, done = 0;", PULSED)  # fmt: skip
+    with pytest.raises(InputError, match=r"frame 0.*done gives no result within 10,000,000"):
+        first_check(hung, PG7)
+
+
+def test_pass_is_remembered(design, monkeypatch):
+    plain = design("assign y = a;")
+    assert first_check(plain, PG7).timeout == 1000
+    monkeypatch.setattr(module, "_Trial", None)
+    assert first_check(dataclasses.replace(plain), PG7).timeout == 1000
+
+
+@pytest.mark.parametrize(
+    ("body", "keys", "complaint"),
+    [
+        (
+            "reg [6:0] t = 0, u = 0; assign y = u;\n"
+            "always @(posedge clk) t = a;\nalways @(posedge clk) u <= t;",
+            CLOCKED,
+            r"frame 0.*d\.v.*3.*blocking",
+        ),
+        (
+            "reg [6:0] t; always @(a[0]) t = a; assign y = t;",
+            "",
+            r"differ: bit \d of the word on y.*sensitivity list",
+        ),
+        (
+            "reg m [0:3]; integer i; initial for (i = 0; i < 4; i = i + 1) m[i] = 0;"
+            "assign y = a ^ m[a[2:0]];",
+            "",
+            "y is x",
+        ),
+        (
+            "reg t; always @(posedge clk) t <= t ^ a[0]; assign y = a ^ t;",
+            CLOCKED,
+            "y is x, since t has neither a reset nor an initial value",
+        ),
+        ("assign y = ~a;", "", "frame 0, a noiseless codeword.*inverted"),
+        ("assign y = {a[0], a[1], a[2], a[3], a[4], a[5], a[6]};", "", "reversed"),
+        (
+            "reg [6:0] t = 0, u = 0, v = 0; assign y = v;"
+            "always @(posedge clk) {v, u, t} <= {u, t, a};",
+            CLOCKED,
+            "Raise latency",
+        ),
+    ],
+    ids=["race", "list", "range", "unset", "inverted", "reversed", "latency"],
+)
+def test_refusal_names_the_frame_the_port_and_the_cause(design, body, keys, complaint):
+    with pytest.raises(InputError, match=complaint):
+        first_check(design(body, keys), PG7)
+
+
+def test_difference_in_noisy_frames_alone_is_found(design):
+    fails = " ^ ".join(f"a[{v}]" for v in PG7.rows[0])
+    body = f"reg [6:0] t = 0; always @(a[0]) t = a; assign y = {fails} ? t : a;"
+    with pytest.raises(InputError, match=r"(a noisy codeword|pure noise): Icarus and the netlist"):
+        first_check(design(body), PG7)
+    assert first_check(design(body), PG7, "rtl")
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        "reg [6:0] t; always @(posedge clk) t <= #40 a; assign #700 y = t;",
+        "reg [6:0] q; always @(posedge clk) q = a; assign y = q;",
+        "reg [6:0] t; reg unset; assign y = t;"
+        "always @(posedge clk) {unset, t} <= {~unset, a | {7{unset & 1'b0}}};",
+    ],
+    ids=["delays", "blocking output", "unset but unseen"],
+)
+def test_harmless_habits_pass(design, body):
+    assert first_check(design(body, CLOCKED), PG7).timeout == 1000
+
+
+def test_design_for_the_unshortened_order_is_refused_with_the_remedy(design):
+    h = np.array([[1, 0, 1, 0, 1, 0, 1], [0, 1, 1, 0, 0, 1, 1], [0, 0, 0, 1, 1, 1, 1]])
+    syndrome = (" ^ ".join(f"a[{v}]" for v in np.flatnonzero(row)) for row in h[::-1])
+    hamming = design(f"wire [7:0] e = 8'd1 << {{{', '.join(syndrome)}}}; assign y = a ^ e[7:1];")
+    assert first_check(hamming, load_code(h))
+    with pytest.raises(InputError, match=r"--shorten.*--data-positions"):
+        first_check(hamming, load_code(h, shorten=4))
+
+
+def test_missing_simulator_is_named_with_the_way_to_get_it(design, monkeypatch, tmp_path):
+    plain = design(f"assign y = a; // {tmp_path}")
+    which = tools.shutil.which
+    monkeypatch.setattr(
+        simulators.tools.shutil,
+        "which",
+        lambda name, **where: None if name == "iverilog" else which(name, **where),
+    )
+    with pytest.raises(InputError, match=r"iverilog was not found.*doctor --install"):
+        first_check(plain, PG7)
