@@ -4,6 +4,7 @@ import csv
 import errno
 import importlib
 import json
+import logging
 import os
 import signal
 import subprocess
@@ -16,6 +17,7 @@ import pytest
 
 import noisygate
 from noisygate import InputError, read_results, run_campaign
+from noisygate.campaign.cluster import Cluster
 
 CAMPAIGN = """
 code = "tanner-155"
@@ -181,6 +183,7 @@ def test_dask_gives_the_same_counts_whoever_is_killed(tmp_path, monkeypatch):
 
         run = launch("run", path, "-o", output, "--scheduler", address, module="noisygate")
         wait_for(lambda: has_rows(output))
+        bystander = Cluster(address)
         doomed.kill()
         doomed.wait()
         launch(*worker)
@@ -191,6 +194,8 @@ def test_dask_gives_the_same_counts_whoever_is_killed(tmp_path, monkeypatch):
         errors = run.communicate(timeout=60)[1]
         assert run.returncode == 2
         assert "went away" in errors.splitlines()[-1] and "Traceback" not in errors
+        bystander.close()
+        assert not logging.getLogger("asyncio").filters
     assert goes_on_to_a_fresh_run_s_counts(tmp_path, output)
 
 

@@ -43,7 +43,7 @@ class Cluster:
         self._executor = self._client.get_executor(pure=False, retries=1)
         self._threads, self._counted_at = 0, -1e9
         for name in _LOGGERS:
-            logging.getLogger(name).addFilter(_has_no_traceback)
+            logging.getLogger(name).addFilter(self._has_no_traceback)
 
     @contextlib.contextmanager
     def _naming_the_cause(self) -> Iterator[None]:
@@ -99,12 +99,11 @@ class Cluster:
         # Closing cancels our tasks. It fails only if the scheduler is gone, and they with it.
         with contextlib.suppress(Exception):
             self._client.close(timeout=_ANSWER_SECONDS if is_connected else 0.1)
-        for name in _LOGGERS if is_connected else ():
-            logging.getLogger(name).removeFilter(_has_no_traceback)
+        for name in _LOGGERS:
+            logging.getLogger(name).removeFilter(self._has_no_traceback)
 
-
-def _has_no_traceback(record: logging.LogRecord) -> bool:
-    return not record.exc_info
+    def _has_no_traceback(self, record: logging.LogRecord) -> bool:
+        return not record.exc_info
 
 
 def _pickled(task: Task[Any]) -> bytes:

@@ -3,6 +3,7 @@
 import argparse
 import errno
 import importlib
+import logging
 import re
 import sys
 import warnings
@@ -137,6 +138,9 @@ def main(argv: Sequence[str] | None = None) -> int:
             output.flush()
             return status or _BROKEN_PIPE * output.is_unread
     except InputError as error:
+        if argv is None:
+            # The error is the last word. A lost Dask connection would log on until the exit.
+            logging.disable()
         print(f"error: {' '.join(str(error).splitlines())}", file=sys.stderr)
     except CheckFailed as failure:
         print(f"failed: {failure}", file=sys.stderr)
