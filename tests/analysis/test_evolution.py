@@ -61,7 +61,7 @@ def test_the_messages_of_a_long_code_follow_the_evolution():
     ensemble, share = Ensemble((4, 8), **options, schedule="3x3,2"), 0.02
     for iteration in range(5):
         share = ensemble.step(share, 0.02, ensemble.schedule.at(iteration + 1))
-        measured = [outcome.trace[iteration].outputs.maj.mean() for outcome in outcomes]
+        measured = [outcome.trace[iteration].outputs["maj"].mean() for outcome in outcomes]
         assert stats.ttest_1samp(measured, share).pvalue > 1e-4
 
 

@@ -39,7 +39,7 @@ def enumerated_ber(decoder, faults, p):
     ber = 0
     for draws in words(len(eps_xor)) if eps_xor.any() else [eps_xor > 0]:
         for errors in words(n):
-            wrong = golden.decode(errors, [golden.no_draws._replace(xor=draws)]).decoded
+            wrong = golden.decode(errors, [golden.no_draws | {"xor": draws}]).decoded
             chance = (
                 np.where(errors, p, 1 - p).prod() * np.where(draws, eps_xor, 1 - eps_xor).prod()
             )

@@ -12,7 +12,6 @@ from noisygate.analysis.isolated import IsolatedSet
 from noisygate.analysis.markov import exact_markov
 from noisygate.codes.catalogue import load_code
 from noisygate.codes.code import Code
-from noisygate.decoders.gates import Draws
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.engines.golden import GoldenDecoder
 from noisygate.errors import InputError, InputWarning
@@ -51,7 +50,8 @@ def test_the_chain_of_a_whole_code_matches_every_run_of_the_golden_model(options
     fer = mer = 0
     for bits in itertools.product([False, True], repeat=2 * code.edges):
         draws = [
-            Draws(xor, np.zeros(code.edges, bool), xor[:0]) for xor in np.reshape(bits, (2, -1))
+            {"xor": xor, "maj": np.zeros(code.edges, bool), "coin": xor[:0]}
+            for xor in np.reshape(bits, (2, -1))
         ]
         outcome = golden.decode(np.array([True, False, False]), draws)
         chance = np.where(bits, eps, 1 - eps).prod() * outcome.decoded.any()

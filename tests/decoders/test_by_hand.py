@@ -9,7 +9,8 @@ import pytest
 
 import noisygate
 from noisygate import Code, DecoderSpec, FaultSpec
-from noisygate.engines.golden import GoldenDecoder, Outcome
+from noisygate.engines.golden import GoldenDecoder
+from noisygate.engines.outcome import Outcome
 from noisygate.engines.replay_file import Frame, Replay, word_text
 
 CHAIN = Code(4, [[0, 1], [1, 2], [2, 3]])
@@ -67,7 +68,7 @@ def test_a_frame_goes_as_worked_out_by_hand(name):
     draws = [faults.no_draws(decoder) for _ in words]
     for iteration, kinds in drawn.items():
         for kind, numbers in kinds.items():
-            getattr(draws[iteration - 1], kind)[numbers] = True
+            draws[iteration - 1][kind][numbers] = True
 
     outcome = GoldenDecoder(decoder, faults).decode(bits(received), draws)
     assert [word_text(step.decided) for step in outcome.trace] == words

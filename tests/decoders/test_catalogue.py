@@ -15,6 +15,7 @@ import noisygate
 from noisygate import Code, DecoderSpec, FaultSpec, InputError
 from noisygate.channel import ChannelSpec
 from noisygate.decoders.catalogue import decoder_names, find_decoder
+from noisygate.decoders.gates import joined
 from noisygate.engines.frames import golden_frames
 from noisygate.engines.golden import GoldenDecoder
 from noisygate.engines.lanes import fast, passes
@@ -71,7 +72,7 @@ def test_the_circuit_puts_out_what_the_reference_does_at_every_gate(kind, data, 
         outcome = circuit.decode(frame.received, frame.draws)
         assert outcome == frame.expect
         for ours, theirs in zip(outcome.trace, frame.expect.trace, strict=True):
-            assert np.array_equal(np.hstack(ours.correct), np.hstack(theirs.correct))
+            assert np.array_equal(joined(ours.correct), joined(theirs.correct))
     assert decoder.trace.is_symmetric
 
 

@@ -10,7 +10,6 @@ import pytest
 import noisygate
 from noisygate import DecoderSpec, FaultSpec, InputError
 from noisygate.channel import ChannelSpec
-from noisygate.decoders.gates import GateBits
 from noisygate.engines.frames import golden_frames
 from noisygate.engines.golden import GoldenDecoder
 from noisygate.engines.replay_file import Replay, read_replay, write_replay
@@ -31,7 +30,7 @@ FAULTS = [
 
 def recording(decoder, faults, p=0.06, frames=150):
     rng = np.random.default_rng(1)
-    previous = GateBits(*(rng.random(decoder.gate_count(kind)) < 0.5 for kind in ("xor", "maj")))
+    previous = {kind: rng.random(decoder.gate_count(kind)) < 0.5 for kind in decoder.gate_kinds}
     stream = golden_frames(GoldenDecoder(decoder, faults, previous), ChannelSpec(p), rng)
     return Replay(decoder, faults, list(itertools.islice(stream, frames)), previous)
 

@@ -3,7 +3,6 @@
 import numpy as np
 
 from noisygate import Code, DecoderSpec, FaultSpec, load_code
-from noisygate.decoders.gates import Draws
 from noisygate.engines.golden import GoldenDecoder
 
 FANO = load_code("pg-7")
@@ -17,10 +16,10 @@ def bits(text):
 
 def test_a_codeword_takes_no_iteration_and_no_draw():
     golden = GoldenDecoder(DecoderSpec(FORK), FaultSpec("timing"))
-    draws = iter([Draws(bits("1111"), bits("1111"), bits(""))])
+    draws = iter([{"xor": bits("1111"), "maj": bits("1111"), "coin": bits("")}])
     outcome = golden.decode(bits("111"), draws)
     assert (outcome.iterations, outcome.converged) == (0, True)
-    assert not golden.previous.xor.any()
+    assert not golden.previous["xor"].any()
     assert next(draws, None) is not None
 
 
@@ -49,16 +48,18 @@ def test_the_channel_s_vote_saves_a_variable_of_degree_one():
 
 def test_timing_fault_needs_a_switch_and_remembers_across_frames():
     golden = GoldenDecoder(DecoderSpec(FORK, "majority"), FaultSpec("timing"))
-    all_xor = [Draws(bits("1111"), bits("000"), bits(""))]
+    all_xor = [{"xor": bits("1111"), "maj": bits("000"), "coin": bits("")}]
     first, second = (golden.decode(bits("100"), all_xor).trace[0] for _ in range(2))
-    assert first.correct.xor.tolist() == [False, True, False, True]
-    assert not first.outputs.xor.any()
-    assert (second.outputs.xor == second.correct.xor).all()
+    assert first.correct["xor"].tolist() == [False, True, False, True]
+    assert not first.outputs["xor"].any()
+    assert (second.outputs["xor"] == second.correct["xor"]).all()
 
 
 def test_a_safe_first_iteration_ignores_draws_but_not_stuck_gates():
     decoder = DecoderSpec(FORK, safe_first_iteration=True, max_iterations=2)
     golden = GoldenDecoder(decoder, FaultSpec("flip", stuck="xor:0=1"))
-    first = golden.decode(bits("100"), [Draws(bits("1111"), bits("1111"), bits(""))]).trace[0]
-    assert (first.outputs.xor ^ first.correct.xor).tolist() == [True, False, False, False]
-    assert (first.outputs.maj == first.correct.maj).all()
+    first = golden.decode(
+        bits("100"), [{"xor": bits("1111"), "maj": bits("1111"), "coin": bits("")}]
+    ).trace[0]
+    assert (first.outputs["xor"] ^ first.correct["xor"]).tolist() == [True, False, False, False]
+    assert (first.outputs["maj"] == first.correct["maj"]).all()

@@ -11,7 +11,6 @@ from noisygate import DecoderSpec, FaultSpec, InputError
 from noisygate.campaign.point import Point
 from noisygate.campaign.streams import open_stream
 from noisygate.channel import ChannelSpec
-from noisygate.decoders.gates import DRAW_PORTS, Draws
 from noisygate.engines.frames import keep_word
 from noisygate.engines.golden import GoldenDecoder
 from noisygate.engines.lanes.ports import read_outcome
@@ -72,7 +71,9 @@ def test_lanes_keep_a_word_as_the_golden_model_does_under_the_same_draws(count):
             if lane_number(ports["load"], lane):
                 decays[lane].append(lane_bits(ports["noise"], lane))
             if lane_number(ports["evaluated"], lane):
-                draws[lane].append(Draws(*(lane_bits(ports[p], lane) for p in DRAW_PORTS.values())))
+                draws[lane].append(
+                    {k: lane_bits(ports[p], lane) for k, p in decoder.draw_ports.items()}
+                )
             if lane_number(ports["done"], lane):
                 outcomes[lane] = read_outcome(ports, lane)
         stream.count()

@@ -7,7 +7,6 @@ import numpy as np
 from noisygate.arrays import Indices
 from noisygate.campaign.point import Point
 from noisygate.campaign.warm_up import warm_up_stream
-from noisygate.decoders.gates import GATE_KINDS
 from noisygate.delays.probes import EVENTS, probed_netlist
 from noisygate.engines.lanes.stream import MOST_FRAMES_AT_ONCE
 from noisygate.engines.netlist.design_stream import open_design
@@ -61,7 +60,7 @@ def measure_lateness(point: Point, frames: int, progress: bool = False) -> Laten
     lanes = stream.decoders
     assert isinstance(lanes, DesignLanes)
     warm_up_stream(stream, point)
-    gates = [f"{kind}:{n}" for kind in GATE_KINDS for n in range(decoder.gate_count(kind))]
+    gates = [f"{kind}:{n}" for kind in decoder.gate_kinds for n in range(decoder.gate_count(kind))]
     counts = np.zeros((len(EVENTS), len(gates)), np.int64)
     with Progress(progress) as bar:
         for done in range(0, frames, MOST_FRAMES_AT_ONCE):

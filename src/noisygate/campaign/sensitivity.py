@@ -12,7 +12,7 @@ from noisygate.campaign.point import Point
 from noisygate.campaign.result import RATES, Result
 from noisygate.campaign.runner import run_jobs
 from noisygate.channel import ChannelSpec
-from noisygate.decoders.gates import GATE_KINDS, Gate
+from noisygate.decoders.gates import Gate
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.faults.spec import NO_FAULTS, FaultSpec
 from noisygate.textfile import FilePath
@@ -57,9 +57,11 @@ class Sensitivity:
         from noisygate.plots.curves import dot_of
 
         panels, base = [], self.baseline
-        for kind in GATE_KINDS:
+        for kind in dict.fromkeys(each.gate.partition(":")[0] for each in self.gates):
             own = [
-                (int(g.gate.partition(":")[2]), g) for g in self.gates if g.gate.startswith(kind)
+                (int(g.gate.partition(":")[2]), g)
+                for g in self.gates
+                if g.gate.startswith(f"{kind}:")
             ]
             panels.append(panel := Panel(f"{kind.upper()} gate", "fer", xscale="linear"))
             for value in (0, 1):
@@ -116,7 +118,9 @@ def sensitivity(
     limits = Limits.of(base, max_errors, max_frames)
 
     taken = dict(faults.stuck)
-    gates = [Gate(kind, at) for kind in GATE_KINDS for at in range(decoder.gate_count(kind))]
+    gates = [
+        Gate(kind, at) for kind in decoder.gate_kinds for at in range(decoder.gate_count(kind))
+    ]
     cases = [(gate, value) for gate in gates if gate not in taken for value in (0, 1)]
     points = [
         dataclasses.replace(base, faults=dataclasses.replace(faults, stuck=(*faults.stuck, case)))

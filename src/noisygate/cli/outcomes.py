@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from noisygate.cli import options
-from noisygate.decoders.gates import GATE_KINDS
-from noisygate.engines.golden import GoldenDecoder, Outcome
+from noisygate.engines.golden import GoldenDecoder
+from noisygate.engines.outcome import Outcome
 from noisygate.engines.replay import ReplayResult, replay
 from noisygate.engines.replay_file import Replay, outcome_json
 
@@ -36,10 +36,8 @@ def _entries(recording: Replay, outcomes: Sequence[Outcome], trace: bool) -> lis
                     "iteration": number,
                     "wrong_gates": [
                         f"{kind}:{gate}"
-                        for kind, output, correct in zip(
-                            GATE_KINDS, step.outputs, step.correct, strict=True
-                        )
-                        for gate in np.flatnonzero(output != correct)
+                        for kind, output in step.outputs.items()
+                        for gate in np.flatnonzero(output != step.correct[kind])
                     ],
                     "flipped_bits": np.flatnonzero(step.decided != frame.received).tolist(),
                     "unsatisfied_checks": np.flatnonzero(

@@ -72,7 +72,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _print(verification: "Verification", chose_p: bool) -> None:
-    from noisygate.decoders.gates import RATE_NAMES
+    from noisygate.decoders.gates import rate_name
 
     used = verification.settings
     why = " (chosen to suit the decoder; set it with --p)" * chose_p
@@ -82,7 +82,7 @@ def _print(verification: "Verification", chose_p: bool) -> None:
     print(f"{what} for {used['code']} on {used['simulator']}{noise}")
     for kind, eps in (verification.eps_obtained or {}).items():
         what = "probability of the coins" if kind == "coin" else f"ε of the {kind.upper()} gates"
-        print(f"on-chip {what}: {eps:.9g}, for {used[RATE_NAMES[kind]]:g}")
+        print(f"on-chip {what}: {eps:.9g}, for {used[rate_name(kind)]:g}")
     print()
     output.print_table(("scenario", "result", "frames", "seconds"), verification.scenarios)
     print()

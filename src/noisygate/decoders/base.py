@@ -1,6 +1,7 @@
 """What a decoder declares, and the register of decoders by name."""
 
 import dataclasses
+import functools
 import importlib
 import re
 from collections.abc import Iterator
@@ -8,6 +9,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Protocol
 
 from noisygate import values
 from noisygate.arrays import Bits, Indices
+from noisygate.decoders.gates import Gates
 from noisygate.decoders.nodes import Check, Variable
 from noisygate.decoders.options import Option, SpecialOption
 from noisygate.errors import InputError
@@ -170,9 +172,20 @@ class Decoder(Algorithm):
                 options.append(dataclasses.replace(option, default=default))
         return tuple(options)
 
+    @functools.cached_property
+    def all_gates(self) -> dict[str, Gates]:
+        """Each kind of gate, in the order in which an iteration evaluates them."""
+        values.choice(self.xor_gates, f"decoder {self.name}: xor_gates", ("edge", "check"))
+        values.choice(self.maj_gates, f"decoder {self.name}: maj_gates", ("edge", "variable"))
+        return {"xor": Gates("xor", self.xor_gates), "maj": Gates("maj", self.maj_gates)}
+
+    @classmethod
+    def gate_kinds(cls) -> tuple[str, ...]:
+        return ("xor", "maj")
+
     def gate_count(self, kind: str) -> int:
-        """The number of `xor` or of `maj` gates."""
-        own = "check" if kind == "xor" else "variable"
-        place = getattr(self, f"{kind}_gates")
-        values.choice(place, f"decoder {self.name}: {kind}_gates", ("edge", own))
-        return {"edge": self.code.edges, "check": self.code.m, "variable": self.code.n}[place]
+        """The number of gates of a kind, which is 0 for one that it lacks."""
+        if kind not in self.all_gates:
+            return 0
+        gates, code = self.all_gates[kind], self.code
+        return {"edge": code.edges, "check": code.m, "variable": code.n}[gates.on] * gates.bits

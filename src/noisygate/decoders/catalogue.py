@@ -31,6 +31,12 @@ def decoder_options(*, soft: bool = True) -> dict[str, Option]:
     return options
 
 
+def gate_kinds() -> list[str]:
+    """The kinds of gate that any of them has."""
+    declared = [each for each in REGISTER.values() if issubclass(each, Decoder)]
+    return list(dict.fromkeys(kind for each in declared for kind in each.gate_kinds()))
+
+
 def owners(option: str) -> dict[str, Option]:
     """The decoders that take the option of this name, each with its own form of it."""
     return {

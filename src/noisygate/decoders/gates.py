@@ -4,6 +4,8 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple, TypeVar
 
+import numpy as np
+
 from noisygate.arrays import Bits
 from noisygate.errors import InputError
 
@@ -15,6 +17,20 @@ RATE_NAMES = {"xor": "eps_xor", "maj": "eps_maj", "coin": "coin_probability"}
 Value = TypeVar("Value")
 
 
+# A bit for each gate, by kind, in the order of the decoder's `gate_kinds`.
+GateBits = dict[str, Bits]
+# The random bits of one iteration: each kind of gate's fault draws, and then the decoder's coins.
+Draws = dict[str, Bits]
+
+
+class Gates(NamedTuple):
+    """A kind of gate that a decoder has. Digit d at place i is the gate `i * bits + d`."""
+
+    kind: str
+    on: str = "edge"
+    bits: int = 1
+
+
 class Gate(NamedTuple):
     kind: str
     number: int
@@ -23,19 +39,23 @@ class Gate(NamedTuple):
         return f"{self.kind}:{self.number}"
 
 
-class GateBits(NamedTuple):
-    """A bit for each XOR gate and each MAJ gate."""
-
-    xor: Bits
-    maj: Bits
+def joined(bits: GateBits) -> Bits:
+    """The bits of all kinds in one array."""
+    return np.concatenate(list(bits.values()))
 
 
-class Draws(NamedTuple):
-    """The random bits of one iteration: the gates' fault draws, and the decoder's own coins."""
+def draw_port(kind: str) -> str:
+    """The name of the port that takes this kind of random bit."""
+    return "coin" if kind == "coin" else f"{kind}_draw"
 
-    xor: Bits
-    maj: Bits
-    coin: Bits
+
+def is_draw_port(port: str) -> bool:
+    return port == "coin" or port.endswith("_draw")
+
+
+def rate_name(kind: str) -> str:
+    """The setting that says how often this kind of random bit is 1."""
+    return "coin_probability" if kind == "coin" else f"eps_{kind}"
 
 
 Stuck = tuple[tuple[Gate, int], ...]

@@ -8,7 +8,7 @@ from noisygate import values
 from noisygate.codes.code import Code
 from noisygate.decoders import catalogue
 from noisygate.decoders.base import MOST_ITERATIONS, Algorithm, Decoder
-from noisygate.decoders.gates import Gate
+from noisygate.decoders.gates import Gate, Gates, draw_port
 from noisygate.decoders.rules import ThresholdRule, VariableRule
 from noisygate.decoders.tracing import Trace, trace
 from noisygate.errors import InputError, InputWarning, suggestion
@@ -157,16 +157,35 @@ class DecoderSpec:
         """Whether the received word alone decides the outcome, given perfect gates."""
         return self.coin_probability in (0, 1) or self.coin_after >= self.max_iterations
 
+    @property
+    def gates(self) -> dict[str, Gates]:
+        """Its kinds of gate, by name."""
+        return {} if self.is_soft else self.circuit.all_gates
+
+    @property
+    def gate_kinds(self) -> tuple[str, ...]:
+        return tuple(self.gates)
+
+    @property
+    def draw_kinds(self) -> tuple[str, ...]:
+        """The keys of an iteration's `Draws`. A decoder without coins has none of that kind."""
+        return (*self.gates, "coin")
+
+    @property
+    def draw_ports(self) -> dict[str, str]:
+        return {kind: draw_port(kind) for kind in self.draw_kinds}
+
     def gate_count(self, kind: str) -> int:
-        """The number of `xor` or of `maj` gates."""
+        """The number of gates of a kind, which is 0 for one that it lacks."""
         return 0 if self.is_soft else self.circuit.gate_count(kind)
 
     def gate_place(self, gate: Gate) -> tuple[int | None, int | None]:
         """The check and the variable of a gate: both for one on an edge, else one of them."""
-        place, at = getattr(self.circuit, f"{gate.kind}_gates"), gate.number
-        if place == "edge":
+        gates = self.gates[gate.kind]
+        at = gate.number // gates.bits
+        if gates.on == "edge":
             return int(self.code.edge_check[at]), int(self.code.edge_variable[at])
-        return (at, None) if place == "check" else (None, at)
+        return (at, None) if gates.on == "check" else (None, at)
 
     def require_gates(self, purpose: str) -> None:
         if self.is_soft:

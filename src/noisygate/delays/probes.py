@@ -5,7 +5,6 @@ correct output comes from the inputs that it really received, so a MAJ gate is n
 XOR gate that was late itself.
 """
 
-from noisygate.decoders.gates import GATE_KINDS
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.delays import export_names
 from noisygate.delays.clock import ShortClock
@@ -22,7 +21,9 @@ def probed_netlist(
     """The unrolled export, with the outputs `EVENTS`."""
     timed = clock.delays.timed(design, sites)
     deadlines = timed.deadlines(clock.ticks)
-    gates = {kind: export_names.gate_nets(timed.names, decoder, kind) for kind in GATE_KINDS}
+    gates = {
+        kind: export_names.gate_nets(timed.names, decoder, kind) for kind in decoder.gate_kinds
+    }
     probes = {net: deadlines[net] for nets in gates.values() for net in nets if net in deadlines}
     logic = clock.unrolled(design, decoder, clock.plan(design, sites, tuple(probes.items())))
     evaluating = export_names.net_named(timed.names, export_names.EVALUATING, "--eps-map-out")

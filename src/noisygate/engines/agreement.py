@@ -10,7 +10,8 @@ from noisygate.decoders import rules
 from noisygate.decoders.degrees import variable_groups
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.engines.frames import golden_frames
-from noisygate.engines.golden import GoldenDecoder, Outcome
+from noisygate.engines.golden import GoldenDecoder
+from noisygate.engines.outcome import Outcome
 from noisygate.errors import InputError
 from noisygate.faults.spec import FaultSpec
 
@@ -44,4 +45,6 @@ def _agrees_on_a_sample(decoder: DecoderSpec) -> bool:
 
 
 def _gates(outcome: Outcome) -> list[bytes]:
-    return [bits.tobytes() for step in outcome.trace for bits in (*step.correct, step.decided)]
+    return [
+        bits.tobytes() for step in outcome.trace for bits in (*step.correct.values(), step.decided)
+    ]

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, fields, replace
 import numpy as np
 
 from noisygate.arrays import Bits, Floats, Indices
-from noisygate.engines.golden import Outcome
+from noisygate.engines.outcome import Outcome
 from noisygate.engines.replay_file import Frame
 
 CONFIDENCE = 0.95
@@ -68,6 +68,50 @@ class Counts:
             tied,
         )
         return replace(counts, seconds=seconds)
+
+    @classmethod
+    def of(
+        cls,
+        batch: Outcome,
+        sent: Bits,
+        counted: Bits | None = None,
+        *,
+        tied: bool = False,
+        clocked: bool = False,
+        seconds: float = 0.0,
+    ) -> "Counts":
+        """The tally of a batch, given the words that were sent.
+
+        Args:
+            batch: The frames' outcomes.
+            sent: A row a frame.
+            counted: The bits whose errors count, if not all do.
+            tied: The frames are one decoder's, whose gates remember.
+            clocked: The frames are one design's, whose state any frame may change.
+            seconds: The time that they took.
+        """
+        differs = batch.decoded != sent
+        if counted is not None:
+            differs = differs[:, counted]
+        bit_errors = np.count_nonzero(differs, axis=1)
+        bit_errors[batch.lost] = (differs.shape[1] + 1) // 2
+        wrong, ended = bit_errors > 0, ~batch.lost
+        corrected, miscorrected, unconverged = (
+            histogram(np.bincount(batch.iterations[chosen & ended]))
+            for chosen in (~wrong, wrong & batch.converged, wrong & ~batch.converged)
+        )
+        evaluated = wrong if clocked else wrong[batch.iterations > 0]
+        return cls(
+            corrected,
+            miscorrected,
+            unconverged,
+            bit_errors=int(bit_errors.sum()),
+            bit_errors_squared=int((bit_errors**2).sum()),
+            repeat_errors=int((evaluated[1:] & evaluated[:-1]).sum()) if tied or clocked else 0,
+            seconds=seconds,
+            lost=int(batch.lost.sum()),
+            clocked_frames=len(wrong) if clocked else 0,
+        )
 
     def __add__(self, other: "Counts") -> "Counts":
         return Counts(*(getattr(self, f.name) + getattr(other, f.name) for f in fields(self)))

@@ -8,7 +8,7 @@ import numpy as np
 from noisygate.arrays import Bits
 from noisygate.channel import ChannelSpec
 from noisygate.codes.code import Code
-from noisygate.decoders.gates import DRAW_KINDS, Draws
+from noisygate.decoders.gates import Draws
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.engines.golden import GoldenDecoder
 from noisygate.engines.replay_file import Frame
@@ -28,9 +28,9 @@ def random_draws(
     decoder: DecoderSpec, faults: FaultSpec, rng: np.random.Generator
 ) -> Iterator[Draws]:
     """The draws of one evaluation after another."""
-    rates = [faults.rates(decoder, kind) for kind in DRAW_KINDS]
+    rates = {kind: faults.rates(decoder, kind) for kind in decoder.draw_kinds}
     while True:
-        yield Draws(*(rng.random(len(rate)) < rate for rate in rates))
+        yield {kind: rng.random(len(rate)) < rate for kind, rate in rates.items()}
 
 
 def golden_frames(
@@ -69,7 +69,7 @@ def keep_word(
         word = golden.decode(word ^ flips, draws).decoded
         if rewrites_data:
             word = code.encoder.encode(word[code.data_positions])
-    coins = (golden.no_draws._replace(coin=each.coin) for each in draws)
+    coins = (golden.no_draws | {"coin": each["coin"]} for each in draws)
     return Frame(word, (), golden.decode(word, coins), sent)
 
 

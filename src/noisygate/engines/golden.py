@@ -2,43 +2,17 @@
 
 import functools
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
 
 import numpy as np
 
 from noisygate.arrays import Bits, Indices
-from noisygate.decoders.gates import GATE_KINDS, Draws, GateBits
+from noisygate.decoders.gates import Draws, GateBits
 from noisygate.decoders.on_numpy import run_circuit
 from noisygate.decoders.spec import DecoderSpec
+from noisygate.engines.outcome import Iteration
+from noisygate.engines.outcome import Outcome as Outcome
 from noisygate.errors import InputError, plug_in_code
 from noisygate.faults.spec import NO_FAULTS, FaultSpec
-
-
-@dataclass(frozen=True)
-class Iteration:
-    """What each gate drew, should have put out and did put out, and the word decided then."""
-
-    draws: Draws
-    correct: GateBits
-    outputs: GateBits
-    decided: Bits
-
-
-@dataclass(frozen=True, eq=False)
-class Outcome:
-    """A decoded frame. Only the golden model fills `trace`, and equality leaves it out."""
-
-    decoded: Bits
-    iterations: int
-    converged: bool
-    trace: list[Iteration] = field(default_factory=list, repr=False)
-
-    def __eq__(self, other: object) -> bool:
-        return (
-            isinstance(other, Outcome)
-            and (self.iterations, self.converged) == (other.iterations, other.converged)
-            and np.array_equal(self.decoded, other.decoded)
-        )
 
 
 class GoldenDecoder:
@@ -62,10 +36,9 @@ class GoldenDecoder:
         if on_circuit or not decoder.has_reference:
             self._define = functools.partial(run_circuit, decoder.circuit)
         self.no_draws = faults.no_draws(decoder)
-        self.previous = previous or GateBits(
-            *(np.zeros(decoder.gate_count(kind), bool) for kind in GATE_KINDS)
-        )
-        self.stuck = {kind: faults.stuck_bits(decoder, kind) for kind in GATE_KINDS}
+        kinds = decoder.gate_kinds
+        self.previous = previous or {k: np.zeros(decoder.gate_count(k), bool) for k in kinds}
+        self.stuck = {kind: faults.stuck_bits(decoder, kind) for kind in kinds}
 
     def decode(self, received: Bits, draws: Iterable[Draws] = ()) -> Outcome:
         """Decode one word. Each iteration takes one item of `draws`, or none once they run out."""
@@ -81,8 +54,8 @@ class GoldenDecoder:
             trace.append(step.end(next(words)))
             self.previous, decided = trace[-1].correct, trace[-1].decided
             if code.is_codeword(decided):
-                return Outcome(decided, iteration, True, trace)
-        return Outcome(decided, decoder.max_iterations, False, trace)
+                return Outcome(decided, iteration, True, trace=trace)
+        return Outcome(decided, decoder.max_iterations, False, trace=trace)
 
     def _reference(self, received: Bits, step: "_GoldenStep") -> Iterator[Bits]:
         with plug_in_code(f"decoder {self.decoder.kind}: reference()"):
@@ -110,17 +83,18 @@ class _GoldenStep:
         self.iteration, self._draws = iteration, draws
         self._acting = no_draws if decoder.safe_first_iteration and iteration == 1 else draws
         self.coins_act = decoder.coin_count > 0 and iteration > decoder.coin_after
-        self.coins = draws.coin if self.coins_act else np.zeros(self._code.n, bool)
+        self.coins = draws["coin"] if self.coins_act else np.zeros(self._code.n, bool)
         self._gates: dict[str, tuple[Bits, Bits]] = {}
 
     def end(self, decided: Bits) -> Iteration:
-        if len(self._gates) < len(GATE_KINDS):
+        if len(self._gates) < len(self._golden.previous):
             raise InputError(
                 f"decoder {self._golden.decoder.kind}: reference() must call step.xor and "
                 "step.maj once before each yield."
             )
-        correct, outputs = zip(*(self._gates[kind] for kind in GATE_KINDS), strict=True)
-        return Iteration(self._draws, GateBits(*correct), GateBits(*outputs), decided)
+        correct = {kind: self._gates[kind][0] for kind in self._golden.previous}
+        outputs = {kind: self._gates[kind][1] for kind in self._golden.previous}
+        return Iteration(self._draws, correct, outputs, decided)
 
     def xor(self, correct: Bits) -> Bits:
         return self._gate("xor", correct)
@@ -131,9 +105,9 @@ class _GoldenStep:
     def _gate(self, kind: str, given: Bits) -> Bits:
         if kind in self._gates:
             raise TypeError(f"it calls step.{kind} twice in one iteration")
-        golden, previous = self._golden, getattr(self._golden.previous, kind)
+        golden, previous = self._golden, self._golden.previous[kind]
         correct = _bits(given, len(previous), f"it gives step.{kind}")
-        draw_and_coins = getattr(self._acting, kind).reshape(-1, len(correct))
+        draw_and_coins = self._acting[kind].reshape(-1, len(correct))
         output = golden.faults.model.reference(correct, previous, *draw_and_coins)
         is_stuck, stuck_value = golden.stuck[kind]
         self._gates[kind] = correct, np.where(is_stuck, stuck_value, np.asarray(output, bool))

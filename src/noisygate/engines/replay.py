@@ -4,9 +4,10 @@ import os
 from dataclasses import dataclass
 
 from noisygate import values
-from noisygate.decoders.gates import DRAW_PORTS
+from noisygate.decoders.gates import draw_port
 from noisygate.engines import ENGINES
-from noisygate.engines.golden import GoldenDecoder, Outcome
+from noisygate.engines.golden import GoldenDecoder
+from noisygate.engines.outcome import Outcome
 from noisygate.engines.replay_file import Replay, outcome_json, read_replay
 from noisygate.errors import InputError
 
@@ -106,7 +107,7 @@ def _on_lanes(recording: Replay, engine: str) -> list[Outcome]:
         while ports["load"].any() or ports["busy"].any():
             draws = next(supply, None)
             for kind in drawing:
-                ports[DRAW_PORTS[kind]] = broadcast(getattr(draws, kind)) if draws else 0
+                ports[draw_port(kind)] = broadcast(draws[kind]) if draws else 0
             lanes.step()
             ports["load"] = 0
         outcomes.append(read_outcome(ports, 0))

@@ -12,9 +12,9 @@ from noisygate import textfile, values
 from noisygate.arrays import Bits
 from noisygate.codes.code import Code
 from noisygate.decoders.catalogue import decoder_options
-from noisygate.decoders.gates import DRAW_KINDS, GATE_KINDS, Draws, GateBits
+from noisygate.decoders.gates import Draws, GateBits
 from noisygate.decoders.spec import DecoderSpec
-from noisygate.engines.golden import Outcome
+from noisygate.engines.outcome import Outcome
 from noisygate.errors import InputError, suggestion
 from noisygate.faults.spec import FaultSpec
 
@@ -80,7 +80,7 @@ def _decoder_keys() -> tuple[str, ...]:
 
 
 def _set_gates(bits: GateBits | Draws) -> dict[str, list[int]]:
-    return {kind: np.flatnonzero(own).tolist() for kind, own in bits._asdict().items() if len(own)}
+    return {kind: np.flatnonzero(own).tolist() for kind, own in bits.items() if len(own)}
 
 
 def _frame_json(frame: Frame) -> dict[str, object]:
@@ -125,8 +125,8 @@ def _replay(content: Any) -> Replay:
     ]
     if not frames:
         raise InputError("frames is empty, so there is nothing to replay. Add a frame.")
-    gates = {kind: decoder.gate_count(kind) for kind in GATE_KINDS}
-    previous = GateBits(*_bits(top["previous"], "previous", gates)) if "previous" in top else None
+    gates = {kind: decoder.gate_count(kind) for kind in decoder.gate_kinds}
+    previous = _bits(top["previous"], "previous", gates) if "previous" in top else None
     return Replay(decoder, faults, frames, previous)
 
 
@@ -158,9 +158,12 @@ def _faults(entry: Any) -> FaultSpec:
 
 def _frame(entry: Any, place: str, decoder: DecoderSpec, faults: FaultSpec) -> Frame:
     frame = _table(entry, place, ("received",), ("draws", "expect", "sent"))
-    n, sizes = decoder.code.n, {kind: faults.draw_count(decoder, kind) for kind in DRAW_KINDS}
+    n, sizes = (
+        decoder.code.n,
+        {kind: faults.draw_count(decoder, kind) for kind in decoder.draw_kinds},
+    )
     listed = _list(frame.get("draws", []), f"{place}: draws")[: decoder.max_iterations]
-    draws = [Draws(*_bits(item, f"{place}: draws[{t}]", sizes)) for t, item in enumerate(listed)]
+    draws = [_bits(item, f"{place}: draws[{t}]", sizes) for t, item in enumerate(listed)]
     expect = None
     if "expect" in frame:
         wanted = _table(frame["expect"], f"{place}: expect", ("decoded", "iterations", "converged"))
@@ -202,7 +205,7 @@ def _word(entry: Any, place: str, n: int) -> Bits:
     return np.asarray(np.frombuffer(entry.encode(), np.uint8) == ord("1"))
 
 
-def _bits(entry: Any, place: str, sizes: dict[str, int]) -> list[Bits]:
+def _bits(entry: Any, place: str, sizes: dict[str, int]) -> dict[str, Bits]:
     """For each kind, the bits whose numbers are listed."""
     table = _table({} if entry is None else entry, place, (), tuple(sizes))
     bits = {kind: np.zeros(size, bool) for kind, size in sizes.items()}
@@ -211,6 +214,6 @@ def _bits(entry: Any, place: str, sizes: dict[str, int]) -> list[Bits]:
         if listed and not len(own):
             raise InputError(f"{place} lists coins, but this decoder has none. Remove them.")
         for index in listed:
-            name = f"{kind} gate" if kind in GATE_KINDS else kind
+            name = f"{kind} gate" if kind != "coin" else kind
             own[values.whole(index, f"{place}: {name}", 0, len(own) - 1)] = True
-    return list(bits.values())
+    return bits

@@ -12,10 +12,11 @@ from numpy.typing import ArrayLike
 from noisygate import textfile, values
 from noisygate.arrays import Bits
 from noisygate.codes.encoder import as_bits
-from noisygate.decoders.gates import DRAW_KINDS, Draws
+from noisygate.decoders.gates import Draws
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.engines.frames import random_draws
-from noisygate.engines.golden import GoldenDecoder, Outcome
+from noisygate.engines.golden import GoldenDecoder
+from noisygate.engines.outcome import Outcome
 from noisygate.engines.replay_file import Frame, Replay
 from noisygate.errors import InputError, InputWarning, suggestion
 from noisygate.faults.spec import NO_FAULTS, FaultSpec
@@ -30,7 +31,7 @@ def decode(
     faults: FaultSpec = NO_FAULTS,
     *,
     seed: int = 0,
-    draws: Iterable[Iterable[Mapping[str, ArrayLike] | Draws]] | None = None,
+    draws: Iterable[Iterable[Mapping[str, ArrayLike]]] | None = None,
 ) -> list[Outcome]:
     """Decode words in order on the golden model.
 
@@ -67,18 +68,17 @@ def decode(
 
 def _listed(given: Any, name: str, example: str) -> list[Any]:
     is_scalar = isinstance(given, np.ndarray) and not given.ndim
-    if is_scalar or isinstance(given, str | Mapping | Draws) or not isinstance(given, Iterable):
+    if is_scalar or isinstance(given, str | Mapping) or not isinstance(given, Iterable):
         raise InputError(f"{name} must be a list like {example}, not {values.shown(given)}.")
     return list(given)
 
 
 def _draws(entry: Any, golden: GoldenDecoder, place: str) -> Draws:
-    entry = entry._asdict() if isinstance(entry, Draws) else entry
     values.instance(entry, Mapping, place, 'Give one like {"xor": [3, 7]}.')
-    drawn = {kind: getattr(golden.no_draws, kind).copy() for kind in DRAW_KINDS}
+    drawn = {kind: bits.copy() for kind, bits in golden.no_draws.items()}
     for kind, given in entry.items():
         if kind not in drawn:
-            raise InputError(f"{place}: {kind!r} is unknown. {suggestion(str(kind), DRAW_KINDS)}")
+            raise InputError(f"{place}: {kind!r} is unknown. {suggestion(str(kind), drawn)}")
         bits, items = drawn[kind], _listed(given, f"{place}: {kind}", "[3, 7]")
         if len(items) == len(bits) and all(isinstance(item, bool | np.bool_) for item in items):
             items = np.flatnonzero(items).tolist()
@@ -86,7 +86,7 @@ def _draws(entry: Any, golden: GoldenDecoder, place: str) -> Draws:
             remedy = "a decoder with coins" if kind == "coin" else 'faults like FaultSpec("flip")'
             raise InputError(f"{place}: {kind} has no effect. Leave it out, or give {remedy}.")
         bits[[values.whole(item, f"{place}: {kind}", 0, len(bits) - 1) for item in items]] = True
-    return Draws(**drawn)
+    return drawn
 
 
 def record_words(

@@ -7,7 +7,7 @@ import numpy as np
 
 from noisygate import values
 from noisygate.arrays import Bits, Floats
-from noisygate.decoders.gates import DRAW_KINDS, GATE_KINDS, Draws, Stuck, StuckLike, parse_stuck
+from noisygate.decoders.gates import Draws, Stuck, StuckLike, parse_stuck
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.errors import InputError
 from noisygate.faults.eps_map import EpsMap, EpsMapLike, parse_eps_map
@@ -129,28 +129,28 @@ class FaultSpec:
                     )
 
     def eps(self, kind: str) -> float:
-        return self.eps_xor if kind == "xor" else self.eps_maj
+        return {"xor": self.eps_xor, "maj": self.eps_maj}.get(kind, 0.0)
 
     def rate(self, decoder: DecoderSpec, kind: str) -> float:
-        """The probability of one of the `DRAW_KINDS`."""
-        return self.eps(kind) if kind in GATE_KINDS else decoder.coin_probability
+        """The probability of one kind of random bit."""
+        return decoder.coin_probability if kind == "coin" else self.eps(kind)
 
     def draw_kinds(self, decoder: DecoderSpec) -> tuple[str, ...]:
         """The kinds of random bit that the decoder takes under this model, whatever their rates."""
-        return GATE_KINDS * self.takes_draws + ("coin",) * bool(decoder.coin_count)
+        return decoder.gate_kinds * self.takes_draws + ("coin",) * bool(decoder.coin_count)
 
     def draw_count(self, decoder: DecoderSpec, kind: str) -> int:
         """Random bits per evaluation: each gate's draw, then each gate's first coin, and so on."""
-        if kind not in GATE_KINDS:
+        if kind == "coin":
             return decoder.coin_count
         return decoder.gate_count(kind) * (1 + len(self.model.coins))
 
     def no_draws(self, decoder: DecoderSpec) -> Draws:
-        return Draws(*(np.zeros(self.draw_count(decoder, kind), bool) for kind in DRAW_KINDS))
+        return {kind: np.zeros(self.draw_count(decoder, kind), bool) for kind in decoder.draw_kinds}
 
     def fixed_rates(self, decoder: DecoderSpec, kind: str) -> dict[int, float]:
         """The random bits that do not follow `rate`: mapped gates, and the model's coins."""
-        if kind not in GATE_KINDS:
+        if kind == "coin":
             return {}
         gates = decoder.gate_count(kind)
         rates = {gate.number: eps for gate, eps in self.eps_map if gate.kind == kind}

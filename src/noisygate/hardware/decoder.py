@@ -6,7 +6,7 @@ from functools import partial
 from amaranth import Cat, Module, Value
 from amaranth.lib.wiring import Component
 
-from noisygate.decoders.gates import DRAW_PORTS, GATE_KINDS
+from noisygate.decoders.gates import draw_port
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.faults.spec import NO_FAULTS, FaultSpec
 from noisygate.hardware.axis import SkidBuffer, StreamIn, StreamOut
@@ -62,7 +62,7 @@ class AmaranthDecoder(Component):
         if on_chip:
             draws, waits = self._generator(m, platform)
             signals |= draws
-        for kind in GATE_KINDS if has_fault_ports(self._faults, hardware) else ():
+        for kind in self._decoder.gate_kinds if has_fault_ports(self._faults, hardware) else ():
             m.d.comb += signals[f"{kind}_output"].eq(graph.gate_outputs(kind))
 
         decode = partial(graph.connect, signals=signals)
@@ -135,5 +135,5 @@ class AmaranthDecoder(Component):
         generator = Unit(m, platform, "generator", "generator", build)
         thresholds = {f"{kind}_threshold": getattr(self, f"{kind}_threshold") for kind in counts}
         generator.connect(seed=self.seed, advance=self.evaluating, **thresholds)
-        draws = {DRAW_PORTS[kind]: generator[f"{kind}_draws"] for kind in counts}
+        draws = {draw_port(kind): generator[f"{kind}_draws"] for kind in counts}
         return draws, {"seeded": generator["seeded"], "drawn": generator["ready"]}

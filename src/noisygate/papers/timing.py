@@ -6,7 +6,6 @@ import numpy as np
 
 from noisygate.arrays import Bits
 from noisygate.codes.catalogue import load_code
-from noisygate.decoders.gates import GateBits
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.engines.frames import random_draws
 from noisygate.engines.golden import GoldenDecoder
@@ -32,7 +31,9 @@ def count_dependent_frames(frames: int) -> list[Row]:
         decoder: DecoderSpec, sent: Bits, errors: Bits, previous: Bits, seed: int
     ) -> object:
         draws = random_draws(decoder, faults, np.random.default_rng(seed))
-        result = GoldenDecoder(decoder, faults, GateBits(*previous)).decode(sent ^ errors, draws)
+        result = GoldenDecoder(
+            decoder, faults, dict(zip(decoder.gate_kinds, previous, strict=True))
+        ).decode(sent ^ errors, draws)
         return (result.decoded ^ sent).tobytes(), result.iterations
 
     for (follows, safe), offsets in itertools.product(

@@ -10,7 +10,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from noisygate.decoders.gates import GATE_KINDS
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.engines.frames import sent_words
 from noisygate.engines.golden import GoldenDecoder
@@ -33,16 +32,16 @@ def boundary_scenarios(
     calm = Scenario("ε to the last digit", replace(faults, eps_xor=0, eps_maj=0), (), seed=seed)
     for kind, turns in turning_thresholds(decoder, faults, hardware, seed).items():
         # For gates the smallest, since few fail at those thresholds and frames stay short.
-        for turn in (turns if kind in GATE_KINDS else rng.permutation(turns))[:pairs].tolist():
+        for turn in (turns if kind != "coin" else rng.permutation(turns))[:pairs].tolist():
             sides = [_at_rate(calm, kind, steps / 2**DIGITS) for steps in (turn, turn + 1)]
             # A coin shows only in a frame that is hard enough to last until coins act.
-            wait, noise = (0, p) if kind in GATE_KINDS else (decoder.coin_after, max(p, 0.3))
+            wait, noise = (0, p) if kind != "coin" else (decoder.coin_after, max(p, 0.3))
             if frame := _telling_frame(decoder, sides, hardware, wait + _ITERATIONS, noise, rng):
                 yield from (replace(side, frames=[frame]) for side in sides)
 
 
 def _at_rate(scenario: Scenario, kind: str, rate: float) -> Scenario:
-    if kind in GATE_KINDS:
+    if kind != "coin":
         return replace(scenario, faults=replace(scenario.faults, **{f"eps_{kind}": rate}))  # type: ignore[arg-type]
     return replace(scenario, coin_probability=rate)
 

@@ -13,7 +13,7 @@ from noisygate.campaign.point import Point
 from noisygate.campaign.result import RATES, Result, warn_of_long_bursts
 from noisygate.channel import ChannelSpec
 from noisygate.cores import worker_count
-from noisygate.decoders.gates import RATE_NAMES
+from noisygate.decoders.gates import rate_name
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.designs.own_export import DesignLike, design_for
 from noisygate.eda.bundle import VerilogFiles
@@ -148,7 +148,7 @@ def compare(
     settings = decoder.settings() | point.settings() | ({} if own else hardware.settings())
     settings["frames"] = total
     for kind, rate in rates_obtained(decoder, faults, hardware).items():
-        settings[f"{RATE_NAMES[kind]}_obtained"] = rate
+        settings[f"{rate_name(kind)}_obtained"] = rate
 
     def make_tasks(progress: Callable[[int], object]) -> Tasks:
         if own:

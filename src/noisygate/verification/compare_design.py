@@ -89,7 +89,7 @@ def _on_golden(decoder: DecoderSpec, words: Bits, check_stop: CheckStop) -> Outc
     coins = np.full(decoder.coin_count, decoder.coin_probability == 1)
     for word in words:
         check_stop()
-        outcome = golden.decode(word, itertools.repeat(golden.no_draws._replace(coin=coins)))
+        outcome = golden.decode(word, itertools.repeat(golden.no_draws | {"coin": coins}))
         outcomes.append(dataclasses.replace(outcome, trace=[]))
     return Outcomes.of(outcomes)
 

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noisygate.decoders.gates import GATE_KINDS
+from noisygate.decoders.gates import joined
 from noisygate.decoders.schedule import parse_schedule
 from noisygate.decoders.spec import DecoderSpec
-from noisygate.engines.golden import Outcome
+from noisygate.engines.outcome import Outcome
 from noisygate.engines.replay_file import Frame
 from noisygate.engines.rtl.planning import Scenario
 from noisygate.errors import InputError
@@ -50,7 +50,7 @@ class CoverageLog:
 
     def __init__(self, decoder: DecoderSpec) -> None:
         self._decoder = decoder
-        self._counts = [decoder.gate_count(kind) for kind in GATE_KINDS]
+        self._counts = [decoder.gate_count(kind) for kind in decoder.gate_kinds]
         self.gates = np.zeros((len(_GATE_BINS), sum(self._counts)), bool)
         self.coins = np.zeros((len(_COIN_BINS), decoder.coin_count), bool)
         self.events, self.most_iterations = Counter[str](), 0
@@ -76,17 +76,20 @@ class CoverageLog:
         decoder, taken = self._decoder, outcome.iterations
         self.most_iterations = max(self.most_iterations, taken)
         self.events["rewinds"] += (taken - 1) // (decoder.rewind or taken)
-        coins = np.array([step.draws.coin for step in outcome.trace])
+        coins = np.array([step.draws["coin"] for step in outcome.trace])
         early, acting = np.split(coins, [decoder.coin_after])
         self.events["coins_before_they_act"] += int(early.sum())
         self.coins |= np.any([~acting, acting], axis=1)
 
     def _record_gates(self, faults: FaultSpec, outcome: Outcome) -> None:
-        is_stuck = np.concatenate([faults.stuck_bits(self._decoder, k)[0] for k in GATE_KINDS])
-        outputs = np.array([np.concatenate(step.outputs) for step in outcome.trace])
-        differs = outputs ^ np.array([np.concatenate(step.correct) for step in outcome.trace])
-        xor, maj = self._counts
-        drawn = np.array([np.append(s.draws.xor[:xor], s.draws.maj[:maj]) for s in outcome.trace])
+        kinds = self._decoder.gate_kinds
+        is_stuck = np.concatenate([faults.stuck_bits(self._decoder, k)[0] for k in kinds])
+        outputs = np.array([joined(step.outputs) for step in outcome.trace])
+        differs = outputs ^ np.array([joined(step.correct) for step in outcome.trace])
+        counts = dict(zip(kinds, self._counts, strict=True))
+        drawn = np.array(
+            [joined({k: s.draws[k][: counts[k]] for k in kinds}) for s in outcome.trace]
+        )
         drawn[0] &= not self._decoder.safe_first_iteration
         free, stuck = ~is_stuck, is_stuck & differs
         seen = differs & free, drawn & ~differs & free, stuck & ~outputs, stuck & outputs
@@ -97,7 +100,7 @@ def coverage(
     decoder: DecoderSpec, faults: FaultSpec, hardware: HardwareSpec, logs: Sequence[CoverageLog]
 ) -> dict[str, Bin]:
     """The bins that apply to this design."""
-    gates = sum(decoder.gate_count(kind) for kind in GATE_KINDS)
+    gates = sum(decoder.gate_count(kind) for kind in decoder.gate_kinds)
     seen, events = np.zeros((len(_GATE_BINS), gates), bool), Counter[str]()
     for log in logs:
         seen |= log.gates

@@ -11,7 +11,7 @@ import numpy as np
 from noisygate.arrays import Words
 from noisygate.campaign.point import Point
 from noisygate.campaign.warm_up import warm_up
-from noisygate.decoders.gates import DRAW_PORTS
+from noisygate.decoders.gates import draw_port
 from noisygate.designs.sources import Sources
 from noisygate.engines.counts import Counts
 from noisygate.engines.lanes.ports import read_outcome
@@ -137,8 +137,8 @@ class _Pair:
 
     def _mirror_draws(self) -> None:
         if self._mirror:
-            for port, draws in zip(DRAW_PORTS.values(), self._mirror.draws(), strict=True):
-                if len(rows := self._reference.ports[port]):
+            for kind, draws in self._mirror.draws().items():
+                if len(rows := self._reference.ports[draw_port(kind)]):
                     rows[:] = draws
 
     def _note(self, stretch: int, new: Words) -> None:

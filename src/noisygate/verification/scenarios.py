@@ -9,7 +9,7 @@ import numpy as np
 
 from noisygate.arrays import Bits
 from noisygate.channel import ChannelSpec
-from noisygate.decoders.gates import GATE_KINDS, Draws, Gate, GateBits
+from noisygate.decoders.gates import Draws, Gate, GateBits, joined
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.engines.frames import golden_frames, random_draws, sent_words
 from noisygate.engines.golden import GoldenDecoder
@@ -106,7 +106,9 @@ class ScenarioPlanner:
         pause = 1.5 * clocks_per_iteration(self._decoder, self._faults, self._hardware)
         pace = replace(STRESS, idle=pause / (pause + beats(n, self._hardware.width or n)))
         # About one fault of each kind an iteration, so that frames stay short.
-        faults = self._with_rates(*(1 / self._decoder.gate_count(kind) for kind in GATE_KINDS))
+        faults = self._with_rates(
+            *(1 / self._decoder.gate_count(kind) for kind in self._decoder.gate_kinds)
+        )
         frames = self._single_errors(12 * min(rounds, 10))
         return Scenario("long pauses", faults, frames, seed=self._new_seed(), pace=pace)
 
@@ -186,7 +188,7 @@ class ScenarioPlanner:
         heaviest, longest = self._with_rates(0.5, 0.5), 0
         if takes_draws:
             # Some gates seldom switch, and some generators stop at a low ε.
-            gates = sum(map(self._decoder.gate_count, GATE_KINDS))
+            gates = sum(map(self._decoder.gate_count, self._decoder.gate_kinds))
             needed = math.ceil(math.log(gates / _HOLES) / heaviest.eps_xor) << heaviest.remembers
             longest = max(_OVERTIME * clocks, needed)
         yield self._noise_scenario(name, heaviest, clocks, longest=longest)
@@ -200,7 +202,7 @@ class ScenarioPlanner:
             yield self._noise_scenario("other ε", self._with_rates(0, 1), 1)
         if has_fault_ports(self._faults, self._hardware):
             faults = replace(self._with_rates(0.1, 0.1), stuck=())
-            for kind in GATE_KINDS:
+            for kind in self._decoder.gate_kinds:
                 levels = self._rng.random(self._decoder.gate_count(kind)) < 0.5
                 faults = self._stick(faults, kind, levels, 0.1)
             yield self._noise_scenario("stuck gates", faults, clocks // 2, self._any_memory())
@@ -238,16 +240,16 @@ class ScenarioPlanner:
     def _stuck_gates(self) -> Iterator[Scenario]:
         """Single iterations, so many that each gate is stuck against either correct output."""
         decoder, rng = _limited(self._decoder, 1), self._rng
-        goals = 2 * sum(decoder.gate_count(kind) for kind in GATE_KINDS)
+        goals = 2 * sum(decoder.gate_count(kind) for kind in self._decoder.gate_kinds)
         chance = _STUCK_SHARE * _CONTRARY_SHARE / 2
         for _ in range(math.ceil(math.log(_HOLES / goals, 1 - chance))):
             frame = Frame(rng.random(decoder.code.n) < 0.5, [self._all_draw()])
             faults, previous = replace(self._with_rates(0, 0), stuck=()), self._any_memory()
             # In this order, since the XOR gates feed the MAJ gates.
-            for kind in GATE_KINDS:
+            for kind in self._decoder.gate_kinds:
                 golden = GoldenDecoder(decoder, faults, previous)
                 for step in golden.decode(frame.received, frame.draws).trace:
-                    correct = getattr(step.correct, kind)
+                    correct = step.correct[kind]
                     levels = correct ^ (rng.random(len(correct)) < _CONTRARY_SHARE)
                     faults = self._stick(faults, kind, levels, _STUCK_SHARE)
             yield Scenario(
@@ -260,15 +262,15 @@ class ScenarioPlanner:
         return replace(faults, stuck=(*faults.stuck, *more))
 
     def _any_memory(self) -> GateBits | None:
-        counts = (self._decoder.gate_count(kind) for kind in GATE_KINDS)
-        memory = GateBits(*(self._rng.random(count) < 0.5 for count in counts))
+        decoder = self._decoder
+        memory = {k: self._rng.random(decoder.gate_count(k)) < 0.5 for k in decoder.gate_kinds}
         return memory if self._faults.remembers else None
 
     def _all_draw(self) -> Draws:
         """What the gates remember at first shows only if they draw in their first evaluation."""
-        counts = (self._faults.draw_count(self._decoder, kind) for kind in GATE_KINDS)
-        xor, maj = (np.full(count, self._faults.takes_draws) for count in counts)
-        return Draws(xor, maj, self._rng.random(self._decoder.coin_count) < 0.5)
+        none = self._faults.no_draws(self._decoder)
+        draws = {kind: bits | self._faults.takes_draws for kind, bits in none.items()}
+        return draws | {"coin": self._rng.random(self._decoder.coin_count) < 0.5}
 
     def _noise_scenario(
         self,
@@ -290,4 +292,4 @@ def _lasting(clocks: int, longest: int, frames: Iterator[Frame]) -> Iterator[Fra
         yield (frame := next(frames))
         passed += max(len(frame.draws), 1)
         for step in frame.expect.trace if frame.expect else ():
-            faulted = faulted | (np.concatenate(step.outputs) ^ np.concatenate(step.correct))
+            faulted = faulted | (joined(step.outputs) ^ joined(step.correct))

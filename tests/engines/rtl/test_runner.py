@@ -10,7 +10,7 @@ from noisygate import cache
 from noisygate.channel import ChannelSpec
 from noisygate.codes.catalogue import load_code
 from noisygate.codes.code import Code
-from noisygate.decoders.gates import Gate, GateBits
+from noisygate.decoders.gates import Gate
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.eda import simulators
 from noisygate.engines.frames import golden_frames
@@ -58,7 +58,7 @@ def test_stalls_and_garbage_change_no_result(hardware):
 
 
 def test_previous_outputs_are_loaded():
-    replay = random_replay(previous=GateBits(np.ones(21, bool), np.ones(21, bool)), p=0.5)
+    replay = random_replay(previous={"xor": np.ones(21, bool), "maj": np.ones(21, bool)}, p=0.5)
     run = run_replay(replay)
     assert (run.outcomes, run.mismatches) == (expected(replay), [])
     assert run_replay(dataclasses.replace(replay, previous=None)).outcomes != run.outcomes
@@ -88,7 +88,7 @@ def test_mismatch_names_its_gate_spares_later_frames_and_recurs_alone(edited, tm
     first_faults = {}
     for number, frame in enumerate(replay.frames):
         for iteration, step in enumerate(frame.expect.trace, 1):
-            if step.outputs.maj[5] != step.correct.maj[5]:
+            if step.outputs["maj"][5] != step.correct["maj"][5]:
                 first_faults.setdefault(number, iteration)
     assert 3 < len(first_faults) < 30
 

@@ -9,7 +9,6 @@ from scipy import stats
 
 from noisygate.channel import ChannelSpec
 from noisygate.codes.catalogue import load_code
-from noisygate.decoders.gates import Draws
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.engines.frames import golden_frames
 from noisygate.engines.golden import GoldenDecoder
@@ -165,8 +164,8 @@ def test_a_lane_advances_only_when_told(goal):
     for lane in (0, 63, 100):
         steps = int(lanes(masks)[:, lane].sum())
         alone = next(itertools.islice(on_chip_draws(decoder, faults, hardware, lane), steps, None))
-        assert alone.maj[2] and not alone.xor[1]
-        for words, bits in zip(generator.draws(), alone, strict=True):
+        assert alone["maj"][2] and not alone["xor"][1]
+        for words, bits in zip(generator.draws().values(), alone.values(), strict=True):
             assert np.array_equal(lanes(words)[:, lane], bits)
 
 
@@ -176,7 +175,7 @@ def test_error_rate_is_that_of_ideal_draws(goal):
     faults, frames = FaultSpec("flip", eps_xor=0.1, eps_maj=0.1), 4000
     by_seed = lanes(sample(goal, 0.1, gates=210)[..., None]).transpose(2, 0, 1).reshape(-1, 210)
     errors = []
-    for draws in (Draws(row[:105], row[105:], row[:0]) for row in by_seed), None:
+    for draws in ({"xor": row[:105], "maj": row[105:], "coin": row[:0]} for row in by_seed), None:
         rng = np.random.default_rng(len(errors))
         run = golden_frames(GoldenDecoder(decoder, faults), ChannelSpec(0.05), rng, draws)
         wrong = [(f.expect.decoded != f.sent).any() for f in itertools.islice(run, frames)]

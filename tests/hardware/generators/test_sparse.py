@@ -170,7 +170,7 @@ def test_error_rate_is_that_of_ideal_draws():
     no_draws = next(on_chip_draws(decoder, faults, SPARSE, 0))
     rows = lanes(sample(SPARSE_LIMIT)[..., :1].copy()).transpose(2, 0, 1).reshape(-1, GATES) > 0
     errors = []
-    for draws in (no_draws._replace(xor=row[:21], maj=row[21:42]) for row in rows), None:
+    for draws in (no_draws | {"xor": row[:21], "maj": row[21:42]} for row in rows), None:
         rng = np.random.default_rng(len(errors))
         channel = ChannelSpec(0, error_pattern=[2])
         run = golden_frames(GoldenDecoder(decoder, faults), channel, rng, draws)
@@ -203,4 +203,4 @@ def test_one_more_than_a_turning_threshold_makes_one_more_gate_fail(generator):
             else:
                 faults = FaultSpec("flip", **{f"eps_{kind}": rate})
             draws = list(itertools.islice(on_chip_draws(tried, faults, hardware, 3), 3))
-            assert getattr(draws[2 if kind == "coin" else 1], kind).sum() == rank + more
+            assert draws[2 if kind == "coin" else 1][kind].sum() == rank + more

@@ -6,7 +6,7 @@ import threading
 import numpy as np
 
 from noisygate.circuit.graph import growing_graphs
-from noisygate.decoders.gates import DRAW_PORTS, GATE_KINDS, GateBits
+from noisygate.decoders.gates import GateBits
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.engines.agreement import require_agreement
 from noisygate.engines.lanes.iteration import LaneIteration
@@ -26,7 +26,9 @@ class FastDecoder:
 
     def __init__(self, decoder: DecoderSpec, faults: FaultSpec, ports: Sheet) -> None:
         self._decoder = decoder
-        drawing = tuple(kind for kind, port in DRAW_PORTS.items() if ports.layout.size(port))
+        drawing = tuple(
+            kind for kind, port in decoder.draw_ports.items() if ports.layout.size(port)
+        )
         sticking = tuple(sorted({gate.kind for gate, _ in faults.stuck}))
         with _BUILDING:
             layout, self.program = _compile(LaneIteration(decoder, faults.model, drawing, sticking))
@@ -44,14 +46,15 @@ class FastDecoder:
         """It has no handshake to break."""
 
     def load_previous(self, previous: GateBits) -> None:
-        for kind, bits in zip(GATE_KINDS, previous, strict=True):
+        for kind, bits in previous.items():
             if len(self.state[f"{kind}_previous"]):
                 self.state[f"{kind}_previous"] = broadcast(bits)
 
     def previous(self, lane: int) -> GateBits:
         """A lane's previous outputs; all 0 for a kind of gate that cannot fail, and keeps none."""
-        kept = {kind: lane_bits(self.state[f"{kind}_previous"], lane) for kind in GATE_KINDS}
-        return GateBits(*(np.resize(kept[k], self._decoder.gate_count(k)) for k in GATE_KINDS))
+        kinds = self._decoder.gate_kinds
+        kept = {kind: lane_bits(self.state[f"{kind}_previous"], lane) for kind in kinds}
+        return {kind: np.resize(kept[kind], self._decoder.gate_count(kind)) for kind in kinds}
 
 
 @functools.lru_cache(maxsize=64)

@@ -11,7 +11,7 @@ from noisygate.circuit.graph import FALSE, Bit, Evaluation
 from noisygate.circuit.logic import parity, select
 from noisygate.circuit.word import Word
 from noisygate.decoders.degrees import Group, check_groups, variable_groups
-from noisygate.decoders.gates import DRAW_PORTS, GATE_KINDS
+from noisygate.decoders.gates import draw_port
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.engines.lanes.passes import Pass
 from noisygate.faults import models
@@ -48,7 +48,7 @@ class LaneIteration:
             "variable_state": code.n * trace.variable_bits,
             "check_state": code.m * trace.check_bits,
         }
-        for kind in GATE_KINDS:
+        for kind in decoder.gate_kinds:
             gates = decoder.gate_count(kind)
             remembers = kind in self.drawing and models.remembers(self.model)
             sizes[f"{kind}_previous"] = gates * remembers
@@ -224,7 +224,7 @@ class LaneIteration:
         if kind in self.drawing:
             count = self.decoder.gate_count(kind)
             draw, *coins = (
-                step.read(DRAW_PORTS[kind], gate, at * count)
+                step.read(draw_port(kind), gate, at * count)
                 for at in range(1 + len(self.model.coins))
             )
             if self.decoder.safe_first_iteration:

@@ -2,11 +2,11 @@
 
 from typing import Protocol
 
-from noisygate.decoders.gates import DRAW_PORTS, GATE_KINDS, GateBits
+from noisygate.decoders.gates import GateBits
 from noisygate.decoders.spec import DecoderSpec
-from noisygate.engines.golden import Outcome
 from noisygate.engines.lanes.sheet import Sheet, lane_bits, lane_number
 from noisygate.engines.lanes.vector import Program
+from noisygate.engines.outcome import Outcome
 from noisygate.faults.spec import FaultSpec
 
 
@@ -29,14 +29,19 @@ class LaneDecoder(Protocol):
 
 def drawing_kinds(decoder: DecoderSpec, faults: FaultSpec) -> tuple[str, ...]:
     """The kinds of draw that can be 1."""
-    gates = [k for k in GATE_KINDS if faults.rates(decoder, k)[: decoder.gate_count(k)].any()]
+    gates = [
+        k for k in decoder.gate_kinds if faults.rates(decoder, k)[: decoder.gate_count(k)].any()
+    ]
     return (*gates, *["coin"] * (decoder.coin_probability > 0))
 
 
 def port_sizes(decoder: DecoderSpec, faults: FaultSpec, drawing: tuple[str, ...]) -> dict[str, int]:
     """The ports come first in a sheet, so a decoder's code suits any sheet that has them."""
     n = decoder.code.n
-    draws = {port: faults.draw_count(decoder, k) * (k in drawing) for k, port in DRAW_PORTS.items()}
+    draws = {
+        port: faults.draw_count(decoder, k) * (k in drawing)
+        for k, port in decoder.draw_ports.items()
+    }
     inputs = {"load": 1, "received": n, **draws}
     # Written by every step: the lanes that used their draws, that finished, and that go on.
     status = {"evaluated": 1, "done": 1, "busy": 1}

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from noisygate.decoders.gates import DRAW_KINDS, DRAW_PORTS, Draws, GateBits
+from noisygate.decoders.gates import Draws, GateBits, draw_port
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.engines.lanes.fast import FastDecoder
 from noisygate.engines.lanes.ports import read_outcome
@@ -46,7 +46,7 @@ class Recorder:
         self._fast.step()
         for lane, take in list(self.takes.items()):
             if lane_number(ports["evaluated"], lane):
-                take.draws.append(Draws(*(self._draws(kind, lane) for kind in DRAW_KINDS)))
+                take.draws.append({k: self._draws(k, lane) for k in self._decoder.draw_kinds})
             if lane_number(ports["done"], lane):
                 received = lane_bits(ports["received"], lane)
                 # An absent region stands for zeros, which is how `resize` fills it out.
@@ -56,7 +56,7 @@ class Recorder:
                 del self.takes[lane]
 
     def _draws(self, kind: str, lane: int) -> np.ndarray:
-        drawn = lane_bits(self._stream.ports[DRAW_PORTS[kind]], lane)
+        drawn = lane_bits(self._stream.ports[draw_port(kind)], lane)
         return np.resize(drawn, self._faults.draw_count(self._decoder, kind))
 
 

@@ -1,7 +1,6 @@
 """Keeps each lane's word through rounds of decay and scrubbing, before its frame counts."""
 
 from noisygate.circuit.logic import any_of, select
-from noisygate.decoders.gates import DRAW_PORTS, GATE_KINDS
 from noisygate.engines.lanes.vector import Routine, Rows, Value
 
 
@@ -33,7 +32,7 @@ def write_back(routine: Routine, port: dict[str, Rows], begins: Value, written: 
         decayed = written[bit] ^ (port["noise"][bit] & ~reading)
         port["received"][bit] = select(scrubbed, decayed, port["received"][bit])
     with routine.repeat(routine.any_lane(reading)):
-        for draws in (port[DRAW_PORTS[kind]] for kind in GATE_KINDS):
+        for draws in (rows for name, rows in port.items() if name.endswith("_draw")):
             with routine.each_row(len(draws)) as gate:
                 draws[gate] &= ~reading
 

@@ -7,7 +7,7 @@ import threading
 import numpy as np
 
 from noisygate.arrays import Words
-from noisygate.decoders.gates import DRAW_PORTS, GATE_KINDS, GateBits
+from noisygate.decoders.gates import GateBits, is_draw_port
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.designs import unknowns
 from noisygate.designs.lower import lower
@@ -55,14 +55,14 @@ class NetlistDecoder:
     ) -> None:
         # Inputs that would stay at 0 are tied off, which takes the logic behind them away.
         sticking = {gate.kind for gate, _ in faults.stuck}
-        unused = [port for port in DRAW_PORTS.values() if not lane_ports.layout.size(port)]
+        unused = [port for port in decoder.draw_ports.values() if not lane_ports.layout.size(port)]
         unused += [
             f"{k}_stuck_{pin}"
-            for k in GATE_KINDS
+            for k in decoder.gate_kinds
             if k not in sticking
             for pin in ("enable", "value")
         ]
-        unused += ["clk", *(f"{kind}_output" for kind in GATE_KINDS)]
+        unused += ["clk", *(f"{kind}_output" for kind in decoder.gate_kinds)]
         wanted = tuple(
             (name, port.direction, port.width)
             for name, port in ports(decoder, faults, hardware).items()
@@ -81,7 +81,7 @@ class NetlistDecoder:
         lane_ports.move_into(pins)
         self.arguments = (lane_ports.address, pins.address, self.program.table.ctypes.data)
         self._draws = [
-            name for kind in GATE_KINDS if (name := f"{kind}_draw") in pins.layout.regions
+            name for kind in decoder.gate_kinds if (name := f"{kind}_draw") in pins.layout.regions
         ]
 
         for kind in sticking:
@@ -108,7 +108,7 @@ class NetlistDecoder:
     def load_previous(self, previous: GateBits) -> None:
         if "load_previous" in self._pins.layout.regions:
             for name in self._draws:
-                bits = getattr(previous, name.removesuffix("_draw"))
+                bits = previous[name.removesuffix("_draw")]
                 self._pins[name][: len(bits)] = broadcast(bits)
             self._pulse("load_previous")
 
@@ -156,7 +156,7 @@ def _plan(
     driven, watched = (tuple(name for name, way, _ in wanted if way == side) for side in sides)
     _refuse_strange_inputs(netlist, driven, watched)
     lanes = Layout(dict(lane_regions))
-    assert all(w == lanes.size(name) for name, _, w in wanted if name in DRAW_PORTS.values())
+    assert all(w == lanes.size(name) for name, _, w in wanted if is_draw_port(name))
     names = AXIS if AXIS.in_data in driven else PARALLEL
     width = len(netlist.inputs[names.in_data])
     spare = handshake_sizes(beats(lanes.size("received"), width), lanes.size("iterations"))

@@ -8,7 +8,7 @@ import dataclasses
 from collections.abc import Mapping
 
 from noisygate.circuit.logic import any_of, select
-from noisygate.decoders.gates import DRAW_PORTS
+from noisygate.decoders.gates import is_draw_port
 from noisygate.designs.netlist import Netlist
 from noisygate.designs.unknowns import unknown
 from noisygate.engines.lanes.sheet import Layout
@@ -76,7 +76,7 @@ def handshake_schedule(
     }
     steady = ("rst", "rst_n", names.out_ready)
     follows = any(shown.intersection(netlist.inputs[n]) for n in driven if n not in steady)
-    draws = set(DRAW_PORTS.values()).intersection(driven)
+    draws = {name for name in driven if is_draw_port(name)}
     leading = {n if n in draws else f"the lanes' {n}": size for n, size in ports.sizes.items()}
     return schedule(netlist, driven, {**phases, **more_phases}, spare, leading), follows
 

@@ -6,9 +6,10 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from noisygate.arrays import Bits
-from noisygate.decoders.gates import DRAW_PORTS, GATE_KINDS, Draws, GateBits
+from noisygate.decoders.gates import Draws, GateBits, draw_port
 from noisygate.decoders.spec import DecoderSpec
-from noisygate.engines.golden import GoldenDecoder, Outcome
+from noisygate.engines.golden import GoldenDecoder
+from noisygate.engines.outcome import Outcome
 from noisygate.engines.replay_file import Frame, Replay
 from noisygate.engines.rtl.plan import (
     Contract,
@@ -62,12 +63,14 @@ def unpack(word: int, width: int) -> Bits:
 
 
 def draw_levels(bits: Draws | GateBits) -> Levels:
-    return dict(zip(DRAW_PORTS.values(), map(pack, bits), strict=False))
+    return {draw_port(kind): pack(own) for kind, own in bits.items()}
 
 
 def draws_of(decoder: DecoderSpec, faults: FaultSpec, levels: Levels) -> Draws:
-    counts = {port: faults.draw_count(decoder, kind) for kind, port in DRAW_PORTS.items()}
-    return Draws(*(unpack(levels.get(port, 0), count) for port, count in counts.items()))
+    return {
+        kind: unpack(levels.get(port, 0), faults.draw_count(decoder, kind))
+        for kind, port in decoder.draw_ports.items()
+    }
 
 
 def outcome_of(result: FrameResult, n: int) -> Outcome:
@@ -76,7 +79,7 @@ def outcome_of(result: FrameResult, n: int) -> Outcome:
 
 def expected_of(outcome: Outcome, contract: Contract) -> Expected:
     outputs = [
-        {port: pack(getattr(step.outputs, kind)) for kind, port in contract.gate_ports.items()}
+        {port: pack(step.outputs[kind]) for kind, port in contract.gate_ports.items()}
         for step in outcome.trace
     ]
     result = FrameResult(pack(outcome.decoded), outcome.iterations, outcome.converged)
@@ -89,8 +92,10 @@ def contract_of(decoder: DecoderSpec, faults: FaultSpec, hardware: HardwareSpec)
     return Contract(
         widths={name: port.width for name, port in found.items()},
         inputs=[name for name, port in found.items() if port.direction == "in"],
-        draw_ports=[port for port in DRAW_PORTS.values() if port in found],
-        gate_ports={kind: port for kind in GATE_KINDS if (port := f"{kind}_output") in found},
+        draw_ports=[port for port in decoder.draw_ports.values() if port in found],
+        gate_ports={
+            kind: port for kind in decoder.gate_kinds if (port := f"{kind}_output") in found
+        },
         reset_port=hardware.reset_port,
         reset_level=int(hardware.reset.endswith("high")),
         is_reset_asynchronous=hardware.reset.startswith("async"),
@@ -131,7 +136,7 @@ def planned_frames(
     golden = GoldenDecoder(modelled, faults, scenario.previous)
     if contract.has_generator:
         mirror = on_chip_draws(decoder, faults, hardware, scenario.seed)
-        if faults.remembers and any(bits.any() for bits in golden.previous):
+        if faults.remembers and any(bits.any() for bits in golden.previous.values()):
             raise InputError("on-chip draws cannot start from `previous`. Use --draws external.")
     for number, frame in enumerate(scenario.frames):
         previous = draw_levels(golden.previous)
@@ -164,7 +169,7 @@ def levels_of(decoder: DecoderSpec, hardware: HardwareSpec, scenario: Scenario) 
             for kind in faults.draw_kinds(decoder)
         }
         levels["seed"] = scenario.seed
-    for kind in GATE_KINDS if has_fault_ports(faults, hardware) else ():
+    for kind in decoder.gate_kinds if has_fault_ports(faults, hardware) else ():
         enable, value = faults.stuck_bits(decoder, kind)
         if scenario.pace.garbage:
             noise = np.random.default_rng(scenario.seed).random(len(enable)) < 0.5
@@ -185,8 +190,10 @@ def replay_of(decoder: DecoderSpec, faults: FaultSpec, frame: PlannedFrame) -> R
     """The frame alone, with all that it needs to go the same way again."""
     received = unpack(frame.received, decoder.code.n)
     draws = [draws_of(decoder, faults, levels) for levels in frame.draws]
-    held = (unpack(frame.previous[DRAW_PORTS[k]], decoder.gate_count(k)) for k in GATE_KINDS)
-    previous = GateBits(*held) if faults.remembers else None
+    held = {
+        k: unpack(frame.previous[draw_port(k)], decoder.gate_count(k)) for k in decoder.gate_kinds
+    }
+    previous = held if faults.remembers else None
     expect = replace(GoldenDecoder(decoder, faults, previous).decode(received, draws), trace=[])
     sent = None if frame.sent is None else unpack(frame.sent, decoder.code.n)
     return Replay(decoder, faults, [Frame(received, draws, expect, sent)], previous)

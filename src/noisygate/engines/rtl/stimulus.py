@@ -14,7 +14,6 @@ import numpy as np
 from noisygate.arrays import Bits, Floats, Indices, Words
 from noisygate.channel import ChannelSpec
 from noisygate.codes.code import Code
-from noisygate.decoders.gates import DRAW_PORTS
 from noisygate.engines.frames import sent_words
 from noisygate.engines.golden import GoldenDecoder
 from noisygate.engines.lanes.fast import FastDecoder
@@ -42,7 +41,7 @@ class Stimulus(NamedTuple):
 def stimulus_of(frames: Sequence[Frame], kinds: Sequence[str]) -> Stimulus:
     """From the golden model's frames, for a decoder with ports for these kinds of draw."""
     rows = [
-        packed(np.concatenate([getattr(draws, kind) for kind in kinds]))
+        packed(np.concatenate([draws[kind] for kind in kinds]))
         for frame in frames
         for draws in frame.draws
         if kinds
@@ -82,10 +81,10 @@ def fast_stimulus(
     rows = _PortStarts(*(layout.start(name) * ROW_WORDS for name in _PortStarts._fields))
 
     # Each kind uses up its numbers, even where it has no port or no rate above 0.
-    rates = [faults.rates(decoder, kind) for kind in DRAW_PORTS]
+    rates = [faults.rates(decoder, kind) for kind in decoder.draw_kinds]
     firsts = np.cumsum([0, *map(len, rates)])
     blocks, bits = [], 0
-    for first, own, (kind, port) in zip(firsts, rates, DRAW_PORTS.items(), strict=False):
+    for first, own, (kind, port) in zip(firsts, rates, decoder.draw_ports.items(), strict=False):
         if layout.size(port):
             blocks.append((first, len(own), layout.start(port) * ROW_WORDS, bits))
         bits += len(own) * (kind in faults.draw_kinds(decoder))

@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 from noisygate import textfile
-from noisygate.decoders.gates import GATE_KINDS
 from noisygate.eda import tools
 from noisygate.errors import InputError
 from noisygate.fpga.emulator.boards import Board, BoardTop, find_board
@@ -130,7 +129,7 @@ def _least_area(design: EmulatorSpec) -> Area:
     decoder, faults = design.decoder, design.faults
     n, gates = decoder.code.n, 0
     if faults.takes_draws:
-        gates = sum(decoder.gate_count(kind) for kind in GATE_KINDS)
+        gates = sum(decoder.gate_count(kind) for kind in decoder.gate_kinds)
         gates -= len(faults.stuck) + len(faults.eps_map)
     each_bit, each_gate = _LEAST_FLIP_FLOPS[design.generator]
     return Area(flip_flops=4 * n + each_bit * (n + decoder.coin_count) + each_gate * gates)

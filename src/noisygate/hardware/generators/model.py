@@ -8,7 +8,8 @@ import numpy as np
 
 from noisygate import values
 from noisygate.arrays import Indices, Words
-from noisygate.decoders.gates import DRAW_KINDS, GATE_KINDS, Draws
+from noisygate.decoders import catalogue
+from noisygate.decoders.gates import Draws
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.errors import InputError, InputWarning
 from noisygate.faults.spec import FaultSpec
@@ -46,7 +47,7 @@ def fixed_thresholds(decoder: DecoderSpec, faults: FaultSpec) -> dict[int, int]:
     offsets = {"xor": 0, "maj": faults.draw_count(decoder, "xor")}
     return {
         offsets[kind] + number: threshold(rate)
-        for kind in GATE_KINDS
+        for kind in decoder.gate_kinds
         for number, rate in faults.fixed_rates(decoder, kind).items()
     }
 
@@ -57,7 +58,7 @@ def largest_eps(hardware: HardwareSpec) -> float:
 
 
 def check_rates(faults: FaultSpec, hardware: HardwareSpec) -> None:
-    for kind in GATE_KINDS:
+    for kind in catalogue.gate_kinds():
         if faults.eps(kind) > (limit := largest_eps(hardware)):
             raise InputError(
                 f"--eps-{kind} {faults.eps(kind):g} is past the {limit:g} that --generator "
@@ -95,15 +96,15 @@ class LaneGenerator:
     ) -> None:
         check_rates(faults, hardware)
         counts, levels = _groups(decoder, faults)
-        self._ends = np.cumsum([counts.get(kind, 0) for kind in DRAW_KINDS])[:-1]
-        self._sizes = [faults.draw_count(decoder, kind) for kind in DRAW_KINDS]
+        self._ends = np.cumsum([counts.get(kind, 0) for kind in decoder.draw_kinds])[:-1]
+        self._sizes = {kind: faults.draw_count(decoder, kind) for kind in decoder.draw_kinds}
         fixed = fixed_thresholds(decoder, faults)
         self._lanes = generator_lanes(counts, levels, seeds, hardware.generator or "area", fixed)
 
-    def draws(self) -> list[Words]:
-        """The next evaluation's `DRAW_KINDS`, each as an array [draws, w]. Without faults, 0."""
-        parts = zip(np.split(self._lanes.draws(), self._ends), self._sizes, strict=True)
-        return [np.resize(part, (size, part.shape[1])) for part, size in parts]
+    def draws(self) -> dict[str, Words]:
+        """The next evaluation's draws by kind, each as an array [draws, w]. Without faults, 0."""
+        parts = zip(np.split(self._lanes.draws(), self._ends), self._sizes.items(), strict=True)
+        return {kind: np.resize(part, (size, part.shape[1])) for part, (kind, size) in parts}
 
     def advance(self, mask: Words | None = None) -> None:
         """An evaluation has passed, in all lanes or in those set in the w words of `mask`."""
@@ -117,7 +118,7 @@ def on_chip_draws(
     seed = values.whole(seed, "--seed", 0, 2**constants.SEED_BITS - 1)
     generator = LaneGenerator(decoder, faults, hardware, np.full(_WORD_LANES, seed, np.uint64))
     while True:
-        yield Draws(*(words[:, 0] != 0 for words in generator.draws()))
+        yield {kind: words[:, 0] != 0 for kind, words in generator.draws().items()}
         generator.advance()
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from noisygate.codes.code import Code
 from noisygate.codes.structure import majority_guarantee
-from noisygate.decoders.gates import DRAW_PORTS, Draws
+from noisygate.decoders.gates import Draws
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.engines.golden import GoldenDecoder
 from noisygate.engines.rtl.planning import draws_of, pack, unpack
@@ -126,7 +126,7 @@ class MemoryModel:
     def _draws_on_ports(self, samples: Iterator[Sample]) -> Iterator[Draws]:
         for sample in itertools.takewhile(lambda each: not self._is_reset(each), samples):
             if sample["evaluating"]:
-                levels = {port: sample.get(port) or 0 for port in DRAW_PORTS.values()}
+                levels = {port: sample.get(port) or 0 for port in self._decoder.draw_ports.values()}
                 yield draws_of(self._decoder, self._faults, levels)
 
     def _encoded(self, data: int) -> int:

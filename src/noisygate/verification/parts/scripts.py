@@ -8,7 +8,6 @@ import numpy as np
 from noisygate.channel import ChannelSpec
 from noisygate.codes.code import Code
 from noisygate.codes.structure import majority_guarantee
-from noisygate.decoders.gates import DRAW_PORTS
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.engines.frames import random_draws, sent_words
 from noisygate.engines.rtl.planning import Scenario, levels_of, pack
@@ -46,8 +45,8 @@ class MemoryScripts:
         self._patience = longest_wait(decoder, faults, hardware) + 2
         draws = list(itertools.islice(random_draws(decoder, faults, self._rng), _NOISY_CLOCKS))
         self._noise = {
-            port: [pack(getattr(each, kind)) for each in draws]
-            for kind, port in DRAW_PORTS.items()
+            port: [pack(each[kind]) for each in draws]
+            for kind, port in decoder.draw_ports.items()
             if port in ports(decoder, faults, hardware)
         }
         self._swept = range(min(self._depth, _SWEPT_WORDS))
