@@ -5,7 +5,7 @@ import os
 from collections.abc import Callable
 from functools import partial
 
-from noisygate.codes import recipes
+from noisygate.codes import memory_codes, recipes
 from noisygate.codes.code import Code
 from noisygate.codes.constructions import (
     affine_plane,
@@ -13,7 +13,6 @@ from noisygate.codes.constructions import (
     projective_plane,
     quasi_cyclic,
 )
-from noisygate.codes.memory_codes import shortened
 from noisygate.codes.positions import Positions
 from noisygate.errors import InputError
 
@@ -55,8 +54,8 @@ def load_code(
     """A code by its name, from a file or from an array.
 
     Args:
-        source: A name such as `"pg-7"`, a construction such as `"ols:k=64,t=2"`, a matrix file, a
-            NumPy array, a nested list or a SciPy sparse matrix.
+        source: A name such as `"pg-7"`, a construction such as `"nr:k=512,n=1024"`, a matrix
+            file, a NumPy array, a nested list or a SciPy sparse matrix.
         format: How to read a file, where its content cannot say: `"alist,rows-first"`.
         lifting: The block size of a base matrix.
         shorten: Keep only so many data bits, and put them first.
@@ -72,7 +71,7 @@ def load_code(
     if data_positions is not None:
         code = code.with_data_positions(data_positions)
     if shorten is not None:
-        code = shortened(code, shorten)
+        code = memory_codes.shortened(code, shorten)
     if puncture is not None:
         code = code.with_puncturing(puncture)
     return code

@@ -19,6 +19,8 @@ from noisygate.codes.limits import MAX_DEGREE, MAX_EDGES, MAX_NODES, check_size
 from noisygate.codes.positions import Positions, as_ranges, read_positions
 from noisygate.errors import InputError
 
+FROM_ROWS = "a list of rows"
+
 
 class Circulant(NamedTuple):
     """A shifted identity in H. Row r of its block row meets bit (r + shift) mod Z of its block
@@ -65,7 +67,7 @@ class Code:
         self.rows = _checked_rows(n, rows)
         self.m = len(self.rows)
         self.name = name or f"{self.m}x{n} matrix"
-        self.origin = "a list of rows"
+        self.origin = FROM_ROWS
         self.format: str | None = None
         self.shorten: int | None = None
         self.stated_data: str | None = None

@@ -1,9 +1,9 @@
-"""Codes for one-step majority decoding of memory words. Their data are the first k bits."""
+"""Codes for memory words, which one step decodes. Their data are the first k bits."""
 
 from collections.abc import Iterator
 from functools import cache
-from itertools import count
-from math import isqrt
+from itertools import combinations, count, islice
+from math import comb, isqrt
 
 import numpy as np
 
@@ -12,6 +12,9 @@ from noisygate.codes.code import Code
 from noisygate.codes.constructions import MAX_PLANE, field_powers, in_range
 from noisygate.codes.limits import MAX_DEGREE, check_size
 from noisygate.errors import InputError
+
+# With 14 checks, each then has the greatest degree that a node may.
+_MOST_HSIAO_BITS = 2**13 - 14
 
 
 def euclidean_geometry(s: int) -> Code:
@@ -47,6 +50,38 @@ def orthogonal_latin_squares(k: int, t: int) -> Code:
     code = Code(k + len(groups), rows, data_first=True)
     code.counts_data = True
     return code
+
+
+def hsiao(k: int) -> Code:
+    """The shortest code with distinct columns of odd weight, with the fewest ones, spread evenly
+    over the checks. It corrects one error and detects two."""
+    k = in_range("k", k, 1, _MOST_HSIAO_BITS)
+    m = next(m for m in count(3) if 2 ** (m - 1) - m >= k)
+    columns: list[frozenset[int]] = []
+    for weight in range(3, m + 1, 2):
+        columns += _even_columns(m, weight, min(k - len(columns), comb(m, weight)))
+    columns += [frozenset([check]) for check in range(m)]
+    rows = ([v for v, column in enumerate(columns) if check in column] for check in range(m))
+    code = Code(k + m, rows, data_first=True)
+    code.counts_data = True
+    return code
+
+
+def _even_columns(m: int, weight: int, number: int) -> list[frozenset[int]]:
+    """So many distinct columns of this weight, whose counts in the m rows differ by at most 1."""
+    chosen = dict.fromkeys(map(frozenset, islice(combinations(range(m), weight), number)))
+    loads = [sum(row in column for column in chosen) for row in range(m)]
+    while max(loads) - min(loads) > 1:
+        heavy, light = loads.index(max(loads)), loads.index(min(loads))
+        # More columns meet the heavy row alone than the light one, so one has a free mirror image.
+        column = next(
+            c for c in chosen if heavy in c and light not in c and c ^ {heavy, light} not in chosen
+        )
+        del chosen[column]
+        chosen[column ^ {heavy, light}] = None
+        loads[heavy] -= 1
+        loads[light] += 1
+    return sorted(chosen, key=sorted)
 
 
 def _factors(number: int) -> Iterator[tuple[int, int]]:

@@ -10,15 +10,13 @@ from noisygate.codes.constructions import circulant_sums
 from noisygate.codes.formats import dense, ledger
 from noisygate.codes.formats.numbers import NumberLine, Sum, has_sums, row_of
 from noisygate.codes.formats.source import Role, Source
+from noisygate.codes.standards import NR_LIFTINGS
 from noisygate.codes.structure import base_matrix
 from noisygate.errors import InputError
 from noisygate.textfile import Line
 
 _MATRIX_KEYS = ("qc_base_matrix", "base_matrix")
 _ENCODER_KEYS = ("bin_src_indx", "bin_par_indx")
-# A lifting size of 5G is one of these times a power of two, and its place here is its set.
-_5G_SETS = (2, 3, 5, 7, 9, 11, 13, 15)
-_5G_LARGEST = 384
 
 
 def recognise(source: Source, rows: list[NumberLine]) -> bool:
@@ -231,11 +229,10 @@ def recognise_5g(rows: list[NumberLine]) -> bool:
 
 def read_5g(source: Source, rows: list[NumberLine]) -> Code:
     z = source.lifting
-    sets = {a << j: index for index, a in enumerate(_5G_SETS) for j in range(8)}
-    if z is None or z > _5G_LARGEST or z not in sets:
+    if z is None or z not in NR_LIFTINGS:
         raise source.error(
             "this is a shift table of 5G, which needs one of the standard's block sizes. Give "
-            f"--lifting Z, with Z up to {_5G_LARGEST} and equal to 2, 3, 5, 7, 9, 11, 13 or 15 "
+            "--lifting Z, with Z up to 384 and equal to 2, 3, 5, 7, 9, 11, 13 or 15 "
             "times a power of two."
         )
     table: list[dict[int, int]] = []
@@ -255,12 +252,12 @@ def read_5g(source: Source, rows: list[NumberLine]) -> Code:
                 line,
             )
         source.check_size((column + 1) * z, len(table) * z, line=line)
-        table[-1][column] = values[sets[z] - 8] % z
+        table[-1][column] = values[NR_LIFTINGS[z] - 8] % z
     if not table:
         raise source.error("the table has no rows. Get a whole copy.")
     width = 1 + max(max(row) for row in table)
     source.check_size(width * z, len(table) * z, width * len(table))
-    source.notes.append(f"set {sets[z]}, with shifts taken modulo Z; the first 2Z bits punctured")
+    source.notes.append(f"set {NR_LIFTINGS[z]}, shifts modulo Z; the first 2Z bits punctured")
     if (len(table), width) not in ((46, 68), (42, 52)):
         source.warn(
             f"the table has {len(table)} x {width} blocks, and the standard's have 46 x 68 or "
