@@ -5,8 +5,8 @@ import subprocess
 import sys
 
 ROWS = [
-    "tanner-155 --target ecp5",
-    "tanner-155 --target ecp5 --faults flip --draws on-chip --generator sparse",
+    "tanner-155 --target ecp5 --short-cuts on",
+    "tanner-155 --target ecp5 --faults flip --draws on-chip --generator sparse --short-cuts on",
 ]
 
 

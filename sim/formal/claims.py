@@ -230,13 +230,13 @@ def stream_proofs() -> Iterator[Proof]:
 
 
 def twin_proofs() -> Iterator[Proof]:
-    hardened = HardwareSpec(name="twin", short_cuts=False, harden="all", reset="sync-low")
+    hardened = HardwareSpec(name="twin", harden="all", reset="sync-low")
     for kind in ("gallager-b", "gdbf"):
         decoder = DecoderSpec(load_code("pg-7"), kind, max_iterations=3)
         yield Proof(
-            "hardening and a low reset change no port",
+            "hardening, short cuts and a low reset change no port",
             f"{kind} on pg-7",
-            modules(decoder, hardware=HardwareSpec(name="clean"))
+            modules(decoder, hardware=HardwareSpec(name="clean", short_cuts=True))
             + modules(decoder, hardware=hardened),
             "twins.v",
             "twins_proof",

@@ -23,7 +23,7 @@ def test_the_headers_command_makes_the_same_file(cli):
         "--lifting 3 --max-iterations 7 --threshold 1 --safe-first-iteration --faults timing "
         "--eps-xor 1e-6 --eps-map map.csv --stuck maj:2=1 --stuck xor:0=0 --draws on-chip "
         "--interface axis --width 8 --name mine -o first.v "
-        "--short-cuts off --harden control --reset sync-low --initial-values off --shorten 1"
+        "--short-cuts on --harden control --reset sync-low --initial-values off --shorten 1"
     )
     answer = cli("verilog", "my base.txt", *options.split())
     assert "26'd34; that gives 1.01327896e-06" in answer.out

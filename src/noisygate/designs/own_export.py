@@ -92,6 +92,8 @@ def export_design(decoder: DecoderSpec, hardware: HardwareSpec = DEFAULT_HARDWAR
         pins["iterations"] = Pin("m_axis_tuser", 1, widths["m_axis_tuser"].width - 1)
         # From the first beat in to the last beat out.
         latency += 2 * beats(decoder.code.n, hardware.width)
+    # A stored row without this setting had short cuts, so it is listed even at its default.
+    short_cuts = {"short_cuts": hardware.settings()["short_cuts"]}
     return DesignSpec(
         Sources.of_text(export.modules(decoder, NO_FAULTS, hardware), hardware.name),
         "clk",
@@ -99,5 +101,5 @@ def export_design(decoder: DecoderSpec, hardware: HardwareSpec = DEFAULT_HARDWAR
         {name: port.width for name, port in widths.items() if port.direction == "in"},
         coins={"coin": decoder.coin_probability} if "coin" in widths else {},
         timeout=2 * latency,
-        shape=decoder.settings() | _shaping(hardware),
+        shape=decoder.settings() | short_cuts | _shaping(hardware),
     )

@@ -14,7 +14,7 @@ from noisygate.fpga.mapping import Mapped, map_to_cells
 from noisygate.fpga.netlist_check import NetlistCheck
 from noisygate.fpga.targets import Area, Device, Target
 from noisygate.hardware import export
-from noisygate.hardware.ports import beats, clocks_per_iteration, ports
+from noisygate.hardware.ports import beats, clocks_per_iteration, ports, takes_short_cuts
 from noisygate.hardware.spec import DEFAULT_HARDWARE, HardwareSpec
 
 
@@ -73,13 +73,13 @@ class Export(Subject):
 
     def mapped(self, target: Target, device: Device) -> Mapped:
         _, faults, hardware = self._specs
-        has_carry_test = hardware.part == "decoder" and not (faults.takes_draws or faults.stuck)
+        has_carry_test = hardware.part == "decoder" and takes_short_cuts(faults, hardware)
         return map_to_cells(
             {"design.v": export.modules(*self._specs)},
             hardware.name,
             target,
             device,
-            *target.fault_free_options * has_carry_test,
+            *target.short_cut_options * has_carry_test,
             is_pipelined=faults.takes_draws and hardware.generator == "sparse",
         )
 

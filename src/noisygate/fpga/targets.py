@@ -60,9 +60,9 @@ class Target:
     # What is tried, in this order, when no device is named.
     usual: tuple[str, ...]
     router: Router | None = None
-    # The fault-free export tests its syndrome on a carry chain, which saves LUTs on Xilinx alone.
+    # With short cuts, the syndrome is tested on a carry chain, which saves LUTs on Xilinx alone.
     # On the others, plain LUTs take about the same area and run a fifth faster.
-    fault_free_options: tuple[str, ...] = ()
+    short_cut_options: tuple[str, ...] = ()
     # Whether `cell_models` says what a block RAM does, and not only what ports it has.
     models_block_ram: bool = False
 
@@ -117,7 +117,7 @@ ICE40 = Target(
         _ice40("hx8k", "ct256", 7680, 32),
     ),
     usual=("hx8k",),
-    fault_free_options=("-nocarry",),
+    short_cut_options=("-nocarry",),
     models_block_ram=True,
     router=Router(
         program="nextpnr-ice40",
@@ -151,7 +151,7 @@ ECP5 = Target(
         _ecp5(85, 83640, 208),
     ),
     usual=("25k", "45k", "85k"),
-    fault_free_options=("-noccu2",),
+    short_cut_options=("-noccu2",),
     router=Router(
         program="nextpnr-ecp5",
         options="--textcfg routed.txt",

@@ -29,6 +29,7 @@ from noisygate.hardware.ports import (
     has_fault_ports,
     has_generator,
     ports,
+    takes_short_cuts,
 )
 from noisygate.hardware.spec import DEFAULT_HARDWARE, HardwareSpec
 
@@ -37,6 +38,10 @@ FILE_OPTIONS = ("format", "lifting", "eps_map", "plugin")
 _FROM_PYTHON = (
     "This file was made from Python. For the command, save the matrix and any eps map as files, "
     "and add --lifting for a base matrix and --plugin for a decoder, model or rule of your own."
+)
+_SHORT_CUTS = (
+    "They are on: this decoder saves logic by assuming that no register is ever upset, and one "
+    "upset can spoil its frame. Where registers can be upset, export it with --short-cuts off."
 )
 
 
@@ -78,6 +83,8 @@ def header(
     ]
     if hardware.part == "memory":
         lines += ["", "Errors", *_paragraph(_protection(decoder, hardware))]
+    if takes_short_cuts(faults, hardware):
+        lines += ["", "Short cuts", *_paragraph(_SHORT_CUTS)]
     if notes := list(fault_notes(decoder, faults, hardware)):
         lines += ["", "Faults", *(line for note in notes for line in _paragraph(note))]
     return "".join(f"// {line}".rstrip() + "\n" for line in lines) + "\n"

@@ -52,6 +52,11 @@ def has_fault_ports(faults: FaultSpec, hardware: HardwareSpec) -> bool:
     return hardware.draws == "external" and (faults.takes_draws or bool(faults.stuck))
 
 
+def takes_short_cuts(faults: FaultSpec, hardware: HardwareSpec) -> bool:
+    """They rest on gates that are always right, so a fault layer rules them out."""
+    return hardware.short_cuts and not (faults.takes_draws or faults.stuck)
+
+
 def ports(
     decoder: DecoderSpec, faults: FaultSpec = NO_FAULTS, hardware: HardwareSpec = DEFAULT_HARDWARE
 ) -> dict[str, Port]:

@@ -55,7 +55,7 @@ class HardwareSpec:
     part: str = "decoder"
     depth: int | None = None
     pipeline: bool = False
-    short_cuts: bool = True
+    short_cuts: bool = False
     harden: str = "none"
     reset: str = "sync-high"
     initial_values: bool = True
@@ -126,13 +126,15 @@ class HardwareSpec:
 
     def settings(self) -> dict[str, object]:
         """The options by their names in JSON. Most are left out at their defaults, so that a new
-        option changes no stored point's key.
+        option changes no stored point's key. A stored row without `short_cuts` had them on, so
+        that one is always listed.
         """
-        return {
-            field.name: "off" if field.name in _ON_OR_OFF else getattr(self, field.name)
-            for field in fields(self)
-            if field.name in ("draws", "interface", *self._changed())
-        }
+        listed = ("draws", "interface", "short_cuts", *self._changed())
+        settings = {f.name: getattr(self, f.name) for f in fields(self) if f.name in listed}
+        for key in _ON_OR_OFF:
+            if key in settings:
+                settings[key] = "on" if settings[key] else "off"
+        return settings
 
 
 def _option(key: str) -> str:

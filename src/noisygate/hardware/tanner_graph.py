@@ -12,7 +12,7 @@ from noisygate.faults.spec import FaultSpec
 from noisygate.hardware.fault_layer import Injection
 from noisygate.hardware.library import Unit
 from noisygate.hardware.nodes import CheckNode, NodeStyle, VariableNode
-from noisygate.hardware.ports import has_fault_ports
+from noisygate.hardware.ports import has_fault_ports, takes_short_cuts
 from noisygate.hardware.registers import named
 from noisygate.hardware.spec import HardwareSpec
 from noisygate.hardware.units import SyndromeUnit
@@ -42,7 +42,7 @@ class TannerGraph:
             can_load=external,
             can_shield=decoder.safe_first_iteration and faults.takes_draws,
         )
-        self._short_cuts = hardware.short_cuts and not injection.is_present
+        self._short_cuts = takes_short_cuts(faults, hardware)
         style = NodeStyle(injection, self._short_cuts, tripled=hardware.harden == "all")
         code, circuit = decoder.code, decoder.circuit
         self._check_edges = [edges.tolist() for edges in code.check_edges]

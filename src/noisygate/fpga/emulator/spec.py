@@ -68,9 +68,6 @@ class EmulatorSpec:
         """A hash of 64 bits for each part, so that a host can say which one differs."""
         decoder, faults = self.decoder, self.faults
         options = decoder.identity() | {"code": None}
-        # Bitstreams of the first release have the rule's hash in the place of its name.
-        if "rule_table" in options:
-            options["rule"] = options.pop("rule_table")
         if decoder.coin_count:
             options["coin_probability"] = obtained(decoder.coin_probability)
         wired_in = faults.stuck, sorted(fixed_thresholds(decoder, faults).items())
