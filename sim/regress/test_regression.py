@@ -87,6 +87,10 @@ def decoder_for(code, kind, **options):
     declared = find_decoder(kind)
     short = {} if declared.one_step else {"max_iterations": 6}
     short |= {"coin_after": 1} if declared.coin_after else {}
+    if kind == "pgab" and code is CODES["regular"]:
+        # With the default decision, all 128 words of this code end within one iteration. No
+        # stimulus could then show a coin, which changes only the next iteration's messages.
+        short["decision"] = "with-channel"
     return DecoderSpec(code, kind, **short | options)
 
 
