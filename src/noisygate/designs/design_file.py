@@ -16,9 +16,9 @@ from noisygate.designs.spec import (
     LONGEST_TIMEOUT,
     OUTPUT_ROLES,
     DesignSpec,
-    Pin,
 )
 from noisygate.errors import InputError, InputWarning, suggestion
+from noisygate.hardware.ports import Pin
 from noisygate.textfile import FilePath
 
 _TABLES = ("tie", "parameters", "defines")

@@ -5,32 +5,15 @@ import functools
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.designs.design_file import read_design
 from noisygate.designs.sources import Sources
-from noisygate.designs.spec import DesignSpec, Pin
+from noisygate.designs.spec import INPUT_ROLES, OUTPUT_ROLES, DesignSpec
 from noisygate.errors import InputError
 from noisygate.faults.spec import NO_FAULTS, FaultSpec
 from noisygate.hardware import export
-from noisygate.hardware.ports import beats, ports
+from noisygate.hardware.ports import longest_latency, pins, ports
 from noisygate.hardware.spec import DEFAULT_HARDWARE, NETLIST_KEYS, HardwareSpec
 from noisygate.textfile import FilePath
 
 DesignLike = DesignSpec | FilePath | None
-
-_PARALLEL = {
-    **{role: role for role in ("in_valid", "in_ready", "out_valid", "out_ready")},
-    "word_in": "in_word",
-    "word_out": "out_word",
-    "converged": "out_converged",
-    "iterations": "out_iterations",
-}
-_STREAM = {
-    "in_valid": "s_axis_tvalid",
-    "in_ready": "s_axis_tready",
-    "in_last": "s_axis_tlast",
-    "word_in": "s_axis_tdata",
-    "out_valid": "m_axis_tvalid",
-    "out_ready": "m_axis_tready",
-    "word_out": "m_axis_tdata",
-}
 
 
 def design_for(
@@ -83,23 +66,18 @@ def export_design(decoder: DecoderSpec, hardware: HardwareSpec = DEFAULT_HARDWAR
     if hardware.draws != "external":
         raise InputError("cells and registers take their draws from outside. Leave out --draws.")
     widths = ports(decoder, NO_FAULTS, hardware)
-    roles = _STREAM if hardware.width else _PARALLEL
-    pins = {role: Pin(port, 0, widths[port].width) for role, port in roles.items()}
-    pins["reset"] = Pin(hardware.reset_port, inverted=hardware.reset_port == "rst_n")
-    latency = decoder.max_iterations + 1
-    if hardware.width:
-        pins["converged"] = Pin("m_axis_tuser")
-        pins["iterations"] = Pin("m_axis_tuser", 1, widths["m_axis_tuser"].width - 1)
-        # From the first beat in to the last beat out.
-        latency += 2 * beats(decoder.code.n, hardware.width)
+    driven = (*INPUT_ROLES, *OUTPUT_ROLES)
+    roles = {
+        role: pin for role, pin in pins(decoder, NO_FAULTS, hardware).items() if role in driven
+    }
     # A stored row without this setting had short cuts, so it is listed even at its default.
     short_cuts = {"short_cuts": hardware.settings()["short_cuts"]}
     return DesignSpec(
         Sources.of_text(export.modules(decoder, NO_FAULTS, hardware), hardware.name),
         "clk",
-        pins,
+        roles,
         {name: port.width for name, port in widths.items() if port.direction == "in"},
         coins={"coin": decoder.coin_probability} if "coin" in widths else {},
-        timeout=2 * latency,
+        timeout=2 * longest_latency(decoder, NO_FAULTS, hardware),
         shape=decoder.settings() | short_cuts | _shaping(hardware),
     )

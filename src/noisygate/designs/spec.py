@@ -5,7 +5,6 @@ import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
@@ -18,23 +17,11 @@ from noisygate.designs.sites import faulty_sites
 from noisygate.designs.sources import Sources
 from noisygate.errors import InputError
 from noisygate.faults.spec import FaultSpec
+from noisygate.hardware.ports import Pin
 
 INPUT_ROLES = ("reset", "start", "in_valid", "in_first", "in_last", "out_ready", "word_in")
 OUTPUT_ROLES = ("done", "in_ready", "out_valid", "word_out", "converged", "iterations")
 DEFAULT_TIMEOUT, LONGEST_TIMEOUT = 1000, 10**7
-
-
-class Pin(NamedTuple):
-    """`width` bits of a port, from `low` bits above its least significant one."""
-
-    port: str
-    low: int = 0
-    width: int = 1
-    inverted: bool = False
-
-    @property
-    def bits(self) -> slice:
-        return slice(self.low, self.low + self.width)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

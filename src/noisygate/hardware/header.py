@@ -2,7 +2,6 @@
 
 import itertools
 import os
-import re
 import shlex
 import textwrap
 from collections.abc import Iterator, Mapping
@@ -117,12 +116,6 @@ def _protection(decoder: DecoderSpec, hardware: HardwareSpec) -> str:
     if hardware.initial_values:
         return f"{text} They start as 0."
     return f"{text} Write each one before it is read or scrubbed."
-
-
-def predates_reset_rule(text: str) -> bool:
-    """Whether release 0.1.0 exported this Verilog, whose handshakes could be high in reset."""
-    made = re.search(r"^// Module \w+: .* made by noisygate 0\.1\.0 with\s*$", text, re.MULTILINE)
-    return bool(made) and "// Converted by Amaranth " not in text
 
 
 def _needs_files(decoder: DecoderSpec, faults: FaultSpec) -> bool:

@@ -1,8 +1,11 @@
-"""The ports of an export. Importing this does not import Amaranth."""
+"""The ports of an export, their roles and their timing. Every bench and driver reads them here.
 
+Importing this does not import Amaranth.
+"""
+
+import re
 from typing import NamedTuple
 
-from noisygate.decoders.gates import GATE_KINDS
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.errors import InputError
 from noisygate.faults.spec import NO_FAULTS, FaultSpec
@@ -21,9 +24,30 @@ _RESETS = {
 
 
 class Port(NamedTuple):
+    """`role` is what a design file would call the port, if a driver of frames needs it."""
+
     direction: str
     width: int
     meaning: str
+    role: str | None = None
+
+
+class Pin(NamedTuple):
+    """`width` bits of a port, from `low` bits above its least significant one."""
+
+    port: str
+    low: int = 0
+    width: int = 1
+    inverted: bool = False
+
+    @property
+    def bits(self) -> slice:
+        return slice(self.low, self.low + self.width)
+
+
+def is_in_fault_layer(net: str) -> bool:
+    """Whether a net of a flattened export lies in an instance called `faults` or `KIND_faults`."""
+    return bool(re.search(r"(^|[._])faults\.", net))
 
 
 def beats(n: int, width: int) -> int:
@@ -46,6 +70,14 @@ def clocks_per_iteration(decoder: DecoderSpec, faults: FaultSpec, hardware: Hard
         if has_generator(decoder, faults, hardware) and hardware.generator == "area"
         else 1
     )
+
+
+def longest_latency(decoder: DecoderSpec, faults: FaultSpec, hardware: HardwareSpec) -> int:
+    """The clocks from a frame's offer to the last beat of its result, if nothing holds it up."""
+    clocks = decoder.max_iterations * clocks_per_iteration(decoder, faults, hardware) + 1
+    if hardware.width:
+        clocks += 2 * beats(decoder.code.n, hardware.width)
+    return clocks
 
 
 def has_fault_ports(faults: FaultSpec, hardware: HardwareSpec) -> bool:
@@ -75,53 +107,70 @@ def ports(
     n, count_bits = decoder.code.n, decoder.max_iterations.bit_length()
     found = {
         "clk": Port("in", 1, "clock; everything happens on its rising edge"),
-        hardware.reset_port: Port("in", 1, _RESETS[hardware.reset]),
+        hardware.reset_port: Port("in", 1, _RESETS[hardware.reset], "reset"),
     }
     if hardware.depth:
         found |= _memory(n, decoder.code.k, hardware.depth)
     else:
         found |= _stream(hardware.width, count_bits) if hardware.width else _parallel(n, count_bits)
-    found["evaluating"] = Port("out", 1, "the next rising edge evaluates the gates")
+    found["evaluating"] = Port("out", 1, "the next rising edge evaluates the gates", "evaluating")
     if has_generator(decoder, faults, hardware):
         found["seed"] = Port("in", SEED_BITS, "seed of the draws, taken during reset")
         for kind in faults.draw_kinds(decoder):
-            rate = f"{kind.upper()} gates' eps" if kind in GATE_KINDS else "coins' probability"
+            rate = "coins' probability" if kind == "coin" else f"{kind.upper()} gates' eps"
             meaning = f"{rate} times 2^{DIGITS}; hold from reset on"
             found[f"{kind}_threshold"] = Port("in", THRESHOLD_BITS, meaning)
     elif decoder.coin_count:
         found["coin"] = Port("in", n, "bit i is the coin of variable i; fresh for each evaluation")
     if has_fault_ports(faults, hardware):
-        for kind in GATE_KINDS:
+        for kind in decoder.gate_kinds:
             found |= _fault_ports(decoder, faults, kind)
         if faults.remembers:
             meaning = "while idle, copy the draws into the gates' previous outputs"
-            found["load_previous"] = Port("in", 1, meaning)
+            found["load_previous"] = Port("in", 1, meaning, "load_previous")
+    return found
+
+
+def pins(
+    decoder: DecoderSpec, faults: FaultSpec = NO_FAULTS, hardware: HardwareSpec = DEFAULT_HARDWARE
+) -> dict[str, Pin]:
+    """The bits that play each role in an exported decoder."""
+    listed = ports(decoder, faults, hardware)
+    found = {port.role: Pin(name, 0, port.width) for name, port in listed.items() if port.role}
+    found["reset"] = Pin(hardware.reset_port, inverted=hardware.reset_port == "rst_n")
+    if hardware.width:
+        found["converged"] = Pin("m_axis_tuser")
+        found["iterations"] = Pin("m_axis_tuser", 1, listed["m_axis_tuser"].width - 1)
     return found
 
 
 def _parallel(n: int, count_bits: int) -> dict[str, Port]:
     return {
-        "in_valid": Port("in", 1, "in_word holds a frame"),
-        "in_ready": Port("out", 1, "the frame is taken on this edge, if valid"),
-        "in_word": Port("in", n, "received word; bit i is variable i"),
-        "out_valid": Port("out", 1, "a result is on the outputs, and stays until taken"),
-        "out_ready": Port("in", 1, "the result is taken on this edge, if valid"),
-        "out_word": Port("out", n, "decoded word"),
-        "out_iterations": Port("out", count_bits, "iterations used"),
-        "out_converged": Port("out", 1, "out_word is a codeword"),
+        "in_valid": Port("in", 1, "in_word holds a frame", "in_valid"),
+        "in_ready": Port("out", 1, "the frame is taken on this edge, if valid", "in_ready"),
+        "in_word": Port("in", n, "received word; bit i is variable i", "word_in"),
+        "out_valid": Port("out", 1, "the outputs hold a result, until it is taken", "out_valid"),
+        "out_ready": Port("in", 1, "the result is taken on this edge, if valid", "out_ready"),
+        "out_word": Port("out", n, "decoded word", "word_out"),
+        "out_iterations": Port("out", count_bits, "iterations used", "iterations"),
+        "out_converged": Port("out", 1, "out_word is a codeword", "converged"),
     }
 
 
 def _stream(width: int, count_bits: int) -> dict[str, Port]:
     return {
-        "s_axis_tvalid": Port("in", 1, "a beat of a received word is offered"),
-        "s_axis_tready": Port("out", 1, "the beat is taken on this edge, if valid"),
-        "s_axis_tdata": Port("in", width, f"variable i is bit i % {width} of beat i / {width}"),
-        "s_axis_tlast": Port("in", 1, "last beat; on an earlier beat it drops the frame"),
-        "m_axis_tvalid": Port("out", 1, "a beat of a decoded word is offered"),
-        "m_axis_tready": Port("in", 1, "the beat is taken on this edge, if valid"),
-        "m_axis_tdata": Port("out", width, "laid out as s_axis_tdata, padded with zeros"),
-        "m_axis_tlast": Port("out", 1, "last beat"),
+        "s_axis_tvalid": Port("in", 1, "a received beat is offered", "in_valid"),
+        "s_axis_tready": Port("out", 1, "the beat is taken on this edge, if valid", "in_ready"),
+        "s_axis_tdata": Port(
+            "in", width, f"variable i is bit i % {width} of beat i / {width}", "word_in"
+        ),
+        "s_axis_tlast": Port("in", 1, "last beat; if early, it drops the frame", "in_last"),
+        "m_axis_tvalid": Port("out", 1, "a decoded beat is offered", "out_valid"),
+        "m_axis_tready": Port("in", 1, "the beat is taken on this edge, if valid", "out_ready"),
+        "m_axis_tdata": Port(
+            "out", width, "laid out as s_axis_tdata, padded with zeros", "word_out"
+        ),
+        "m_axis_tlast": Port("out", 1, "last beat", "out_last"),
         "m_axis_tuser": Port("out", count_bits + 1, "{iterations, converged}, on every beat"),
     }
 

@@ -12,7 +12,7 @@ from noisygate.codes.code import Code
 from noisygate.designs.injection import DRAW, FAULT_RESET
 from noisygate.designs.injectors import FAULT_CLOCK, added_inputs, injected_verilog
 from noisygate.designs.sites import draw_rates, faulty_sites
-from noisygate.designs.spec import DesignSpec, Pin
+from noisygate.designs.spec import DesignSpec
 from noisygate.eda.bundle import Bundle
 from noisygate.eda.simulators import Start
 from noisygate.engines.counts import Counts
@@ -23,6 +23,7 @@ from noisygate.engines.rtl.launch import CheckStop
 from noisygate.engines.rtl.outcomes import Outcomes
 from noisygate.engines.rtl.runner import CLOCK_SECONDS
 from noisygate.faults.spec import NO_FAULTS, FaultSpec
+from noisygate.hardware.ports import Pin
 
 # Random bits that are handed to the simulator at once.
 _DRAWS_AT_ONCE = 2**20

@@ -12,7 +12,6 @@ import numpy as np
 from noisygate.arrays import Bits
 from noisygate.channel import ChannelSpec
 from noisygate.decoders.gates import GateBits
-from noisygate.designs.spec import Pin
 from noisygate.eda.simulators import Toplevel
 from noisygate.engines.counts import Counts
 from noisygate.engines.frames import golden_frames
@@ -29,6 +28,7 @@ from noisygate.engines.rtl.planning import Scenario
 from noisygate.engines.rtl.runner import OnFrames, Simulation
 from noisygate.engines.rtl.stimulus import Stimulus, fast_stimulus, stimulus_of
 from noisygate.errors import CheckFailed, InputError
+from noisygate.hardware.ports import Pin
 from noisygate.hardware.spec import DEFAULT_HARDWARE
 
 # Up to so many frames, the golden model is done before the fast engine has been compiled.

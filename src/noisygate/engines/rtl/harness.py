@@ -7,8 +7,8 @@ reset at the start and after a lost frame.
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from noisygate.designs.spec import Pin
 from noisygate.engines.rtl.plan import HALF_PERIOD_NS
+from noisygate.hardware.ports import Pin
 
 TOP = "noisygate_harness"
 WORDS_FILE, DRAWS_FILE, RESULTS_FILE = "words", "draws", "results"
