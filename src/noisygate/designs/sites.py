@@ -101,6 +101,6 @@ def faulty_sites(netlist: Netlist, faults: FaultSpec) -> Sites:
 
 def draw_rates(sites: Sites, faults: FaultSpec) -> Floats:
     """The probability of each random bit of a clock: the sites' draws, then the model's coins."""
-    rates = [faults.eps_cell, faults.eps_register, *faults.model.coins]
+    rates = [faults.eps("cell"), faults.eps("register"), *faults.model.coins]
     counts = [*map(len, sites), *[len(sites.nets)] * len(faults.model.coins)]
     return np.repeat(np.array(rates, float), counts)

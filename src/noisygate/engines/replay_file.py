@@ -59,7 +59,7 @@ def write_replay(replay: Replay, path: str | os.PathLike[str]) -> None:
     options = {k: value for k, value in settings if k in _decoder_keys() and value is not None}
     stuck = [
         {"gate": gate.kind, "index": gate.number, "value": value}
-        for gate, value in replay.faults.stuck
+        for gate, value in replay.faults.stuck_gates
     ]
     head: dict[str, object] = {
         "format": FORMAT,

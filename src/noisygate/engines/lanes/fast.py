@@ -29,7 +29,7 @@ class FastDecoder:
         drawing = tuple(
             kind for kind, port in decoder.draw_ports.items() if ports.layout.size(port)
         )
-        sticking = tuple(sorted({gate.kind for gate, _ in faults.stuck}))
+        sticking = tuple(sorted({gate.kind for gate, _ in faults.stuck_gates}))
         with _BUILDING:
             layout, self.program = _compile(LaneIteration(decoder, faults.model, drawing, sticking))
         self.state = Sheet(layout)

@@ -54,7 +54,7 @@ class NetlistDecoder:
         seeds: Words | None = None,
     ) -> None:
         # Inputs that would stay at 0 are tied off, which takes the logic behind them away.
-        sticking = {gate.kind for gate, _ in faults.stuck}
+        sticking = {gate.kind for gate, _ in faults.stuck_gates}
         unused = [port for port in decoder.draw_ports.values() if not lane_ports.layout.size(port)]
         unused += [
             f"{k}_stuck_{pin}"
