@@ -21,7 +21,7 @@ from noisygate.errors import InputError
 CELL, REGISTER, RAM_BIT = "cell", "register", "RAM bit"
 
 _NUMBER = re.compile(r"\d+")
-_RAM_BIT = re.compile(r"(.+)\[(-?\d{1,12})\]\[(\d{1,12})\]")
+_WORD_AND_DIGIT = re.compile(r"\[(-?\d{1,12})\](?:\[(\d{1,12})\])?")
 # The end of a pattern that could match the indices of a RAM's bit.
 _INDICES = re.compile(r"[-\d\[\]*?]+")
 _MOST_SUGGESTED = 6
@@ -43,7 +43,8 @@ class Ram(NamedTuple):
     def indices(self, bit: int) -> str:
         """What follows the RAM's name in the name of a bit, as in `[17][3]`."""
         word, digit = divmod(bit, self.width)
-        return f"[{self.first_index + word}][{digit}]"
+        index = f"[{self.first_index + word}]"
+        return f"{index}[{digit}]" if self.width > 1 else index
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,7 +127,7 @@ class Sites:
         if not self.gates:
             raise InputError(
                 f"{option} {gate} is a gate of a built-in decoder, and {self.owner} has cells and "
-                f"registers. Name one of those; if it looks like a gate, put {self.owner}. in front."
+                f"registers. Name one of those, after {self.owner}. if it looks like a gate."
             )
         if gate.kind not in self.gates:
             raise InputError(
@@ -141,12 +142,12 @@ class Sites:
         return self.kinds[gate.kind][gate.number]
 
     def _find_ram_bit(self, name: str) -> int | None:
-        parts = _RAM_BIT.fullmatch(name)
         for ram, sites in self.ram_sites.items():
-            if parts and parts[1] == ram.name:
-                word, digit = int(parts[2]) - ram.first_index, int(parts[3])
-                if 0 <= word < ram.words and digit < ram.width:
-                    return sites[word * ram.width + digit]
+            indices = _WORD_AND_DIGIT.fullmatch(name.removeprefix(ram.name))
+            if indices:
+                bit = (int(indices[1]) - ram.first_index) * ram.width + int(indices[2] or 0)
+                if 0 <= bit < ram.bits and name == ram.name + ram.indices(bit):
+                    return sites[bit]
         return None
 
     @cached_property
