@@ -58,6 +58,13 @@ class Value:
     def __add__(self, other: "Value | int") -> "Value":
         return self._apply("add", other)
 
+    def __sub__(self, other: "Value | int") -> "Value":
+        return self._apply("sub", other)
+
+    def is_below(self, other: "Value | int") -> "Value":
+        """The integer 1 or 0, for integers from 0 to 2^63."""
+        return (self - other) >> 63
+
     def __mul__(self, other: "Value | int") -> "Value":
         return self._apply("mul", other)
 
@@ -147,6 +154,12 @@ class Routine:
         is_set = self._builder.icmp_unsigned("!=", flags, flags.type(0))
         return Value(self._builder, self._builder.zext(is_set, _INTEGER))
 
+    def count_lanes(self, row: Value) -> Value:
+        """How many lanes of the row are set."""
+        words = (self._builder.extract_element(row.raw, _ENTRY(at)) for at in range(ROW_WORDS))
+        counts = [Value(self._builder, self._builder.ctpop(word)) for word in words]
+        return functools.reduce(operator.add, counts)
+
     def number_of(self, index: Value) -> Value:
         """The number in a table's entry, which `each_record` gives as an index."""
         return index >> ROW_BYTES.bit_length() - 1
@@ -167,6 +180,11 @@ class Routine:
         """The 32-bit table entry at an address."""
         pointer = self._builder.inttoptr(address.raw, _ENTRY.as_pointer())
         return Value(self._builder, self._builder.zext(self._builder.load(pointer), _INTEGER))
+
+    def long_entry(self, address: Value) -> Value:
+        """The 64-bit integer at an address."""
+        pointer = self._builder.inttoptr(address.raw, _INTEGER.as_pointer())
+        return Value(self._builder, self._builder.load(pointer))
 
     def set_entry(self, address: Value, number: Value) -> None:
         pointer = self._builder.inttoptr(address.raw, _ENTRY.as_pointer())
@@ -203,6 +221,27 @@ class Routine:
     def each_row(self, count: Value | int) -> Iterator[Value]:
         with self.repeat(count) as number:
             yield number * ROW_BYTES
+
+    def when_any(self, lanes: Value) -> AbstractContextManager[Value]:
+        """Run the body once if a lane of the row is set."""
+        return self.repeat(self.any_lane(lanes))
+
+    @contextmanager
+    def each_number(self, digits: Sequence[Value], lanes: Value) -> Iterator[tuple[Value, Value]]:
+        """Loop over the distinct numbers that these lanes hold, the least significant digit first.
+
+        The body gets a number, and the lanes that hold it.
+        """
+        left, is_any_left = self.cell(lanes), self.cell(self.any_lane(lanes))
+        with self.repeat_while(is_any_left):
+            number, alike = self.integer(0), left.value
+            for place, digit in enumerate(digits):
+                is_set = self.any_lane(alike & digit)
+                alike &= ~(digit ^ self.spread(is_set))
+                number |= is_set << place
+            yield number, alike
+            left.value &= ~alike
+            is_any_left.value = self.any_lane(left.value)
 
     def store_table(self, entries: Indices) -> Value:
         """The address of these entries in the program's table, which is its last argument."""
