@@ -7,7 +7,7 @@ from noisygate.channel import ChannelSpec
 from noisygate.eda import yosys
 from noisygate.errors import InputWarning
 from noisygate.hardware import encoder
-from noisygate.hardware.memory.checker import EventCounter
+from noisygate.hardware.memory import EventCounter
 from noisygate.verification.parts.verify import regress_part
 
 SMALL = DecoderSpec(load_code("ols:k=4,t=1"), "majority-syndrome")

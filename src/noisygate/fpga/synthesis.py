@@ -13,12 +13,11 @@ from noisygate.designs.own_export import DesignLike, design_for
 from noisygate.eda import tools
 from noisygate.errors import InputError, InputWarning
 from noisygate.faults.spec import NO_FAULTS, FaultSpec
-from noisygate.fpga.mapping import Mapped
+from noisygate.fpga.mapping import Mapped, Triples, find_triples
 from noisygate.fpga.netlist_check import NetlistCheck
 from noisygate.fpga.routing import DoesNotFit, Routed, choose_device, route, wrapped
 from noisygate.fpga.subjects import Export, Subject, UserDesign
 from noisygate.fpga.targets import Device, Router, Target, find_target
-from noisygate.fpga.triples import Triples, find_triples
 from noisygate.hardware.spec import DEFAULT_HARDWARE, HardwareSpec, check_specs
 
 

@@ -15,7 +15,7 @@ from noisygate.hardware.decoder import AmaranthDecoder
 from noisygate.hardware.encoder import WordEncoder
 from noisygate.hardware.header import title
 from noisygate.hardware.library import Library
-from noisygate.hardware.memory.protected import ProtectedMemory
+from noisygate.hardware.memory import ProtectedMemory
 from noisygate.hardware.ports import has_generator
 from noisygate.hardware.printer.cells import in_natural_order
 from noisygate.hardware.printer.module import module_text

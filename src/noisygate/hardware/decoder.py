@@ -1,10 +1,11 @@
 """The whole decoder: the Tanner graph with its control, its ports and its draws."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
+from typing import Any
 
 from amaranth import Cat, Module, Value
-from amaranth.lib.wiring import Component
+from amaranth.lib.wiring import Component, In, Out
 
 from noisygate.decoders.gates import draw_port
 from noisygate.decoders.spec import DecoderSpec
@@ -13,12 +14,21 @@ from noisygate.hardware.axis import SkidBuffer, StreamIn, StreamOut
 from noisygate.hardware.control import Control, outside_reset
 from noisygate.hardware.generators.generator import DrawGenerator
 from noisygate.hardware.generators.model import fixed_thresholds
-from noisygate.hardware.library import Unit, top_members
-from noisygate.hardware.ports import has_fault_ports, has_generator, ports
+from noisygate.hardware.library import Unit
+from noisygate.hardware.ports import Port, has_fault_ports, has_generator, ports
 from noisygate.hardware.spec import DEFAULT_HARDWARE, HardwareSpec, check_specs
 from noisygate.hardware.tanner_graph import TannerGraph
 
 _TO_NODES = ("load", "clear", "evaluating", "first", "phase")
+
+
+def top_members(found: Mapping[str, Port]) -> dict[str, Any]:
+    """The members for an export's ports. The clock and the reset belong to the domain."""
+    return {
+        name: (In if port.direction == "in" else Out)(port.width)
+        for name, port in found.items()
+        if name not in ("clk", "rst", "rst_n")
+    }
 
 
 class AmaranthDecoder(Component):

@@ -14,8 +14,6 @@ from amaranth import ClockDomain, ClockSignal, Instance, Module, ResetSignal, Sh
 from amaranth.back import rtlil
 from amaranth.lib.wiring import Component, ConnectionError, In, Out
 
-from noisygate.hardware.ports import Port
-
 
 class _UnitPort(NamedTuple):
     """A stream's `valid` is the attribute `word.valid`, and the port `word_valid`."""
@@ -131,13 +129,4 @@ def members(inputs: dict[str, int], outputs: dict[str, int]) -> dict[str, Any]:
         for flow, widths in ((In, inputs), (Out, outputs))
         for port, width in widths.items()
         if width
-    }
-
-
-def top_members(found: Mapping[str, Port]) -> dict[str, Any]:
-    """The members for an export's ports. The clock and the reset belong to the domain."""
-    return {
-        name: (In if port.direction == "in" else Out)(port.width)
-        for name, port in found.items()
-        if name not in ("clk", "rst", "rst_n")
     }

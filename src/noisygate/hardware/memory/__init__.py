@@ -1,1 +1,0 @@
-"""A RAM behind an encoder and a decoder, with a scrubber."""
