@@ -197,7 +197,8 @@ def test_an_on_chip_seed_keeps_its_draws(generator, bits):
         FaultSpec("flip", eps_xor=0.5, eps_maj=0.25),
     )
     draws = on_chip_draws(decoder, faults, HardwareSpec(draws="on-chip", generator=generator), 1)
-    assert np.packbits(np.concatenate([*next(draws), *next(draws)])).tobytes().hex() == bits
+    drawn = [*next(draws).values(), *next(draws).values()]
+    assert np.packbits(np.concatenate(drawn)).tobytes().hex() == bits
 
 
 if __name__ == "__main__":

@@ -5,11 +5,12 @@ import timeit
 import numpy as np
 
 import noisygate
-from noisygate.campaign.point import Point
-from noisygate.campaign.streams import open_stream
 from noisygate.channel import ChannelSpec
+from noisygate.engines.lanes.runner import FastRunner
 from noisygate.engines.lanes.sheet import aligned_rows
 from noisygate.engines.lanes.vector import Routine
+from noisygate.engines.point import Point
+from noisygate.subjects import GateDecoder
 
 # Enough to keep every vector unit busy, and few enough to stay in registers.
 _CHAINS = 6
@@ -41,8 +42,8 @@ def kernel_share() -> float:
     # A check of degree 5: three parities of 4, and 4 to mask and gather them. A variable of
     # degree 3: 6 to form the votes, 3 for the messages and 6 for the decision.
     operations = code.m * (3 * 4 + 4) + code.n * (6 + 3 + 6)
-    point = Point(decoder, noisygate.FaultSpec(), ChannelSpec(0.01))
-    stream = open_stream(point, np.random.SeedSequence(0))
+    point = Point(GateDecoder(decoder), ChannelSpec(0.01))
+    stream = FastRunner(point).stream(np.random.SeedSequence(0))
     stream.start(512 * 60_000)
     seconds = min(timeit.repeat(lambda: stream.advance(5_000), number=1, repeat=10)) / 5_000
     return operations / seconds / _peak_per_second()

@@ -10,9 +10,9 @@ from .campaign.patterns import failing_patterns as failing_patterns
 from .campaign.result import Result as Result
 from .campaign.result import results_table as results_table
 from .campaign.results_file import read_results as read_results
-from .campaign.runner import simulate as simulate
 from .campaign.sensitivity import sensitivity as sensitivity
-from .campaign.stratified import simulate_stratified as simulate_stratified
+from .campaign.simulate import simulate as simulate
+from .campaign.simulate import simulate_stratified as simulate_stratified
 from .campaign.upsets import upsets as upsets
 from .circuit.logic import at_least as at_least
 from .circuit.word import select as select
@@ -22,7 +22,6 @@ from .codes.formats.writing import save_code as save_code
 from .codes.summary import summarise as summarise
 from .codes.trapping import trapping_sets as trapping_sets
 from .decoders.base import Decoder as Decoder
-from .decoders.options import Option as Option
 from .decoders.rules import VariableRule as VariableRule
 from .decoders.spec import DecoderSpec as DecoderSpec
 from .engines.replay import replay as replay
@@ -36,6 +35,7 @@ from .fpga.synthesis import synthesize as synthesize
 from .hardware.decoder import AmaranthDecoder as AmaranthDecoder
 from .hardware.export import to_verilog as to_verilog
 from .hardware.spec import HardwareSpec as HardwareSpec
+from .options import Option as Option
 from .papers.reproduce import reproduce as reproduce
 from .plots.plot import plot as plot
 from .verification.compare import compare as compare

@@ -10,7 +10,7 @@ import numpy as np
 
 from noisygate import values
 from noisygate.arrays import Bits
-from noisygate.decoders.spec import DecoderSpec
+from noisygate.codes.code import Code
 from noisygate.errors import InputError
 
 CODEWORDS = ("random", "zero", "alternating")
@@ -23,7 +23,7 @@ class ChannelSpec:
     """The frames that a decoder is fed. The arguments are the command line's options.
 
     On AWGN, `p` is the probability that a hard decision is wrong. Eb/N0 gives neither that nor
-    `snr_db` before `for_decoder` has brought in the code's rate.
+    `snr_db` before `for_code` has brought in the code's rate.
     """
 
     p: float
@@ -71,12 +71,11 @@ class ChannelSpec:
             ebn0_db=ebn0_db,
         )
 
-    def for_decoder(self, decoder: DecoderSpec) -> "ChannelSpec":
+    def for_code(self, code: Code) -> "ChannelSpec":
         """Checked, and with Es/N0 worked out from Eb/N0 and the rate k / n."""
-        self.check(decoder)
+        self.check(code)
         if self.ebn0_db is None:
             return self
-        code = decoder.code
         if not code.k:
             raise InputError(f"--ebn0-db: {code.name} carries no data bit. Use --snr-db.")
         snr_db = round(self.ebn0_db + 10 * math.log10(code.k / code.n), 10)
@@ -88,9 +87,8 @@ class ChannelSpec:
         """The same words over a BSC."""
         return ChannelSpec(p, self.error_pattern, self.codewords)
 
-    def check(self, decoder: DecoderSpec) -> None:
-        """Refuse a channel that this decoder cannot be fed from."""
-        code = decoder.code
+    def check(self, code: Code) -> None:
+        """Refuse a channel that does not fit the code."""
         if self.error_pattern and self.error_pattern[-1] >= code.n:
             raise InputError(
                 f"--error-pattern {self.error_pattern[-1]} is out of range: "

@@ -29,8 +29,8 @@ def test_counting_data_gives_the_rates_of_the_decoded_data_bits():
 
 def test_an_error_that_min_sum_leaves_in_a_parity_bit_counts_only_among_all():
     decoder, settings = DecoderSpec(OLS, "min-sum", scale=0.25), {"error_pattern": [OLS.n - 1]}
-    assert simulate(decoder, **settings, max_frames=3).frame_errors == 3
-    assert simulate(decoder, **settings, max_frames=3, count="data").frame_errors == 0
+    assert simulate(decoder, **settings, max_frames=3, count="all").frame_errors == 3
+    assert simulate(decoder, **settings, max_frames=3).frame_errors == 0
 
 
 def test_hard_decisions_on_awgn_are_a_bsc():
@@ -52,5 +52,6 @@ def test_the_lanes_count_every_wrong_bit_of_a_frame(name):
     wrong = [int(outcome.decoded.sum()) for outcome in noisygate.decode(decoder, words)]
     assert max(wrong) > n / 2
     for word, bits in zip(words, wrong, strict=True):
-        result = simulate(decoder, error_pattern=np.flatnonzero(word).tolist(), max_frames=600)
+        pattern = np.flatnonzero(word).tolist()
+        result = simulate(decoder, error_pattern=pattern, count="all", max_frames=600)
         assert result.bit_errors == 600 * bits

@@ -8,10 +8,11 @@ from scipy import special, stats
 
 import noisygate
 from noisygate import DecoderSpec, FaultSpec, simulate
-from noisygate.campaign.point import Point
-from noisygate.campaign.warm_up import warm_up_length
 from noisygate.channel import ChannelSpec
+from noisygate.engines.bursts import warm_up_length
 from noisygate.engines.counts import clopper_pearson, gamma_interval
+from noisygate.engines.point import Point
+from noisygate.subjects import GateDecoder
 
 ARRAY = DecoderSpec(noisygate.load_code("array:p=61,j=3,k=10"), max_iterations=20)
 
@@ -56,7 +57,9 @@ def test_a_point_without_bursts_keeps_the_plain_interval(code, p, codewords):
 def test_a_single_decoder_warms_up_longer_where_lanes_meet_bursts():
     def frames(eps):
         faults = FaultSpec("timing", eps_xor=eps, eps_maj=eps)
-        point = Point(ARRAY, faults, ChannelSpec(0.002, codewords="zero"), engine="golden")
+        point = Point(
+            GateDecoder(ARRAY), ChannelSpec(0.002, codewords="zero"), faults, engine="golden"
+        )
         return warm_up_length(point).frames
 
     assert frames(0) == 0

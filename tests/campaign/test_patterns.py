@@ -8,11 +8,12 @@ import noisygate
 from noisygate import Code, DecoderSpec, FaultSpec, load_code
 from noisygate.campaign import enumeration, patterns
 from noisygate.campaign.enumeration import Enumeration
-from noisygate.campaign.point import Point
 from noisygate.channel import ChannelSpec
 from noisygate.codes.orbits import Orbits, sample_patterns
 from noisygate.codes.symmetry import no_symmetry, symmetry_cycles
 from noisygate.engines.counts import Counts
+from noisygate.engines.point import Point
+from noisygate.subjects import GateDecoder
 
 
 def shuffled_rows(code):
@@ -80,7 +81,8 @@ def test_orbits_hold_every_pattern_once_however_they_are_cut(z, weight):
 def test_every_count_is_that_of_the_golden_model_on_all_patterns(code, options, settings, weight):
     decoder = DecoderSpec(code, **options, max_iterations=1 if code.n == 15 else 5)
     point = Point(
-        decoder, **{"faults": FaultSpec(), "channel": ChannelSpec(0, (), "zero")} | settings
+        GateDecoder(decoder),
+        **{"faults": FaultSpec(), "channel": ChannelSpec(0, (), "zero")} | settings,
     )
     parts = [task(lambda: None) for task in Enumeration(point, weight).tasks()]
     words = [
@@ -112,7 +114,7 @@ def test_symmetry_leaves_the_list_of_failures_as_it_is(monkeypatch, kind, listed
 
 def test_an_ols_code_fails_only_in_its_parity_bits(cli):
     command = ("patterns", "ols:k=9,t=2", "--decoder", "majority-syndrome", "--weight", 2, "--json")
-    assert cli(*command, "--count", "data").json["failures"] == 0 < cli(*command).json["failures"]
+    assert cli(*command).json["failures"] == 0 < cli(*command, "--count", "all").json["failures"]
 
 
 def test_coins_have_no_failing_patterns():

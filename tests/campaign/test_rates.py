@@ -13,14 +13,16 @@ from scipy import stats
 
 import noisygate
 from noisygate import DecoderSpec, FaultSpec, simulate
-from noisygate.campaign.batches import run_batch
 from noisygate.campaign.jobs import JobMaker
-from noisygate.campaign.point import Point
-from noisygate.campaign.runner import run_jobs
+from noisygate.campaign.simulate import run_jobs
 from noisygate.channel import ChannelSpec
+from noisygate.engines.catalogue import open_runner
 from noisygate.engines.counts import Counts, clopper_pearson
 from noisygate.engines.golden import GoldenDecoder
 from noisygate.engines.lanes.stream import Stream
+from noisygate.engines.point import Point
+from noisygate.engines.runner import Batch
+from noisygate.subjects import GateDecoder
 
 ALARM = 1e-5
 Z = stats.norm.isf(ALARM / 2)
@@ -70,9 +72,10 @@ def test_lanes_give_the_rate_of_one_unbroken_golden_stream(codewords, faults):
     ("codewords", "p"), [("zero", 0.15), ("alternating", 0.15), ("alternating", 0.004)]
 )
 def test_runs_of_one_frame_a_lane_are_not_biased_by_the_reset(codewords, p):
-    point = Point(FANO, FaultSpec("timing", eps_xor=0.5), ChannelSpec(p, codewords=codewords))
-    short = sum((run_batch(point, number, 512) for number in range(300)), Counts())
-    long = run_batch(point, 1000, 4_000_000)
+    faults = FaultSpec("timing", eps_xor=0.5)
+    runner = open_runner(Point(GateDecoder(FANO), ChannelSpec(p, codewords=codewords), faults))
+    short = sum((runner.sample(Batch(number, 512)) for number in range(300)), Counts())
+    long = runner.sample(Batch(1000, 4_000_000))
     assert same_rate(short.frame_errors, short.frames, long.frame_errors, long.frames)
 
 

@@ -128,7 +128,7 @@ def test_raising_a_limit_gives_the_counts_of_a_fresh_run_and_lowering_loses_none
 
 def test_finished_work_is_not_done_again(tmp_path, monkeypatch):
     first = run_campaign(campaign(tmp_path), tmp_path / "r.csv")
-    monkeypatch.setattr("noisygate.campaign.batches.open_stream", None)
+    monkeypatch.setattr("noisygate.engines.lanes.runner.Stream", None)
     assert counts(run_campaign(campaign(tmp_path), tmp_path / "r.csv")) == counts(first)
 
 

@@ -5,7 +5,7 @@ from scipy import stats
 import noisygate
 from noisygate import DecoderSpec, FaultSpec, simulate_stratified
 from noisygate.campaign.jobs import JobMaker
-from noisygate.campaign.runner import run_jobs
+from noisygate.campaign.simulate import run_jobs
 from noisygate.engines.counts import clopper_pearson
 
 TANNER = DecoderSpec(noisygate.load_code("tanner-155"))

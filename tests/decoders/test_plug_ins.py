@@ -9,11 +9,12 @@ import pytest
 
 import noisygate
 from noisygate import DecoderSpec, FaultSpec, InputError, Option, select
-from noisygate.campaign.point import Point
 from noisygate.channel import ChannelSpec
 from noisygate.engines.frames import golden_frames
 from noisygate.engines.golden import GoldenDecoder
+from noisygate.engines.point import Point
 from noisygate.engines.replay_file import Replay
+from noisygate.subjects import GateDecoder
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "plugins" / "gallager_e.py"
 PG7 = noisygate.load_code("pg-7")
@@ -106,7 +107,7 @@ def test_symmetry_is_found_although_the_circuit_reads_the_received_bit():
 def test_an_edited_circuit_is_another_point():
     def key(votes):
         decoder = declare(lambda self, node: node.decide(node.sent[0] ^ (node.votes >= votes)))
-        return Point(decoder, FaultSpec(), ChannelSpec(0.1)).key
+        return Point(GateDecoder(decoder), ChannelSpec(0.1)).key
 
     assert key(2) == key(2) != key(3)
 

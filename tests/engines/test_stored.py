@@ -8,13 +8,14 @@ from scipy.stats import binomtest
 
 import noisygate
 from noisygate import DecoderSpec, FaultSpec, InputError
-from noisygate.campaign.point import Point
-from noisygate.campaign.streams import open_stream
 from noisygate.channel import ChannelSpec
 from noisygate.engines.frames import keep_word
 from noisygate.engines.golden import GoldenDecoder
 from noisygate.engines.lanes.ports import read_outcome
+from noisygate.engines.lanes.runner import FastRunner
 from noisygate.engines.lanes.sheet import lane_bits, lane_number
+from noisygate.engines.point import Point
+from noisygate.subjects import GateDecoder
 
 PG7 = noisygate.load_code("pg-7")
 ONE_STEP = DecoderSpec(PG7, "majority-syndrome")
@@ -60,8 +61,8 @@ def test_the_loss_rate_is_that_of_the_exact_chain(engine, cycles, frames, count)
 def test_lanes_keep_a_word_as_the_golden_model_does_under_the_same_draws(count):
     decoder = DecoderSpec(noisygate.load_code("pg-21"), "pgdbf", max_iterations=4, coin_after=1)
     faults, cycles = FaultSpec("flip", eps_xor=0.05, eps_maj=0.01, stuck="xor:3=0"), 3
-    point = Point(decoder, faults, ChannelSpec(0.08), count=count, cycles=cycles)
-    stream, lanes = open_stream(point, np.random.SeedSequence(1)), range(0, 512, 13)
+    point = Point(GateDecoder(decoder), ChannelSpec(0.08), faults, count=count, cycles=cycles)
+    stream, lanes = FastRunner(point).stream(np.random.SeedSequence(1)), range(0, 512, 13)
     ports, decays, draws = stream.ports, {at: [] for at in lanes}, {at: [] for at in lanes}
     outcomes = {}
     stream.start(512)

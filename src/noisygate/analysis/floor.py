@@ -65,7 +65,7 @@ def estimate_error_floor(
     known: dict[tuple[Member, ...], float | None] = {}
     unexplained = 0
     for channel in sorted(channels, key=lambda channel: channel.error_pattern):
-        channel.check(decoder)
+        channel.check(decoder.code)
         pattern, chance = channel.error_pattern, None
         if faults.eps_xor:
             graph = IsolatedSet(decoder, trapping_set_of(decoder, pattern), pattern)

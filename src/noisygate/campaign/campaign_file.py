@@ -14,13 +14,12 @@ from typing import Any
 import numpy as np
 
 from noisygate import textfile, values
-from noisygate.campaign import settings
-from noisygate.campaign.jobs import RUN_KEYS, Job, JobMaker
-from noisygate.campaign.limits import Limits
+from noisygate.campaign.jobs import Job, JobMaker
 from noisygate.campaign.result import Result
-from noisygate.campaign.runner import run_jobs
-from noisygate.decoders.catalogue import decoder_options
+from noisygate.campaign.settings import fer_options
+from noisygate.campaign.simulate import run_jobs
 from noisygate.errors import InputError, InputWarning, suggestion
+from noisygate.options import OPTIONS
 from noisygate.textfile import FilePath
 
 Campaign = FilePath | Mapping[str, Any]
@@ -28,9 +27,6 @@ Axes = dict[str, list[Any]]
 
 MOST_POINTS = 100_000
 _RANGE_KEYS = ("from", "to", "points", "step", "spacing")
-# One value of these is itself a list, so an axis of them is a list of lists.
-_LIST_VALUED = ("error_pattern", "stuck")
-_WHOLE_VALUED = ("max_iterations", "seed", "lifting", "shorten", "cycles", "depth", "width")
 # A sweep that sets one of these sets aside what the top level says of the same thing.
 _REPLACES = {
     "eps": ("eps_xor", "eps_maj"),
@@ -49,19 +45,7 @@ _COMMAND_LINE_ONLY = {
 
 def campaign_keys() -> tuple[str, ...]:
     """A function, since a plug-in's decoder adds its own."""
-    keys = (
-        *("code", *settings.CODE_KEYS, "decoder", *settings.decoder_keys()),
-        *("faults", "eps", *settings.FAULT_KEYS, *settings.CHANNEL_KEYS),
-        *("engine", "simulator", "seed", "max_errors", "max_frames", *RUN_KEYS),
-    )
-    for key in (key for key in keys if keys.count(key) > 1):
-        raise InputError(f"a plug-in's option {key} is a campaign key already. Rename it.")
-    return keys
-
-
-def _is_whole(key: str) -> bool:
-    option = decoder_options().get(key)
-    return option.type is int if option else key in _WHOLE_VALUED
+    return ("code", "eps", *fer_options())
 
 
 def run_campaign(
@@ -130,7 +114,7 @@ def read_campaign(campaign: Campaign) -> list[Job]:
                     InputWarning,
                     stacklevel=3,
                 )
-            limits = _wider(earlier.limits, job.limits)
+            limits = earlier.limits.widened(job.limits)
             jobs[run] = job._replace(limits=limits, label=earlier.label or job.label)
     return list(jobs.values())
 
@@ -182,11 +166,6 @@ def _works_without_quotes(maker: JobMaker, point: Mapping[str, Any], key: str) -
     return True
 
 
-def _wider(one: Limits, other: Limits) -> Limits:
-    errors = max(one.max_errors, other.max_errors) if one.max_errors and other.max_errors else None
-    return Limits(errors, max(one.max_frames, other.max_frames))
-
-
 def _axes(table: Mapping[str, Any], source: "_CampaignSource", sweep: int) -> Axes:
     axes = {}
     for key, value in table.items():
@@ -196,11 +175,11 @@ def _axes(table: Mapping[str, Any], source: "_CampaignSource", sweep: int) -> Ax
         if key not in campaign_keys():
             hint = suggestion(key.lower().replace("-", "_"), (*campaign_keys(), "sweep"))
             raise InputError(f"{place}: {key} is not a campaign key. {hint}")
+        option = fer_options().get(key)
+        takes_list = key in OPTIONS and OPTIONS[key].is_list
         if isinstance(value, dict) and key != "eps_map":
-            axes[key] = _range(value, f"{place}: {key}", _is_whole(key))
-        elif not isinstance(value, list) or (
-            key in _LIST_VALUED and not _is_axis_of_lists(key, value)
-        ):
+            axes[key] = _range(value, f"{place}: {key}", option is not None and option.type is int)
+        elif not isinstance(value, list) or (takes_list and not _is_axis_of_lists(key, value)):
             axes[key] = [value]
         elif not value:
             raise InputError(f"{place}: {key} is an empty list. Give it a value, or remove it.")
@@ -210,8 +189,8 @@ def _axes(table: Mapping[str, Any], source: "_CampaignSource", sweep: int) -> Ax
 
 
 def _is_axis_of_lists(key: str, value: list[Any]) -> bool:
-    """A list of lists, or of patterns written as text."""
-    whole_values = list | str if key == "error_pattern" else list
+    """A list of lists, or of positions written as text."""
+    whole_values = list if OPTIONS[key].repeats else list | str
     return any(isinstance(item, whole_values) for item in value)
 
 

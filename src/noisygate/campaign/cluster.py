@@ -11,8 +11,8 @@ from concurrent.futures import CancelledError
 from typing import Any
 
 from noisygate import __version__
-from noisygate.campaign.point import SAMPLER
 from noisygate.campaign.workers import Task, Ticket, timed
+from noisygate.engines.point import SAMPLER
 from noisygate.errors import InputError
 
 _CONNECT_SECONDS = 15

@@ -8,11 +8,15 @@ from typing import NamedTuple
 import numpy as np
 
 from noisygate.arrays import Floats
-from noisygate.engines.counts import Counts, burstiness, clopper_pearson, gamma_interval
+from noisygate.engines.counts import (
+    LEAST_BURST,
+    Counts,
+    burstiness,
+    clopper_pearson,
+    gamma_interval,
+)
 
 _NORMAL_QUANTILE = 1.959964
-# A shorter forced burst is the noisy frame and its successor, which any run meets often enough.
-_LEAST_HIDDEN_BURST = 3
 
 
 class Estimate(NamedTuple):
@@ -74,7 +78,7 @@ class FrameEstimator:
         self._counts, self._bits = counts, bits
         # The share of frames that bursts could make although the run met none.
         self._unmet = 0.0
-        if burst_length >= _LEAST_HIDDEN_BURST:
+        if burst_length >= LEAST_BURST:
             self._unmet = (burst_length - 1) * clopper_pearson(0, counts.frames)[1]
 
     def share(self, events: str) -> Estimate:

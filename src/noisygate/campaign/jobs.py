@@ -1,31 +1,63 @@
-"""From flat settings, as the command line and campaign files give them, to jobs."""
+"""A job: a point, how to measure it, and when to stop."""
 
 import dataclasses
 import hashlib
+from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from noisygate import values
+from noisygate import options, values
 from noisygate.campaign import settings as specs
-from noisygate.campaign.limits import Limits
-from noisygate.campaign.point import Point
 from noisygate.campaign.result import Result
 from noisygate.campaign.settings import Settings
-from noisygate.channel import ChannelSpec
 from noisygate.codes.code import Code
-from noisygate.delays.clock import CLOCK_KEYS, ShortClock, clock_from
-from noisygate.designs.design_file import read_design
-from noisygate.designs.own_export import design_for, refuse_decoder_options
-from noisygate.designs.spec import DesignSpec
+from noisygate.engines.catalogue import Need, engine_of, open_runner
 from noisygate.engines.counts import Counts
+from noisygate.engines.point import Point
 from noisygate.errors import InputError
-from noisygate.hardware.spec import DEFAULT_HARDWARE, NETLIST_KEYS, HardwareSpec
 
-# The settings of a job that no spec holds.
-RUN_KEYS = ("design", *NETLIST_KEYS, *CLOCK_KEYS, "ebn0_db", "count", "cycles", "method", "label")
-METHODS = ("monte-carlo", "stratified")
+DEFAULT_ERRORS = 100
 # Errors of a rare weight are cheap, so a stratified run aims for the precision of more.
 _STRATIFIED_ERRORS = 1000
+
+
+@dataclass(frozen=True)
+class Limits:
+    """A run stops at `max_frames`, or once it has `max_errors`.
+
+    With `counts_bursts`, a burst of errors counts as one, since it tells no more than one does.
+    """
+
+    max_errors: int | None
+    max_frames: int
+    counts_bursts: bool = False
+
+    @classmethod
+    def of(cls, point: Point, max_errors: int | None, max_frames: int | None) -> "Limits":
+        """With the defaults filled in. `max_frames` alone means exactly that many frames."""
+        if max_errors is not None:
+            max_errors = values.whole(max_errors, "--max-errors", 1)
+        if max_frames is not None:
+            return cls(max_errors, values.whole(max_frames, "--max-frames", 1))
+        tenfold_larger = max(0, len(str(point.code.edges - 1)) - 3)
+        frames = engine_of(point).default_frames // 10**tenfold_larger // (point.cycles or 1)
+        return cls(max_errors or DEFAULT_ERRORS, max(frames, 100), max_errors is None)
+
+    def share_reached(self, counts: Counts, burst_length: float | None = None) -> float:
+        """How far along a run is, from 0 to 1. `burst_length` is that of a forced failure."""
+        by_errors = 0.0
+        if self.max_errors:
+            errors_each = counts.burst_length(burst_length) if self.counts_bursts else 1
+            by_errors = counts.frame_errors / (self.max_errors * errors_each)
+        return min(1.0, max(counts.frames / self.max_frames, by_errors))
+
+    def widened(self, other: "Limits") -> "Limits":
+        """Limits that reach both."""
+        errors = None
+        if self.max_errors and other.max_errors:
+            errors = max(self.max_errors, other.max_errors)
+        frames = max(self.max_frames, other.max_frames)
+        return Limits(errors, frames, self.counts_bursts or other.counts_bursts)
 
 
 class Job(NamedTuple):
@@ -46,10 +78,11 @@ class Job(NamedTuple):
         label: str | None = None,
     ) -> "Job":
         """Checked, and with the default limits filled in."""
-        refuse_decoder_options(point.decoder, point.design)
-        if values.choice(method, "--method", METHODS) == "stratified":
-            _require_weights(point)
+        need = Need.SAMPLE
+        if options.METHOD.checked(method) == "stratified":
+            need = Need.WEIGHTS
             max_errors = _STRATIFIED_ERRORS if max_errors is None else max_errors
+        open_runner(point, need)
         if label is not None and not isinstance(label, str):
             raise InputError(f"label {label!r} is not text. Put it in quotes.")
         return cls(point, Limits.of(point, max_errors, max_frames), method, label)
@@ -65,83 +98,44 @@ class Job(NamedTuple):
         self, counts: Counts, burst_length: float | None = None, **more_settings: object
     ) -> Result:
         if self.point.channel.codewords == "alternating":
-            more_settings["heavy_weight"] = int(self.point.decoder.code.heavy_codeword.sum())
+            more_settings["heavy_weight"] = int(self.point.code.heavy_codeword.sum())
         if self.method != "monte-carlo":
             more_settings["method"] = self.method
         if self.label is not None:
             more_settings["label"] = self.label
-        result = Result.of(self.point, counts, **more_settings, **dataclasses.asdict(self.limits))
+        more_settings["max_errors"] = self.limits.max_errors
+        more_settings["max_frames"] = self.limits.max_frames
+        result = Result.of(self.point, counts, **more_settings)
         origin = result.origin._replace(
             key=self.key, burst_length=burst_length if self.point.ties_frames else None
         )
         return dataclasses.replace(result, origin=origin)
 
 
-def _require_weights(point: Point) -> None:
-    """Refuse a point whose frames cannot be drawn by weight."""
-    if point.cycles:
-        raise InputError("--method stratified cannot follow --cycles. Use --method monte-carlo.")
-    if point.channel.channel != "bsc" and point.decoder.is_soft:
-        raise InputError(
-            f"--method stratified counts bit errors, so {point.decoder.kind} needs --channel bsc."
-        )
-    if point.design:
-        raise InputError(
-            "--method stratified cannot run cells and registers, which keep state from frame to "
-            "frame. Use --method monte-carlo."
-        )
-    engines = ("fast",) if point.ties_frames else ("fast", "netlist")
-    if point.engine not in engines:
-        tied = " where a frame depends on those before it" * point.ties_frames
-        raise InputError(
-            f"--method stratified cannot use {point.engine}{tied}. "
-            f"Use --engine {' or '.join(engines)}, or --method monte-carlo."
-        )
-
-
 class JobMaker:
-    """Reads each code once. A relative file name starts from `folder`."""
+    """Makes jobs from flat settings, as the command line and campaign files give them.
+
+    It reads each code and design once. A relative file name starts from `folder`.
+    """
 
     def __init__(self, folder: Path = Path()) -> None:
         self._folder = folder
         self._codes: dict[str, Code] = {}
-        self._designs: dict[object, DesignSpec] = {}
-
-    def point(self, settings: Settings, hardware: HardwareSpec = DEFAULT_HARDWARE) -> Point:
-        """`hardware` shapes our export, where that is the design."""
-        if isinstance(eps_map := settings.get("eps_map"), str):
-            settings = {**settings, "eps_map": self._folder / Path(eps_map).expanduser()}
-        decoder = specs.decoder_from(settings, self._code(settings))
-        faults = specs.faults_from(settings)
-        clock = clock_from(settings, self._folder)
-        design = self._design(settings.get("design"), clock)
-        # An ε of 0 too, so that a sweep that starts there stays on one design.
-        names_cells = bool(clock or specs.given(settings, ("eps_cell", "eps_register")))
-        return Point(
-            decoder,
-            faults,
-            ChannelSpec(**specs.given(settings, (*specs.CHANNEL_KEYS, "ebn0_db"))),
-            **specs.given(settings, ("seed", "engine", "simulator", "count", "cycles")),
-            design=design_for(decoder, faults, hardware, design, is_needed=names_cells),
-            clock=clock,
-        )
+        self._points = specs.PointMaker(folder)
 
     def job(self, settings: Settings) -> Job:
-        given = specs.given(settings, ("max_errors", "max_frames", "method", "label"))
-        return Job.of(self.point(settings, specs.hardware_from(settings)), **given)
+        how = options.given(settings, (*options.LIMITS, options.METHOD, options.LABEL))
+        return Job.of(self.point(settings), **how)
 
-    def _design(self, name: object, clock: ShortClock | None) -> DesignSpec | None:
-        if name is None or isinstance(name, DesignSpec):
-            return name
-        if not isinstance(name, str | Path):
-            raise InputError(f"--design {name!r} is not a name. Put a design file in quotes.")
-        key = str(name), clock and clock.delays
-        if key not in self._designs:
-            complete = clock.delays.complete if clock else None
-            design = read_design(self._folder / Path(name).expanduser(), complete=complete)
-            # As written, so that results do not change with the folder they were run from.
-            self._designs[key] = dataclasses.replace(design, name=str(name))
-        return self._designs[key]
+    def point(self, settings: Settings) -> Point:
+        if isinstance(eps_map := settings.get("eps_map"), str):
+            settings = {**settings, "eps_map": self._folder / Path(eps_map).expanduser()}
+        return self._points.point(
+            specs.decoder_from(settings, self._code(settings)),
+            specs.faults_from(settings),
+            specs.hardware_from(settings),
+            settings,
+        )
 
     def _code(self, settings: Settings) -> Code:
         name = settings["code"]
@@ -149,7 +143,7 @@ class JobMaker:
             return name
         if not isinstance(name, str):
             raise InputError(f"--code {name!r} is not a name. Put a name or a file in quotes.")
-        key = repr([name, *map(settings.get, specs.CODE_KEYS)])
+        key = repr([name, options.given(settings, options.CODE)])
         if key not in self._codes:
             beside = self._folder / name
             is_beside = self._folder != Path() and beside.is_file()

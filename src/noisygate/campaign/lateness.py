@@ -5,13 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from noisygate.arrays import Indices
-from noisygate.campaign.point import Point
-from noisygate.campaign.warm_up import warm_up_stream
 from noisygate.delays.probes import EVENTS, probed_netlist
+from noisygate.engines.lanes.runner import frames_on
 from noisygate.engines.lanes.stream import MOST_FRAMES_AT_ONCE
+from noisygate.engines.lanes.warm_up import warm_up
 from noisygate.engines.netlist.design_stream import open_design
 from noisygate.engines.netlist.driver import DesignLanes
+from noisygate.engines.point import Point
 from noisygate.progress import Progress
+from noisygate.subjects import Export
 
 # Batches and the warm-up's measurement have places of one number, so this is none of theirs.
 _PLACE = (-1, -1)
@@ -50,8 +52,8 @@ class Lateness:
 
 def measure_lateness(point: Point, frames: int, progress: bool = False) -> Lateness:
     """The point has a short clock on our own export."""
-    design, decoder, faults = point.design, point.decoder, point.faults
-    assert design and point.clock
+    assert isinstance(point.subject, Export) and point.clock
+    design, decoder, faults = point.subject.design, point.subject.decoder, point.faults
     netlist = probed_netlist(point.clock, design, decoder, faults.sites)
     seed = point.randomness(*_PLACE)
     stream = open_design(
@@ -59,7 +61,7 @@ def measure_lateness(point: Point, frames: int, progress: bool = False) -> Laten
     )
     lanes = stream.decoders
     assert isinstance(lanes, DesignLanes)
-    warm_up_stream(stream, point)
+    warm_up(point, frames_on(stream))
     gates = [f"{kind}:{n}" for kind in decoder.gate_kinds for n in range(decoder.gate_count(kind))]
     counts = np.zeros((len(EVENTS), len(gates)), np.int64)
     with Progress(progress) as bar:

@@ -2,24 +2,34 @@
 
 import dataclasses
 import itertools
+import os
 from collections.abc import Iterator, Mapping
 from functools import partial
+from pathlib import Path
 
-from noisygate.campaign.batches import Batch, batch_sizes, batches_up_to, run_batch
-from noisygate.campaign.bursts import forced_burst_length
 from noisygate.campaign.collect import Sampler
-from noisygate.campaign.failures import FailureKeeper
 from noisygate.campaign.jobs import Job
 from noisygate.campaign.result import Result, RunId
 from noisygate.campaign.workers import Task
+from noisygate.engines.bursts import forced_burst_length
+from noisygate.engines.catalogue import Need, open_runner
 from noisygate.engines.counts import Counts
+from noisygate.engines.point import Point
+from noisygate.engines.replay_file import write_replay
+from noisygate.engines.runner import Batch
+from noisygate.errors import InputError
+from noisygate.textfile import FilePath
+
+MOST_SAVED = 100
 
 
 class MonteCarloSampler(Sampler[Counts | float]):
     """An outcome is a batch's counts, or the length of a forced burst."""
 
-    def __init__(self, job: Job, keeper: FailureKeeper | None = None) -> None:
-        self._job, self._point, self._limits, self._keeper = job, job.point, job.limits, keeper
+    def __init__(self, job: Job, save_failures: FilePath | None = None) -> None:
+        self._job, self._point, self._limits = job, job.point, job.limits
+        self._runner = open_runner(job.point)
+        self._keeper = FailureKeeper(job.point, save_failures) if save_failures else None
         self._counts, self._batches = Counts(), 0
         self._burst_length: float | None = None if job.point.ties_frames else 1.0
         self._stored: Result | None = None
@@ -30,8 +40,11 @@ class MonteCarloSampler(Sampler[Counts | float]):
         point = self._point
         for sampler in range(point.sampler, 0, -1):
             run = stored.get((point.key, point.seed, sampler))
+            if run is None:
+                continue
             # The frames of an older sampler cannot be extended, but may be enough as they are.
-            if run and (sampler == point.sampler or self._limits.share_reached(run.counts) == 1):
+            is_enough = self._limits.share_reached(run.counts, run.origin.burst_length) == 1
+            if sampler == point.sampler or is_enough:
                 self._stored, self._counts = run, run.counts
                 self._burst_length = run.origin.burst_length or self._burst_length
                 if self._keeper and sampler == point.sampler:
@@ -39,31 +52,32 @@ class MonteCarloSampler(Sampler[Counts | float]):
                 return
 
     @property
-    def _has_enough(self) -> bool:
-        counts = self._counts
-        return counts.frames >= self._limits.max_frames or self._limits.has_enough_errors(counts)
+    def _share_reached(self) -> float:
+        return self._limits.share_reached(self._counts, self._burst_length)
 
     @property
     def is_finished(self) -> bool:
-        return self._has_enough and self._burst_length is not None
+        return self._share_reached == 1 and self._burst_length is not None
 
     def tasks(self) -> Iterator[Task[Counts | float] | None]:
-        point = self._point
+        runner = self._runner
         if self._burst_length is None:
-            yield partial(forced_burst_length, point)
-        if self._has_enough:
+            yield partial(forced_burst_length, self._point)
+            if self._counts.frames:
+                # Whether the stored frames are enough depends on it.
+                yield None
+        if self._share_reached == 1:
             return
-        stored = batches_up_to(point, self._counts.frames)
-        for batch, whole in zip(stored, batch_sizes(point), strict=False):
+        stored = runner.batches(self._counts.frames)
+        for batch, whole in zip(stored, runner.batch_sizes(), strict=False):
             if batch.frames == whole:
                 self._batches += 1
             else:
                 self._cut = batch
-                yield partial(run_batch, point, *batch)
+                yield partial(runner.sample, batch)
                 yield None
-        plan = batches_up_to(point, self._limits.max_frames)
-        for batch in itertools.islice(plan, self._batches, None):
-            yield partial(run_batch, point, *batch)
+        for batch in itertools.islice(runner.batches(self._limits.max_frames), self._batches, None):
+            yield partial(runner.sample, batch)
 
     def accept(self, outcome: Counts | float) -> None:
         if not isinstance(outcome, Counts):
@@ -85,8 +99,7 @@ class MonteCarloSampler(Sampler[Counts | float]):
 
     def status(self) -> tuple[float, str]:
         counts = self._counts
-        text = f"{counts.frame_errors:,} errors in {counts.frames:,} frames"
-        return self._limits.share_reached(counts), text
+        return self._share_reached, f"{counts.frame_errors:,} errors in {counts.frames:,} frames"
 
     def results(self) -> list[Result]:
         if not self._counts.frames:
@@ -97,3 +110,39 @@ class MonteCarloSampler(Sampler[Counts | float]):
             origin = result.origin._replace(sampler=kept.sampler, rounded=kept.rounded)
             result = dataclasses.replace(result, origin=origin)
         return [result]
+
+
+class FailureKeeper:
+    """Writes the first failures of a point, under names that the same run always gives them."""
+
+    def __init__(self, point: Point, folder: FilePath) -> None:
+        if not isinstance(folder, str | os.PathLike):
+            raise InputError(
+                f"save_failures cannot be a {type(folder).__name__}. Give a folder's path."
+            )
+        self._runner = open_runner(point, Need.RECORD)
+        self._point, self._folder = point, Path(folder).expanduser()
+        self._folder.mkdir(parents=True, exist_ok=True)
+
+    def keep(self, number: int, batch: Counts, before: Counts) -> None:
+        """Record one batch's failures, by running that batch again."""
+        wanted = min(batch.frame_errors, MOST_SAVED - before.frame_errors)
+        if wanted > 0:
+            replays = self._runner.record(Batch(number, batch.frames), wanted)
+            for index, replay in enumerate(replays, start=before.frame_errors):
+                write_replay(replay, self._path(index))
+
+    def catch_up(self, stored: Counts) -> None:
+        """Find the failures of frames that were counted while none were being kept."""
+        wanted, found = min(stored.frame_errors, MOST_SAVED), 0
+        if all(self._path(index).exists() for index in range(wanted)):
+            return
+        for batch in self._runner.batches(stored.frames):
+            for replay in self._runner.record(batch, wanted - found):
+                write_replay(replay, self._path(found))
+                found += 1
+            if found == wanted:
+                return
+
+    def _path(self, index: int) -> Path:
+        return self._folder / f"{self._point.key}-seed{self._point.seed}-{index:03}.json"

@@ -10,12 +10,13 @@ from noisygate import values
 from noisygate.arrays import Indices
 from noisygate.campaign.collect import Sampler, collect
 from noisygate.campaign.enumeration import Enumeration, Part
-from noisygate.campaign.point import Point
 from noisygate.campaign.workers import Task
 from noisygate.channel import ChannelSpec
 from noisygate.decoders.spec import DecoderSpec
+from noisygate.engines.point import Point
 from noisygate.errors import InputError, InputWarning
 from noisygate.faults.spec import NO_FAULTS, FaultSpec
+from noisygate.subjects import subject_for
 
 MOST_FRAMES = 10**11
 MOST_LISTED = 10**6
@@ -38,7 +39,7 @@ def failing_patterns(
     faults: FaultSpec = NO_FAULTS,
     *,
     weight: int,
-    count: str = "all",
+    count: str = "",
     workers: int | None = None,
     progress: bool = False,
 ) -> PatternSearch:
@@ -69,9 +70,9 @@ def failing_patterns(
 
 
 def plan_search(
-    decoder: DecoderSpec, faults: FaultSpec, weight: int, count: str = "all"
+    decoder: DecoderSpec, faults: FaultSpec, weight: int, count: str = ""
 ) -> Enumeration:
-    point = Point(decoder, faults, ChannelSpec(0, codewords="zero"), count=count)
+    point = Point(subject_for(decoder), ChannelSpec(0, codewords="zero"), faults, count=count)
     one_pattern = "measure one pattern with: noisygate fer CODE --error-pattern 0,2,12"
     if not decoder.is_deterministic:
         raise InputError(

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from noisygate import values
+from noisygate import options, values
 from noisygate.campaign.estimates import (
     Estimate,
     FrameEstimator,
@@ -14,8 +14,8 @@ from noisygate.campaign.estimates import (
     WeightEstimator,
     weight_probabilities,
 )
-from noisygate.campaign.point import Point
 from noisygate.engines.counts import Counts
+from noisygate.engines.point import Point
 from noisygate.errors import InputError, InputWarning
 
 if TYPE_CHECKING:
@@ -24,21 +24,6 @@ if TYPE_CHECKING:
 # In frames.
 _LONG_BURST = 10
 _NOISE_LEVELS = ("p", "snr_db", "ebn0_db", "period")
-_UNLISTED = {
-    "channel": "bsc",
-    "count": "all",
-    "method": "monte-carlo",
-    "eps_cell": 0.0,
-    "eps_register": 0.0,
-}
-_UNLISTED_OF_EXPORT = {
-    "interface": "parallel",
-    "short_cuts": "on",
-    "harden": "none",
-    "pipeline": False,
-    "reset": "sync-high",
-    "initial_values": "on",
-}
 
 
 class Origin(NamedTuple):
@@ -78,16 +63,12 @@ class Result:
 
     @classmethod
     def of(cls, point: Point, counts: Counts, **more_settings: object) -> "Result":
-        code = point.decoder.code
+        code = point.code
         counted_bits = code.k if point.count == "data" else None
         origin = Origin(
             point.key, code.digest, code.n, not point.ties_frames, point.sampler, counted_bits
         )
-        facts = point.design.facts() if point.design else {}
-        facts |= point.clock.facts(point.design) if point.design and point.clock else {}
-        if point.channel.channel == "awgn" and not point.decoder.is_soft:
-            facts["crossover_probability"] = point.channel.p
-        return cls(point.settings() | more_settings, counts, origin, facts=facts)
+        return cls(point.settings() | more_settings, counts, origin, facts=point.facts())
 
     @cached_property
     def _totals(self) -> Stratum:
@@ -379,8 +360,11 @@ def warn_of_long_bursts(results: Iterable[Result]) -> None:
 def with_defaults(settings: Mapping[str, Any]) -> dict[str, Any]:
     """Also the settings that a point leaves out at their defaults, to keep its key as it was."""
     is_export = settings.get("engine") in ("netlist", "rtl") and "design" not in settings
-    defaults = _UNLISTED | (_UNLISTED_OF_EXPORT if is_export else {})
-    return {**settings, **{name: x for name, x in defaults.items() if name not in settings}}
+    filled = dict(settings)
+    for name, option in options.OPTIONS.items():
+        if option.if_unlisted is not None and (is_export or option not in options.EXPORT_SHAPE):
+            filled.setdefault(name, option.if_unlisted)
+    return filled
 
 
 def varying_settings(all_settings: Iterable[Mapping[str, Any]]) -> list[str]:

@@ -6,15 +6,15 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from noisygate import values
-from noisygate.campaign.jobs import Job
-from noisygate.campaign.limits import Limits
-from noisygate.campaign.point import Point
+from noisygate.campaign.jobs import Job, Limits
 from noisygate.campaign.result import RATES, Result
-from noisygate.campaign.runner import run_jobs
+from noisygate.campaign.simulate import run_jobs
 from noisygate.channel import ChannelSpec
 from noisygate.decoders.gates import Gate
 from noisygate.decoders.spec import DecoderSpec
+from noisygate.engines.point import Point
 from noisygate.faults.spec import NO_FAULTS, FaultSpec
+from noisygate.subjects import GateDecoder
 from noisygate.textfile import FilePath
 
 if TYPE_CHECKING:
@@ -111,7 +111,8 @@ def sensitivity(
     error_pattern = ChannelSpec(0, error_pattern).error_pattern
     if p is None and not error_pattern:
         p = min(0.02, float(f"{3 / decoder.code.n:.1g}"))
-    base = Point(decoder, faults, ChannelSpec(p, error_pattern, codewords), seed, engine)
+    channel = ChannelSpec(p, error_pattern, codewords)
+    base = Point(GateDecoder(decoder), channel, faults, seed=seed, engine=engine)
     if max_frames is None:
         max_errors = _DEFAULT_ERRORS if max_errors is None else max_errors
         max_frames = _DEFAULT_FRAMES

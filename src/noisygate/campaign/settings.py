@@ -1,50 +1,126 @@
-"""From flat settings, as the command line and campaign files give them, to specs."""
+"""From flat settings, as the command line, campaign files and keywords give them, to a point."""
 
+import dataclasses
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
+from noisygate import options
 from noisygate.channel import ChannelSpec
 from noisygate.codes.code import Code
-from noisygate.decoders.catalogue import decoder_options
+from noisygate.decoders.catalogue import decoder_options, gate_kinds
 from noisygate.decoders.spec import DecoderSpec
+from noisygate.delays.clock import ShortClock, clock_from
+from noisygate.designs.design_file import read_design
+from noisygate.designs.spec import DesignSpec
+from noisygate.engines.catalogue import open_runner
+from noisygate.engines.point import Point
+from noisygate.errors import InputError
 from noisygate.faults.spec import FaultSpec
-from noisygate.hardware.spec import HARDWARE_KEYS, HardwareSpec
+from noisygate.hardware.spec import HardwareSpec, check_specs
+from noisygate.options import Option, given
+from noisygate.subjects import UserDesign, subject_for
 
 Settings = Mapping[str, Any]
 
-CODE_KEYS = ("format", "lifting", "shorten")
-FAULT_KEYS = ("eps_xor", "eps_maj", "stuck", "eps_map", "eps_cell", "eps_register", "sites")
-CHANNEL_KEYS = ("p", "error_pattern", "codewords", "channel", "snr_db")
 
-
-def decoder_keys() -> tuple[str, ...]:
-    """A function, since a plug-in's decoder adds its own."""
-    return ("max_iterations", *decoder_options())
-
-
-def given(settings: Settings, keys: tuple[str, ...]) -> dict[str, Any]:
-    """Those of the keys that have a value, so that the others take their defaults."""
-    return {key: settings[key] for key in keys if settings.get(key) is not None}
+def fer_options() -> dict[str, Option]:
+    """The options of a measurement. A function, since a plug-in's decoder adds its own."""
+    ours: dict[str, Option] = {
+        name: option
+        for name, option in options.OPTIONS.items()
+        if option in options.EXPORT_SHAPE or option not in options.HARDWARE
+    }
+    ours |= {option.name: option for option in options.gate_faults(gate_kinds())}
+    for name in decoder_options():
+        if name in (*ours, "code", "eps"):
+            raise InputError(f"a plug-in's option {name} is a campaign key already. Rename it.")
+    return ours | decoder_options()
 
 
 def code_from(settings: Settings) -> Code:
     from noisygate.codes.catalogue import load_code
 
-    return load_code(settings["code"], **given(settings, CODE_KEYS))
+    return load_code(settings["code"], **given(settings, options.CODE))
 
 
 def decoder_from(settings: Settings, code: Code | None = None) -> DecoderSpec:
-    kind = given(settings, ("decoder",)).values()
-    return DecoderSpec(code or code_from(settings), *kind, **given(settings, decoder_keys()))
+    chosen = given(settings, (*options.DECODER, *decoder_options().values()))
+    if "decoder" in chosen:
+        chosen["kind"] = chosen.pop("decoder")
+    return DecoderSpec(code or code_from(settings), **chosen)
 
 
 def faults_from(settings: Settings) -> FaultSpec:
-    return FaultSpec(*given(settings, ("faults",)).values(), **given(settings, FAULT_KEYS))
+    chosen = given(settings, (*options.gate_faults(gate_kinds()), *options.SITE_FAULTS))
+    if "faults" in chosen:
+        chosen["model"] = chosen.pop("faults")
+    return FaultSpec(**chosen)
 
 
 def channel_from(settings: Settings) -> ChannelSpec:
-    return ChannelSpec(**given(settings, CHANNEL_KEYS))
+    return ChannelSpec(**given(settings, options.CHANNEL))
 
 
 def hardware_from(settings: Settings) -> HardwareSpec:
-    return HardwareSpec(**given(settings, HARDWARE_KEYS))
+    return HardwareSpec(**given(settings, options.HARDWARE))
+
+
+class PointMaker:
+    """Reads each design once. A relative file name starts from `folder`."""
+
+    def __init__(self, folder: Path = Path()) -> None:
+        self._folder = folder
+        self._designs: dict[object, DesignSpec] = {}
+
+    def point(
+        self,
+        decoder: DecoderSpec | Code,
+        faults: FaultSpec,
+        hardware: HardwareSpec,
+        settings: Settings,
+    ) -> Point:
+        """`settings` has any of `options.POINT`. Beside a design, a code will do for `decoder`."""
+        if isinstance(decoder, Code) and settings.get("design") is not None:
+            check_specs(DecoderSpec(decoder), faults, hardware)
+        else:
+            check_specs(decoder, faults, hardware)
+        channel = channel_from(settings)
+        clock = clock_from(settings, self._folder)
+        design = self._design(settings.get("design"), clock)
+        subject = subject_for(decoder, faults, hardware, design, needs_cells=clock is not None)
+        rest = (
+            options.COUNT,
+            *options.STORED_WORD,
+            options.ENGINE,
+            options.SIMULATOR,
+            options.SEED,
+        )
+        return checked(Point(subject, channel, faults, clock=clock, **given(settings, rest)))
+
+    def _design(self, name: object, clock: ShortClock | None) -> DesignSpec | None:
+        if name is None or isinstance(name, DesignSpec):
+            return name
+        if not isinstance(name, str | Path):
+            raise InputError(f"--design {name!r} is not a name. Put a design file in quotes.")
+        key = str(name), clock and clock.delays
+        if key not in self._designs:
+            complete = clock.delays.complete if clock else None
+            design = read_design(self._folder / Path(name).expanduser(), complete=complete)
+            # As written, so that results do not change with the folder they were run from.
+            self._designs[key] = dataclasses.replace(design, name=str(name))
+        return self._designs[key]
+
+
+def checked(point: Point) -> Point:
+    """The point, once its engine takes it and a user's design has passed the first check.
+
+    That check settles the design's timeout, which is part of the key.
+    """
+    open_runner(point)
+    if not isinstance(point.subject, UserDesign):
+        return point
+    from noisygate.engines.first_check import first_check
+
+    design = first_check(point.subject.design, point.code, point.engine, point.simulator)
+    return dataclasses.replace(point, subject=UserDesign(point.code, design))

@@ -14,14 +14,16 @@ import numpy as np
 
 from noisygate.arrays import Floats
 from noisygate.campaign import by_weight
-from noisygate.campaign.bursts import forced_burst_length
 from noisygate.campaign.collect import Sampler
 from noisygate.campaign.enumeration import Enumeration, Part
 from noisygate.campaign.estimates import Stratum, WeightEstimator, weight_probabilities
 from noisygate.campaign.jobs import Job
 from noisygate.campaign.result import Result, RunId, place_of
 from noisygate.campaign.workers import Task
+from noisygate.engines.bursts import forced_burst_length
+from noisygate.engines.catalogue import Need, open_runner
 from noisygate.engines.counts import Counts
+from noisygate.engines.runner import Batch
 from noisygate.errors import InputWarning
 
 _FIRST_SAMPLE = 512
@@ -45,7 +47,8 @@ class StratifiedSampler(Sampler[Outcome]):
     def __init__(self, jobs: list[Job]) -> None:
         """The jobs differ only in p, and have one `frames_point`."""
         point = by_weight.frames_point(jobs[0].point)
-        self._point, self._jobs, n = point, jobs, point.decoder.code.n
+        self._point, self._jobs, n = point, jobs, point.code.n
+        self._runner = open_runner(point, Need.WEIGHTS)
         self._max_frames = max(job.limits.max_frames for job in jobs)
         self._probabilities = [weight_probabilities(n, job.point.channel.p) for job in jobs]
         self._strata: dict[int, Stratum] = {}
@@ -83,10 +86,11 @@ class StratifiedSampler(Sampler[Outcome]):
                     whole = Stratum.of(self._enumerated)
                     self._strata[weight] = dataclasses.replace(whole, exact=True)
                     continue
-            size = by_weight.sample_size(self._point)
+            size = self._runner.largest_weight_batch
             for first in range(had, had + wanted, size):
                 frames = min(size, had + wanted - first)
-                yield partial(by_weight.run_sample, self._point, weight, first, frames)
+                # The frames of this weight so far number the batch, and so seed it.
+                yield partial(self._runner.sample_weight, weight, Batch(first, frames))
             yield None
 
     def accept(self, outcome: Outcome) -> None:
@@ -109,7 +113,7 @@ class StratifiedSampler(Sampler[Outcome]):
             return None
         # Half of what is left at most, so that the other weights still get their turn.
         affordable = max(min(max(4 * had, _ALWAYS_ENUMERATED), self._frames_left // 2), wanted)
-        n = self._point.decoder.code.n
+        n = self._point.code.n
         # Symmetry saves a factor of n at most, so a heavy weight's orbits need not be counted.
         if math.comb(n, weight) > affordable * n:
             return None
@@ -130,7 +134,7 @@ class StratifiedSampler(Sampler[Outcome]):
         untried[list(self._strata)] = 0
         if not self._strata:
             return _steady_argmax(untried)
-        estimator = WeightEstimator(self._strata, probabilities, self._point.decoder.code.n, 1.0)
+        estimator = WeightEstimator(self._strata, probabilities, self._point.code.n, 1.0)
         (fer, low, high), left_out = estimator.share("frame_errors"), estimator.left_out
         if left_out > max(_NEGLIGIBLE * (high - left_out), _SMALLEST):
             return _steady_argmax(untried)

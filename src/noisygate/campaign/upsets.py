@@ -13,7 +13,7 @@ import numpy as np
 from noisygate import textfile, values
 from noisygate.arrays import Indices
 from noisygate.campaign.collect import Sampler, collect
-from noisygate.campaign.workers import CheckStop, Task
+from noisygate.campaign.workers import Task
 from noisygate.channel import ChannelSpec
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.designs.own_export import DesignLike, design_for, refuse_decoder_options
@@ -21,6 +21,7 @@ from noisygate.designs.sites import Sites, family, select_sites, suggest_sites
 from noisygate.designs.spec import DesignSpec
 from noisygate.engines.counts import clopper_pearson
 from noisygate.engines.netlist.upsets import OUTCOMES, Study, Trials
+from noisygate.engines.runner import CheckStop
 from noisygate.errors import InputError
 from noisygate.faults.spec import NO_FAULTS, FaultSpec
 from noisygate.hardware.spec import DEFAULT_HARDWARE, HardwareSpec, check_specs
@@ -96,7 +97,7 @@ def upsets(
     """
     check_specs(decoder, NO_FAULTS, hardware)
     trials, seed = values.whole(trials, "--trials", 1, 10**9), values.seed(seed)
-    channel = ChannelSpec(p, error_pattern, codewords).for_decoder(decoder)
+    channel = ChannelSpec(p, error_pattern, codewords).for_code(decoder.code)
     subject = design_for(decoder, NO_FAULTS, hardware, design, is_needed=True)
     assert subject is not None
     refuse_decoder_options(decoder, subject)

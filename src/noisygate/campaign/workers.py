@@ -7,11 +7,10 @@ from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
 from typing import Any, Protocol, TypeAlias, TypeVar
 
 from noisygate.cores import worker_count
+from noisygate.engines.runner import CheckStop
 from noisygate.errors import InputError
 
 Outcome = TypeVar("Outcome")
-# A task calls this often. It raises once the task is no longer wanted.
-CheckStop = Callable[[], None]
 Task: TypeAlias = Callable[[CheckStop], Outcome]
 # A task's outcome, with the seconds that it took.
 Ticket: TypeAlias = Future[tuple[Any, float]]

@@ -10,7 +10,7 @@ example:
 import argparse
 import sys
 
-from noisygate.cli import design_options, options
+from noisygate.cli import options
 from noisygate.cli.output import print_json, print_table
 from noisygate.cli.rates import fer_text, interval_text, setting_columns
 
@@ -34,7 +34,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="an edited or synthesized copy of the export; repeat for cell libraries",
     )
-    design_options.add_design(parser)
+    options.add_design(parser)
     add("--save-failures", default=_FOLDER, metavar="DIR", help=f"default {_FOLDER}")
     options.add_seed(parser)
     options.add_workers(parser)
@@ -42,25 +42,23 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from noisygate.campaign.jobs import JobMaker
-    from noisygate.campaign.settings import given, hardware_from
+    from noisygate.campaign.settings import channel_from, decoder_from, faults_from, hardware_from
+    from noisygate.options import given
     from noisygate.verification.compare import compare
 
-    maker, hardware = JobMaker(), hardware_from(vars(args))
-    points = [maker.point(each | {"engine": args.engine or "rtl"}) for each in options.sweep(args)]
-    keys = ("frames", "seed", "engine", "simulator", "verilog", "workers", "save_failures")
+    decoder, hardware = decoder_from(vars(args)), hardware_from(vars(args))
+    points = [(faults_from(each), channel_from(each)) for each in options.sweep(args)]
+    keys = ("count", "design", "frames", "seed", "engine", "simulator", "verilog", "workers")
     comparisons = []
-    for point in points:
-        channel = point.channel
+    for faults, channel in points:
         comparison = compare(
-            point.decoder,
-            point.faults,
+            decoder,
+            faults,
             hardware,
             p=channel.p,
             error_pattern=channel.error_pattern,
             codewords=channel.codewords,
-            count=point.count,
-            design=point.design if args.design else None,
+            save_failures=args.save_failures,
             progress=True,
             **given(vars(args), keys),
         )

@@ -9,42 +9,50 @@ example:
 import argparse
 import sys
 
-from noisygate.cli import design_options, hardware_options, options
+from noisygate import options as declared
+from noisygate.cli import options
 from noisygate.cli.rates import print_rates
-from noisygate.cli.timing import add_clock
+
+_MOST_NEEDED = (
+    *("decoder", "max_iterations", "p", "channel", "ebn0_db"),
+    *("faults", "eps_xor", "eps_maj", "design", "max_errors"),
+)
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    options.add_code(parser)
-    options.add_decoder(parser, soft=True)
-    options.add_faults(parser, lists=True)
-    design_options.add_design(parser)
-    design_options.add_site_faults(parser, lists=True)
-    add_clock(parser)
-    hardware_options.add_hardware(parser, netlist_only=True)
-    options.add_channel(parser, lists=True, awgn=True)
-    options.add_count(parser)
-    parser.add_argument(
-        "--cycles", type=options.counts, metavar="T,…", help="store each word for T scrubs at --p"
-    )
-    options.add_limits(parser)
-    parser.add_argument(
-        "--method",
-        choices=("monte-carlo", "stratified"),
-        default="monte-carlo",
-        help="stratified goes by error weight, for very low rates",
-    )
-    options.add_engine(parser, "fast (default), netlist, golden or rtl")
-    options.add_simulator(parser)
-    options.add_seed(parser)
-    options.add_workers(parser)
-    options.add_save_failures(parser)
-    options.add_json(parser)
+    parser.usage = "noisygate fer CODE [options]"
+    options.add_code_name(parser)
+    decoder = options.decoder_group(soft=True)
+    by_name = declared.OPTIONS | {"decoder": decoder[0]}
+    groups = {
+        "most needed": [by_name[name] for name in _MOST_NEEDED],
+        "the code": declared.CODE,
+        "the decoder": decoder,
+        "the channel, and the bits that count": (*declared.CHANNEL, declared.COUNT),
+        "faults": options.fault_group(),
+        "faults in the cells of --design, or of the export": declared.SITE_FAULTS,
+        "a short clock": declared.CLOCK,
+        "the shape of the export": declared.EXPORT_SHAPE,
+        "a stored word": declared.STORED_WORD,
+        "how to measure": (
+            *declared.LIMITS,
+            declared.METHOD,
+            declared.ENGINE,
+            declared.SIMULATOR,
+            declared.SEED,
+        ),
+    }
+    options.add_groups(parser, groups, lists=True)
+    rest = parser.add_argument_group("running and output")
+    options.add_plugin(rest)
+    options.add_workers(rest)
+    options.add_save_failures(rest)
+    options.add_json(rest)
 
 
 def run(args: argparse.Namespace) -> int:
     from noisygate.campaign.jobs import JobMaker
-    from noisygate.campaign.runner import run_jobs
+    from noisygate.campaign.simulate import run_jobs
 
     maker = JobMaker()
     jobs = [maker.job(settings) for settings in options.sweep(args)]

@@ -1,30 +1,20 @@
-"""Options that mean the same in every command. The specs hold their defaults and checks."""
+"""Options that mean the same in every command. `noisygate.options` declares them."""
 
 import argparse
 import itertools
 import re
 import runpy
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from decimal import Decimal, InvalidOperation
 from pathlib import Path
 from typing import Any
 
+from noisygate import options
 from noisygate.errors import InputError
+from noisygate.options import BuiltInOption, Option
 
 Parser = argparse.ArgumentParser
-
-# Outermost first.
-SWEPT = (
-    "p",
-    "snr_db",
-    "ebn0_db",
-    "eps_xor",
-    "eps_maj",
-    "eps_cell",
-    "eps_register",
-    "period",
-    "cycles",
-)
 
 
 def count(text: str) -> int:
@@ -62,9 +52,24 @@ def numbers(text: str) -> list[float]:
     return [number(field) for field in text.split(",")]
 
 
+# For each type of value: its parser and its placeholder; and the parser of a comma list of it.
+_FORMS: dict[type, tuple[Callable[[str], Any], str]] = {
+    int: (count, "N"),
+    float: (number, "X"),
+    str: (str, "TEXT"),
+}
+_LISTS: dict[type, Callable[[str], Any]] = {int: counts, float: numbers}
+_MOST_OWNERS_LISTED = 4
+
+
 def sweep(args: argparse.Namespace) -> Iterator[dict[str, Any]]:
     """The settings of each combination of the comma lists."""
-    axes = {key: value for key in SWEPT if isinstance(value := getattr(args, key, None), list)}
+    axes = {}
+    # Our own order first, then the ε of plug-ins' gates.
+    for name in (*options.OPTIONS, *vars(args)):
+        option = options.find(name)
+        if option and option.sweeps and isinstance(getattr(args, name, None), list):
+            axes[name] = getattr(args, name)
     for combination in itertools.product(*axes.values()):
         yield vars(args) | dict(zip(axes, combination, strict=True))
 
@@ -88,7 +93,8 @@ def refuse_overwrite(args: argparse.Namespace, option: str, target: str | Path |
     """An output may not replace a file that the command reads."""
     if target is None or not (path := Path(target).expanduser()).is_file():
         return
-    for name in ("code", "eps_map", "plugin", "file", "verilog", "design", "library"):
+    declared = [name for name, each in options.OPTIONS.items() if each.is_file]
+    for name in ("code", "plugin", "file", "verilog", *declared):
         given = getattr(args, name, None) or []
         for source in given if isinstance(given, list) else [given]:
             if Path(source).exists() and path.samefile(source):
@@ -111,11 +117,11 @@ def add_actions(
     return parsers
 
 
-def add_json(parser: Parser) -> None:
+def add_json(parser: argparse._ActionsContainer) -> None:
     parser.add_argument("--json", action="store_true", help="print one JSON value")
 
 
-def add_plugin(parser: Parser) -> None:
+def add_plugin(parser: argparse._ActionsContainer) -> None:
     parser.add_argument(
         "--plugin",
         action="append",
@@ -124,107 +130,134 @@ def add_plugin(parser: Parser) -> None:
     )
 
 
-def add_code(parser: Parser) -> None:
+def add(
+    parser: argparse._ActionsContainer, declared: Iterable[Option], *, lists: bool = False
+) -> None:
+    """A flag for each option. With `lists`, those that can be swept take a comma list.
+
+    A flag that is not given is None, so that the library applies the default.
+    """
+    for option in declared:
+        text = option.description.replace("%", "%%")
+        if option.type is bool:
+            switch: Any = argparse.BooleanOptionalAction if option.default else "store_true"
+            parser.add_argument(option.flag, action=switch, default=None, help=text)
+            continue
+        parse, placeholder = _FORMS[option.type]
+        action = "store"
+        if isinstance(option, BuiltInOption):
+            placeholder = option.placeholder or placeholder
+            if option.repeats:
+                action = "append"
+            if lists and option.sweeps:
+                parse, placeholder = _LISTS[option.type], f"{placeholder},…"
+        parser.add_argument(option.flag, action=action, type=parse, metavar=placeholder, help=text)
+
+
+def add_groups(
+    parser: Parser, groups: Mapping[str, Iterable[Option]], *, lists: bool = False
+) -> None:
+    """Options under headings. One that is named twice stands under its first heading."""
+    seen: list[Option] = []
+    for heading, declared in groups.items():
+        new = [option for option in declared if option not in seen]
+        seen += new
+        add(parser.add_argument_group(heading), new, lists=lists)
+
+
+def add_code_name(parser: Parser) -> None:
     parser.add_argument(
         "code", metavar="CODE", help="a name or construction from `code list`, or a matrix file"
     )
-    parser.add_argument("--format", help="how to read the matrix file; see `code info --help`")
-    parser.add_argument("--lifting", type=count, metavar="Z", help="block size of a base matrix")
-    parser.add_argument("--shorten", type=count, metavar="K", help="keep K data bits, put first")
+
+
+def add_code(parser: Parser) -> None:
+    add_code_name(parser)
+    add(parser, options.CODE)
+
+
+def decoder_group(*, soft: bool = False) -> list[Option]:
+    """`--decoder`, and the options of every decoder, each with the decoders that take it."""
+    from noisygate.decoders import catalogue
+
+    kind, limit = options.DECODER
+    group: list[Option] = [replace(kind, choices=catalogue.decoder_names(soft=soft)), limit]
+    for name, option in catalogue.decoder_options(soft=soft).items():
+        owners = catalogue.owners(name)
+        text = option.help
+        if option.choices:
+            text += f": {' or '.join(option.choices)}"
+        if len(owners) < _MOST_OWNERS_LISTED:
+            takers = [
+                f"{owner} {own.default}" if type(own.default) in (int, float) else owner
+                for owner, own in owners.items()
+            ]
+            text += f" ({', '.join(takers)})"
+        # Defaults differ between decoders. A switch that any has on needs a way to turn it off.
+        is_on = option.type is bool and any(own.default for own in owners.values())
+        group.append(BuiltInOption(name, is_on or None, text, form=option.type))
+    return group
 
 
 def add_decoder(parser: Parser, *, soft: bool = False) -> None:
-    from noisygate.decoders import catalogue
-
     add_plugin(parser)
-    add = parser.add_argument_group("decoder").add_argument
-    default, *others = catalogue.decoder_names(soft=soft)
-    add("--decoder", metavar="KIND", help=f"{default} (default), {', '.join(others)}")
-    add("--max-iterations", type=count, metavar="N", help="default 100")
-    for name, option in catalogue.decoder_options(soft=soft).items():
-        owners = catalogue.owners(name)
-        takers = [
-            f"{kind} {own.default}" if type(own.default) in (int, float) else kind
-            for kind, own in owners.items()
-        ]
-        text = f"{option.help}: {' or '.join(option.choices)}" if option.choices else option.help
-        text = f"{text} ({', '.join(takers)})" if len(owners) < 4 else text
-        how: dict[str, Any] = {"action": "store_true", "default": None}
-        if option.type is not bool:
-            parse, placeholder = {int: (count, "N"), float: (number, "X"), str: (str, "TEXT")}[
-                option.type
-            ]
-            how = {"type": parse, "metavar": placeholder}
-        elif any(own.default for own in owners.values()):
-            how["action"] = argparse.BooleanOptionalAction
-        add(option.flag, **how, help=text.replace("%", "%%"))
+    add_groups(parser, {"decoder": decoder_group(soft=soft)})
+
+
+def fault_group() -> tuple[Option, ...]:
+    from noisygate.decoders.catalogue import gate_kinds
+
+    return options.gate_faults(gate_kinds())
 
 
 def add_faults(parser: Parser, *, lists: bool = False) -> None:
-    group = parser.add_argument_group("faults")
-    add = group.add_argument
-    rate: dict[str, Any] = {
-        "type": numbers if lists else number,
-        "metavar": "E,…" if lists else "E",
-    }
-    add("--faults", metavar="MODEL", help="none (default), flip, timing, or one from --plugin")
-    add("--eps-xor", **rate, help="probability of an XOR gate's draw")
-    add("--eps-maj", **rate, help="probability of a MAJ gate's draw")
-    add("--eps-map", metavar="FILE", help="CSV with the ε of single gates, as in xor:7,0.1")
-    add_stuck(group)
+    add_groups(parser, {"faults": fault_group()}, lists=lists)
 
 
-def add_stuck(parser: argparse._ActionsContainer) -> None:
-    parser.add_argument(
-        "--stuck", action="append", metavar="xor:7=1", help="stick a gate; repeatable"
-    )
+def add_design(parser: Parser) -> None:
+    add(parser, [options.DESIGN])
+
+
+def add_site_faults(parser: Parser) -> None:
+    add_groups(parser, {"faults in the cells of --design, or of the export": options.SITE_FAULTS})
 
 
 def add_channel(parser: Parser, *, lists: bool = False, awgn: bool = False) -> None:
-    add = parser.add_argument_group("channel").add_argument
-    kind, more = (numbers, ",…") if lists else (number, "")
-    add("--p", type=kind, metavar=f"P{more}", help="probability that the channel flips a bit")
-    add("--error-pattern", metavar="0,2,12", help="positions to flip in every frame")
-    add("--codewords", metavar="MODE", help="random (default), zero or alternating")
-    if awgn:
-        add("--channel", metavar="KIND", help="bsc (default) or awgn")
-        add("--snr-db", type=kind, metavar=f"DB{more}", help="S²/2σ² in dB, that is Es/N0")
-        add("--ebn0-db", type=kind, metavar=f"DB{more}", help="or else Eb/N0 in dB")
+    add_groups(parser, {"channel": options.CHANNEL[: None if awgn else 3]}, lists=lists)
 
 
 def add_count(parser: Parser) -> None:
-    parser.add_argument("--count", metavar="BITS", help="count errors in all (default) or data")
+    add(parser, [options.COUNT])
+
+
+def add_hardware(parser: Parser, *, netlist_only: bool = False) -> None:
+    """`netlist_only` is for commands that put faults or delays in the export's own cells."""
+    add_groups(parser, {"hardware": options.EXPORT_SHAPE if netlist_only else options.HARDWARE})
 
 
 def add_seed(parser: Parser) -> None:
-    parser.add_argument("--seed", type=count, default=0, metavar="N", help="default 0")
+    add(parser, [options.SEED])
+    parser.set_defaults(seed=options.SEED.default)
 
 
 def add_limits(parser: Parser) -> None:
-    add = parser.add_argument_group("limits: a point stops at whichever comes first").add_argument
-    add("--max-errors", type=count, metavar="N", help="frame errors; 100 if neither is given")
-    add("--max-frames", type=count, metavar="N", help="default up to 1e8, by engine and code size")
+    add_groups(parser, {"limits: a point stops at whichever comes first": options.LIMITS})
 
 
-def add_workers(parser: Parser) -> None:
-    parser.add_argument("--workers", type=count, metavar="N", help="default: all cores")
-
-
-def add_engine(parser: Parser, choices: str) -> None:
-    parser.add_argument("--engine", metavar="NAME", help=choices)
-
-
-def add_save_failures(parser: Parser) -> None:
-    parser.add_argument(
-        "--save-failures", metavar="DIR", help="keep each point's first 100 as replay files"
-    )
+def add_engine(parser: Parser, text: str) -> None:
+    """For a command whose engines are not those of `fer`."""
+    add(parser, [replace(options.ENGINE, help=text)])
 
 
 def add_simulator(parser: Parser) -> None:
-    parser.add_argument("--simulator", metavar="NAME", help="icarus (default) or verilator")
+    add(parser, [options.SIMULATOR])
 
 
-def add_hardware(parser: Parser) -> None:
-    from noisygate.cli import hardware_options
+def add_workers(parser: argparse._ActionsContainer) -> None:
+    parser.add_argument("--workers", type=count, metavar="N", help="default: all cores")
 
-    hardware_options.add_hardware(parser)
+
+def add_save_failures(parser: argparse._ActionsContainer) -> None:
+    parser.add_argument(
+        "--save-failures", metavar="DIR", help="keep each point's first 100 as replay files"
+    )

@@ -12,13 +12,14 @@ import sys
 
 from noisygate.cli import options
 from noisygate.cli.output import print_json
+from noisygate.options import OPTIONS
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     options.add_code(parser)
     parser.add_argument("--weight", type=options.count, required=True, metavar="W")
     options.add_decoder(parser)
-    options.add_stuck(parser)
+    options.add(parser, [OPTIONS["stuck"]])
     options.add_count(parser)
     options.add_workers(parser)
     options.add_json(parser)
@@ -33,7 +34,7 @@ def run(args: argparse.Namespace) -> int:
         decoder,
         faults,
         weight=args.weight,
-        count=args.count or "all",
+        count=args.count or "",
         workers=args.workers,
         progress=True,
     )

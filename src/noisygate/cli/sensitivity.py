@@ -33,7 +33,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from noisygate.campaign.sensitivity import sensitivity
-    from noisygate.campaign.settings import decoder_from, faults_from, given
+    from noisygate.campaign.settings import decoder_from, faults_from
+    from noisygate.options import given
 
     if args.plot:
         from noisygate.plots.figure import picture_format

@@ -11,7 +11,7 @@ example:
 import argparse
 from typing import TYPE_CHECKING
 
-from noisygate.cli import design_options, options, output
+from noisygate.cli import options, output
 
 if TYPE_CHECKING:
     from noisygate.fpga.synthesis import SynthesisReport
@@ -28,7 +28,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--no-route", action="store_true", help="skip place and route")
     parser.add_argument("--no-replay", action="store_true", help="skip the netlist's replay")
-    design_options.add_design(parser)
+    options.add_design(parser)
     options.add_json(parser)
     options.add_decoder(parser)
     options.add_faults(parser)

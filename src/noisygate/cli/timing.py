@@ -16,42 +16,27 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from noisygate.cli import options
-from noisygate.cli.design_options import add_design, add_sites
-from noisygate.cli.hardware_options import add_hardware
 from noisygate.cli.output import print_json, print_table
 from noisygate.cli.rates import print_rates
 from noisygate.errors import InputError
+from noisygate.options import CLOCK, OPTIONS
 
 if TYPE_CHECKING:
-    from noisygate.campaign.point import Point
     from noisygate.campaign.result import Result
     from noisygate.delays.timed import PathPoint
+    from noisygate.designs.spec import DesignSpec
+    from noisygate.engines.point import Point
 
 _DEFAULT_LIMITS = {"max_errors": 100, "max_frames": 1_000_000}
 _LEAST_MAP_FRAMES = 50_000
 
 
-def add_clock(parser: argparse.ArgumentParser, default: str | None = None) -> Any:
-    group = parser.add_argument_group("a short clock")
-    group.add_argument(
-        "--library",
-        metavar="unit|FILE.lib",
-        default=default,
-        help="the cells' delays: 1 each, or from a Liberty file"
-        + f"; default {default}" * bool(default),
-    )
-    group.add_argument(
-        "--period", type=options.numbers, metavar="T,…", help="in cell delays, or ns with a file"
-    )
-    return group
-
-
 def configure(parser: argparse.ArgumentParser) -> None:
     options.add_code(parser)
-    add_design(parser)
+    options.add_design(parser)
     options.add_decoder(parser)
-    add_sites(add_clock(parser, "unit"))
-    add_hardware(parser, netlist_only=True)
+    options.add_groups(parser, {"a short clock": (*CLOCK, OPTIONS["sites"])}, lists=True)
+    options.add_hardware(parser, netlist_only=True)
     options.add_channel(parser)
     options.add_count(parser)
     options.add_limits(parser)
@@ -66,19 +51,21 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from noisygate.campaign.jobs import JobMaker
-    from noisygate.campaign.runner import run_jobs
+    from noisygate.campaign.simulate import run_jobs
     from noisygate.delays.timed import TICKS
+    from noisygate.subjects import Design
 
+    args.library = args.library or "unit"
     has_frames = _check(args)
     maker = JobMaker()
     noise = {} if has_frames else {"p": 0.0}
     # Any period gives the design and its delays, and a long one is the quickest to check.
     point = maker.job(vars(args) | {"period": 10**6} | noise).point
-    assert point.design and point.clock
+    assert isinstance(point.subject, Design) and point.clock
     delays = point.clock.delays
-    timed = delays.timed(point.design, point.faults.sites)
+    timed = delays.timed(point.subject.design, point.faults.sites)
     least, unit = timed.min_period / TICKS, delays.time_unit
-    path = [_describe(step, point) for step in timed.critical_path()]
+    path = [_describe(step, point.subject.design) for step in timed.critical_path()]
 
     periods = (args.period or delays.periods(timed)) if has_frames else []
     limits = _DEFAULT_LIMITS if args.max_frames is None and args.max_errors is None else {}
@@ -121,14 +108,13 @@ def _check(args: argparse.Namespace) -> bool:
     return has_frames
 
 
-def _describe(step: "PathPoint", point: "Point") -> dict[str, Any]:
+def _describe(step: "PathPoint", design: "DesignSpec") -> dict[str, Any]:
     from noisygate.delays.export_names import part_of
     from noisygate.delays.mapping import instance_of
     from noisygate.delays.timed import TICKS
 
-    assert point.design
-    is_ours = point.design.name is None
-    part = part_of(step.name) if is_ours else instance_of(step.name) or point.design.sources.top
+    is_ours = design.name is None
+    part = part_of(step.name) if is_ours else instance_of(step.name) or design.sources.top
     return {"part": part, "net": step.name, "cell": step.kind, "arrival": step.arrival / TICKS}
 
 

@@ -13,8 +13,9 @@ import argparse
 import dataclasses
 from typing import TYPE_CHECKING
 
-from noisygate.cli import design_options, hardware_options, options
+from noisygate.cli import options
 from noisygate.cli.output import print_json, print_table
+from noisygate.options import OPTIONS, given
 
 if TYPE_CHECKING:
     from noisygate.campaign.upsets import UpsetCounts
@@ -26,12 +27,12 @@ _MOST_PLOTTED = 12
 def configure(parser: argparse.ArgumentParser) -> None:
     options.add_code(parser)
     options.add_decoder(parser)
-    design_options.add_design(parser)
-    hardware_options.add_hardware(parser, netlist_only=True)
+    options.add_design(parser)
+    options.add_hardware(parser, netlist_only=True)
     options.add_channel(parser)
     group = parser.add_argument_group("trials")
     add = group.add_argument
-    design_options.add_sites(group)
+    options.add(group, [OPTIONS["sites"]])
     add("--cells", action="store_true", help="upset cells as well as registers")
     add("--trials", type=options.count, metavar="N", help="for each site; default 1,000")
     add("--save-trials", metavar="DIR", help="keep up to 100 as VCD waveforms, the worst first")
@@ -42,7 +43,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from noisygate.campaign.settings import decoder_from, given, hardware_from
+    from noisygate.campaign.settings import decoder_from, hardware_from
     from noisygate.campaign.upsets import upsets
 
     if args.plot:

@@ -15,7 +15,8 @@ example:
 import argparse
 from typing import TYPE_CHECKING
 
-from noisygate.cli import design_options, options, output
+from noisygate import options as declared
+from noisygate.cli import options, output
 
 if TYPE_CHECKING:
     from noisygate.verification.report import Verification
@@ -32,8 +33,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
     options.add_faults(parser)
     options.add_channel(parser)
     options.add_hardware(parser)
-    design_options.add_design(parser)
-    design_options.add_site_faults(parser)
+    options.add_design(parser)
+    options.add_site_faults(parser)
     add = parser.add_argument
     add("--frames", type=options.count, metavar="N", help="frames from the channel; default 200")
     options.add_seed(parser)
@@ -60,7 +61,7 @@ def run(args: argparse.Namespace) -> int:
     faults, hardware = settings.faults_from(given), settings.hardware_from(given)
     decoder = settings.decoder_from(given)
     verification = verify(
-        decoder, faults, hardware, **settings.given(given, _PASSED_ON), progress=True
+        decoder, faults, hardware, **declared.given(given, _PASSED_ON), progress=True
     )
     if args.json:
         output.print_json(verification.to_json())

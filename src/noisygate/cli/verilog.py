@@ -13,7 +13,7 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from noisygate.cli import design_options, options, output
+from noisygate.cli import options, output
 from noisygate.errors import InputError
 
 if TYPE_CHECKING:
@@ -32,8 +32,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
     options.add_decoder(parser)
     options.add_faults(parser)
     options.add_hardware(parser)
-    design_options.add_design(parser)
-    design_options.add_site_faults(parser)
+    options.add_design(parser)
+    options.add_site_faults(parser)
 
 
 def run(args: argparse.Namespace) -> int:

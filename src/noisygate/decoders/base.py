@@ -11,15 +11,15 @@ from noisygate import values
 from noisygate.arrays import Bits, Indices
 from noisygate.decoders.gates import Gates
 from noisygate.decoders.nodes import Check, Variable
-from noisygate.decoders.options import Option, SpecialOption
 from noisygate.errors import InputError
+from noisygate.options import BuiltInOption, Option
 
 if TYPE_CHECKING:
     from noisygate.codes.code import Code
 
 MOST_ITERATIONS = 1_000_000
 SAFE_FIRST_ITERATION = Option("safe_first_iteration", False, "ignore the first iteration's draws")
-REWIND = SpecialOption(
+REWIND = BuiltInOption(
     "rewind", None, "start again from the received word after so many iterations", form=int, least=1
 )
 COIN_PROBABILITY = Option("coin_probability", 0.5, "how often a variable's coin is 1", most=1)

@@ -3,7 +3,7 @@
 from noisygate import values
 from noisygate.decoders import flipping, gallager, offset_min_sum, yardsticks  # noqa: F401
 from noisygate.decoders.base import REGISTER, Algorithm, Decoder
-from noisygate.decoders.options import Option
+from noisygate.options import Option
 
 DEFAULT_DECODER = gallager.GallagerB.name
 

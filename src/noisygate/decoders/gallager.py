@@ -13,15 +13,15 @@ from noisygate.decoders import rules
 from noisygate.decoders.base import Decoder, Step
 from noisygate.decoders.degrees import variable_groups
 from noisygate.decoders.nodes import Variable
-from noisygate.decoders.options import Option, SpecialOption
 from noisygate.decoders.schedule import parse_schedule
 from noisygate.errors import InputError
+from noisygate.options import BuiltInOption, Option
 
 _VOTING = (
     Option(
         "decision", "checks", "who votes on the decided bit", choices=("checks", "with-channel")
     ),
-    SpecialOption(
+    BuiltInOption(
         "threshold",
         None,
         "votes that flip a message; a majority unless given",
@@ -29,7 +29,7 @@ _VOTING = (
         least=1,
         listed_at_default=True,
     ),
-    SpecialOption(
+    BuiltInOption(
         "schedule",
         None,
         "the threshold by iteration, as in 3x15,2",
@@ -37,7 +37,7 @@ _VOTING = (
         check=lambda given: str(parse_schedule(given)),
     ),
 )
-_RULE = SpecialOption(
+_RULE = BuiltInOption(
     "rule", "threshold", "a variable-node rule from --plugin", form=str, check=rules.own_rule
 )
 

@@ -10,8 +10,8 @@ from noisygate.circuit.word import Word
 from noisygate.decoders.base import Decoder, Step
 from noisygate.decoders.degrees import check_groups
 from noisygate.decoders.nodes import Check, Variable
-from noisygate.decoders.options import Option
 from noisygate.errors import InputError
+from noisygate.options import Option
 
 _MOST_BITS = 12
 

@@ -4,8 +4,8 @@ from typing import ClassVar
 
 from noisygate import values
 from noisygate.decoders.base import Algorithm
-from noisygate.decoders.options import SpecialOption
 from noisygate.errors import InputError
+from noisygate.options import BuiltInOption
 
 
 class SoftDecoder(Algorithm):
@@ -37,7 +37,7 @@ def _scale(given: object) -> float:
 class MinSum(SoftDecoder):
     name = "min-sum"
     options = (
-        SpecialOption(
+        BuiltInOption(
             "scale",
             1.0,
             "factor on the checks' messages",

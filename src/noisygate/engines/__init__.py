@@ -1,3 +1,1 @@
-"""The four engines, which agree bit for bit: golden, fast, netlist and rtl."""
-
-ENGINES = ("golden", "fast", "rtl", "netlist")
+"""The engines. `catalogue` says what each can run, and `runner` what they all offer."""

@@ -12,6 +12,8 @@ from noisygate.engines.outcome import Outcome
 from noisygate.engines.replay_file import Frame
 
 CONFIDENCE = 0.95
+# A shorter forced burst is the noisy frame and its successor, which any run meets often enough.
+LEAST_BURST = 3
 HISTOGRAMS = ("corrected", "miscorrected", "unconverged")
 _QUANTILE_TOLERANCE = 1e-10
 
@@ -146,6 +148,10 @@ class Counts:
     def burstiness(self) -> float:
         evaluated = self.clocked_frames or self.frames - self.iterations[0]
         return burstiness(self.frame_errors, evaluated, self.repeat_errors)
+
+    def burst_length(self, forced: float | None = None) -> float:
+        """The mean frame errors of a burst: of those seen, or of a `forced` one if that is long."""
+        return max(self.burstiness / 2, forced if forced and forced >= LEAST_BURST else 1.0)
 
     def interval(self, events: float) -> tuple[float, float]:
         """The interval on the share of frames that `events` makes, widened if errors burst."""

@@ -44,7 +44,7 @@ def golden_frames(
     `draws` replaces the random ones, as with the mirror of an on-chip generator.
     """
     code = golden.code
-    channel.check(golden.decoder)
+    channel.check(code)
     pattern = channel.pattern_bits(code.n)
     draws = draws or random_draws(golden.decoder, golden.faults, rng)
     for sent in sent_words(code, channel.codewords, rng):

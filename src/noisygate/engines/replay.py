@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 from noisygate import values
 from noisygate.decoders.gates import draw_port
-from noisygate.engines import ENGINES
 from noisygate.engines.golden import GoldenDecoder
 from noisygate.engines.outcome import Outcome
 from noisygate.engines.replay_file import Replay, outcome_json, read_replay
@@ -49,7 +48,7 @@ def replay(
         raise InputError(f"replay needs the name of a replay file, not {values.shown(source)}.")
     recording = source if isinstance(source, Replay) else read_replay(source)
     differences: dict[int, str] = {}
-    if values.choice(engine, "--engine", ENGINES) == "rtl":
+    if values.choice(engine, "--engine", ("golden", "fast", "netlist", "rtl")) == "rtl":
         from noisygate.engines.rtl.runner import run_replay
 
         run = run_replay(recording, simulator=simulator or "icarus", vcd=vcd)

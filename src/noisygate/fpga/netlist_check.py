@@ -7,18 +7,19 @@ from pathlib import Path
 
 import numpy as np
 
-from noisygate.campaign.point import Point
 from noisygate.channel import ChannelSpec
 from noisygate.codes.code import Code
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.designs.sources import Sources
 from noisygate.designs.spec import DesignSpec
 from noisygate.engines.netlist.clocks import decode_words
+from noisygate.engines.point import Point
 from noisygate.errors import CheckFailed, InputError
 from noisygate.faults.spec import FaultSpec
 from noisygate.hardware.generators.model import largest_eps
 from noisygate.hardware.ports import has_generator
 from noisygate.hardware.spec import HardwareSpec
+from noisygate.subjects import GateDecoder
 from noisygate.verification.lockstep import compare_batch
 from noisygate.verification.parts.verify import regress_part
 
@@ -64,7 +65,7 @@ def check_decoder(
         stress = FaultSpec(
             faults.model, eps_xor=eps, eps_maj=eps * 2 / 3, stuck=faults.stuck, eps_map=wired_in
         )
-        point = Point(decoder, stress, ChannelSpec(p), engine="netlist")
+        point = Point(GateDecoder(decoder), ChannelSpec(p), stress, engine="netlist")
         try:
             agreement = compare_batch(point, hardware, verilog, 0, FRAMES_A_ROUND)
         except CheckFailed as failure:

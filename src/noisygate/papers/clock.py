@@ -2,12 +2,13 @@
 
 from noisygate.campaign.jobs import JobMaker
 from noisygate.campaign.lateness import measure_lateness
-from noisygate.campaign.runner import run_jobs
+from noisygate.campaign.simulate import run_jobs
 from noisygate.delays.export_names import NODE_SITES
 from noisygate.papers.output import FigureOutput
 from noisygate.papers.panels import PaperPanel
 from noisygate.plots.chart import BLACK, Dot
 from noisygate.plots.curves import dot_of
+from noisygate.subjects import Export
 
 _PERIOD = "clock period (cell delays)"
 
@@ -22,9 +23,9 @@ def delays_and_model(output: FigureOutput) -> None:
     clocked = common | {"library": "unit", "sites": NODE_SITES, "short_cuts": "off"}
     maker = JobMaker()
     point = maker.job(clocked | {"period": 10**6}).point
-    assert point.design and point.clock
+    assert isinstance(point.subject, Export) and point.clock
     delays = point.clock.delays
-    periods = delays.periods(delays.timed(point.design, NODE_SITES))
+    periods = delays.periods(delays.timed(point.subject.design, NODE_SITES))
     periods = [periods[0], periods[-1]] if output.quick else periods
 
     title = f"{code}, p = 0.02"

@@ -7,22 +7,25 @@ from pathlib import Path
 from typing import Any
 
 from noisygate import values
-from noisygate.campaign.bursts import forced_burst_length
 from noisygate.campaign.collect import Sampler, collect
-from noisygate.campaign.point import Point
 from noisygate.campaign.result import RATES, Result, warn_of_long_bursts
 from noisygate.channel import ChannelSpec
 from noisygate.cores import worker_count
 from noisygate.decoders.gates import rate_name
 from noisygate.decoders.spec import DecoderSpec
-from noisygate.designs.own_export import DesignLike, design_for
+from noisygate.designs.design_file import read_design
+from noisygate.designs.own_export import DesignLike
+from noisygate.designs.spec import DesignSpec
 from noisygate.eda.bundle import VerilogFiles
+from noisygate.engines.bursts import forced_burst_length
 from noisygate.engines.counts import Counts
+from noisygate.engines.point import Point
 from noisygate.engines.rtl.mismatch import check_folder, save_mismatch
 from noisygate.engines.rtl.planning import rates_obtained
 from noisygate.errors import InputError
 from noisygate.faults.spec import NO_FAULTS, FaultSpec
 from noisygate.hardware.spec import DEFAULT_HARDWARE, HardwareSpec, check_specs
+from noisygate.subjects import GateDecoder, UserDesign
 from noisygate.textfile import FilePath
 from noisygate.verification.compare_batches import (
     ComparedBatch,
@@ -92,7 +95,7 @@ def compare(
     p: float | None = None,
     error_pattern: Iterable[int] = (),
     codewords: str = "random",
-    count: str = "all",
+    count: str = "",
     frames: int | None = None,
     seed: int = 0,
     engine: str = "rtl",
@@ -142,8 +145,12 @@ def compare(
         raise InputError(
             "--design names its own Verilog. Leave out --verilog and the options of the export."
         )
-    own = None if design is None else design_for(decoder, faults, design=design)
-    point = Point(decoder, faults, channel, seed, engine, simulator, count, design=own)
+    own = design if design is None or isinstance(design, DesignSpec) else read_design(design)
+    declared = GateDecoder(decoder)
+    subject = UserDesign(decoder.code, own) if own else declared
+    point = Point(
+        subject, channel, faults, count=count, seed=seed, engine=engine, simulator=simulator
+    )
     total = values.whole(DEFAULT_FRAMES[engine] if frames is None else frames, "--frames", 1)
     settings = decoder.settings() | point.settings() | ({} if own else hardware.settings())
     settings["frames"] = total
@@ -154,7 +161,7 @@ def compare(
         if own:
             from noisygate.verification.compare_design import design_tasks
 
-            return design_tasks(point, own, total)
+            return design_tasks(point, own, decoder, total)
         if engine == "rtl":
             return simulator_tasks(point, hardware, verilog, total, progress)
         return netlist_tasks(point, hardware, verilog, total)
@@ -167,7 +174,9 @@ def compare(
     collect([sampler], workers=workers, progress=progress)
 
     found = sampler.total
-    reference = dataclasses.replace(point, engine=found.engine, simulator="icarus", design=None)
+    reference = dataclasses.replace(
+        point, subject=declared, engine=found.engine, simulator="icarus"
+    )
     burst_length = forced_burst_length(point) if point.ties_frames else None
 
     def result(side: Point, counts: Counts) -> Result:

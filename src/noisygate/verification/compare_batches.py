@@ -9,16 +9,17 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from noisygate.campaign.batches import batches_up_to
-from noisygate.campaign.point import Point
-from noisygate.campaign.warm_up import warm_golden, warm_up_length
-from noisygate.campaign.workers import CheckStop, Task
+from noisygate.campaign.workers import Task
 from noisygate.designs.sources import Sources
 from noisygate.eda.bundle import VerilogFiles, file_list
 from noisygate.eda.simulators import Toplevel
+from noisygate.engines.bursts import warm_up_length
+from noisygate.engines.catalogue import open_runner
 from noisygate.engines.counts import Counts
 from noisygate.engines.frames import golden_frames
 from noisygate.engines.golden import GoldenDecoder
+from noisygate.engines.golden_runner import warm_golden
+from noisygate.engines.point import Point
 from noisygate.engines.replay_file import Frame
 from noisygate.engines.rtl.export_batches import (
     GOLDEN_FRAMES,
@@ -29,6 +30,7 @@ from noisygate.engines.rtl.export_batches import (
 from noisygate.engines.rtl.mismatch import Mismatch
 from noisygate.engines.rtl.outcomes import Outcomes
 from noisygate.engines.rtl.runner import Simulation
+from noisygate.engines.runner import CheckStop
 from noisygate.errors import InputError
 from noisygate.hardware.generators.model import on_chip_draws
 from noisygate.hardware.ports import has_generator
@@ -78,7 +80,7 @@ def netlist_tasks(
         examples = [part.first] if part.first else []
         return ComparedBatch(part.netlist, part.reference, part.mismatches, examples, "fast")
 
-    return (functools.partial(run, *batch) for batch in batches_up_to(point, frames))
+    return (functools.partial(run, *batch) for batch in open_runner(point).batches(frames))
 
 
 def simulator_tasks(

@@ -8,8 +8,6 @@ import time
 import numpy as np
 
 from noisygate.arrays import Bits
-from noisygate.campaign.point import Point
-from noisygate.campaign.workers import CheckStop
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.designs.spec import DesignSpec
 from noisygate.eda import simulators
@@ -18,12 +16,14 @@ from noisygate.engines.lanes.fast import FastDecoder
 from noisygate.engines.lanes.ports import drawing_kinds, port_sizes
 from noisygate.engines.lanes.sheet import ALL, LANES, Layout, Sheet, pack, unpack
 from noisygate.engines.netlist.clocks import decode_words
+from noisygate.engines.point import Point
 from noisygate.engines.replay import difference
 from noisygate.engines.replay_file import Frame, Replay
 from noisygate.engines.rtl.design_batches import channel_words, random_rows, run_design
 from noisygate.engines.rtl.export_batches import GOLDEN_FRAMES
 from noisygate.engines.rtl.mismatch import Mismatch
 from noisygate.engines.rtl.outcomes import PARTS, Outcomes
+from noisygate.engines.runner import CheckStop
 from noisygate.errors import InputError
 from noisygate.faults.spec import NO_FAULTS
 from noisygate.verification.compare_batches import MOST_SHOWN, ComparedBatch, Tasks
@@ -32,30 +32,38 @@ from noisygate.verification.compare_batches import MOST_SHOWN, ComparedBatch, Ta
 _BATCH_BITS = 2**22
 
 
-def design_tasks(point: Point, design: DesignSpec, frames: int) -> Tasks:
+def design_tasks(point: Point, design: DesignSpec, decoder: DecoderSpec, frames: int) -> Tasks:
     """It compares the word, and `converged` and `iterations` if the design file maps them."""
     if point.faults != NO_FAULTS:
         raise InputError(
             "compare --design runs without faults, since the reference has none of the design's "
             "cells. Leave them out, or check them with `noisygate verify --design`."
         )
-    if not point.decoder.is_deterministic:
+    if not decoder.is_deterministic:
         raise InputError(
-            f"{point.decoder.kind} takes coins, which a design file cannot give the design too. "
+            f"{decoder.kind} takes coins, which a design file cannot give the design too. "
             "Choose another --decoder, or compare error rates with `noisygate fer`."
         )
     if point.engine == "rtl":
         simulators.require(point.simulator)
-    size = max(_BATCH_BITS // point.decoder.code.n // LANES, 1) * LANES
+    size = max(_BATCH_BITS // decoder.code.n // LANES, 1) * LANES
     starts = [0, *range(min(GOLDEN_FRAMES, size), frames, size)]
     spans = enumerate(zip(starts, [*starts[1:], frames], strict=True))
-    return (functools.partial(_run, point, design, number, *span) for number, span in spans)
+    return (
+        functools.partial(_run, point, design, decoder, number, *span) for number, span in spans
+    )
 
 
 def _run(
-    point: Point, design: DesignSpec, number: int, start: int, end: int, check_stop: CheckStop
+    point: Point,
+    design: DesignSpec,
+    decoder: DecoderSpec,
+    number: int,
+    start: int,
+    end: int,
+    check_stop: CheckStop,
 ) -> ComparedBatch:
-    decoder, rng = point.decoder, np.random.default_rng(point.randomness(number, 1))
+    rng = np.random.default_rng(point.randomness(number, 1))
     sent, received = channel_words(decoder.code, point.channel, rng, end - start)
     began = time.perf_counter()
     if point.engine == "rtl":

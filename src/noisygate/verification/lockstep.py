@@ -9,8 +9,6 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from noisygate.arrays import Words
-from noisygate.campaign.point import Point
-from noisygate.campaign.warm_up import warm_up
 from noisygate.decoders.gates import draw_port
 from noisygate.designs.sources import Sources
 from noisygate.engines.counts import Counts
@@ -18,7 +16,9 @@ from noisygate.engines.lanes.ports import read_outcome
 from noisygate.engines.lanes.recorder import Recorder
 from noisygate.engines.lanes.sheet import LANES, lane_number, unpack
 from noisygate.engines.lanes.stream import Stream
+from noisygate.engines.lanes.warm_up import warm_up
 from noisygate.engines.netlist.decoder import NetlistDecoder
+from noisygate.engines.point import Point
 from noisygate.engines.replay import difference
 from noisygate.engines.replay_file import Replay
 from noisygate.engines.rtl.mismatch import Mismatch

@@ -155,7 +155,7 @@ def _channel(
     channel = ChannelSpec(
         telling_p(decoder) if p is None and not pattern else p, pattern, codewords
     )
-    channel.check(decoder)
+    channel.check(decoder.code)
     return channel
 
 

@@ -9,7 +9,7 @@ from scipy.stats import fisher_exact
 
 from noisygate.campaign.jobs import JobMaker
 from noisygate.campaign.results_file import read_results
-from noisygate.campaign.warm_up import warm_up_length
+from noisygate.engines.bursts import warm_up_length
 from noisygate.fpga.emulator import host, protocol
 from noisygate.fpga.emulator.link import Link
 from noisygate.fpga.emulator.model import expected_counts

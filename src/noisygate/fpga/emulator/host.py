@@ -9,22 +9,23 @@ import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property, partial
 
-from noisygate.campaign.bursts import forced_burst_length
 from noisygate.campaign.collect import Sampler, collect
 from noisygate.campaign.jobs import Job
-from noisygate.campaign.point import Point
 from noisygate.campaign.result import Result, RunId, warn_of_long_bursts
 from noisygate.campaign.results_file import update_results
-from noisygate.campaign.warm_up import warm_up_length
-from noisygate.campaign.workers import CheckStop, Task
+from noisygate.campaign.workers import Task
 from noisygate.channel import CODEWORDS
+from noisygate.engines.bursts import forced_burst_length, warm_up_length
 from noisygate.engines.counts import Counts
+from noisygate.engines.point import Point
+from noisygate.engines.runner import CheckStop
 from noisygate.errors import CheckFailed, InputError, InputWarning
 from noisygate.fpga.emulator import protocol
 from noisygate.fpga.emulator.link import DEFAULT_TIMEOUT, Link, Status
 from noisygate.fpga.emulator.spec import EmulatorSpec, Registers, as_number, hash_64
 from noisygate.hardware.generators.constants import DIGITS
 from noisygate.hardware.generators.model import check_rates, obtained, threshold
+from noisygate.subjects import GateDecoder
 from noisygate.textfile import FilePath
 
 # Each generator turns a seed into other frames, so a results file keeps their runs apart. Take
@@ -64,7 +65,7 @@ class BoardRun:
             xor_threshold=threshold(point.faults.eps_xor),
             maj_threshold=threshold(point.faults.eps_maj),
             codewords=CODEWORDS.index(channel.codewords),
-            error_pattern=as_number(channel.pattern_bits(point.decoder.code.n)),
+            error_pattern=as_number(channel.pattern_bits(point.code.n)),
             warm_up=warm_up,
             max_frames=self.limits.max_frames,
             max_errors=self.limits.max_errors or 2**64 - 1,
@@ -108,7 +109,7 @@ def _as_obtained(point: Point) -> Point:
     eps_map = tuple((gate, obtained(eps)) for gate, eps in faults.eps_map)
     return dataclasses.replace(
         point,
-        decoder=decoder,
+        subject=GateDecoder(decoder),
         faults=dataclasses.replace(faults, eps_xor=eps_xor, eps_maj=eps_maj, eps_map=eps_map),
         channel=dataclasses.replace(channel, p=p),
     )

@@ -1,0 +1,129 @@
+"""Measures error rates: of one point, of a curve by strata, or of any list of jobs."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from noisygate import options
+from noisygate.campaign.by_weight import frames_point
+from noisygate.campaign.collect import Sampler, collect
+from noisygate.campaign.jobs import Job
+from noisygate.campaign.monte_carlo import MonteCarloSampler
+from noisygate.campaign.result import Result, run_id, warn_of_long_bursts
+from noisygate.campaign.settings import PointMaker
+from noisygate.campaign.strata import StratifiedSampler
+from noisygate.codes.code import Code
+from noisygate.decoders.spec import DecoderSpec
+from noisygate.engines.catalogue import engine_of
+from noisygate.errors import InputError
+from noisygate.faults.spec import NO_FAULTS, FaultSpec
+from noisygate.hardware.spec import DEFAULT_HARDWARE, HardwareSpec
+from noisygate.textfile import FilePath
+
+
+@options.takes(*options.POINT, *options.LIMITS)
+def simulate(
+    decoder: DecoderSpec | Code,
+    faults: FaultSpec = NO_FAULTS,
+    *,
+    hardware: HardwareSpec = DEFAULT_HARDWARE,
+    workers: int | None = None,
+    save_failures: FilePath | None = None,
+    progress: bool = False,
+    **settings: Any,
+) -> Result:
+    """Measure the error rates of one point, as `noisygate fer` does.
+
+    Args:
+        decoder: The code and its decoder. With `design`, the code alone will do.
+        faults: How its sites fail; not at all unless given.
+        hardware: The shape of the export, for faults in its cells and registers.
+        workers: Threads; one a core unless given.
+        save_failures: A folder for replay files of the first 100 frame errors.
+        progress: Show a bar on stderr.
+        **settings: The options of `noisygate fer`.
+
+    Example:
+        `simulate(decoder, FaultSpec("flip", eps_xor=0.01), p=0.02, max_errors=200).fer`
+    """
+    point = PointMaker().point(decoder, faults, hardware, settings)
+    job = Job.of(point, **options.given(settings, options.LIMITS))
+    return run_jobs([job], workers=workers, save_failures=save_failures, progress=progress)[0]
+
+
+@options.takes(*options.POINT, *options.LIMITS)
+def simulate_stratified(
+    decoder: DecoderSpec | Code,
+    faults: FaultSpec = NO_FAULTS,
+    *,
+    hardware: HardwareSpec = DEFAULT_HARDWARE,
+    workers: int | None = None,
+    progress: bool = False,
+    **settings: Any,
+) -> list[Result]:
+    """Measure very low error rates, as `fer --method stratified` does.
+
+    `p` may be a list. Each value gets a result, and they share their frames and `max_frames`. The
+    run stops when it is as precise as a plain one with `max_errors` errors, 1,000 unless given.
+
+    Args:
+        decoder: The code and its decoder.
+        faults: How its sites fail; not at all unless given.
+        hardware: The shape of the export, for faults in its cells and registers.
+        workers: Threads; one a core unless given.
+        progress: Show a bar on stderr.
+        **settings: The options of `noisygate fer`.
+
+    Example:
+        `[result.fer for result in simulate_stratified(decoder, p=[1e-5, 1e-3])]`
+    """
+    rates = settings.get("p")
+    if isinstance(rates, np.ndarray):
+        rates = rates.tolist()
+    if isinstance(rates, str) or not isinstance(rates, Iterable):
+        rates = [rates]
+    maker, limits = PointMaker(), options.given(settings, options.LIMITS)
+    points = [maker.point(decoder, faults, hardware, settings | {"p": p}) for p in rates]
+    jobs = [Job.of(point, method="stratified", **limits) for point in points]
+    return run_jobs(jobs, workers=workers, progress=progress)
+
+
+def run_jobs(
+    jobs: Sequence[Job],
+    output: FilePath | None = None,
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    save_failures: FilePath | None = None,
+    progress: bool = False,
+) -> list[Result]:
+    """One result a job. With `output`, go on from what that file holds, and keep it current."""
+    if save_failures and any(job.method == "stratified" for job in jobs):
+        raise InputError("--save-failures needs --method monte-carlo. Leave one of them out.")
+    samplers: list[Sampler[Any]] = []
+    for group in _sharing_frames(jobs):
+        if group[0].method == "stratified":
+            samplers.append(StratifiedSampler(group))
+        else:
+            samplers.append(MonteCarloSampler(group[0], save_failures))
+    uses_threads = any(engine_of(job.point).uses_threads for job in jobs)
+    if workers is None and scheduler is None and not uses_threads:
+        workers = 1
+    collect(samplers, output, workers=workers, scheduler=scheduler, progress=progress)
+    measured: dict[tuple[str, int], Result] = {}
+    for sampler in samplers:
+        measured |= {run_id(result)[:2]: result for result in sampler.results()}
+        if isinstance(sampler, StratifiedSampler):
+            sampler.warn_if_loose()
+    warn_of_long_bursts(measured.values())
+    return [measured[job.key, job.point.seed] for job in jobs]
+
+
+def _sharing_frames(jobs: Iterable[Job]) -> Iterable[list[Job]]:
+    """The jobs of a stratified curve together, and each other job alone."""
+    groups: dict[tuple[str, int, str], list[Job]] = {}
+    for job in jobs:
+        point = frames_point(job.point) if job.method == "stratified" else job.point
+        groups.setdefault((point.key, point.seed, job.method), []).append(job)
+    return groups.values()

@@ -1,0 +1,245 @@
+"""What is measured: a decoder with gates, a decoder in software, or a design in Verilog.
+
+Samplers and results ask a subject only what `Subject` declares. An engine looks at its class, to
+say whether it can run it.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar
+
+from noisygate import values
+from noisygate.codes.code import Code
+from noisygate.decoders.spec import DecoderSpec
+from noisygate.designs.design_file import read_design
+from noisygate.designs.own_export import DesignLike, export_design
+from noisygate.designs.spec import DesignSpec
+from noisygate.errors import InputError
+from noisygate.faults.spec import NO_FAULTS, FaultSpec
+from noisygate.hardware.spec import DEFAULT_HARDWARE, NETLIST_KEYS, HardwareSpec
+
+
+class Subject(ABC):
+    """Something that decodes the words of a code.
+
+    Attributes:
+        default_engine: The engine that runs it unless another is asked for.
+        keeps_state: Whether it carries state from frame to frame even without faults.
+    """
+
+    default_engine: ClassVar[str]
+    keeps_state: ClassVar[bool] = False
+
+    @property
+    @abstractmethod
+    def code(self) -> Code: ...
+
+    @property
+    @abstractmethod
+    def name(self) -> str:
+        """What messages call it."""
+
+    @property
+    def llr_bits(self) -> int | None:
+        """The bits that it gets of each received sample: 1 for the sign, None for a real number."""
+        return 1
+
+    @property
+    def is_symmetric(self) -> bool:
+        """Whether it is known to treat all codewords alike."""
+        return False
+
+    @property
+    @abstractmethod
+    def is_deterministic(self) -> bool:
+        """Whether it throws no coins of its own."""
+
+    @property
+    def passes_codewords(self) -> bool:
+        """Whether it returns a received codeword without using any gate that can fail."""
+        return False
+
+    @property
+    def default_count(self) -> str:
+        """The bits whose errors count unless the user chooses: `all`, or the `data` bits."""
+        return "data" if self.code.counts_data else "all"
+
+    @abstractmethod
+    def check(self, faults: FaultSpec) -> None:
+        """Refuse faults in sites that it does not have."""
+
+    @abstractmethod
+    def settings(self) -> dict[str, object]:
+        """The options that describe it in a result."""
+
+    @abstractmethod
+    def identity(self, faults: FaultSpec) -> dict[str, object]:
+        """The settings for a point's key, with hashes of contents in place of names."""
+
+    def facts(self) -> dict[str, object]:
+        """What a result says of it beside its settings."""
+        return {}
+
+
+@dataclass(frozen=True)
+class DeclaredDecoder(Subject):
+    """A decoder that is declared in Python: one of ours, or a plug-in."""
+
+    decoder: DecoderSpec
+
+    @property
+    def code(self) -> Code:
+        return self.decoder.code
+
+    @property
+    def name(self) -> str:
+        return self.decoder.kind
+
+    @property
+    def is_symmetric(self) -> bool:
+        return self.decoder.is_symmetric
+
+    @property
+    def is_deterministic(self) -> bool:
+        return self.decoder.is_deterministic
+
+    @property
+    def passes_codewords(self) -> bool:
+        return not self.decoder.is_one_step
+
+    def check(self, faults: FaultSpec) -> None:
+        faults.check(self.decoder)
+
+    def settings(self) -> dict[str, object]:
+        return self.decoder.settings() | self.code.identity
+
+    def identity(self, faults: FaultSpec) -> dict[str, object]:
+        return self.decoder.identity() | self.code.identity
+
+
+class GateDecoder(DeclaredDecoder):
+    """A decoder with a circuit, whose sites are whole gates."""
+
+    default_engine = "fast"
+
+
+class SoftwareDecoder(DeclaredDecoder):
+    """A yardstick that computes with real numbers. It has no sites."""
+
+    default_engine = "software"
+
+    @property
+    def llr_bits(self) -> None:
+        return None
+
+
+class Design(Subject):
+    """Synchronous Verilog, whose sites are its cells and registers."""
+
+    default_engine = "netlist"
+    keeps_state = True
+    design: DesignSpec
+
+    @property
+    def is_deterministic(self) -> bool:
+        return not self.design.coins
+
+    def check(self, faults: FaultSpec) -> None:
+        self.design.check(self.code, faults)
+
+    def facts(self) -> dict[str, object]:
+        return self.design.facts()
+
+
+@dataclass(frozen=True)
+class UserDesign(Design):
+    """The Verilog of a design file, and the code that it is said to decode."""
+
+    decoded_code: Code
+    design: DesignSpec
+
+    @property
+    def code(self) -> Code:
+        return self.decoded_code
+
+    @property
+    def name(self) -> str:
+        return self.design.sources.top
+
+    def settings(self) -> dict[str, object]:
+        return {"code": self.code.name} | self.code.identity | self.design.settings()
+
+    def identity(self, faults: FaultSpec) -> dict[str, object]:
+        return {"code": self.code.digest} | self.code.identity | self.design.identity(faults)
+
+
+@dataclass(frozen=True)
+class Export(Design):
+    """Our own Verilog of a decoder, taken as a design."""
+
+    decoder: DecoderSpec
+    hardware: HardwareSpec
+    design: DesignSpec
+
+    @property
+    def code(self) -> Code:
+        return self.decoder.code
+
+    @property
+    def name(self) -> str:
+        return self.decoder.kind
+
+    def settings(self) -> dict[str, object]:
+        return self.design.settings() | self.code.identity
+
+    def identity(self, faults: FaultSpec) -> dict[str, object]:
+        return self.settings() | self.decoder.identity() | self.design.identity(faults)
+
+
+def subject_for(
+    decoder: DecoderSpec | Code,
+    faults: FaultSpec = NO_FAULTS,
+    hardware: HardwareSpec = DEFAULT_HARDWARE,
+    design: DesignLike = None,
+    *,
+    needs_cells: bool = False,
+) -> Subject:
+    """The user's design if one is given. Otherwise the decoder, or its export where the faults,
+    the hardware's options or the caller speak of cells and registers.
+    """
+    if design is not None:
+        return _user_design(decoder, hardware, design)
+    values.instance(decoder, DecoderSpec, "the decoder", "Give DecoderSpec(code).")
+    assert isinstance(decoder, DecoderSpec)
+    if needs_cells or faults.is_in_sites or _changed_shape(hardware):
+        return Export(decoder, hardware, export_design(decoder, hardware))
+    return SoftwareDecoder(decoder) if decoder.is_soft else GateDecoder(decoder)
+
+
+def _user_design(decoder: DecoderSpec | Code, hardware: HardwareSpec, design: DesignLike) -> Design:
+    for key in _changed_shape(hardware):
+        raise InputError(
+            f"--{key.replace('_', '-')} shapes our own export, so it has no effect on --design. "
+            "Leave out one of them."
+        )
+    code = decoder if isinstance(decoder, Code) else _code_of(decoder)
+    assert design is not None
+    return UserDesign(code, design if isinstance(design, DesignSpec) else read_design(design))
+
+
+def _code_of(decoder: DecoderSpec) -> Code:
+    """Beside a design, a `DecoderSpec` may only bring the code."""
+    values.instance(decoder, DecoderSpec, "the decoder", "Give the code that the design decodes.")
+    defaults = DecoderSpec(decoder.code).settings()
+    for key, value in decoder.settings().items():
+        if (key, value) not in defaults.items():
+            raise InputError(
+                f"--{key.replace('_', '-')} has no effect on --design, whose Verilog is the "
+                "decoder. Leave it out, or set a parameter in the design file."
+            )
+    return decoder.code
+
+
+def _changed_shape(hardware: HardwareSpec) -> list[str]:
+    """The options that make other cells and registers than the default export has."""
+    return [key for key in NETLIST_KEYS if getattr(hardware, key) != getattr(DEFAULT_HARDWARE, key)]
