@@ -104,7 +104,7 @@ class BuiltInOption(Option):
         placeholder: What stands for the value in `--help`.
         sweeps: Whether `fer` takes a comma list of values.
         is_list: Whether one value is a list. In a campaign, an axis of it is a list of lists.
-        repeats: Whether the flag is given once for each item of that list.
+        repeats: Whether the flag may be given several times, which makes a list.
         is_file: Whether it names a file that the command reads.
         symbol: What legends call it, in Matplotlib's notation.
         axis: What an axis calls it.
@@ -221,10 +221,18 @@ CLOCK = (
     _text(
         "library",
         "unit|FILE.lib",
-        "the cells' delays: 1 each, or from a Liberty file",
+        "the cells' delays: 1 each, or from a Liberty file; repeat it for more parts or corners",
         is_file=True,
+        repeats=True,
     ),
     _real("period", "T", "clock period, in cell delays or with a file in ns", axis="clock period"),
+    _real(
+        "supply",
+        "V",
+        "supply voltage, at or between the library's corners; by default the highest",
+        symbol="$V$",
+        axis="supply (V)",
+    ),
 )
 # These change the cells and registers of the export.
 EXPORT_SHAPE = (

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from noisygate.delays.liberty import parse_library
+from noisygate.delays.library import read_library
 from noisygate.engines.lanes.sheet import ALL, broadcast
 from noisygate.engines.netlist.machine import Machine
 from noisygate.engines.netlist.schedule import CLOCKED, Phase, schedule
@@ -16,9 +16,7 @@ HERE = Path(__file__).parent
 
 @pytest.fixture(scope="session")
 def outside():
-    spec = importlib.util.spec_from_file_location(
-        "outside", HERE / "../../../sim/delays/outside.py"
-    )
+    spec = importlib.util.spec_from_file_location("outside", HERE / "../../sim/delays/outside.py")
     module = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(module)
     return module
@@ -31,7 +29,7 @@ def tiny_file():
 
 @pytest.fixture(scope="session")
 def tiny(tiny_file):
-    return parse_library(tiny_file.read_bytes(), "tiny.lib")
+    return read_library([str(tiny_file)])
 
 
 @pytest.fixture(scope="session")
@@ -39,7 +37,19 @@ def osu018(outside):
     if not (outside.OSU018.exists() and shutil.which("sta")):
         stop = pytest.fail if os.environ.get("CI") == "true" else pytest.skip
         stop("needs Debian's qflow-tech-osu018 and opensta")
-    return parse_library(outside.OSU018.read_bytes(), "osu018")
+    return read_library([str(outside.OSU018)])
+
+
+@pytest.fixture
+def design_of(tmp_path):
+    """Writes Verilog whose top module is `top`, and gives its design file."""
+
+    def write(verilog, keys='word_in = "y"\nword_out = "x"\n'):
+        (tmp_path / "top.v").write_text(verilog)
+        (tmp_path / "top.toml").write_text(f'files = ["top.v"]\ntop = "top"\n{keys}')
+        return tmp_path / "top.toml"
+
+    return write
 
 
 @pytest.fixture(scope="session")

@@ -3,6 +3,7 @@ import itertools
 import json
 import math
 import shutil
+from fractions import Fraction
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ import pytest
 import noisygate
 from noisygate.delays import clock, export_names
 from noisygate.delays.clock import Delays
+from noisygate.delays.steps import in_steps
 from noisygate.delays.unroll import NeededTimes, Unrolled
 from noisygate.designs.own_export import export_design
 
@@ -68,14 +70,14 @@ def test_a_campaign_sweeps_the_period_of_a_mapped_design(cli, design, tiny_file,
     campaign = tmp_path / "sweep.toml"
     campaign.write_text(
         'code = "pg-7"\ndesign = "late.toml"\nlibrary = "tiny.lib"\np = 0\nmax_frames = 1024\n'
-        "[[sweep]]\nperiod = [0.149, 0.15]\n"
+        "[[sweep]]\nperiod = [0.15, 0.17]\n"
     )
     short, safe = noisygate.run_campaign(campaign, tmp_path / "out.csv", workers=1)
-    # 40 ps in the inverter, 50 from the NAND's slower pin, and 60 of set-up.
+    # 40 ps in the inverter, 54 from the NAND's slower pin, and 60 of set-up.
     # With that pin alone late, a rising bit is right and a falling one wrong: one frame in four.
     assert short.frame_errors > 200 and safe.frame_errors == 0
     assert (safe.cells, safe.settings["library"]) == (2, "tiny.lib")
-    library.write_text(library.read_text().replace('("60")', '("70")'))
+    library.write_text(library.read_text().replace('("60")', '("80")'))
     _, changed = noisygate.run_campaign(campaign, tmp_path / "out.csv", workers=1)
     assert changed.frame_errors > 200
 
@@ -114,7 +116,7 @@ def test_the_gates_nets_come_in_the_order_of_their_indices(on_lanes, tiny):
         net for kind in ("xor", "maj") for net in export_names.gate_nets(timed.names, decoder, kind)
     ]
     timed = dataclasses.replace(timed, outputs={"gates": nets[::-1]})
-    netlist = Unrolled(NeededTimes(timed, 10**6)).netlist()
+    netlist = Unrolled(NeededTimes(*in_steps(timed, Fraction(10**9)))).netlist()
 
     def word(**roles):
         values, bits = design.input_values(roles), ""
@@ -157,7 +159,6 @@ def test_a_period_that_is_too_short_is_refused_with_one_that_fits(cli, monkeypat
         ("fer pg-7 --p 0.1 --library units --period 9", "units: no such file"),
         ("fer pg-7 --p 0.1 --library unit --period 0", "--period 0"),
         ("fer pg-7 --p 0.1 --library unit --period nan", "--period nan"),
-        ("fer pg-7 --p 0.1 --library unit --period 1.0005", "three decimals"),
         ("fer pg-7 --p 0.1 --library unit --period 9 --faults flip", "does not go with --library"),
         ("fer pg-7 --p 0.1 --library unit --period 9 --stuck xor:1=1", "--stuck"),
         ("fer pg-7 --p 0.1 --library unit --period 9 --engine rtl", "has no delays"),
@@ -186,3 +187,14 @@ def test_the_reference_counts_under_a_short_clock(shared):
         # Bursts give 2.5 times the binomial variance. 3.3 deviations are 99.9%.
         variance = 2.5 * theirs * (1 - theirs) * (1 / case["frames"] + 1 / ours.frames)
         assert abs(ours.fer - theirs) < 3.3 * math.sqrt(variance)
+
+
+def test_the_shared_cases_of_libraries(cli, shared, monkeypatch):
+    cases = json.loads((shared / "cases" / "cases.json").read_text())
+    for case in (case for case in cases if "--library" in case["command"]):
+        monkeypatch.chdir(shared / "cases" / case["folder"])
+        found = cli(*case["command"].split(), "--json").json
+        if "fer" in case["right"]:
+            assert found[0]["fer_low"] - 0.01 < case["right"]["fer"] < found[0]["fer_high"] + 0.01
+        else:
+            assert found["min_period"] == case["right"]["min_period"]

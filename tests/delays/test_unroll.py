@@ -1,11 +1,14 @@
+import math
 import random
 import subprocess
+from fractions import Fraction
 
 import pytest
 
 import noisygate
-from noisygate.delays.mapped import with_library_delays
+from noisygate.delays.mapped import annotate, with_delays
 from noisygate.delays.mapping import map_netlist
+from noisygate.delays.steps import in_steps
 from noisygate.delays.timed import (
     PRIMITIVES,
     TimedCell,
@@ -24,14 +27,14 @@ def unrolled(timed, period, long_while=None):
     return Unrolled(NeededTimes(timed, period), long_while).netlist()
 
 
-def random_design(rng):
+def random_design(rng, delays=(0, 10, 20, 30, 70)):
     """Four inputs, six registers and forty cells, with pins of no delay among them."""
     nets, cells = list(range(12)), {}
     for net in range(12, 52):
         kind = rng.choice([*PRIMITIVES, "xor", "xor"])
         count = {"buffer": 1, "not": 1, "mux": 3}.get(kind, 2)
         pins = (
-            TimedPin(name, rng.choice(nets[-8:] + nets[:12]), rng.choice([0, 10, 20, 30, 70]))
+            TimedPin(name, rng.choice(nets[-8:] + nets[:12]), rng.choice(delays))
             for name in "abc"[:count]
         )
         cells[net] = TimedCell(kind, PRIMITIVES[kind], tuple(pins))
@@ -75,16 +78,46 @@ def test_the_export_agrees_with_icarus(agree, on_lanes, request, library):
         timed = with_unit_delays(netlist)
     else:
         cells = request.getfixturevalue(library)
-        timed = with_library_delays(map_netlist(netlist, cells), cells)
+        mapped = map_netlist(netlist, cells.highest)
+        timed = with_delays(mapped, annotate(mapped, cells))
     rng = random.Random(1)
     ports = [port for port, nets in netlist.inputs.items() for _ in nets]
     rates = [0.03 if port == "rst" else 0.8 if "_word" not in port else 0.2 for port in ports]
     words = [sum((rng.random() < p) << bit for bit, p in enumerate(rates)) for _ in range(150)]
     settled = on_lanes(netlist, words)
-    assert agree(timed, timed.min_period, words) == settled
-    for share in (0.8, 0.65):
-        agree(timed, int(round(timed.min_period * share, -1)), words)
-    assert agree(timed, timed.min_period // 3, words) != settled
+    assert on_lanes(unrolled(*in_steps(timed, Fraction(timed.min_period))), words) == settled
+    for percent in (80, 65):
+        agree(*in_steps(timed, Fraction(timed.min_period * percent, 100)), words)
+    assert agree(*in_steps(timed, Fraction(timed.min_period, 3)), words) != settled
+
+
+def path_delays(timed):
+    """Of every path from an input or a register to an endpoint, in a fixed order."""
+    paths = {net: [time] for net, time in timed.launches().items()}
+    for net, cell in timed.cells.items():
+        paths[net] = [time + pin.delay for pin in cell.pins for time in paths.get(pin.net, ())]
+    return [time + end.setup for end in timed.endpoints() for time in paths.get(end.net, ())]
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_no_path_passes_other_clock_edges_than_if_it_moved_by_one_percent(seed):
+    rng = random.Random(seed)
+    timed = random_design(rng, delays=[0, *rng.sample(range(4_000, 200_000), 30)])
+    for share in (0.999, 0.83, 0.5, 0.21):
+        period = Fraction(timed.min_period * share)
+        rounded, steps = in_steps(timed, period)
+        assert steps < 1000 and rounded.min_period > steps
+        for true, stepped in zip(path_delays(timed), path_delays(rounded), strict=True):
+            least, most = (max(1, math.ceil(true * scale / period)) for scale in (0.99, 1.01))
+            assert least <= max(1, math.ceil(stepped / steps)) <= most
+
+
+@pytest.mark.parametrize("period", ["10", "33.431", "34.9999", "35", "69.99", "3.3334"])
+def test_delays_with_a_common_unit_stay_exact_at_any_period(period):
+    timed, period = random_design(random.Random(0)), Fraction(period)
+    rounded, steps = in_steps(timed, period)
+    edges = [math.ceil(Fraction(delay, steps)) for delay in path_delays(rounded)]
+    assert edges == [math.ceil(delay / period) for delay in path_delays(timed)]
 
 
 def test_a_glitch_on_its_way_reaches_the_next_clock(on_lanes):

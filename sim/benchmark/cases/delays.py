@@ -5,12 +5,14 @@ import runpy
 import subprocess
 import tempfile
 from collections.abc import Iterator
+from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
 
 import noisygate
-from noisygate.delays.clock import Delays
+from noisygate.delays.clock import Delays, least_period
+from noisygate.delays.steps import in_steps
 from noisygate.delays.timed import TICKS, TimedNetlist
 from noisygate.designs.own_export import export_design
 from noisygate.designs.spec import DesignSpec
@@ -29,7 +31,7 @@ def measure(bench) -> Iterator[list[str]]:
     design = export_design(decoder)
     timed = Delays.read(library).timed(design)
     for percent, frames in ((80, 300_000), (50, 150_000)):
-        ticks = round(timed.min_period * percent / 1000) * 10
+        ticks = round(timed.min_period * percent // 100, -4)
         options = {"p": _P, "library": str(library), "period": ticks / TICKS}
         speed = bench.speed("tanner-155", frames=frames, **options)
         text = f"{bench.rate(speed)} frames/s, {bench.ratio(speed / bench.baseline())} baseline"
@@ -38,7 +40,7 @@ def measure(bench) -> Iterator[list[str]]:
             # A frame takes a clock to load, and one to leave.
             clocks = speed * (result.mean_iterations + 2)
             text += f", {bench.ratio(clocks / _icarus_speed(decoder, design, timed, ticks))} Icarus"
-        period = f"{percent}% of {timed.min_period / TICKS:g} ns"
+        period = f"{percent}% of {least_period(timed):g} ns"
         yield [f"short clock, `tanner-155` on `osu018` at {period}", text]
 
 
@@ -47,6 +49,7 @@ def _icarus_speed(
 ) -> float:
     """Clocks a second with the same delays. Too few frames pass to count those."""
     code, rng, words = decoder.code, np.random.default_rng(0), []
+    timed, steps = in_steps(timed, Fraction(ticks))
     for clock in range(_ICARUS_CLOCKS):
         if clock % 3 == 0:
             word = code.encoder.encode(rng.random(code.k) < 0.5) ^ (rng.random(code.n) < _P)
@@ -59,7 +62,7 @@ def _icarus_speed(
 
     def run(count: int) -> float:
         with tempfile.TemporaryDirectory() as folder:
-            command = _OUTSIDE["icarus"](timed, ticks, words[:count], Path(folder))
+            command = _OUTSIDE["icarus"](timed, steps, words[:count], Path(folder))
             began = resource.getrusage(resource.RUSAGE_CHILDREN).ru_utime
             subprocess.run(command, cwd=folder, stdout=subprocess.DEVNULL, check=True)
             return resource.getrusage(resource.RUSAGE_CHILDREN).ru_utime - began

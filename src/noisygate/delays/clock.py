@@ -1,24 +1,28 @@
-"""`--library` and `--period`: what they mean for a design, and the netlist that runs it."""
+"""`--library`, `--supply` and `--period`: their meaning for a design, and the netlist to run."""
 
 import bisect
 import dataclasses
 import functools
+import math
 import numbers
+import os
 import threading
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from decimal import ROUND_CEILING, Context, Decimal
+from fractions import Fraction
 from pathlib import Path
 
-from noisygate import textfile, values
-from noisygate.decoders.spec import DecoderSpec
+from noisygate import options, values
 from noisygate.delays import export_names
-from noisygate.delays.instantiated import read_instances, with_cell_models
-from noisygate.delays.liberty import CellLibrary, parse_library
-from noisygate.delays.mapped import CellInstance, with_library_delays
+from noisygate.delays.instances import CutDesign, has_instances
+from noisygate.delays.library import CellLibrary, Corner, read_library
+from noisygate.delays.mapped import Annotation, CellNetlist, annotate, with_delays
 from noisygate.delays.mapping import map_netlist
+from noisygate.delays.models import with_cell_models
+from noisygate.delays.steps import in_steps
 from noisygate.delays.timed import TICKS, TimedNetlist, with_unit_delays
-from noisygate.delays.unroll import NeededTimes, Sample, TooLarge, Unrolled
-from noisygate.designs.elaborate import yosys_version
+from noisygate.delays.unroll import NeededTimes, TooLarge, Unrolled
 from noisygate.designs.netlist import Cell, Netlist, Register
 from noisygate.designs.sites import select_sites
 from noisygate.designs.sources import Sources
@@ -28,49 +32,84 @@ from noisygate.faults.spec import FaultSpec
 from noisygate.progress import working
 
 UNIT = "unit"
-CLOCK_KEYS = ("library", "period")
 # Copies of cells and registers. Each takes about 3 kB and 0.2 ms to build.
 MOST_COPIES = 500_000
-_LONGEST_PERIOD = 10**9
 _BUILDING = threading.RLock()
 
 
 @dataclass(frozen=True)
 class Delays:
-    """The delays of a Liberty file, or those of `unit` if there is none."""
+    """The delays of a library at one supply, or those of `unit` if there is no library.
+
+    `supply` is None where the library has one corner, which leaves no choice.
+    """
 
     library: CellLibrary | None = None
+    supply: float | None = None
 
     @classmethod
-    def read(cls, library: object, folder: Path = Path()) -> "Delays":
-        """`unit`, or a file, whose relative name starts from `folder`."""
-        if library == UNIT:
-            return cls()
-        if not isinstance(library, str | Path):
+    def read(cls, library: object, folder: Path = Path(), supply: object = None) -> "Delays":
+        """`unit`, a file or a list of files. A relative name starts from `folder`."""
+        files = list(library) if isinstance(library, list | tuple) else [library]
+        if not files or not all(isinstance(file, str | os.PathLike) for file in files):
             raise InputError(f"--library {values.shown(library)} is no file. Give unit, or a .lib.")
-        path = folder / Path(library).expanduser()
-        if not path.exists():
-            raise InputError(f"--library {path}: no such file. Give a Liberty file, or unit.")
-        parsed = _parse_library(textfile.read_bytes(path), str(path))
-        # As written, so that results do not change with the folder they were run from.
-        return cls(dataclasses.replace(parsed, name=str(library)))
+        if files == [UNIT]:
+            return cls().at(supply)
+        if UNIT in files:
+            raise InputError(
+                "--library unit does not go with Liberty files. Leave out one of them."
+            )
+        return cls(read_library([str(file) for file in files], folder)).at(supply)
 
-    @property
-    def name(self) -> str:
-        return self.library.name if self.library else UNIT
+    def at(self, supply: object) -> "Delays":
+        """The same library at this supply. None means that of its highest corner."""
+        if not self.library:
+            if supply is not None:
+                raise InputError(
+                    "--supply has no effect on --library unit. Give a Liberty file for each corner."
+                )
+            return self
+        volts = self.library.highest.voltage
+        if supply is not None:
+            volts = _positive(supply, "--supply", "a voltage")
+        self.library.around(volts)
+        return Delays(self.library, volts if len(self.library.corners) > 1 else None)
 
     @property
     def time_unit(self) -> str:
         return "ns" if self.library else "cell delays"
 
     @property
-    def resolution(self) -> int:
-        """Every delay is a whole number of this many ticks."""
-        return 10 if self.library else TICKS
+    def has_power(self) -> bool:
+        """Whether energy can be counted."""
+        if not self.library:
+            return False
+        return all(corner.has_power for corner in self.library.around(self.supply))
+
+    def settings(self) -> dict[str, object]:
+        """Files are named as written, so that results do not change with the working folder."""
+        files = self.library.files if self.library else (UNIT,)
+        settings: dict[str, object] = {"library": files[0] if len(files) == 1 else list(files)}
+        if self.supply:
+            settings["supply"] = self.supply
+        return settings
 
     def complete(self, sources: Sources) -> Sources:
         """With models of the library's cells, if the sources use any."""
-        return with_cell_models(sources, self.library) if self.library else sources
+        return with_cell_models(sources, self.library.highest) if self.library else sources
+
+    def mapped(self, design: DesignSpec) -> CellNetlist:
+        """The design in the library's cells, which is the same at every supply."""
+        assert self.library
+        with _BUILDING:
+            if design.digest not in self.library.mappings:
+                self.library.mappings[design.digest] = _map(design, self.library.highest)
+        mapped: CellNetlist = self.library.mappings[design.digest]
+        return mapped
+
+    def annotation(self, design: DesignSpec) -> Annotation:
+        with _BUILDING:
+            return _annotation(self, design)
 
     def timed(self, design: DesignSpec, sites: str | None = None) -> TimedNetlist:
         """The design with its delays, and with none outside the `sites`."""
@@ -79,49 +118,49 @@ class Delays:
 
     def periods(self, timed: TimedNetlist) -> list[float]:
         """About ten, evenly spaced, from the least safe one down to half of it."""
-        least = max(timed.min_period, self.resolution)
-        step = self.resolution * max(1, round(least / 20 / self.resolution))
-        return [ticks / TICKS for ticks in range(least, (least - 1) // 2, -step)][::-1]
+        least = Decimal(str(least_period(timed) or 1))
+        step = Context(prec=2).divide(least, 20) if self.library else max(1, round(least / 20))
+        return [float(least - count * step) for count in range(int(least / 2 / step), -1, -1)]
 
 
-_parse_library = functools.lru_cache(maxsize=2)(parse_library)
+def least_period(timed: TimedNetlist) -> float:
+    """The period at which no path is late, rounded up to four digits."""
+    return float(Context(prec=4, rounding=ROUND_CEILING).divide(timed.min_period, TICKS))
 
 
 @dataclass(frozen=True)
 class ShortClock:
     delays: Delays
-    ticks: int
+    period: float
 
     @classmethod
     def of(cls, delays: Delays, period: object) -> "ShortClock":
-        is_number = isinstance(period, numbers.Real) and not isinstance(period, bool)
-        ticks = float(period) * TICKS if is_number else 0  # type: ignore[arg-type]
-        if not 1 <= ticks <= _LONGEST_PERIOD or abs(ticks - round(ticks)) > 1e-6:
-            raise InputError(
-                f"--period {values.shown(period)} is not a period in {delays.time_unit}. Give a "
-                f"number from 0.001 to {_LONGEST_PERIOD // TICKS:,}, with at most three decimals."
-            )
-        return cls(delays, round(ticks))
-
-    @property
-    def period(self) -> float:
-        return self.ticks / TICKS
+        return cls(delays, _positive(period, "--period", f"a period in {delays.time_unit}"))
 
     def settings(self) -> dict[str, object]:
-        return {"library": self.delays.name, "period": self.period}
+        return self.delays.settings() | {"period": self.period}
 
-    def identity(self) -> dict[str, object]:
-        """Stands for `settings` in a point's key. Another Yosys may make other cells."""
+    def identity(self, design: DesignSpec) -> dict[str, object]:
+        """Stands for the library's name in a point's key. Other tools may make other cells."""
         library = self.delays.library
-        digest = library.digest if library else UNIT
-        return {"library": digest, "period": self.period, "yosys": yosys_version()}
+        if library:
+            return {"library": library.digest, "timed_cells": self.delays.mapped(design).digest}
+        return {"timed_cells": design.netlist.digest}
 
     def facts(self, design: DesignSpec) -> dict[str, object]:
-        if not (library := self.delays.library):
+        if not self.delays.library:
             return {}
-        timed = self.delays.timed(design)
-        cells = sum(bool(cell.kind) for cell in timed.cells.values())
-        return {"library_hash": library.digest, "cells": cells, "registers": len(timed.registers)}
+        sites = self.site_netlist(design)
+        return {
+            "library_hash": self.delays.library.digest,
+            "cells": len(sites.cells),
+            "registers": len(sites.registers),
+        }
+
+    def site_netlist(self, design: DesignSpec) -> Netlist:
+        """The cells and registers that are sites under this clock, with names and no logic."""
+        with _BUILDING:
+            return _site_netlist(self.delays.at(None), design)
 
     def check(self, design: DesignSpec, faults: FaultSpec) -> None:
         if faults.takes_draws:
@@ -132,122 +171,178 @@ class ShortClock:
         self.plan(design, faults.sites)
 
     def plan(
-        self, design: DesignSpec, sites: str | None, probes: tuple[Sample, ...] = ()
+        self,
+        design: DesignSpec,
+        sites: str | None,
+        faulty: frozenset[int] = frozenset(),
+        probed: tuple[int, ...] = (),
     ) -> NeededTimes:
-        timed = self.delays.timed(design, sites)
-        most = MOST_COPIES + len(timed.cells) + len(timed.registers)
-        try:
-            return NeededTimes(timed, self.ticks, probes, most)
-        except TooLarge:
-            fitting = _shortest_that_fits(timed, self.ticks, self.delays.resolution, most)
-            raise InputError(
-                f"--period {self.period:g} is too short to run: so many changes would be on their "
-                f"way at once that {timed.top} would need over {MOST_COPIES:,} more cells. The "
-                f"shortest above it that fits is {fitting / TICKS:g} {self.delays.time_unit}."
-            ) from None
+        """The times at which each net is needed, which for `probed` nets include the deadline."""
+        with _BUILDING:
+            return _plan(self, design, sites, faulty, probed)
 
-    def unrolled(self, design: DesignSpec, decoder: DecoderSpec, plan: NeededTimes) -> Unrolled:
+    def unrolled(self, design: DesignSpec, plan: NeededTimes) -> Unrolled:
         """A reset is given time to settle, as is the first iteration if it is to be safe."""
         timed, long_while, long_after = plan.timed, {}, []
-        if reset := design.pins.get("reset"):
+        reset = design.pins.get("reset")
+        if reset:
             long_while[timed.inputs[reset.port][reset.low]] = not reset.inverted
-        if decoder.safe_first_iteration:
+        if design.shape.get("safe_first_iteration"):
             option = "--safe-first-iteration"
             long_after.append(export_names.net_named(timed.names, export_names.LOAD, option))
         with working("unrolling the delays"):
             return Unrolled(plan, long_while, long_after)
 
-    def netlist(self, design: DesignSpec, decoder: DecoderSpec, faults: FaultSpec) -> Netlist:
-        """The same object for each batch of a point, so that it is scheduled once."""
+    def netlist(
+        self, design: DesignSpec, sites: str | None, faulty: frozenset[int] = frozenset()
+    ) -> Netlist:
+        """A plain netlist that does in each clock what the design does with its delays.
+
+        Faults may be put into its registers, and into the `faulty` cells of `site_netlist`. Every
+        batch of a point gets the same object, so that it is scheduled once.
+        """
         with _BUILDING:
-            return _netlist(self, design, decoder, faults.sites)
+            return _netlist(
+                self, design, bool(design.shape.get("safe_first_iteration")), sites, faulty
+            )
 
 
 def clock_from(settings: Mapping[str, object], folder: Path = Path()) -> ShortClock | None:
     """From flat settings. A relative file name starts from `folder`."""
-    library, period = settings.get("library"), settings.get("period")
-    if library is None and period is None:
-        return None
+    library, period, supply = (settings.get(option.name) for option in options.CLOCK)
     if library is None:
-        raise InputError("--period needs the cells' delays. Add --library unit, or a Liberty file.")
+        if period is not None:
+            raise InputError(
+                "--period needs the cells' delays. Add --library unit, or a Liberty file."
+            )
+        if supply is not None:
+            raise InputError("--supply needs a library. Add --library for each corner's file.")
+        return None
     if period is None:
         raise InputError(
             "--library needs a clock. Add --period; `noisygate timing` finds the least."
         )
-    return ShortClock.of(Delays.read(library, folder), period)
+    return ShortClock.of(Delays.read(library, folder, supply), period)
+
+
+def _positive(value: object, option: str, meaning: str) -> float:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 < value < math.inf:  # type: ignore[operator]
+        raise InputError(f"{option} {values.shown(value)} is not {meaning}. Give a number above 0.")
+    # A sweep that adds up its steps gives 0.7999999999999999 for 0.8.
+    return float(f"{float(value):.12g}")
+
+
+def _map(design: DesignSpec, corner: Corner) -> CellNetlist:
+    # Lowering refuses what cannot be modelled, in a design that is mapped already too.
+    netlist = _with_ties(design.netlist, design)
+    with working(f"mapping to {corner.name}"):
+        if has_instances(design):
+            cut = CutDesign(design, corner)
+            return cut.joined(map_netlist(_with_ties(cut.logic, design), corner))
+        kept = () if design.name else export_names.kept_nets(netlist.names)
+        return map_netlist(netlist, corner, kept)
+
+
+@functools.lru_cache(maxsize=8)
+def _annotation(delays: Delays, design: DesignSpec) -> Annotation:
+    assert delays.library
+    return annotate(delays.mapped(design), delays.library, delays.supply)
+
+
+@functools.lru_cache(maxsize=16)
+def _timed(delays: Delays, design: DesignSpec, sites: str | None) -> TimedNetlist:
+    if sites is not None:
+        chosen = select_sites(_site_netlist(delays.at(None), design), sites)
+        return _timed(delays, design, None).only(set(chosen.nets))
+    if delays.library:
+        return with_delays(delays.mapped(design), delays.annotation(design))
+    return with_unit_delays(_with_ties(design.netlist, design)).pruned()
+
+
+@functools.lru_cache(maxsize=8)
+def _site_netlist(delays: Delays, design: DesignSpec) -> Netlist:
+    timed = delays.timed(design)
+    cells = {net: Cell(cell.kind, ()) for net, cell in timed.cells.items() if cell.kind}
+    registers = {net: Register(each.data) for net, each in timed.registers.items() if each.kind}
+    return Netlist(timed.top, {}, {}, cells, registers, timed.names)
+
+
+@functools.lru_cache(maxsize=16)
+def _plan(
+    clock: ShortClock,
+    design: DesignSpec,
+    sites: str | None,
+    faulty: frozenset[int],
+    probed: tuple[int, ...],
+) -> NeededTimes:
+    timed = dataclasses.replace(clock.delays.timed(design, sites), faulty=faulty)
+    try:
+        return _needed_times(timed, clock.period, probed)
+    except TooLarge:
+        fitting = _shortest_that_fits(timed, clock)
+        raise InputError(
+            f"--period {clock.period:g} is too short to run: so many changes would be on their way "
+            f"at once that {timed.top} would need over {MOST_COPIES:,} more cells. The shortest "
+            f"above it that fits is {fitting:g} {clock.delays.time_unit}."
+        ) from None
+
+
+def _needed_times(timed: TimedNetlist, period: float, probed: Iterable[int] = ()) -> NeededTimes:
+    timed, steps = in_steps(timed, Fraction(str(period)) * TICKS)
+    deadlines = timed.deadlines(steps) if probed else {}
+    probes = [(net, deadlines[net]) for net in probed if net in deadlines]
+    return NeededTimes(timed, steps, probes, MOST_COPIES + len(timed.cells) + len(timed.registers))
+
+
+def _shortest_that_fits(timed: TimedNetlist, clock: ShortClock) -> float:
+    """By bisection. The size does not fall steadily with the period, so a shorter one may fit."""
+
+    def fits(period: float) -> bool:
+        try:
+            _needed_times(timed, period)
+        except TooLarge:
+            return False
+        return True
+
+    least = least_period(timed)
+    step = 10.0 ** math.floor(math.log10(least) - 1) if clock.delays.library else 1.0
+    counts = range(int(clock.period / step) + 1, math.ceil(least / step) + 1)
+    periods = [float(f"{count * step:.6g}") for count in counts]
+    return [*periods, least][bisect.bisect(periods, False, key=fits)]
 
 
 @functools.lru_cache(maxsize=64)
 def _netlist(
-    clock: ShortClock, design: DesignSpec, decoder: DecoderSpec, sites: str | None
+    clock: ShortClock, design: DesignSpec, _: bool, sites: str | None, faulty: frozenset[int]
 ) -> Netlist:
-    return clock.unrolled(design, decoder, clock.plan(design, sites)).netlist()
+    """The third argument tells apart two exports with the same Verilog."""
+    return clock.unrolled(design, clock.plan(design, sites, faulty)).netlist()
 
 
-@functools.lru_cache(maxsize=8)
-def _timed(delays: Delays, design: DesignSpec, sites: str | None) -> TimedNetlist:
-    if sites is not None:
-        timed = _timed(delays, design, None)
-        return timed.only(set(select_sites(_outline(timed), sites).nets))
-    # Lowering refuses what cannot be modelled, in a design that is mapped already too.
-    netlist, ties = design.netlist, _tied_nets(design)
-    cells = {
-        net: Cell(kind, tuple(ties.get(pin, pin) for pin in pins))
-        for net, (kind, pins) in netlist.cells.items()
-    }
-    registers = {
-        net: Register(ties.get(data, data), initial)
-        for net, (data, initial) in netlist.registers.items()
-    }
-    names = netlist.names if design.name else export_names.drivers_names(netlist.names)
-    netlist = dataclasses.replace(netlist, cells=cells, registers=registers, names=names)
-    if not (library := delays.library):
-        return with_unit_delays(netlist).pruned()
-    with working(f"mapping to {library.name}"):
-        if mapped := read_instances(design.sources, library):
-            ties = _tied_nets(design, mapped.inputs)
-            instances = [
-                CellInstance(cell, {pin: ties.get(net, net) for pin, net in nets.items()})
-                for cell, nets, _ in mapped.instances
-            ]
-            mapped = dataclasses.replace(mapped, instances=instances)
-        else:
-            kept = () if design.name else export_names.kept_nets(netlist.names)
-            mapped = map_netlist(netlist, library, kept)
-        return with_library_delays(mapped, library).pruned()
-
-
-def _tied_nets(
-    design: DesignSpec, inputs: Mapping[str, Sequence[int]] | None = None
-) -> dict[int, int]:
-    """The constant on each input that has no role. It starts no path."""
-    inputs = inputs or design.netlist.inputs
+def _with_ties(netlist: Netlist, design: DesignSpec) -> Netlist:
+    """With its constant in place of each input that has no role, so that it starts no path."""
+    if netlist.memories:
+        raise InputError(f"{netlist.top} has a RAM, which has no delays. Leave out --library.")
     ties = {
         net: value >> place & 1
         for port, value in design.ties.items()
-        for place, net in enumerate(inputs[port])
+        for place, net in enumerate(netlist.inputs[port])
     }
-    for pin in (pin for role, pin in design.pins.items() if role in INPUT_ROLES):
-        for net in inputs[pin.port][pin.bits]:
-            ties.pop(net, None)
-    return ties
+    for role, pin in design.pins.items():
+        if role in INPUT_ROLES:
+            for net in netlist.inputs[pin.port][pin.bits]:
+                ties.pop(net, None)
 
+    def tied(nets: Iterable[int]) -> tuple[int, ...]:
+        return tuple(ties.get(net, net) for net in nets)
 
-def _outline(timed: TimedNetlist) -> Netlist:
-    """Its sites and their names, and no logic."""
-    cells = {net: Cell(cell.kind, ()) for net, cell in timed.cells.items() if cell.kind}
-    registers = {net: Register(each.data) for net, each in timed.registers.items()}
-    return Netlist(timed.top, {}, {}, cells, registers, timed.names)
-
-
-def _shortest_that_fits(timed: TimedNetlist, ticks: int, resolution: int, most: int) -> int:
-    """By bisection. The size does not fall steadily with the period, so a shorter one may fit."""
-
-    def fits(steps: int) -> bool:
-        try:
-            return bool(NeededTimes(timed, steps * resolution, most=most))
-        except TooLarge:
-            return False
-
-    steps = range(ticks // resolution + 1, timed.min_period // resolution + 2)
-    return (steps.start + bisect.bisect(steps, False, key=fits)) * resolution
+    return dataclasses.replace(
+        netlist,
+        outputs={port: tied(nets) for port, nets in netlist.outputs.items()},
+        cells={net: Cell(kind, tied(pins)) for net, (kind, pins) in netlist.cells.items()},
+        registers={
+            net: Register(ties.get(data, data), initial)
+            for net, (data, initial) in netlist.registers.items()
+        },
+        names=netlist.names if design.name else export_names.drivers_names(netlist.names),
+    )

@@ -47,8 +47,8 @@ _FUNCTIONS = r"""
 NAME: /[\w.\[\]]+/
 %ignore /[\s\\]+/
 """
-# Power and current tables are most of a file, and have no bearing on delays.
-_UNUSED = re.compile(r".*(power|current|ccsn|ecsm|receiver_cap|ocv_).*")
+# Tables of currents, noise and variation can be most of a file, and nothing here reads them.
+_UNUSED = re.compile(r".*(current|ccsn|ecsm|receiver_cap|ocv_).*")
 
 
 @dataclass
@@ -92,7 +92,9 @@ class _Groups(Transformer[Token, LibertyGroup]):
     def group(self, parts: list[Any]) -> LibertyGroup:
         word, names, *statements = parts
         group = LibertyGroup(str(word), names, word.line)
-        for statement in () if _UNUSED.fullmatch(word) else statements:
+        if _UNUSED.fullmatch(word):
+            return group
+        for statement in statements:
             if isinstance(statement, LibertyGroup):
                 group.groups.append(statement)
             else:

@@ -20,12 +20,14 @@ def probed_netlist(
 ) -> Netlist:
     """The unrolled export, with the outputs `EVENTS`."""
     timed = clock.delays.timed(design, sites)
-    deadlines = timed.deadlines(clock.ticks)
     gates = {
         kind: export_names.gate_nets(timed.names, decoder, kind) for kind in decoder.gate_kinds
     }
-    probes = {net: deadlines[net] for nets in gates.values() for net in nets if net in deadlines}
-    logic = clock.unrolled(design, decoder, clock.plan(design, sites, tuple(probes.items())))
+    probed = tuple(net for nets in gates.values() for net in nets if net is not None)
+    plan = clock.plan(design, sites, probed=probed)
+    deadlines = plan.timed.deadlines(plan.period)
+    probes = {net: deadlines[net] for net in probed if net in deadlines}
+    logic = clock.unrolled(design, plan)
     evaluating = export_names.net_named(timed.names, export_names.EVALUATING, "--eps-map-out")
     evaluating = logic.settled[evaluating]
     counted = logic.gate("and", evaluating, logic.inverse(logic.is_long))

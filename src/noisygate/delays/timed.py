@@ -9,8 +9,8 @@ from typing import NamedTuple
 from noisygate.delays.liberty_syntax import Function
 from noisygate.designs.netlist import Netlist
 
-# Times are whole numbers of ticks: picoseconds, or thousandths of a `unit` cell's delay.
-TICKS = 1000
+# Times are whole numbers of ticks: femtoseconds, or millionths of a `unit` cell's delay.
+TICKS = 10**6
 # A mux reads its select, its value for 1 and its value for 0.
 PRIMITIVES: dict[str, Function] = {
     "buffer": "a",
@@ -30,7 +30,7 @@ class TimedPin(NamedTuple):
 
 
 class TimedCell(NamedTuple):
-    """One output of a cell. `kind` is empty for logic that is part of a register."""
+    """One output of a cell. `kind` is empty for logic that is no site, and has no delay."""
 
     kind: str
     function: Function
@@ -38,7 +38,10 @@ class TimedCell(NamedTuple):
 
 
 class TimedRegister(NamedTuple):
-    """Takes `data` as it is `setup` before an edge, and shows it `delay` after."""
+    """Takes `data` as it is `setup` before an edge, and shows it `delay` after.
+
+    `kind` is empty for a register that is no site.
+    """
 
     data: int
     initial: bool | None
@@ -68,7 +71,8 @@ class PathPoint(NamedTuple):
 class TimedNetlist:
     """As a `Netlist`, cells and registers go by their nets, and a cell follows those that it reads.
 
-    `setups` has the set-up time of each output's nets.
+    `setups` has the set-up time of each output's nets. The cells in `faulty` may fail, which
+    changes their output at time 0.
     """
 
     top: str
@@ -78,6 +82,7 @@ class TimedNetlist:
     registers: Mapping[int, TimedRegister]
     names: Mapping[int, Sequence[str]]
     setups: Mapping[int, int]
+    faulty: frozenset[int] = frozenset()
 
     def name(self, net: int) -> str:
         return self.names.get(net, ["an unnamed net"])[0]
@@ -100,14 +105,15 @@ class TimedNetlist:
         """The last time in a clock at which each net can change. A constant has no entry."""
         latest = self.launches()
         for net, cell in self.cells.items():
-            if times := [latest[pin.net] + pin.delay for pin in cell.pins if pin.net in latest]:
-                latest[net] = max(times)
+            times = [latest[pin.net] + pin.delay for pin in cell.pins if pin.net in latest]
+            if times or net in self.faulty:
+                latest[net] = max(times, default=0)
         return latest
 
     def _needs(self, end: Endpoint) -> int:
         return self.latest[end.net] + end.setup if end.net in self.latest else 0
 
-    @property
+    @cached_property
     def min_period(self) -> int:
         """The least period at which every path, true or false, is on time."""
         return max(map(self._needs, self.endpoints()), default=0)
@@ -115,10 +121,12 @@ class TimedNetlist:
     def critical_path(self) -> list[PathPoint]:
         """From an input or register to the endpoint that sets `min_period`."""
         end = max(self.endpoints(), key=self._needs)
-        if (net := end.net) not in self.latest:
+        net = end.net
+        if net not in self.latest:
             return []
         steps = [PathPoint(end.name, "set-up" if end.register else "output", self._needs(end))]
-        while cell := self.cells.get(net):
+        while net in self.cells:
+            cell = self.cells[net]
             if cell.kind:
                 steps.append(PathPoint(self.name(net), cell.kind, self.latest[net]))
             moving = (pin for pin in cell.pins if pin.net in self.latest)
@@ -136,8 +144,9 @@ class TimedNetlist:
         for end in self.endpoints():
             extend(end.net, period - end.setup)
         for net, cell in reversed(list(self.cells.items())):
-            for pin in cell.pins if net in deadlines else ():
-                extend(pin.net, deadlines[net] - pin.delay)
+            if net in deadlines:
+                for pin in cell.pins:
+                    extend(pin.net, deadlines[net] - pin.delay)
         return deadlines
 
     def only(self, sites: Collection[int]) -> "TimedNetlist":
@@ -161,8 +170,11 @@ class TimedNetlist:
         found = [net for nets in self.outputs.values() for net in nets]
         seen = set(found)
         for net in found:
-            cell, register = self.cells.get(net), self.registers.get(net)
-            sources = {register.data} if register else {p.net for p in cell.pins} if cell else set()
+            sources = set()
+            if net in self.registers:
+                sources = {self.registers[net].data}
+            elif net in self.cells:
+                sources = {pin.net for pin in self.cells[net].pins}
             found += sources - seen
             seen |= sources
         return dataclasses.replace(
@@ -173,18 +185,22 @@ class TimedNetlist:
 
 
 def primitive(kind: str, nets: Sequence[int], delay: int | None = None) -> TimedCell:
-    """One of `PRIMITIVES`. Without a delay it is part of a register."""
+    """One of `PRIMITIVES`. Without a delay it is no site."""
     pins = tuple(TimedPin(name, net, delay or 0) for name, net in zip("abc", nets, strict=False))
     return TimedCell("" if delay is None else kind, PRIMITIVES[kind], pins)
 
 
 def with_unit_delays(netlist: Netlist) -> TimedNetlist:
     """The library `unit`: each cell takes 1, and registers no time at all."""
+    no_sites = netlist.reset_logic | netlist.perfect
     cells = {
-        net: primitive(cell.kind, cell.inputs, None if net in netlist.reset_logic else TICKS)
+        net: primitive(cell.kind, cell.inputs, None if net in no_sites else TICKS)
         for net, cell in netlist.cells.items()
     }
-    registers = {net: TimedRegister(*register) for net, register in netlist.registers.items()}
+    registers = {
+        net: TimedRegister(data, initial, kind="" if net in no_sites else "register")
+        for net, (data, initial) in netlist.registers.items()
+    }
     return TimedNetlist(
         netlist.top, netlist.inputs, netlist.outputs, cells, registers, netlist.names, {}
     )

@@ -4,6 +4,9 @@ With transport delays, a net at time t is its cell's function of each input at t
 delay. So each net gets one copy of its cell for each time at which it is needed, and times
 between which it cannot change share one. After its latest change it is the settled net. Before
 its earliest, it is what it was one period later in the clock before, which a new register keeps.
+
+A cell that may fail keeps its net, for its settled value, and its other copies are listed in
+`Netlist.early`. So faults are put into the result as into any other netlist.
 """
 
 import bisect
@@ -43,6 +46,7 @@ class NeededTimes:
         self._step = step = math.gcd(period, *delays, *launches.values())
         self._horizon = max(timed.latest.values(), default=0)
         arrivals = {net: self._bit(time) for net, time in launches.items()}
+        arrivals |= dict.fromkeys(timed.faulty, self._bit(0))
         for net, cell in timed.cells.items():
             for pin in cell.pins:
                 if pin.net in arrivals:
@@ -98,7 +102,7 @@ class NeededTimes:
 
 
 class Unrolled:
-    """Builds the netlist of a plan. Its nets are new ones, but for the inputs and registers.
+    """Builds the netlist of a plan. Only the inputs, registers and faulty cells keep their nets.
 
     A clock is given time to settle if an input in `long_while` is at its level, or if a net in
     `long_after` ended high in the clock before.
@@ -117,12 +121,16 @@ class Unrolled:
         self._registers: dict[int, Register] = {}
         self._older: dict[tuple[int, int], int] = {}
         sources = [*(net for nets in timed.inputs.values() for net in nets), *timed.registers]
-        self._last = max([HIGH, *sources])
+        self._last = max([HIGH, *sources, *timed.cells, *timed.names])
+        self._early: dict[int, tuple[int, ...]] = {}
         self._times: dict[int, list[int]] = {}
         self._copies: dict[int, list[int]] = {}
 
         self._sources = {HIGH: HIGH} | {net: net for net in sources}
-        self.settled = self.settled_with({})
+        self.settled = dict(self._sources)
+        for net, cell in timed.cells.items():
+            value = self.apply(cell, [self.settled.get(pin.net, LOW) for pin in cell.pins])
+            self.settled[net] = self._buffer(value, net) if net in timed.faulty else value
         initial = {net: int(bool(each.initial)) for net, each in timed.registers.items()}
         self._at_power_up = self.settled_with(dict.fromkeys(sources, LOW) | initial)
         self.is_long = LOW
@@ -134,12 +142,18 @@ class Unrolled:
         for net in timed.launches():
             self._times[net], self._copies[net] = plan.times(net), [self.settled[net]]
         for net, cell in timed.cells.items():
-            if times := plan.times(net):
-                self._times[net] = times
-                self._copies[net] = [
-                    self.apply(cell, [self._at(pin.net, time - pin.delay) for pin in cell.pins])
-                    for time in times[:-1]
-                ] + [self.settled[net]]
+            times = plan.times(net)
+            if not times:
+                continue
+            copies = [
+                self.apply(cell, [self._at(pin.net, time - pin.delay) for pin in cell.pins])
+                for time in times[:-1]
+            ]
+            if net in timed.faulty:
+                buffers = {copy: self._buffer(copy) for copy in dict.fromkeys(copies)}
+                self._early[net] = tuple(buffers.values())
+                copies = [buffers[copy] for copy in copies]
+            self._times[net], self._copies[net] = times, [*copies, self.settled[net]]
 
     def settled_with(self, given: Mapping[int, int]) -> dict[int, int]:
         """The final value of every net, if some of them had the values of these new nets."""
@@ -160,7 +174,11 @@ class Unrolled:
             for port, nets in timed.outputs.items()
         }
         outputs |= {name: list(nets) for name, nets in (probes or {}).items()}
-        return Netlist(timed.top, timed.inputs, outputs, self._cells, self._registers)
+        kept = (self._sources.keys() | timed.faulty) & timed.names.keys()
+        names = {net: timed.names[net] for net in sorted(kept)}
+        return Netlist(
+            timed.top, timed.inputs, outputs, self._cells, self._registers, names, early=self._early
+        )
 
     def sample(self, net: int, time: int) -> int:
         """The net at a time that the plan was given, or settled in a long clock."""
@@ -231,7 +249,15 @@ class Unrolled:
         return self._add(Cell(kind, (low, high)))
 
     def _add(self, cell: Cell) -> int:
-        if (net := self._known.get(cell)) is None:
-            net = self._known[cell] = self._last = self._last + 1
-            self._cells[net] = cell
+        if cell not in self._known:
+            self._last += 1
+            self._known[cell], self._cells[self._last] = self._last, cell
+        return self._known[cell]
+
+    def _buffer(self, source: int, net: int | None = None) -> int:
+        """A copy that is never merged, so that a fault in it reaches its own readers alone."""
+        if net is None:
+            self._last += 1
+            net = self._last
+        self._cells[net] = Cell("xor", (source, LOW))
         return net

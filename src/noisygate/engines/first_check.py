@@ -18,6 +18,7 @@ import numpy as np
 from noisygate import __version__, cache
 from noisygate.arrays import Bits, Indices, Words
 from noisygate.codes.code import Code
+from noisygate.delays.instances import is_library_netlist
 from noisygate.designs import unknowns
 from noisygate.designs.elaborate import yosys_version
 from noisygate.designs.spec import DEFAULT_TIMEOUT, LONGEST_TIMEOUT, DesignSpec
@@ -146,7 +147,8 @@ class _Trial:
             port = self._port(found.role)
             cause = unknowns.cause(self._design.netlist, port, found.registers)
             self._refuse(found.frame, f"{port} is x, since {cause}.")
-        self._compare_with_simulator(run)
+        if not is_library_netlist(self._design):
+            self._compare_with_simulator(run)
         self._require_results(run)
         self._require_codewords(run)
         return run

@@ -187,7 +187,8 @@ class Point:
         """The settings, with the matrix for the code's name and behaviour for a plug-in's."""
         identity = self._conditions() | self.subject.identity(self.faults)
         if self.clock:
-            identity |= self.clock.identity()
+            assert isinstance(self.subject, Design)
+            identity |= self.clock.identity(self.subject.design)
         identity["fault_table"] = fault_models.behaviour(self.faults.model)
         if self.count == "data":
             identity["data_positions"] = self.code.data_positions.tolist()

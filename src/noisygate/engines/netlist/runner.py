@@ -35,7 +35,7 @@ class NetlistRunner(LaneRunner):
             )
         assert isinstance(subject, Design)
         decoder = subject.decoder if isinstance(subject, Export) else DecoderSpec(subject.code)
-        timed = point.clock.netlist(subject.design, decoder, point.faults) if point.clock else None
+        timed = point.clock.netlist(subject.design, point.faults.sites) if point.clock else None
         return open_design(
             subject.design,
             decoder,
