@@ -24,7 +24,7 @@ def observer(ports: Mapping[str, Port]) -> str:
     lines = [f"module observer({', '.join(ports)});", "reg started = 0;"]
     lines.append("always @(posedge clk) started <= 1;")
     wiring = {name: name for name in ports} | {"rst": "rst | !started"}
-    for name, (direction, width, _) in ports.items():
+    for name, (direction, width, *_) in ports.items():
         vector = f"[{width - 1}:0] {name}"
         lines.append(f"{direction}put {vector};")
         if direction == "out":

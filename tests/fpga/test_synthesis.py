@@ -12,8 +12,7 @@ from noisygate.eda import tools
 from noisygate.errors import InputError
 from noisygate.faults.spec import FaultSpec
 from noisygate.fpga.mapping import Mapped
-from noisygate.fpga.subjects import clocks_per_frame
-from noisygate.fpga.synthesis import synthesize
+from noisygate.fpga.synthesis import clocks_per_frame, synthesize
 from noisygate.fpga.targets import ICE40, TARGETS
 from noisygate.hardware import export
 from noisygate.hardware.decoder import AmaranthDecoder

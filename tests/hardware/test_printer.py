@@ -5,9 +5,11 @@ import re
 from amaranth import Cat, Const, Module, Mux, Signal
 from amaranth.back import rtlil
 from amaranth.lib.fifo import SyncFIFO, SyncFIFOBuffered
+from amaranth.lib.memory import Memory
 
 from noisygate.eda import yosys
 from noisygate.hardware.backend import write_verilog
+from noisygate.hardware.spec import HardwareSpec
 
 BINARY = [
     *(getattr(operator, name) for name in ["and_", "or_", "xor", "add", "sub", "eq", "ne", "lt"]),
@@ -80,3 +82,15 @@ def test_registers_branches_and_rams_keep_their_meaning(tmp_path):
     assert not re.search(r"\b_\d+_\b|\\", verilog)
     assert is_equivalent(source, verilog, tmp_path, clocks=6)
     assert not is_equivalent(source, verilog.replace("= 3'd5", "= 3'd4"), tmp_path, clocks=6)
+
+
+def test_a_table_keeps_its_contents_without_initial_values(tmp_path):
+    m, address = Module(), Signal(2)
+    m.submodules.primes = table = Memory(shape=3, depth=4, init=[2, 0, 5, 7])
+    port, word = table.read_port(domain="comb"), Signal(3)
+    m.d.comb += [port.addr.eq(address), word.eq(port.data)]
+    source = rtlil.convert(m, ports=[address, word], emit_src=False)
+    verilog = write_verilog([source], HardwareSpec(initial_values=False))
+    assert "initial" not in verilog
+    assert is_equivalent(source, verilog, tmp_path)
+    assert not is_equivalent(source, verilog.replace("3'd5", "3'd4"), tmp_path)

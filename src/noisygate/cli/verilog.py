@@ -95,15 +95,15 @@ def _write_injected(
 ) -> int:
     from noisygate import textfile
     from noisygate.designs.injectors import added_inputs, injected_verilog
-    from noisygate.designs.own_export import design_for, refuse_decoder_options
+    from noisygate.subjects import Design, subject_for
 
     for option in ("core", *(("part", "draws", "name") if args.design else ())):
         if getattr(args, option):
             raise InputError(f"--{option} has no effect on a design with injectors. Leave it out.")
-    design = design_for(decoder, faults, hardware, args.design, is_needed=True)
-    assert design
-    refuse_decoder_options(decoder, design)
-    design.check(decoder.code, faults)
+    subject = subject_for(decoder, faults, hardware, args.design, needs_cells=True)
+    assert isinstance(subject, Design)
+    subject.check(faults)
+    design = subject.design
     if path and args.design:
         sources = [args.design, *design.sources.bundle.origins.values()]
         options.refuse_overwrite(argparse.Namespace(verilog=sources), "-o", path)

@@ -15,8 +15,8 @@ from noisygate.designs.spec import DesignSpec
 from noisygate.errors import InputError
 from noisygate.faults.models import traced
 from noisygate.faults.spec import FaultSpec
-from noisygate.hardware.export import WIDEST_VECTOR
 from noisygate.hardware.keywords import RESERVED
+from noisygate.hardware.ports import WIDEST_VECTOR
 
 FAULT_CLOCK = "fault_clock"
 

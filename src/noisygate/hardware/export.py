@@ -19,11 +19,9 @@ from noisygate.hardware import converter
 from noisygate.hardware.generators.model import check_rates
 from noisygate.hardware.header import header
 from noisygate.hardware.keywords import RESERVED
-from noisygate.hardware.ports import has_fault_ports, has_generator, ports
+from noisygate.hardware.ports import WIDEST_VECTOR, has_fault_ports, has_generator, ports
 from noisygate.hardware.spec import DEFAULT_HARDWARE, HardwareSpec, check_specs
 
-# The widest vector that the Verilog standard obliges a tool to take, and that Amaranth writes.
-WIDEST_VECTOR = 2**16 - 1
 # Amaranth and Yosys spell out every initial bit of a RAM.
 LARGEST_RAM = 2**24
 # Any other folder, a new one too, may shape the Verilog, and is part of its key in the cache.

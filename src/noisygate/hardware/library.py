@@ -81,7 +81,7 @@ class Unit:
             self._ports = _ports_of(self._component)
         members = {port: member for port, (_, member) in self._ports.items()}
         self._inputs = {port: member for port, member in members.items() if member.flow == In}
-        self._outputs = {
+        self.outputs = {
             port: Signal(member.shape, name=f"{name}_{port}")
             if self._component is None
             else self._signal(port)
@@ -93,10 +93,10 @@ class Unit:
         return functools.reduce(getattr, self._ports[port].path, self._component)
 
     def __getitem__(self, port: str) -> Signal:
-        return self._outputs[port]
+        return self.outputs[port]
 
     def __contains__(self, port: str) -> bool:
-        return port in self._outputs or port in self._inputs
+        return port in self.outputs or port in self._inputs
 
     def connect(self, broadcast: Mapping[str, Any] | None = None, /, **wires: Any) -> None:
         """Drive each input with the value of its name and width. One of no bits needs no port.
@@ -118,7 +118,7 @@ class Unit:
             self._type,
             *(("i", port, clocking[port]()) for port in self._clocking),
             *(("i", pins[port], value) for port, value in inputs.items()),
-            *(("o", pins[port], signal) for port, signal in self._outputs.items()),
+            *(("o", pins[port], signal) for port, signal in self.outputs.items()),
         )
 
 

@@ -12,6 +12,8 @@ from noisygate.faults.spec import NO_FAULTS, FaultSpec
 from noisygate.hardware.generators.constants import DIGITS, SEED_BITS, THRESHOLD_BITS
 from noisygate.hardware.spec import DEFAULT_HARDWARE, HardwareSpec
 
+# The widest vector that the Verilog standard obliges a tool to take, and that Amaranth writes.
+WIDEST_VECTOR = 2**16 - 1
 SCRUB_INTERVAL_BITS = 32
 ERROR_COUNT_BITS = 16
 # From a result of the memory's decoder to that word's flags.
@@ -56,7 +58,7 @@ def beats(n: int, width: int) -> int:
 
 
 def address_bits(depth: int) -> int:
-    return (depth - 1).bit_length()
+    return max(depth - 1, 1).bit_length()
 
 
 def has_generator(decoder: DecoderSpec, faults: FaultSpec, hardware: HardwareSpec) -> bool:

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from amaranth import Module, Signal
+from amaranth import Module, Signal, Value
 
 # What tells Yosys, Vivado, Quartus and Synplify not to merge a register with its twins.
 _KEEP = {"keep": "true", "dont_touch": "true", "preserve": 1, "syn_preserve": 1}
@@ -23,7 +23,11 @@ def clocked(m: Module, *assignments: Any, tripled: bool) -> None:
         a, b, c = (Signal.like(signal, name=f"{name}_copy_{n}", attrs=_KEEP) for n in range(3))
         upcoming = named(m, f"{name}_next", assignment.rhs, len(signal))
         m.d.sync += [copy.eq(upcoming) for copy in (a, b, c)]
-        m.d.comb += signal.eq((a & b) | (c & (a | b)))
+        m.d.comb += signal.eq(voted(a, b, c))
+
+
+def voted(a: Value, b: Value, c: Value) -> Value:
+    return (a & b) | (c & (a | b))
 
 
 def named(m: Module, name: str, value: Any, width: int | None = None) -> Signal:

@@ -7,20 +7,16 @@ from dataclasses import dataclass, fields
 
 from noisygate import values
 from noisygate.errors import InputError, InputWarning
+from noisygate.options import EXPORT_SHAPE, OPTIONS, Option
 
-DRAW_SOURCES = ("external", "on-chip")
-GENERATORS = ("area", "speed", "sparse")
-INTERFACES = ("parallel", "axis")
-RESETS = ("sync-high", "sync-low", "async-low")
-HARDENINGS = ("none", "control", "all")
-PARTS = ("decoder", "encoder", "memory")
+GENERATORS = OPTIONS["generator"].choices
 DEFAULT_WIDTH = 32
 WIDEST_STREAM = 8192
 DEFAULT_DEPTH = 256
 DEEPEST_MEMORY = 2**20
 
 # The options that change the cells and registers of a decoder without a fault layer.
-NETLIST_KEYS = ("interface", "width", "short_cuts", "harden", "pipeline", "reset", "initial_values")
+NETLIST_KEYS = tuple(option.name for option in EXPORT_SHAPE)
 _IDENTIFIER = re.compile(r"[A-Za-z_][A-Za-z0-9_]{0,63}")
 _ON_OR_OFF = ("short_cuts", "initial_values")
 
@@ -47,26 +43,26 @@ class HardwareSpec:
         HardwareSpec(interface="axis", width=8, harden="control", reset="async-low")
     """
 
-    draws: str = "external"
+    draws: str = OPTIONS["draws"].default
     generator: str | None = None
-    interface: str = "parallel"
+    interface: str = OPTIONS["interface"].default
     width: int | None = None
     name: str = "noisygate_decoder"
-    part: str = "decoder"
+    part: str = OPTIONS["part"].default
     depth: int | None = None
-    pipeline: bool = False
-    short_cuts: bool = False
-    harden: str = "none"
-    reset: str = "sync-high"
-    initial_values: bool = True
+    pipeline: bool = OPTIONS["pipeline"].default
+    short_cuts: bool = OPTIONS["short_cuts"].default == "on"
+    harden: str = OPTIONS["harden"].default
+    reset: str = OPTIONS["reset"].default
+    initial_values: bool = OPTIONS["initial_values"].default == "on"
 
     def __post_init__(self) -> None:
-        if values.choice(self.draws, "--draws", DRAW_SOURCES) == "on-chip":
-            generator = values.choice(self.generator or "area", "--generator", GENERATORS)
+        if OPTIONS["draws"].checked(self.draws) == "on-chip":
+            generator = OPTIONS["generator"].checked(self.generator or "area")
             values.settle(self, generator=generator)
         elif self.generator is not None:
             raise InputError("--generator has no effect on external draws. Add --draws on-chip.")
-        if values.choice(self.interface, "--interface", INTERFACES) == "axis":
+        if OPTIONS["interface"].checked(self.interface) == "axis":
             width = DEFAULT_WIDTH if self.width is None else self.width
             values.settle(self, width=values.whole(width, "--width", 1, WIDEST_STREAM))
             if width % 8:
@@ -83,17 +79,17 @@ class HardwareSpec:
                 f"--name {self.name!r} is not a Verilog identifier. "
                 "Use up to 64 letters, digits and underscores, and no digit first."
             )
-        values.choice(self.harden, "--harden", HARDENINGS)
-        values.choice(self.reset, "--reset", RESETS)
+        OPTIONS["harden"].checked(self.harden)
+        OPTIONS["reset"].checked(self.reset)
         values.settle(
             self,
-            pipeline=values.switch(self.pipeline, "--pipeline"),
-            **{key: _is_on(getattr(self, key), _option(key)) for key in _ON_OR_OFF},
+            pipeline=OPTIONS["pipeline"].checked(self.pipeline),
+            **{key: _is_on(getattr(self, key), OPTIONS[key]) for key in _ON_OR_OFF},
         )
         self._settle_part()
 
     def _settle_part(self) -> None:
-        if values.choice(self.part, "--part", PARTS) == "memory":
+        if OPTIONS["part"].checked(self.part) == "memory":
             depth = DEFAULT_DEPTH if self.depth is None else self.depth
             values.settle(self, depth=values.whole(depth, "--depth", 2, DEEPEST_MEMORY))
             if self.interface == "axis":
@@ -104,7 +100,7 @@ class HardwareSpec:
             values.settle(self, name=f"noisygate_{self.part}")
         if self.part == "encoder" and (idle := [key for key in self._changed() if key != "part"]):
             raise InputError(
-                f"{_option(idle[0])} has no effect on the encoder, which is XOR gates alone. "
+                f"{OPTIONS[idle[0]].flag} has no effect on the encoder, which is XOR gates alone. "
                 "Leave it out, or use --part memory."
             )
 
@@ -137,14 +133,11 @@ class HardwareSpec:
         return settings
 
 
-def _option(key: str) -> str:
-    return f"--{key.replace('_', '-')}"
-
-
-def _is_on(value: object, option: str) -> bool:
+def _is_on(value: object, option: Option) -> bool:
+    """From `on` or `off`, or in Python from a bool."""
     if isinstance(value, str):
-        return values.choice(value, option, ("on", "off")) == "on"
-    return values.switch(value, option)
+        return bool(option.checked(value) == "on")
+    return values.switch(value, option.flag)
 
 
 HARDWARE_KEYS = tuple(field.name for field in fields(HardwareSpec))

@@ -92,7 +92,7 @@ def self_test(decoder: DecoderSpec, faults: FaultSpec, hardware: HardwareSpec) -
             value = sum(level << low for level, low in zip(row.values(), lows, strict=True))
             lines.append(f"    {table}[{number}] = {width}'h{value:x};")
         highs.append(width - 1)
-    for name, (direction, width, _) in found.items():
+    for name, (direction, width, *_) in found.items():
         wiring.setdefault(name, f"{width}'h{levels.get(name, 0):x}" * (direction == "in"))
     return _BENCH.format(
         top=hardware.name,

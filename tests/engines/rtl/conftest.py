@@ -17,7 +17,7 @@ def edited(tmp_path):
     def write(decoder, faults, hardware, extra="", **rewired):
         found = ports(decoder, faults, hardware)
         lines = [f"module {hardware.name}({', '.join(found)});"]
-        for name, (direction, width, _) in found.items():
+        for name, (direction, width, *_) in found.items():
             lines += [
                 f"{direction}put [{width - 1}:0] {name};",
                 f"wire [{width - 1}:0] raw_{name};",

@@ -53,7 +53,10 @@ class RamPort:
 
 @dataclass(eq=False)
 class PrintedRam:
+    """One without `writes` is a table."""
+
     name: str
+    attributes: Json
     contents: list[Word]
     writes: list[RamPort]
     reads: list[RamPort]
@@ -120,7 +123,7 @@ class Cells:
             reset = pins.get("ARST", ()), constant(parameters.get("ARST_VALUE", ""))
             self.registers.append(PrintedRegister(pins["Q"], pins["D"], pins["CLK"], *reset))
         elif kind == "$mem_v2":
-            self.rams.append(_ram(name, parameters, pins))
+            self.rams.append(_ram(name, cell["attributes"], parameters, pins))
         elif kind in ("$mux", "$pmux"):
             rest, cases = pins["A"], _split(pins["B"], len(pins["S"]))
             for number, (select, case) in enumerate(zip(pins["S"], cases, strict=True), 1):
@@ -242,7 +245,7 @@ def _split(word: Word, parts: int) -> list[Word]:
     return [word[part * width : (part + 1) * width] for part in range(parts)]
 
 
-def _ram(name: str, parameters: Json, pins: Mapping[str, Word]) -> PrintedRam:
+def _ram(name: str, attributes: Json, parameters: Json, pins: Mapping[str, Word]) -> PrintedRam:
     def ports(side: str) -> list[RamPort]:
         count = int(parameters[f"{side}_PORTS"], 2)
         columns = (_split(pins[f"{side}_{pin}"], count) for pin in ("CLK", "EN", "ADDR", "DATA"))
@@ -259,4 +262,4 @@ def _ram(name: str, parameters: Json, pins: Mapping[str, Word]) -> PrintedRam:
         read.sees = [write for write, bit in zip(writes, mask, strict=False) if bit == "1"]
         read.clock *= is_clocked == "1"
     contents = _split(constant(parameters["INIT"]), int(parameters["SIZE"], 2))
-    return PrintedRam(name, contents, writes, reads)
+    return PrintedRam(name, attributes, contents, writes, reads)

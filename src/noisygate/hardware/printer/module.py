@@ -61,6 +61,16 @@ def _value(value: str) -> str:
     return '"{}"'.format(re.sub("^([01xz]*) $", r"\1", value))
 
 
+def _attribute_line(attributes: Json) -> Iterator[str]:
+    listed = [
+        f"{key} = {_value(value)}"
+        for key, value in attributes.items()
+        if not key.startswith(("init", "enum_", "amaranth."))
+    ]
+    if listed:
+        yield f"(* {', '.join(listed)} *)"
+
+
 class _ModulePrinter:
     def __init__(self, cells: Cells, initial_values: bool) -> None:
         self._cells, self._wires, self._initial_values = cells, Wires(cells), initial_values
@@ -89,7 +99,7 @@ class _ModulePrinter:
         yield self._assignments()
         yield self._initial_block()
         for ram in cells.rams:
-            yield self._ram(ram)
+            yield self._ram(ram) if ram.writes else self._table(ram)
         for register in cells.registers:
             yield self._register(register)
         for instance in cells.instances:
@@ -98,14 +108,8 @@ class _ModulePrinter:
     def _declarations(self, kind: str, wires: Iterable[PrintedWire]) -> Iterator[str]:
         for wire in wires:
             if wire.name not in self._cells.outputs:
-                attributes = self._attributes.get(wire.word, {}) if kind == "reg" else {}
-                listed = [
-                    f"{key} = {_value(value)}"
-                    for key, value in attributes.items()
-                    if not key.startswith(("init", "enum_", "amaranth."))
-                ]
-                if listed:
-                    yield f"(* {', '.join(listed)} *)"
+                if kind == "reg":
+                    yield from _attribute_line(self._attributes.get(wire.word, {}))
                 yield f"{kind} {_range(wire.word)}{wire.name};"
 
     def _assignments(self) -> Iterator[str]:
@@ -161,8 +165,25 @@ class _ModulePrinter:
             lines = [f"{head} {then[0]}"]
         return [*lines, f"else {otherwise[0]}", *otherwise[1:]] if otherwise else lines
 
+    def _table(self, table: PrintedRam) -> Iterator[str]:
+        """A function, which needs no initial values and so suits an ASIC too."""
+        (port,) = table.reads
+        if port.clock:
+            raise NotImplementedError("the printer does not know tables with a clocked read")
+        zeros, row = ("0",) * len(port.data), self._wires.claim("row")
+        yield f"function {_range(zeros)}{table.name}(input {_range(port.address)}{row});"
+        yield f"  case ({row})"
+        for address, word in enumerate(table.contents):
+            if word != zeros:
+                yield f"    {len(port.address)}'d{address}: {table.name} = {literal(word)};"
+        yield f"    default: {table.name} = {literal(zeros)};"
+        yield "  endcase"
+        yield "endfunction"
+        yield f"assign {self._text(port.data)} = {table.name}({self._text(port.address)});"
+
     def _ram(self, ram: PrintedRam) -> Iterator[str]:
         contents, text = ram.contents, self._text
+        yield from _attribute_line(ram.attributes)
         yield f"reg {_range(contents[0])}{ram.name} [0:{len(contents) - 1}];"
         if self._initial_values and len(set(contents)) == 1:
             index = self._wires.claim(f"{ram.name}_index")
