@@ -15,6 +15,7 @@ PIPELINED = HardwareSpec(part="memory", depth=5, pipeline=True)
 
 
 def regress(decoder, faults, hardware, **options):
+    options = {"quick": True} | options
     channel = ChannelSpec(0.1)
     return regress_part(
         decoder, faults, hardware, channel, frames=20, seed=3, simulator="icarus", **options
@@ -38,7 +39,8 @@ def regress(decoder, faults, hardware, **options):
 def test_a_part_matches_its_model_in_every_situation(decoder, faults, hardware):
     found = regress(decoder, faults, hardware)
     assert found.mismatches == []
-    assert [name for name, seen in found.coverage.items() if not seen.is_covered] == []
+    holes = [name for name, seen in found.coverage.items() if not seen.is_covered]
+    assert holes == []
 
 
 @pytest.mark.parametrize(
@@ -57,9 +59,28 @@ def test_a_bug_in_the_memory_is_found_and_named(right, wrong, complaint, tmp_pat
     assert complaint in str(mismatch)
 
 
+@pytest.mark.parametrize(
+    ("right", "wrong", "complaint"),
+    [
+        ("happened & ~(&count)", "happened & ~(&count[7:0])", "count is 0xff, and should be 0x100"),
+        ("happened & ~(&count)", "happened", "or up to 4,093 more"),
+        ("elapsed >= interval", "elapsed >= interval[30:0]", "more often than scrub_interval"),
+    ],
+    ids=["8-bit counters", "counters that wrap", "top of the interval"],
+)
+def test_a_bug_that_takes_many_clocks_to_show_is_found(right, wrong, complaint, tmp_path):
+    text = to_verilog(SMALL, hardware=PIPELINED)
+    assert text.count(right) == 1
+    (tmp_path / "m.v").write_text(text.replace(right, wrong))
+    found = regress(
+        SMALL, FaultSpec(), PIPELINED, verilog=tmp_path / "m.v", quick="interval" in right
+    )
+    assert complaint in str(found.mismatches[0])
+
+
 def test_a_memory_of_another_depth_is_refused_by_its_port(tmp_path):
     to_verilog(SMALL, hardware=PIPELINED, path=tmp_path / "m.v")
-    with pytest.raises(InputError, match="3 bits on the port address, which should have 8"):
+    with pytest.raises(InputError, match="3 bits in address, and these options need 8"):
         regress(SMALL, FaultSpec(), HardwareSpec(part="memory"), verilog=tmp_path / "m.v")
 
 

@@ -1,5 +1,6 @@
 import os
 import shutil
+from contextlib import closing
 from pathlib import Path
 
 import pytest
@@ -8,7 +9,7 @@ from noisygate import DecoderSpec, FaultSpec, HardwareSpec, load_code, to_verilo
 from noisygate.eda import tools
 from noisygate.eda.bundle import Bundle
 from noisygate.eda.simulators import Toplevel
-from noisygate.engines.rtl.launch import launch
+from noisygate.engines.rtl.launch import SimulatorProcess
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "cocotb"
 
@@ -66,4 +67,5 @@ def test_kit_follows_on_chip_draws_through_a_second_reset(tmp_path, monkeypatch)
     decoder = DecoderSpec(load_code("pg-7"), "majority")
     text = to_verilog(decoder, FaultSpec("timing"), HardwareSpec(draws="on-chip"))
     design = Toplevel(Bundle.of_text(text), "noisygate_decoder", ())
-    assert launch("icarus", design, "own_tests", tmp_path) is None
+    with closing(SimulatorProcess("icarus", design, "own_tests", tmp_path)) as process:
+        assert process.finish() is None

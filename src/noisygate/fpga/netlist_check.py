@@ -92,6 +92,7 @@ def check_part(
             seed=0,
             simulator="icarus",
             verilog=[netlist],
+            quick=True,
         )
     words, mismatches = sum(words for _, _, words, _ in regression.scenarios), regression.mismatches
     return NetlistCheck(words, len(mismatches), str(mismatches[0]) if mismatches else None)

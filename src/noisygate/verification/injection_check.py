@@ -1,17 +1,14 @@
 """`verify` for a design: a simulator runs its Verilog with injectors, beside the netlist engine."""
 
 import itertools
-import tempfile
 import time
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from noisygate import textfile
 from noisygate.arrays import Bits, Floats
 from noisygate.channel import ChannelSpec
 from noisygate.codes.code import Code
@@ -25,23 +22,23 @@ from noisygate.eda.simulators import Toplevel
 from noisygate.engines.golden import Outcome
 from noisygate.engines.netlist.clocks import run_clocks
 from noisygate.engines.replay import difference
-from noisygate.engines.rtl import plan
+from noisygate.engines.rtl.checker import lowest_bit
 from noisygate.engines.rtl.design_batches import (
     channel_words,
-    clock_seconds,
     random_rows,
     run_design,
 )
-from noisygate.engines.rtl.launch import launch
+from noisygate.engines.rtl.launch import run_bench
 from noisygate.engines.rtl.outcomes import Outcomes
+from noisygate.engines.rtl.pins import Unknown
+from noisygate.engines.rtl.plan import Action, Levels, Sample, Script, Scripts
 from noisygate.engines.rtl.runner import OnFrames
-from noisygate.errors import CheckFailed, InputError
+from noisygate.errors import CheckFailed
 from noisygate.faults.spec import NO_FAULTS, FaultSpec
 from noisygate.textfile import FilePath
 from noisygate.verification.coverage import Bin
 from noisygate.verification.report import Findings, ScenarioResult
 
-_BENCH_MODULE = "noisygate.engines.rtl.vector_bench"
 _OWN_SOURCES = "the design's own sources"
 # At ε = 1/2, so many clocks leave a site without a draw once in 10^19.
 _HEAVY_CLOCKS = 64
@@ -87,7 +84,7 @@ class _Recording:
     events: Counter[str] = field(default_factory=Counter)
     drawn: int = 0
 
-    def frames(self) -> Iterator[Sequence[tuple[plan.Levels, plan.Levels]]]:
+    def frames(self) -> Iterator[Sequence[tuple[Levels, Levels]]]:
         clocks = []
         for clock in run_clocks(self.design, self.faults, self._words(), self._draws(), self.rng):
             clocks.append((clock.inputs, clock.outputs))
@@ -181,31 +178,40 @@ def _play(
     """The frames that matched, and the clock and the problem of the one that did not."""
     design, netlist = recording.design, recording.design.netlist
     added = added_inputs(design, recording.faults)
-    widths = {
-        port: len(nets) for port, nets in {**netlist.inputs, **netlist.outputs}.items()
-    } | added
-    clocks = [design.clock] if design.clock else list(added.keys() & {FAULT_CLOCK})
+    ports = {**netlist.inputs, **netlist.outputs}
+    widths = {port: len(nets) for port, nets in ports.items()} | added
+    clock = design.clock or (FAULT_CLOCK if FAULT_CLOCK in added else None)
     toplevel = Toplevel(bundle, design.sources.top, sorted(widths), waves is not None)
-    with tempfile.TemporaryDirectory(prefix="noisygate-") as name:
-        folder = Path(name)
-        setup = plan.VectorSetup(widths, clocks, clock_seconds(bundle))
-        plan.write_items(folder / plan.SETUP_FILE, [setup])
-        total = plan.write_items(plan.frames_file(folder, 0), recording.frames())
-        stopped = launch(simulator, toplevel, _BENCH_MODULE, folder, progress)
-        reports = list(plan.read_items(plan.reports_file(folder, 0)))
-        if waves is not None and (folder / simulators.WAVEFORM).exists():
-            textfile.write_atomically(waves, (folder / simulators.WAVEFORM).read_bytes())
-    if reports and isinstance(wrong := reports[0], plan.WrongPort):
-        raise InputError(
-            f"{bundle.name}: {toplevel.name} needs a port {wrong.name} of {widths[wrong.name]} "
-            "bits. Give the file that `noisygate verilog` writes for these options."
-        )
-    passed = reports.count(None)
-    if passed < len(reports):
-        return passed, reports[-1]
-    if stopped or passed < total:
-        return passed, (None, stopped or "the bench did not get to this frame")
+    task, passed = Scripts(widths, list(netlist.outputs), clock), 0
+    expected: list[list[Levels]] = []
+
+    def scripts() -> Iterator[Script]:
+        for clocks in recording.frames():
+            expected.append([outputs for _, outputs in clocks])
+            yield Script("a frame", [Action(inputs) for inputs, _ in clocks])
+
+    with run_bench(simulator, toplevel, task, [scripts()], waves=waves, progress=progress) as bench:
+        for playback, frame in zip(bench.reports(), expected, strict=False):
+            for number, (sample, outputs) in enumerate(zip(playback.samples, frame, strict=True)):
+                problem = _difference(sample, outputs, widths)
+                if problem:
+                    return passed, (number, problem)
+            passed += 1
+    if bench.failure or passed < len(expected):
+        return passed, (None, bench.failure or "the bench did not get to this frame")
     return passed, None
+
+
+def _difference(sample: Sample, outputs: Levels, widths: Mapping[str, int]) -> str | None:
+    for port, right in outputs.items():
+        found = sample[port]
+        if isinstance(found, str):
+            return str(Unknown.of(port, found))
+        if found != right:
+            bit = lowest_bit(found ^ right)
+            place = f"{port}[{bit}]" if widths[port] > 1 else port
+            return f"{place} is {found >> bit & 1}, and {right >> bit & 1} on the netlist engine"
+    return None
 
 
 def _check_sources(

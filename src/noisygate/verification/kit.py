@@ -23,8 +23,8 @@ from noisygate.engines.golden import GoldenDecoder, Outcome
 from noisygate.engines.rtl import planning
 from noisygate.engines.rtl.checker import Broken, Flight, ProtocolChecker, handshake_in_reset
 from noisygate.engines.rtl.drivers import FaultDriver, StreamDriver
-from noisygate.engines.rtl.pins import Beat, DecoderPorts, Unknown, result_of, wrong_port
-from noisygate.engines.rtl.plan import OPTIONAL_PORTS, Expected, Pace, Problem, Report
+from noisygate.engines.rtl.pins import DecoderPins, Unknown, port_complaint
+from noisygate.engines.rtl.plan import Beat, Expected, Pace, Problem, Report
 from noisygate.engines.words import word_bits
 from noisygate.errors import CheckFailed, InputError
 from noisygate.faults.spec import NO_FAULTS, FaultSpec
@@ -40,7 +40,7 @@ def _attach(
     hardware: HardwareSpec,
     *,
     streams_only: bool = False,
-) -> DecoderPorts:
+) -> DecoderPins:
     check_specs(decoder, faults, hardware)
     hardware.require_decoder("the cocotb kit")
     if not isinstance(instance, HierarchyObject) or not isinstance(clock, ValueObjectBase):
@@ -49,16 +49,17 @@ def _attach(
         )
     faults.check(decoder)
     contract = planning.contract_of(decoder, faults, hardware)
-    widths = {**dict.fromkeys(OPTIONAL_PORTS), **contract.widths}
+    widths = contract.required_widths
     if streams_only:
         wanted = (contract.reset_port, "in_", "out_", "s_axis_", "m_axis_")
         widths = {port: width for port, width in widths.items() if port.startswith(wanted)}
-    if wrong := wrong_port(instance, widths):
-        raise InputError(planning.port_complaint(instance._path, wrong, contract))
-    return DecoderPorts(instance, contract)
+    complaint = port_complaint(instance, widths)
+    if complaint:
+        raise InputError(f"{instance._path} {complaint}")
+    return DecoderPins(instance, contract)
 
 
-def _is_out_of_reset(ports: DecoderPorts) -> bool:
+def _is_out_of_reset(ports: DecoderPins) -> bool:
     return ports.is_at(ports.contract.reset_port, 1 - ports.contract.reset_level)
 
 
@@ -105,25 +106,25 @@ class DecoderDriver:
 
     async def send(self, word: ArrayLike) -> None:
         """Queue a received word: a string of 0 and 1, or a row of bits, variable 0 first."""
-        self._words.append(planning.pack(word_bits(word, self._ports.contract.n, "send()")))
+        self._words.append(planning.pack(word_bits(word, self._ports.contract.sink.bits, "send()")))
 
     async def recv(self) -> Outcome:
         """The next result, with its `decoded` word, `iterations` and `converged`."""
         return await self._outcomes.get()
 
     async def _run(self, driver: StreamDriver, edge: RisingEdge) -> None:
-        ports, names, contract = self._ports, self._ports.names, self._ports.contract
+        ports, source, sink = self._ports, self._ports.contract.source, self._ports.contract.sink
         beats: list[Beat] = []
         while True:
-            ports.drive_all({names.in_valid: 0, names.out_ready: 0})
+            ports.drive_all({source.valid: 0, sink.ready: 0})
             await edge
             # Until its first reset, a decoder without initial values has no handshake.
-            while _is_out_of_reset(ports) and ports.dut[names.in_ready].value.is_resolvable:
+            while _is_out_of_reset(ports) and ports.dut[source.ready].value.is_resolvable:
                 driver.at_edge()
-                if ports.read(names.out_valid) and ports.read(names.out_ready):
+                if ports.read(sink.valid) and ports.read(sink.ready):
                     beats.append(ports.read_beat())
-                if len(beats) == contract.beats:
-                    outcome = planning.outcome_of(result_of(beats, contract), contract.n)
+                if len(beats) == sink.beats:
+                    outcome = planning.outcome_of(ports.result_of(beats), sink.bits)
                     self._outcomes.put_nowait(outcome)
                     beats = []
                 driver.start_clock()
@@ -170,7 +171,7 @@ class FaultInjector:
         )
         cocotb.start_soon(self._run(ports, FaultDriver(ports, levels, draws.__next__), clock))
 
-    async def _run(self, ports: DecoderPorts, driver: FaultDriver, clock: Any) -> None:
+    async def _run(self, ports: DecoderPins, driver: FaultDriver, clock: Any) -> None:
         falling, rising = FallingEdge(clock), RisingEdge(clock)
         # The next draws wait on the ports, since `evaluating` may rise late in a clock.
         driver.mid_clock(evaluating=True)
@@ -243,7 +244,7 @@ class Scoreboard:
             elif self._was_reset:
                 self._checker = self._checker or _GoldenChecker(ports, *self._specs, seed)
                 self._judge(self._checker.watch_edge())
-            elif ports.is_at(ports.names.out_valid, 1) and _is_out_of_reset(ports):
+            elif ports.is_at(contract.sink.valid, 1) and _is_out_of_reset(ports):
                 text = "a result came before any reset was seen. Make the Scoreboard first"
                 self._judge(Report(None, Problem(text)))
 
@@ -253,14 +254,14 @@ class Scoreboard:
             place += f", iteration {problem.iteration}" if problem.iteration else ""
             raise CheckFailed(f"{place}: {problem.text}")
         if report and report.result:
-            self.outcomes.append(planning.outcome_of(report.result, self._ports.contract.n))
+            self.outcomes.append(planning.outcome_of(report.result, self._ports.contract.sink.bits))
             self._has_matched.set()
 
 
 class _GoldenChecker(ProtocolChecker):
     def __init__(
         self,
-        ports: DecoderPorts,
+        ports: DecoderPins,
         decoder: DecoderSpec,
         faults: FaultSpec,
         hardware: HardwareSpec,

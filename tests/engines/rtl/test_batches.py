@@ -8,7 +8,7 @@ from noisygate import DecoderSpec, FaultSpec, HardwareSpec
 from noisygate.channel import ChannelSpec
 from noisygate.engines.frames import golden_frames
 from noisygate.engines.golden import GoldenDecoder
-from noisygate.engines.rtl import export_batches, runner, stimulus
+from noisygate.engines.rtl import export_batches, launch, stimulus
 from noisygate.engines.rtl.runner import Simulation
 from noisygate.verification import compare_batches
 
@@ -76,7 +76,7 @@ def test_harness_gives_the_golden_outcomes_batch_after_batch(design):
     ],
 )
 def test_batch_that_differs_is_explained(edited, monkeypatch, edit, complaint):
-    monkeypatch.setattr(runner, "CLOCK_SECONDS", 0.3 if "extra" in edit else 10)
+    monkeypatch.setattr(launch, "CLOCK_SECONDS", 0.3 if "extra" in edit else 10)
     design = DECODER, TIMING, HardwareSpec()
     batch = in_harness(*design, edited(*design, **edit), frames=3 if "out_word" in edit else 40)
     assert complaint in str(batch.mismatches[0])

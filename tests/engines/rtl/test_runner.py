@@ -16,7 +16,7 @@ from noisygate.eda import simulators
 from noisygate.engines.frames import golden_frames
 from noisygate.engines.golden import GoldenDecoder
 from noisygate.engines.replay_file import Frame, Replay, read_replay
-from noisygate.engines.rtl import runner
+from noisygate.engines.rtl import launch
 from noisygate.engines.rtl.mismatch import save_mismatch
 from noisygate.engines.rtl.runner import run_replay
 from noisygate.errors import InputError
@@ -123,13 +123,13 @@ def test_frames_without_a_result_are_mismatches(edited):
     ],
 )
 def test_loop_without_delay_is_ended(edited, monkeypatch, loop):
-    monkeypatch.setattr(runner, "CLOCK_SECONDS", 0.5)
+    monkeypatch.setattr(launch, "CLOCK_SECONDS", 0.5)
     run = run_replay(random_replay(), verilog=edited(DECODER, TIMING, PARALLEL, extra=loop))
     assert "combinational loop" in str(run.mismatches[0])
 
 
 def test_bench_that_ran_no_test_fails(monkeypatch):
-    monkeypatch.setattr(runner, "BENCH_MODULE", "noisygate.errors")
+    monkeypatch.setattr(launch, "BENCH_MODULE", "noisygate.errors")
     run = run_replay(random_replay())
     assert len(run.mismatches) == 20 and "ran no test" in str(run.mismatches[0])
 

@@ -16,11 +16,11 @@ from noisygate.eda.bundle import Bundle
 from noisygate.eda.simulators import Start, Toplevel
 from noisygate.engines.rtl import harness
 from noisygate.engines.rtl.harness import Wiring, whole_bytes
-from noisygate.engines.rtl.launch import CheckStop, SimulatorProcess
+from noisygate.engines.rtl.launch import BENCH_MODULE, CheckStop, SimulatorProcess, write_job
 from noisygate.engines.rtl.outcomes import Octets, Outcomes, packed
+from noisygate.engines.rtl.plan import Batches
 from noisygate.errors import CheckFailed
 
-_BENCH_MODULE = "noisygate.engines.rtl.batch_bench"
 # Starting a simulator takes as long as many batches, so it waits this long for the next one.
 _IDLE_SECONDS = 2.0
 
@@ -50,7 +50,8 @@ class BatchSimulator:
         with ExitStack() as stack:
             scratch = stack.enter_context(tempfile.TemporaryDirectory(prefix="noisygate-"))
             self._folder = Path(scratch)
-            process = SimulatorProcess(simulator, design, _BENCH_MODULE, self._folder, start)
+            write_job(self._folder, bundle, Batches())
+            process = SimulatorProcess(simulator, design, BENCH_MODULE, self._folder, start)
             self._process = stack.enter_context(closing(process))
             self.close = stack.pop_all().close
         # Of the last batch: its time, and the clocks from each frame's start to its end.

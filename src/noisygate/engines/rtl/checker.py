@@ -4,8 +4,8 @@ from abc import ABC, abstractmethod
 from collections import Counter, deque
 from dataclasses import dataclass, field
 
-from noisygate.engines.rtl.pins import Beat, DecoderPorts, join_beats, result_of
-from noisygate.engines.rtl.plan import Expected, FrameResult, Levels, Problem, Report
+from noisygate.engines.rtl.pins import DecoderPins
+from noisygate.engines.rtl.plan import Beat, Expected, Levels, Problem, Report
 
 # Clocks without progress, beyond those that the decoder may need, until it counts as hung.
 _PATIENCE = 500
@@ -34,18 +34,21 @@ class Flight:
         return len(self.outputs)
 
 
-def handshake_in_reset(ports: DecoderPorts) -> Problem | None:
+def handshake_in_reset(ports: DecoderPins) -> Problem | None:
     """For an edge in reset. The other side would count a transfer there, which is lost."""
-    for port in (ports.names.in_ready, ports.names.out_valid):
-        if not ports.is_at(port, 0):
-            return Problem(f"{port} is not low while reset is active")
+    for port in (ports.contract.source.ready, ports.contract.sink.valid):
+        level = ports.digits(port).upper()
+        if level != "0":
+            return Problem(
+                f"{port} is {'not low' if level == '1' else level} while reset is active"
+            )
     return None
 
 
 class ProtocolChecker(ABC):
     """From one reset on. It drives nothing. Frames pass through `_inside` to `_leaving`."""
 
-    def __init__(self, ports: DecoderPorts, events: Counter[str]) -> None:
+    def __init__(self, ports: DecoderPins, events: Counter[str]) -> None:
         self._ports, self._contract, self.events = ports, ports.contract, events
         self._arriving: list[int] = []
         self._inside: deque[Flight] = deque()
@@ -63,11 +66,15 @@ class ProtocolChecker(ABC):
             return bool(self._arriving or self._inside)
         if phase == "decoding":
             return bool(self._inside and self._inside[0].evaluations)
-        return bool(self._leaving and (self._leaving.beats or self._contract.beats == 1))
+        return bool(self._leaving and (self._leaving.beats or self._contract.sink.beats == 1))
+
+    @property
+    def holds_a_frame(self) -> bool:
+        return bool(self._inside)
 
     def note_offer(self) -> None:
         """First in each clock, since the next frame's first evaluation may share it."""
-        valid = self._ports.names.out_valid
+        valid = self._contract.sink.valid
         if not self._ports.read(valid):
             if self._leaving:
                 raise Broken(f"{valid} fell before the result was taken")
@@ -96,9 +103,9 @@ class ProtocolChecker(ABC):
         report = self._note_output(self._leaving) if self._leaving else None
         self._note_input(back_to_back=report is not None)
         self._clock += 1
-        if (still := self._clock - self._progress) > self._contract.start_up + _PATIENCE:
-            names = self._ports.names
-            port = names.out_valid if self._inside else names.in_ready
+        contract, still = self._contract, self._clock - self._progress
+        if still > contract.start_up + contract.overhead + contract.per_iteration + _PATIENCE:
+            port = contract.sink.valid if self._inside else contract.source.ready
             raise Broken(f"the decoder hangs: {port} has not risen for {still} clocks")
         return report
 
@@ -114,7 +121,7 @@ class ProtocolChecker(ABC):
         due = max(
             max(flight.accepted, contract.start_up) + contract.overhead + work,
             self._offered + 1 + work - contract.is_pipelined,
-            self._released + 1,
+            self._released + (contract.overhead + work if contract.is_layered else 1),
         )
         self._offered = self._clock
         if self._clock > due:
@@ -124,25 +131,26 @@ class ProtocolChecker(ABC):
             )
 
     def _note_input(self, back_to_back: bool) -> None:
-        ports, contract = self._ports, self._contract
-        valid, ready = ports.read(ports.names.in_valid), ports.read(ports.names.in_ready)
-        if not ready:
+        ports, source = self._ports, self._contract.source
+        valid, ready = ports.read(source.valid), ports.read(source.ready)
+        if not (valid or self._inside or self._leaving) and (ready or self._contract.is_layered):
+            self.events["idle_clocks"] += 1
+            self._progress = self._clock
+        elif not ready:
             self._check_room()
             self.events["input_stalls"] += valid
         elif not valid:
             self.events["idle_clocks"] += 1
-            if not (self._inside or self._leaving):
-                self._progress = self._clock
         else:
             self._progress = self._clock
-            left = contract.n - len(self._arriving) * contract.beat_width
-            self._arriving.append(ports.read(ports.names.in_data, left))
-            if len(self._arriving) == contract.beats:
+            left = source.bits - len(self._arriving) * source.width
+            self._arriving.append(ports.read(source.data, min(left, source.width)))
+            if len(self._arriving) == source.beats:
                 self.events["back_to_back_frames"] += back_to_back or bool(self._inside)
-                word = join_beats(self._arriving, contract)
+                word = source.join(self._arriving)
                 self._inside.append(Flight(self._accepted, word, self._clock, self._unready))
                 self._arriving, self._unready, self._accepted = [], None, self._accepted + 1
-            elif ports.read("s_axis_tlast"):
+            elif source.last and ports.read(source.last):
                 self._arriving = []
                 self.events["short_frames_dropped"] += 1
 
@@ -151,29 +159,27 @@ class ProtocolChecker(ABC):
         # With parallel ports, a result takes up the decoder until it has left.
         held = len(self._inside) + (self._leaving is not None and not contract.is_axis)
         if held < contract.depth and self._clock >= contract.start_up:
-            port = self._ports.names.in_ready
+            port = contract.source.ready
             self._unready = Problem(f"{port} is low although the decoder has room")
 
     def _note_output(self, flight: Flight) -> Report | None:
-        ports, contract = self._ports, self._contract
-        beat, is_last = ports.read_beat(), len(flight.beats) == contract.beats - 1
+        ports, sink = self._ports, self._contract.sink
+        beat, is_last = ports.read_beat(), len(flight.beats) == sink.beats - 1
         complaint = None
         if self._held and self._held[:3] != beat[:3]:
             complaint = "the result changed while it waited to be taken"
         elif flight.beats and flight.beats[0][1:3] != beat[1:3]:
-            complaint = "m_axis_tuser differs between the beats of a frame"
+            complaint = f"{self._contract.iterations[0]} differs between the beats of a frame"
         elif beat.last != is_last:
-            complaint = (
-                f"m_axis_tlast is {beat.last} on beat {len(flight.beats)} of {contract.beats}"
-            )
-        elif beat.data >> contract.n - len(flight.beats) * contract.beat_width:
+            complaint = f"{sink.last} is {beat.last} on beat {len(flight.beats)} of {sink.beats}"
+        elif beat.data >> sink.bits - len(flight.beats) * sink.width:
             complaint = "the padding of the last beat is not zero"
         if complaint and not flight.wrong:
             flight.wrong = Problem(complaint)
 
         # However long the sink waits, it is not the decoder that hangs.
         self._progress = self._clock
-        if not ports.read(ports.names.out_ready):
+        if not ports.read(sink.ready):
             self._held = beat
             self.events["output_stalls"] += 1
             return None
@@ -182,7 +188,7 @@ class ProtocolChecker(ABC):
         if not is_last:
             return None
         self._leaving, self._released = None, self._clock
-        result, expected = result_of(flight.beats, contract), self.expect(flight)
+        result, expected = ports.result_of(flight.beats), self.expect(flight)
         problem = self._wrong_gate(flight, expected) or flight.wrong
         return Report(
             result, problem or _difference(result, expected.result, flight) or flight.untimely
@@ -200,10 +206,10 @@ class ProtocolChecker(ABC):
         return None
 
 
-def _difference(result: FrameResult, right: FrameResult, flight: Flight) -> Problem | None:
+def _difference(result: Beat, right: Beat, flight: Flight) -> Problem | None:
     if result.iterations != right.iterations:
         text = f"the iteration count is {result.iterations}, and should be {right.iterations}"
-    elif differing := result.word ^ right.word:
+    elif differing := result.data ^ right.data:
         more = differing.bit_count() - 1
         text = f"decoded bit {lowest_bit(differing)} is wrong" + f", and {more} more" * (more > 0)
     elif result.converged != right.converged:

@@ -19,9 +19,8 @@ from noisygate.engines.counts import Counts
 from noisygate.engines.frames import sent_words
 from noisygate.engines.rtl.batch_runner import BatchSimulator
 from noisygate.engines.rtl.harness import Wiring
-from noisygate.engines.rtl.launch import CheckStop
+from noisygate.engines.rtl.launch import CheckStop, clock_seconds
 from noisygate.engines.rtl.outcomes import Outcomes
-from noisygate.engines.rtl.runner import CLOCK_SECONDS
 from noisygate.faults.spec import NO_FAULTS, FaultSpec
 from noisygate.hardware.ports import Pin
 
@@ -42,10 +41,6 @@ def channel_words(
         sent = np.array(list(words), bool).reshape(frames, code.n)
     noise = rng.random(sent.shape) < channel.p
     return sent, sent ^ noise ^ channel.pattern_bits(code.n)
-
-
-def clock_seconds(bundle: Bundle) -> float:
-    return CLOCK_SECONDS * (1 + sum(map(len, bundle.texts.values())) / _LARGE_TEXT)
 
 
 def run_design(

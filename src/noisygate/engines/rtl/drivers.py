@@ -10,8 +10,8 @@ import warnings
 from collections import deque
 from collections.abc import Callable
 
-from noisygate.engines.rtl.pins import DecoderPorts
-from noisygate.engines.rtl.plan import Contract, FrameResult, Levels, Pace
+from noisygate.engines.rtl.pins import DecoderPins
+from noisygate.engines.rtl.plan import Beat, Levels, Pace
 
 _SHORT_FRAMES = 0.2
 # Garbage makes every gate switch, so a design with more port bits gets it in fewer clocks.
@@ -21,36 +21,32 @@ _GARBAGE_BITS = 4000
 NextWord = Callable[[], int | None]
 
 
-def _beats(word: int, contract: Contract) -> list[int]:
-    width = contract.beat_width
-    return [word >> place * width & ~(-1 << width) for place in range(contract.beats)]
-
-
 class StreamDriver:
     """Drives either interface, and can fill whatever must be ignored with garbage."""
 
-    def __init__(self, ports: DecoderPorts, pace: Pace, next_word: NextWord) -> None:
-        self._ports, self._contract, self._pace = ports, ports.contract, pace
-        self._next_word = next_word
+    def __init__(self, ports: DecoderPins, pace: Pace, next_word: NextWord) -> None:
+        self._ports, self._pace, self._next_word = ports, pace, next_word
+        self._source, self._sink = ports.contract.source, ports.contract.sink
+        self._port_width = ports.contract.widths[self._source.data]
         self._unsent: deque[tuple[int, int]] = deque()
         self._is_offering = False
 
     def start_clock(self) -> None:
-        ports, pace, names = self._ports, self._pace, self._ports.names
-        if not self._unsent and (word := self._next_word()) is not None:
-            self._queue(word)
+        ports, pace, source = self._ports, self._pace, self._source
+        if not self._unsent:
+            self._queue(self._next_word())
         if not self._is_offering and self._unsent and ports.rng.random() >= pace.idle:
             self._is_offering = True
-        ports.drive(names.in_valid, self._is_offering)
+        ports.drive(source.valid, self._is_offering)
         if self._is_offering or pace.garbage:
             data, last = self._unsent[0] if self._is_offering else self._noise()
-            ports.drive(names.in_data, data)
-            if self._contract.is_axis:
-                ports.drive("s_axis_tlast", last)
-        ports.drive(names.out_ready, ports.rng.random() >= pace.stall)
+            ports.drive(source.data, data)
+            if source.last:
+                ports.drive(source.last, last)
+        ports.drive(self._sink.ready, ports.rng.random() >= pace.stall)
 
     def at_edge(self) -> None:
-        if self._is_offering and self._ports.read(self._ports.names.in_ready):
+        if self._is_offering and self._ports.read(self._source.ready):
             self._unsent.popleft()
             self._is_offering = False
 
@@ -61,16 +57,22 @@ class StreamDriver:
 
     def _noise(self) -> tuple[int, int]:
         rng = self._ports.rng
-        return rng.getrandbits(self._contract.beat_width), rng.getrandbits(1)
+        return rng.getrandbits(self._port_width), rng.getrandbits(1)
 
-    def _queue(self, word: int) -> None:
-        contract, rng, last = self._contract, self._ports.rng, 1
-        if self._pace.garbage:
-            word |= rng.getrandbits(contract.beat_width) << contract.n
-            last = rng.getrandbits(1)
-            if contract.beats > 1 and rng.random() < _SHORT_FRAMES:
-                self._add([self._noise()[0] for _ in range(rng.randrange(1, contract.beats))], 1)
-        self._add(_beats(word, contract), last)
+    def _queue(self, word: int | None) -> None:
+        source, rng = self._source, self._ports.rng
+        if word is None:
+            return
+        if not self._pace.garbage:
+            self._add(source.split(word), last=1)
+            return
+        beats = source.split(word | rng.getrandbits(source.width) << source.bits)
+        last = rng.getrandbits(1)
+        if source.beats > 1 and rng.random() < _SHORT_FRAMES:
+            self._add([self._noise()[0] for _ in range(rng.randrange(1, source.beats))], last=1)
+        # A beat holds whole LLRs, which may leave bits to spare.
+        spare = self._port_width - source.width
+        self._add([beat | rng.getrandbits(spare) << source.width for beat in beats], last)
 
     def _add(self, beats: list[int], last: int) -> None:
         self._unsent.extend(zip(beats, [0] * (len(beats) - 1) + [last], strict=True))
@@ -79,7 +81,7 @@ class StreamDriver:
 class LibraryDriver:
     """cocotbext-axi's source and sink: a reading of AXI4-Stream that is not this project's."""
 
-    def __init__(self, ports: DecoderPorts, pace: Pace, next_word: NextWord) -> None:
+    def __init__(self, ports: DecoderPins, pace: Pace, next_word: NextWord) -> None:
         from cocotbext.axi import AxiStreamBus, AxiStreamSink, AxiStreamSource
 
         # Its log of every frame, and its use of older cocotb names, would bury a real error.
@@ -96,14 +98,14 @@ class LibraryDriver:
 
     def start_clock(self) -> None:
         if self._source.empty() and (word := self._next_word()) is not None:
-            self._source.send_nowait(_beats(word, self._ports.contract))
+            self._source.send_nowait(self._ports.contract.source.split(word))
 
     def at_edge(self) -> None:
         pass
 
-    def has_received(self, result: FrameResult) -> bool:
+    def has_received(self, result: Beat) -> bool:
         """After the edge that took a frame's last beat: the sink must have the same frame."""
-        beats = _beats(result.word, self._ports.contract)
+        beats = self._ports.contract.sink.split(result.data)
         frame = None if self._sink.empty() else self._sink.recv_nowait()
         status = 2 * result.iterations + result.converged
         return frame is not None and (list(frame.tdata), frame.tuser) == (beats, status)
@@ -112,7 +114,7 @@ class LibraryDriver:
         for end in (self._source, self._sink):
             end.clear_pause_generator()
             end.assert_reset(True)
-        self._ports.forget()
+        self._ports.driven.clear()
 
 
 class FaultDriver:
@@ -120,7 +122,7 @@ class FaultDriver:
 
     def __init__(
         self,
-        ports: DecoderPorts,
+        ports: DecoderPins,
         levels: Levels,
         next_draws: Callable[[], Levels],
         garbage: bool = False,
@@ -128,8 +130,10 @@ class FaultDriver:
         self._ports, self._levels = ports, levels
         self._next_draws, self._garbage = next_draws, garbage
 
-    def mid_clock(self, evaluating: bool) -> None:
-        """The fault ports matter only while evaluating, and the seed only in reset."""
+    def mid_clock(self, evaluating: bool, is_decoding: bool = False) -> None:
+        """The fault ports matter only while evaluating, and the seed only in reset. A layered
+        decoder reads them all through an iteration.
+        """
         ports, contract = self._ports, self._ports.contract
         if contract.has_generator:
             if self._garbage:
@@ -139,6 +143,8 @@ class FaultDriver:
             for port in contract.draw_ports:
                 ports.drive(port, draws.get(port, 0))
             ports.drive_all(self._levels)
+        elif contract.is_layered and is_decoding:
+            return
         elif self._garbage and ports.rng.random() * sum(contract.widths.values()) < _GARBAGE_BITS:
             for port in (*self._levels, *contract.draw_ports):
                 ports.scramble(port)

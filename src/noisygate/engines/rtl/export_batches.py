@@ -148,7 +148,7 @@ def _simulate(
         ]
         first = packed(np.concatenate(row))
         draws = np.vstack([first, draws.reshape(-1, len(first))])
-    with borrowed(simulation.simulator, design.bundle, wiring, 4 * simulation.clock_seconds) as own:
+    with borrowed(simulation.simulator, design.bundle, wiring, 0) as own:
         return own.run(stimulus.received, draws, check_stop), own.seconds
 
 
@@ -169,12 +169,12 @@ def _wiring(simulation: Simulation) -> Wiring:
         pins["iterations"] = Pin("m_axis_tuser", 1, widths["m_axis_tuser"] - 1)
     return Wiring(
         hardware.name,
-        contract.n,
+        contract.sink.bits,
         inputs={port: widths[port] for port in contract.inputs},
         outputs={port: width for port, width in widths.items() if port not in contract.inputs},
         clocks=["clk"],
         pins=pins,
         ties=planning.levels_of(decoder, hardware, Scenario(None, faults, ())),
         draw_ports=contract.draw_ports,
-        timeout=2 * (contract.overhead + contract.max_iterations + 2 * contract.beats),
+        timeout=2 * (contract.overhead + contract.max_iterations + 2 * contract.source.beats),
     )

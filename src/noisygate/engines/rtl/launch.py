@@ -1,4 +1,4 @@
-"""Runs a cocotb test in a simulator's process."""
+"""Starts a simulator's process with the bench in it, and collects what the bench reports."""
 
 import os
 import re
@@ -6,23 +6,35 @@ import select
 import signal
 import subprocess
 import sys
+import tempfile
 from collections import deque
-from collections.abc import Callable
-from contextlib import closing, suppress
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import find_libpython
 import psutil
 from cocotb_tools import config
 from cocotb_tools.check_results import get_results
 
+from noisygate import textfile
 from noisygate.eda import simulators, tools
+from noisygate.eda.bundle import Bundle
 from noisygate.eda.simulators import BUILD_FAILED, Start, Toplevel
-from noisygate.engines.rtl.plan import MESSAGE_MARK
+from noisygate.engines.rtl import plan
+from noisygate.engines.rtl.plan import MESSAGE_MARK, Batches, Job, Scenes, Scripts
 from noisygate.errors import InputError
+from noisygate.textfile import FilePath
 
 CheckStop = Callable[[], None]
+# Called with the number of frames done.
+OnProgress = Callable[[int], object] | None
 
+BENCH_MODULE = "noisygate.engines.rtl.bench"
+# CPU seconds that one clock of a small design may take. Verilog of `_LARGE_TEXT` gets twice that.
+CLOCK_SECONDS = 10.0
+_LARGE_TEXT = 200_000
 _STOP_SECONDS = 0.2
 _RESULTS = "results.xml"
 _MISSING_DATA = re.compile(
@@ -32,25 +44,63 @@ _MISSING_DATA = re.compile(
 _FOREIGN = ("COCOTB_", "GPI_", "PYGPI_", "PYTEST_", "COVERAGE", "RANDOM_SEED", "GUI")
 
 
-def launch(
+def clock_seconds(bundle: Bundle) -> float:
+    """The CPU time that one clock of this Verilog may take before it counts as caught in a loop."""
+    return CLOCK_SECONDS * (1 + (sum(map(len, bundle.texts.values())) / _LARGE_TEXT) ** 2)
+
+
+class BenchRun(NamedTuple):
+    """The files of a job that has run. `failure` says why the simulator stopped, if too early."""
+
+    folder: Path
+    failure: str | None
+
+    def inputs(self, number: int = 0) -> Iterator[Any]:
+        return plan.read_items(plan.inputs_file(self.folder, number))
+
+    def reports(self, number: int = 0) -> Iterator[Any]:
+        return plan.read_items(plan.reports_file(self.folder, number))
+
+
+@contextmanager
+def run_bench(
     simulator: str,
     design: Toplevel,
-    module: str,
-    folder: Path,
-    progress: Callable[[int], object] | None = None,
+    task: Scenes | Scripts,
+    inputs: Iterable[Iterable[object]],
+    *,
+    waves: FilePath | None = None,
+    progress: OnProgress = None,
     check_stop: CheckStop = lambda: None,
-) -> str | None:
-    """Run the cocotb tests of a Python module in `folder`. Returns why they failed, if they did."""
-    with closing(SimulatorProcess(simulator, design, module, folder)) as process:
-        process.end_input()
-        while (frames := process.next_message(check_stop)) is not None:
-            if progress:
-                progress(int(frames))
-        return process.failure()
+) -> Iterator[BenchRun]:
+    """Run the bench on files of these inputs. Its files last as long as the `with` block."""
+    with tempfile.TemporaryDirectory(prefix="noisygate-") as name:
+        folder = Path(name)
+        counts = [
+            plan.write_items(plan.inputs_file(folder, number), items)
+            for number, items in enumerate(inputs)
+        ]
+        if not all(counts):
+            raise InputError("there is no frame to simulate. Give at least one.")
+        write_job(folder, design.bundle, task, counts)
+        with closing(SimulatorProcess(simulator, design, BENCH_MODULE, folder)) as process:
+            failure = process.finish(progress, check_stop)
+        if (folder / plan.WRONG_PORT_FILE).exists():
+            complaint = (folder / plan.WRONG_PORT_FILE).read_text(encoding="utf-8")
+            raise InputError(f"{design.bundle.name}: {design.name} {complaint}")
+        if waves is not None and (folder / simulators.WAVEFORM).exists():
+            textfile.write_atomically(waves, (folder / simulators.WAVEFORM).read_bytes())
+        yield BenchRun(folder, failure)
+
+
+def write_job(
+    folder: Path, bundle: Bundle, task: Scenes | Scripts | Batches, counts: Sequence[int] = ()
+) -> None:
+    plan.write_items(folder / plan.JOB_FILE, [Job(task, counts, clock_seconds(bundle))])
 
 
 class SimulatorProcess:
-    """A running simulator. Its cocotb test gets lines on stdin, and prints marked messages."""
+    """A running simulator. The cocotb tests of `module` get lines on stdin, and print messages."""
 
     def __init__(
         self,
@@ -80,8 +130,15 @@ class SimulatorProcess:
         with suppress(BrokenPipeError):
             self._input.write(f"{line}\n".encode())
 
-    def end_input(self) -> None:
+    def finish(
+        self, progress: OnProgress = None, check_stop: CheckStop = lambda: None
+    ) -> str | None:
+        """Let the tests run to their end. Returns why they failed, if they did."""
         self._input.close()
+        for message in iter(lambda: self.next_message(check_stop), None):
+            if progress:
+                progress(int(message))
+        return self.failure()
 
     def next_message(self, check_stop: CheckStop) -> str | None:
         """None once the simulator has ended."""

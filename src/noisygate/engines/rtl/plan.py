@@ -11,29 +11,30 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
 
-SETUP_FILE = "setup"
+JOB_FILE, WRONG_PORT_FILE = "job", "wrong-port"
 MESSAGE_MARK = "noisygate-message "
 # Of the harness's clock: so slow that the delays in a design's assignments have long passed.
 HALF_PERIOD_NS = 100_000
-# Left open by a forgotten option, these would read as X on one simulator and as 0 on the other.
-OPTIONAL_PORTS = (
-    "xor_draw", "xor_stuck_enable", "xor_threshold", "load_previous", "coin", "coin_threshold"
-)  # fmt: skip
 # A value for each of some ports.
 Levels = Mapping[str, int]
+# The bits of each port. One whose width is None must be absent.
+Widths = Mapping[str, int | None]
 
 
-class FrameResult(NamedTuple):
-    word: int
+class Beat(NamedTuple):
+    """What the output stream offers in one clock. A frame's beats join into one wide beat."""
+
+    data: int
     iterations: int
-    converged: bool
+    converged: int
+    last: int = 1
 
 
 class Expected(NamedTuple):
     """What the golden model made of a frame. `outputs` has each iteration's gate ports."""
 
     outputs: Sequence[Levels]
-    result: FrameResult
+    result: Beat
 
 
 class PlannedFrame(NamedTuple):
@@ -70,36 +71,68 @@ STRESS = Pace(idle=0.3, stall=0.3, garbage=True)
 class Scene:
     """Frames from one reset on. `levels` are the inputs that stay as they are throughout."""
 
-    frames: int
     levels: Levels
     seed: int
     pace: Pace
 
 
+class Stream(NamedTuple):
+    """The ports on which frames of so many `bits` travel, in beats of `width`.
+
+    Parallel ports are a stream with one beat a frame, and no port that marks the `last`.
+    """
+
+    valid: str
+    ready: str
+    data: str
+    last: str | None
+    bits: int
+    width: int
+
+    @property
+    def beats(self) -> int:
+        return -(-self.bits // self.width)
+
+    def split(self, frame: int) -> list[int]:
+        return [frame >> beat * self.width & 2**self.width - 1 for beat in range(self.beats)]
+
+    def join(self, beats: Iterable[int]) -> int:
+        whole = sum(data << beat * self.width for beat, data in enumerate(beats))
+        return whole & (1 << self.bits) - 1
+
+
 @dataclass(frozen=True)
 class Contract:
-    """A decoder's ports, and what it promises in clocks.
+    """What `hardware.ports` says of an exported decoder, in a form that is quick to import.
 
     From `start_up` after reset, it takes input while it holds fewer than `depth` frames. It offers
     a result within `overhead + iterations × per_iteration`, unless older frames are in the way.
-    If `is_pipelined`, a frame's work does not wait for the result before it to be offered.
+    If `is_pipelined`, a frame's work does not wait for the result before it to be offered. If
+    `is_layered`, it takes its time over a frame's input, and reads the fault ports until its
+    iteration is over.
     """
 
     widths: Mapping[str, int]
+    absent_ports: Sequence[str]
     inputs: Sequence[str]
+    source: Stream
+    sink: Stream
+    # Each is a port, and the place of the lowest bit in it.
+    converged: tuple[str, int]
+    iterations: tuple[str, int]
     draw_ports: Sequence[str]
     # By kind of gate, in the order in which they feed each other.
     gate_ports: Mapping[str, str]
     reset_port: str
     reset_level: int
     is_reset_asynchronous: bool
-    n: int
     max_iterations: int
     start_up: int
     depth: int
     overhead: int
     per_iteration: int
     is_pipelined: bool
+    is_layered: bool
 
     @property
     def has_generator(self) -> bool:
@@ -107,35 +140,78 @@ class Contract:
 
     @property
     def is_axis(self) -> bool:
-        return "s_axis_tdata" in self.widths
+        return self.sink.last is not None
 
     @property
-    def beat_width(self) -> int:
-        """Parallel ports count as a stream with one beat a frame."""
-        return self.widths.get("s_axis_tdata", self.n)
-
-    @property
-    def beats(self) -> int:
-        return -(-self.n // self.beat_width)
+    def required_widths(self) -> Widths:
+        return {**dict.fromkeys(self.absent_ports), **self.widths}
 
 
 @dataclass(frozen=True)
-class Setup:
+class Scenes:
+    """The job of driving an exported decoder and judging it, with a file of frames a scene."""
+
     contract: Contract
     scenes: list[Scene]
     # Whether to stop after a few mismatches, or to run every frame whatever happens.
     gives_up: bool
-    # CPU time that one clock may take before the design counts as caught in a loop.
-    clock_seconds: float
 
 
 @dataclass(frozen=True)
-class VectorSetup:
-    """For a design whose ports are played and compared clock by clock."""
+class Scripts:
+    """The job of playing a file of scripts to any module, and recording its ports."""
 
     widths: Mapping[str, int]
-    clocks: Sequence[str]
+    outputs: Sequence[str]
+    clock: str | None
+
+
+class Batches:
+    """The job of holding a harness's clock between batches."""
+
+
+class Job(NamedTuple):
+    """`counts` has the number of items in each input file. A clock that takes more CPU time than
+    `clock_seconds` counts as caught in a loop.
+    """
+
+    task: Scenes | Scripts | Batches
+    counts: Sequence[int]
     clock_seconds: float
+
+
+class Action(NamedTuple):
+    """Inputs to change, for one clock or, with `until`, until that output is high.
+
+    First, `unseen` clocks pass with those inputs. They are not recorded, which is far quicker.
+    """
+
+    inputs: Levels
+    until: str | None = None
+    unseen: int = 0
+
+
+class Script(NamedTuple):
+    """`noise` gives ports a new level in every clock, round and round. After `patience` clocks in
+    one step the script is given up.
+    """
+
+    name: str
+    steps: Sequence[Action]
+    noise: Mapping[str, Sequence[int]] = {}
+    patience: int = 1
+
+
+# Every port's level just before a rising edge. An output with an x or z has its digits as text.
+Sample = Mapping[str, int | str]
+
+
+class Playback(NamedTuple):
+    """The record of a script. It `is_whole` unless the script was given up."""
+
+    samples: list[Sample]
+    seconds: float
+    is_whole: bool
 
 
 class Problem(NamedTuple):
@@ -147,7 +223,7 @@ class Problem(NamedTuple):
 class Report(NamedTuple):
     """What became of a frame. `result` is None if the decoder gave none."""
 
-    result: FrameResult | None
+    result: Beat | None
     problem: Problem | None
 
 
@@ -159,19 +235,12 @@ class Summary:
     events: Counter[str] = field(default_factory=Counter)
 
 
-class WrongPort(NamedTuple):
-    """Takes the place of all reports. `width` is None if the design lacks the port."""
-
-    name: str
-    width: int | None
+def inputs_file(folder: Path, number: int) -> Path:
+    return folder / f"inputs{number}"
 
 
-def frames_file(folder: Path, scene: int) -> Path:
-    return folder / f"frames{scene}"
-
-
-def reports_file(folder: Path, scene: int) -> Path:
-    return folder / f"reports{scene}"
+def reports_file(folder: Path, number: int) -> Path:
+    return folder / f"reports{number}"
 
 
 def write_item(file: BinaryIO, item: object) -> None:

@@ -12,19 +12,25 @@ from noisygate.engines.golden import GoldenDecoder
 from noisygate.engines.outcome import Outcome
 from noisygate.engines.replay_file import Frame, Replay
 from noisygate.engines.rtl.plan import (
+    Beat,
     Contract,
     Expected,
-    FrameResult,
     Levels,
     Pace,
     PlannedFrame,
-    WrongPort,
+    Stream,
 )
 from noisygate.errors import InputError
 from noisygate.faults.spec import FaultSpec
 from noisygate.hardware.generators.constants import SEEDING_STEPS
 from noisygate.hardware.generators.model import obtained, on_chip_draws, threshold
-from noisygate.hardware.ports import clocks_per_iteration, has_fault_ports, has_generator, ports
+from noisygate.hardware.ports import (
+    clocks_per_iteration,
+    has_fault_ports,
+    has_generator,
+    pins,
+    ports,
+)
 from noisygate.hardware.spec import HardwareSpec
 
 
@@ -73,8 +79,8 @@ def draws_of(decoder: DecoderSpec, faults: FaultSpec, levels: Levels) -> Draws:
     }
 
 
-def outcome_of(result: FrameResult, n: int) -> Outcome:
-    return Outcome(unpack(result.word, n), result.iterations, result.converged)
+def outcome_of(result: Beat, n: int) -> Outcome:
+    return Outcome(unpack(result.data, n), result.iterations, bool(result.converged))
 
 
 def expected_of(outcome: Outcome, contract: Contract) -> Expected:
@@ -82,45 +88,45 @@ def expected_of(outcome: Outcome, contract: Contract) -> Expected:
         {port: pack(step.outputs[kind]) for kind, port in contract.gate_ports.items()}
         for step in outcome.trace
     ]
-    result = FrameResult(pack(outcome.decoded), outcome.iterations, outcome.converged)
+    result = Beat(pack(outcome.decoded), outcome.iterations, int(outcome.converged))
     return Expected(outputs, result)
 
 
 def contract_of(decoder: DecoderSpec, faults: FaultSpec, hardware: HardwareSpec) -> Contract:
-    found, is_axis = ports(decoder, faults, hardware), hardware.interface == "axis"
+    found, roles = ports(decoder, faults, hardware), pins(decoder, faults, hardware)
+    is_axis, n = hardware.interface == "axis", decoder.code.n
     per_iteration = clocks_per_iteration(decoder, faults, hardware)
+
+    def stream(side: str, bits: int) -> Stream:
+        data, last = roles[f"word_{side}"], roles.get(f"{side}_last")
+        valid, ready = roles[f"{side}_valid"].port, roles[f"{side}_ready"].port
+        return Stream(valid, ready, data.port, last.port if last else None, bits, data.width)
+
+    # Left open by a forgotten option, these would be x on one simulator and 0 on the other.
+    optional = ["load_previous", "coin", "coin_threshold"]
+    for kind in decoder.gate_kinds:
+        optional += [draw_port(kind), f"{kind}_stuck_enable", f"{kind}_threshold"]
     return Contract(
         widths={name: port.width for name, port in found.items()},
+        absent_ports=[name for name in optional if name not in found],
         inputs=[name for name, port in found.items() if port.direction == "in"],
+        source=stream("in", n),
+        sink=stream("out", n),
+        converged=(roles["converged"].port, roles["converged"].low),
+        iterations=(roles["iterations"].port, roles["iterations"].low),
         draw_ports=[port for port in decoder.draw_ports.values() if port in found],
-        gate_ports={
-            kind: port for kind in decoder.gate_kinds if (port := f"{kind}_output") in found
-        },
-        reset_port=hardware.reset_port,
-        reset_level=int(hardware.reset.endswith("high")),
+        gate_ports={k: f"{k}_output" for k in decoder.gate_kinds if f"{k}_output" in found},
+        reset_port=roles["reset"].port,
+        reset_level=int(not roles["reset"].inverted),
         is_reset_asynchronous=hardware.reset.startswith("async"),
-        n=decoder.code.n,
         max_iterations=decoder.max_iterations,
-        start_up=SEEDING_STEPS * has_generator(decoder, faults, hardware),
+        start_up=SEEDING_STEPS if has_generator(decoder, faults, hardware) else 0,
         # In a pipeline, a frame that waits for slow draws keeps the next one out.
         depth=2 if is_axis or (hardware.pipeline and per_iteration == 1) else 1,
         overhead=3 if is_axis else 1,
         per_iteration=per_iteration,
         is_pipelined=hardware.pipeline,
-    )
-
-
-def port_complaint(module: str, wrong: WrongPort, contract: Contract) -> str:
-    needed = contract.widths.get(wrong.name)
-    if wrong.width is None:
-        cause = f"has no port {wrong.name}, which these options need"
-    elif needed is None:
-        cause = f"has the port {wrong.name}, which these options would leave open"
-    else:
-        cause = f"has {wrong.width} bits in {wrong.name}, and these options need {needed}"
-    return (
-        f"{module} {cause}. "
-        "Give the code and options that the file was exported with; its header lists them."
+        is_layered=False,
     )
 
 

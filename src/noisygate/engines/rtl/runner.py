@@ -1,12 +1,10 @@
 """Runs frames through the exported Verilog, and compares it with the golden model."""
 
-import tempfile
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
 
-from noisygate import textfile, values
+from noisygate import values
 from noisygate.decoders.gates import Gate
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.eda import simulators
@@ -15,30 +13,23 @@ from noisygate.eda.simulators import Toplevel
 from noisygate.engines.golden import Outcome
 from noisygate.engines.replay_file import Replay
 from noisygate.engines.rtl import plan, planning
-from noisygate.engines.rtl.launch import CheckStop, launch
+from noisygate.engines.rtl.launch import BenchRun, CheckStop, run_bench
 from noisygate.engines.rtl.mismatch import Mismatch
 from noisygate.engines.rtl.plan import (
-    FrameResult,
+    Beat,
     Pace,
     PlannedFrame,
     Problem,
     Report,
     Summary,
-    WrongPort,
 )
 from noisygate.engines.rtl.planning import Scenario, Watcher, outcome_of
-from noisygate.errors import InputError
 from noisygate.faults.spec import FaultSpec
 from noisygate.hardware.export import modules
-from noisygate.hardware.ports import ports
 from noisygate.hardware.spec import DEFAULT_HARDWARE, HardwareSpec
 from noisygate.textfile import FilePath
 
 OnFrames = Callable[[int], object] | None
-
-BENCH_MODULE = "noisygate.engines.rtl.bench"
-# CPU seconds that one clock of a small design may take; larger ones get more.
-CLOCK_SECONDS = 10.0
 
 
 @dataclass
@@ -104,23 +95,31 @@ class Simulation:
 
         With `verdict_only`, outcomes are not kept, and a few mismatches end the run.
         """
-        with tempfile.TemporaryDirectory(prefix="noisygate-") as name:
-            folder = Path(name)
-            setup = self._write_plan(folder, design, scenarios, verdict_only, watch)
-            stopped = launch(self.simulator, design, BENCH_MODULE, folder, progress, check_stop)
-            first = next(plan.read_items(plan.reports_file(folder, 0)), None)
-            if isinstance(first, WrongPort):
-                module = f"{design.bundle.name}: {design.name}"
-                raise InputError(planning.port_complaint(module, first, setup.contract))
-            self._save_waveform(folder / simulators.WAVEFORM)
-            runs: list[RtlRun] = []
+        decoder, hardware = self.decoder, self.hardware
+        scenes = [
+            plan.Scene(planning.levels_of(decoder, hardware, each), each.seed, each.pace)
+            for each in scenarios
+        ]
+        contract = planning.contract_of(decoder, self.faults, hardware)
+        task = plan.Scenes(contract, scenes, gives_up=verdict_only)
+        frames = (planning.planned_frames(decoder, hardware, each, watch) for each in scenarios)
+        runs: list[RtlRun] = []
+        with run_bench(
+            self.simulator,
+            design,
+            task,
+            frames,
+            waves=self.vcd,
+            progress=progress,
+            check_stop=check_stop,
+        ) as bench:
             for number, scenario in enumerate(scenarios):
-                runs.append(self._read_run(folder, number, scenario, verdict_only, stopped))
+                runs.append(self._read_run(bench, number, scenario, verdict_only))
                 if runs[-1].mismatches:
                     break
-            if stopped and not runs[-1].mismatches:
-                planned = next(plan.read_items(plan.frames_file(folder, number)))
-                runs[-1].mismatches.append(self._mismatch(scenario, 0, planned, Problem(stopped)))
+            if bench.failure and not runs[-1].mismatches:
+                planned, problem = next(bench.inputs(number)), Problem(bench.failure)
+                runs[-1].mismatches.append(self._mismatch(scenario, 0, planned, problem))
         if progress:
             progress(sum(run.frames for run in runs))
         return runs
@@ -130,51 +129,20 @@ class Simulation:
         simulators.require(self.simulator, waves=self.vcd is not None)
         self.hardware.require_decoder("the rtl engine")
         self.faults.check(self.decoder)
-        names = sorted({*ports(self.decoder, self.faults, self.hardware), *plan.OPTIONAL_PORTS})
+        names = sorted(
+            planning.contract_of(self.decoder, self.faults, self.hardware).required_widths
+        )
         if files := file_list(self.verilog):
             bundle = Bundle.read(files)
         else:
             bundle = Bundle.of_text(modules(self.decoder, self.faults, self.hardware))
         return Toplevel(bundle, self.hardware.name, names, waves=self.vcd is not None)
 
-    def _write_plan(
-        self,
-        folder: Path,
-        design: Toplevel,
-        scenarios: Sequence[Scenario],
-        gives_up: bool,
-        watch: Watcher | None,
-    ) -> plan.Setup:
-        decoder, hardware, scenes = self.decoder, self.hardware, []
-        for number, scenario in enumerate(scenarios):
-            planned = planning.planned_frames(decoder, hardware, scenario, watch)
-            if not (frames := plan.write_items(plan.frames_file(folder, number), planned)):
-                raise InputError("there is no frame to simulate. Give at least one.")
-            levels = planning.levels_of(decoder, hardware, scenario)
-            scenes.append(plan.Scene(frames, levels, scenario.seed, scenario.pace))
-        setup = plan.Setup(
-            planning.contract_of(decoder, self.faults, hardware),
-            scenes,
-            gives_up=gives_up,
-            clock_seconds=self.clock_seconds,
-        )
-        plan.write_items(folder / plan.SETUP_FILE, [setup])
-        return setup
-
-    @property
-    def clock_seconds(self) -> float:
-        return CLOCK_SECONDS * (1 + (self.decoder.code.edges / 2000) ** 2)
-
-    def _save_waveform(self, written: Path) -> None:
-        if self.vcd is not None and written.exists():
-            textfile.write_atomically(self.vcd, written.read_bytes())
-
     def _read_run(
-        self, folder: Path, number: int, scenario: Scenario, verdict_only: bool, stopped: str | None
+        self, bench: BenchRun, number: int, scenario: Scenario, verdict_only: bool
     ) -> RtlRun:
-        run, summary = RtlRun(), None
-        items = plan.read_items(plan.reports_file(folder, number))
-        for frame, planned in enumerate(plan.read_items(plan.frames_file(folder, number))):
+        run, summary, items = RtlRun(), None, bench.reports(number)
+        for frame, planned in enumerate(bench.inputs(number)):
             report = next(items, None)
             if isinstance(report, Report):
                 run.frames += 1
@@ -182,11 +150,13 @@ class Simulation:
                 summary = summary or report
                 if verdict_only and run.mismatches:
                     break
-                report = Report(None, Problem(stopped or "the bench did not get to this frame"))
+                report = Report(
+                    None, Problem(bench.failure or "the bench did not get to this frame")
+                )
             if report.problem:
                 run.mismatches.append(self._mismatch(scenario, frame, planned, report.problem))
             if not verdict_only:
-                result = report.result or FrameResult(planned.received, 0, False)
+                result = report.result or Beat(planned.received, 0, 0)
                 run.outcomes.append(outcome_of(result, self.decoder.code.n))
         summary = summary or next(items, Summary())
         run.seconds, run.events = summary.seconds, summary.events

@@ -1,1 +1,1 @@
-"""The regression of the encoder and the memory: scripts, a cocotb player, and a model."""
+"""The regression of the encoder and the memory: scripts, and a model that judges their record."""

@@ -11,6 +11,7 @@ from noisygate.codes.structure import majority_guarantee
 from noisygate.decoders.gates import Draws
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.engines.golden import GoldenDecoder
+from noisygate.engines.rtl.plan import Sample, Script
 from noisygate.engines.rtl.planning import draws_of, pack, unpack
 from noisygate.faults.spec import FaultSpec
 from noisygate.hardware.generators.constants import SEEDING_STEPS
@@ -22,9 +23,9 @@ from noisygate.hardware.ports import (
     has_generator,
 )
 from noisygate.hardware.spec import HardwareSpec
-from noisygate.verification.parts.player import Sample
 
 _FLAGS = ("corrected", "uncorrectable")
+FULL_COUNT = 2**ERROR_COUNT_BITS - 1
 
 
 class Deviation(Exception):
@@ -33,12 +34,13 @@ class Deviation(Exception):
 
 def _expect(sample: Sample, port: str, level: int, why: str = "") -> None:
     if sample[port] != level:
-        found = "neither 0 nor 1" if sample[port] is None else f"{sample[port]:#x}"
+        found = "neither 0 nor 1" if isinstance(sample[port], str) else f"{sample[port]:#x}"
         raise Deviation(f"{port} is {found}, and should be {level:#x}{why}")
 
 
 def _level(sample: Sample, port: str) -> int:
-    if (level := sample[port]) is None:
+    level = sample[port]
+    if isinstance(level, str):
         raise Deviation(f"{port} is neither 0 nor 1")
     return level
 
@@ -108,6 +110,25 @@ class MemoryModel:
                 self._check_scrubber(sample)
                 self._check_request(sample)
 
+    def check_counters(self, script: Script, samples: Sequence[Sample]) -> None:
+        """For a script of single clocks, most of them unseen: each counter follows its own flag.
+
+        Across unseen clocks, a count may neither fall nor rise by more than one a clock.
+        """
+        due = dict.fromkeys(_FLAGS, 0)
+        for self.clock, (step, sample) in enumerate(zip(script.steps, samples, strict=False)):
+            if self._is_reset(sample):
+                continue
+            for flag in _FLAGS:
+                port = f"{flag}_count"
+                count, is_set = _level(sample, port), _level(sample, flag)
+                if not due[flag] <= count <= due[flag] + step.unseen:
+                    why = f" or up to {step.unseen:,} more" if step.unseen else ""
+                    _expect(sample, port, due[flag], why)
+                self.events[f"{port}_full"] += is_set and count == FULL_COUNT
+                kept = 0 if sample["clear_counts"] else count
+                due[flag] = min(kept + is_set, FULL_COUNT)
+
     def _is_reset(self, sample: Sample) -> bool:
         return sample.get("rst") == 1 or sample.get("rst_n") == 0
 
@@ -126,7 +147,8 @@ class MemoryModel:
     def _draws_on_ports(self, samples: Iterator[Sample]) -> Iterator[Draws]:
         for sample in itertools.takewhile(lambda each: not self._is_reset(each), samples):
             if sample["evaluating"]:
-                levels = {port: sample.get(port) or 0 for port in self._decoder.draw_ports.values()}
+                ports = sample.keys() & self._decoder.draw_ports.values()
+                levels = {port: _level(sample, port) for port in ports}
                 yield draws_of(self._decoder, self._faults, levels)
 
     def _encoded(self, data: int) -> int:
@@ -166,7 +188,7 @@ class MemoryModel:
             _expect(sample, flag, is_set, why)
             _expect(sample, f"{flag}_count", self._counts[flag])
             kept = 0 if sample["clear_counts"] else self._counts[flag]
-            self._counts[flag] = min(kept + is_set, 2**ERROR_COUNT_BITS - 1)
+            self._counts[flag] = min(kept + is_set, FULL_COUNT)
             self.events[f"{flag}_words"] += is_set
             self.events["errors_while_clearing"] += bool(is_set and sample["clear_counts"])
 

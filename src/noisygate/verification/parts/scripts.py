@@ -10,18 +10,29 @@ from noisygate.codes.code import Code
 from noisygate.codes.structure import majority_guarantee
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.engines.frames import random_draws, sent_words
-from noisygate.engines.rtl.planning import Scenario, levels_of, pack
+from noisygate.engines.golden import GoldenDecoder
+from noisygate.engines.rtl.plan import Action, Script
+from noisygate.engines.rtl.planning import Scenario, levels_of, pack, unpack
 from noisygate.faults.spec import FaultSpec
-from noisygate.hardware.ports import address_bits, ports
+from noisygate.hardware.ports import SCRUB_INTERVAL_BITS, address_bits, clocks_per_iteration, ports
 from noisygate.hardware.spec import HardwareSpec
-from noisygate.verification.parts.model import longest_wait
-from noisygate.verification.parts.player import Action, Script
+from noisygate.verification.parts.model import FULL_COUNT, longest_wait
 
 # The scrubber is followed through so many words at most, and all of them are written first.
 _SWEPT_WORDS = 512
 # A prime, so that the draws keep in step with no period of the design.
 _NOISY_CLOCKS = 1009
 _CONTESTED_WORDS = 4
+# Long enough to need more than a byte of the scrubber's timer.
+_LONG_INTERVAL = 300
+_CLOCKS_A_DIGIT = 40
+FULL_COUNTERS = "full counters"
+# A prime again, so that a counter that wraps does not come back to where it was.
+_UNSEEN_CLOCKS = 4093
+# For each counter. A decoder that is too slow to fill it in that time leaves a hole in coverage.
+_MOST_COUNTING_CLOCKS = 400_000
+_TRIED_ERRORS = 64
+_RANDOM_PORTS = ("_draw", "coin", "_threshold")
 
 
 def encoder_scripts(code: Code, codewords: str, frames: int, seed: int) -> Iterator[Script]:
@@ -41,7 +52,9 @@ class MemoryScripts:
         self._rng = np.random.default_rng(seed)
         self._correctable = majority_guarantee(decoder.code, data_only=True)
         self._levels = levels_of(decoder, hardware, Scenario(None, faults, (), seed=seed))
-        self._reset_port = hardware.reset_port
+        self._reset_port, self._is_pipelined = hardware.reset_port, hardware.pipeline
+        self._golden = GoldenDecoder(decoder, faults)
+        self._pace = clocks_per_iteration(decoder, faults, hardware)
         self._patience = longest_wait(decoder, faults, hardware) + 2
         draws = list(itertools.islice(random_draws(decoder, faults, self._rng), _NOISY_CLOCKS))
         self._noise = {
@@ -60,9 +73,12 @@ class MemoryScripts:
             "scrubbing": self._sweep(),
             "writes against the scrubber": self._contests(),
             "full load": self._traffic(self._addresses[:16], 1, 200, scrub_interval=12),
+            "long intervals": self._long_intervals(),
         }.items():
             whole = [*self._reset(), *steps, *self._idle(12)]
             yield Script(name, whole, self._noise, self._patience)
+        # Last, since the model cannot follow the words through it.
+        yield Script(FULL_COUNTERS, list(self._counting()))
 
     def _reset(self) -> Iterator[Action]:
         """A write is offered meanwhile, which must not be taken."""
@@ -122,6 +138,43 @@ class MemoryScripts:
             yield Action({}, "scrub_done")
         yield from self._idle(1, scrub_interval=0)
         yield from map(self._read, self._addresses)
+
+    def _long_intervals(self) -> Iterator[Action]:
+        """If a digit of the interval were ignored, the scrubber would read every third clock."""
+        for digit in reversed(range(2, SCRUB_INTERVAL_BITS)):
+            yield from self._idle(_CLOCKS_A_DIGIT, scrub_interval=2**digit + 3)
+        clocks = 2 * _LONG_INTERVAL + self._patience
+        yield from self._idle(clocks, scrub_interval=_LONG_INTERVAL)
+
+    def _counting(self) -> Iterator[Action]:
+        """Read one faulty word until its counter is full, and then clear it. No gate draws."""
+        calm = {port: 0 for port in (*self._noise, *self._levels) if port.endswith(_RANDOM_PORTS)}
+        for step in self._reset():
+            yield Action({**step.inputs, **calm})
+        for errors, period in self._quickest_errors().values():
+            # With no handshake to wait for, the requests are held for long enough.
+            write = self._write(0, write_data=0, write_errors=errors).inputs
+            yield from [Action(write)] * self._patience
+            read = self._read(0).inputs
+            clocks = min(FULL_COUNT * period, _MOST_COUNTING_CLOCKS)
+            for _ in range(clocks // _UNSEEN_CLOCKS + 2):
+                yield Action(read, unseen=_UNSEEN_CLOCKS)
+                yield from [Action({})] * (period + 1)
+            yield from (Action({"clear_counts": level}) for level in (1, 0, 0))
+
+    def _quickest_errors(self) -> dict[str, tuple[int, int]]:
+        """For each flag that some errors in the zero word raise: those, and the clocks a read."""
+        code, found = self._code, dict[str, tuple[int, int]]()
+        for _ in range(_TRIED_ERRORS):
+            errors = self._errors()
+            word = unpack(errors, code.n)
+            outcome = self._golden.decode(word)
+            distance = (code.encoder.encode(outcome.decoded[code.data_positions]) ^ word).sum()
+            period = self._pace * outcome.iterations + (not self._is_pipelined)
+            flag = "uncorrectable" if distance > self._correctable else "corrected"
+            if distance and (flag not in found or period < found[flag][1]):
+                found[flag] = errors, period
+        return found
 
     def _contests(self) -> Iterator[Action]:
         """After a reset the scrubber starts at word 0, so traffic to the first words meets it."""
