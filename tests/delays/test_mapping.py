@@ -82,7 +82,6 @@ def test_delays_follow_the_tables_at_the_real_load_and_slew(read, tiny, on_lanes
     assert is_library_netlist(design)
 
 
-@pytest.mark.xfail(strict=True, reason="lowering does not see through two inverters yet")
 def test_a_clock_tree_and_physical_cells_change_no_delay(read, tiny):
     tree = """wire low, late, unused; INV one(.A(clk), .Y(low)); INV two(.A(low), .Y(late));
       INV load(.A(late), .Y(unused)); TAP tap_0 (); TAP tap_1 (); DFF first(.CK(late),"""

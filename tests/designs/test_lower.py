@@ -1,18 +1,29 @@
-import dataclasses
+import pickle
 from collections import Counter
 
 import pytest
 
-from noisygate import InputError, InputWarning
-from noisygate.designs import elaborate
+from noisygate import InputError
+from noisygate.designs import lower as lowering
+from noisygate.designs.design_file import read_design
 from noisygate.designs.lower import lower
+from noisygate.designs.outline import suspects
 from noisygate.designs.sources import Sources
-from noisygate.eda import tools
 
 
-def lowered(body, others=""):
-    text = f"module top(input clk, rst, a, b, output y);\n{body}\nendmodule\n{others}"
-    return lower(Sources.of_text(text, "top"), "clk", "rst")
+@pytest.fixture
+def sources(tmp_path):
+    def read(body, others=""):
+        text = f"module top(input clk, rst, a, b, output y);\n{body}\nendmodule\n{others}"
+        (tmp_path / "top.v").write_text(text)
+        return Sources.read([tmp_path / "top.v"], "top")
+
+    return read
+
+
+@pytest.fixture
+def lowered(sources):
+    return lambda *texts: lower(sources(*texts), "clk", "rst")
 
 
 def site_kinds(netlist):
@@ -22,9 +33,7 @@ def site_kinds(netlist):
 @pytest.mark.parametrize(
     ("body", "complaint"),
     [
-        ("wire loose; assign y = a & loose;", "loose has no driver"),
-        ("wire sum = a ^ b; assign y = smu;", "smu has no driver"),
-        ("assign y = a; assign y = 1'b0;", "drives y from two places"),
+        ("assign y = a; assign y = 1'b0;", "y is driven from two places"),
         ("reg held; always @* if (a) held = b; assign y = held;", "held is a latch"),
         ("reg q; always @(negedge clk) q <= a; assign y = q;", "q takes the falling edge of clk"),
         ("wire g = clk & a; reg q; always @(posedge g) q <= b; assign y = q;", "rising edge of g"),
@@ -33,7 +42,7 @@ def site_kinds(netlist):
         (
             "reg m[0:3]; always @(posedge clk) m[{a, b}] <= a; always @(posedge b) m[{a, a}] <= 1;"
             "assign y = m[{b, a}];",
-            "m is a memory that is not written on one clock edge",
+            "m is a memory that is not written on the rising edge of one clock",
         ),
         (
             "reg q; always @(posedge clk, posedge a) if (a) q <= b; else q <= ~q; assign y = q;",
@@ -45,35 +54,108 @@ def site_kinds(netlist):
             "reset of q comes from logic that may glitch",
         ),
         (
-            "reg [7:0] big[0:99999]; always @(posedge clk) big[a] <= b; assign y = big[b];",
-            "big and any other memories have 800,000 bits",
+            "typedef logic [7:0] t; t big[2**24]; always @(posedge clk) big[a] <= b;"
+            "assign y = big[b];",
+            "big and any other memories have 134,217,728 bits",
         ),
         ("vendor_cell u(a, y);", "u is a vendor_cell, which has no logic"),
+        ("assign y = a * 0.75;", r"top\.v:2: arithmetic on real numbers"),
+        ("reg q; always @(posedge clk) q <= $urandom; assign y = q;", r"\$urandom is no circuit"),
+        ("invert u(y, a);", "invert is a user-defined primitive"),
+        ("reg q; always begin @(posedge clk); q <= a; end assign y = q;", "waits for an event"),
     ],
 )
-def test_what_cells_and_one_clock_cannot_model_is_refused_by_name(body, complaint):
+def test_what_cells_and_one_clock_cannot_model_is_refused_by_name(lowered, body, complaint):
+    others = """(* blackbox *) module vendor_cell(input i, output o); endmodule
+        primitive invert(output o, input i); table 0 : 1; 1 : 0; endtable endprimitive"""
     with pytest.raises(InputError, match=f"{complaint}.*--engine rtl"):
-        lowered(body, "(* blackbox *) module vendor_cell(input i, output o); endmodule")
+        lowered(body, others)
 
 
 @pytest.mark.parametrize(
     ("body", "remark"),
     [
-        ("reg r; always @(a) r = a & b; assign y = r;", ":2: the sensitivity list is taken as"),
-        ("// = #5\nassign #12 y = a;", ":3: the delay is left out"),
+        (
+            "reg r; always @(a) r = a & b; assign y = r;",
+            "top.v:2: the sensitivity list lacks top.b",
+        ),
+        ("reg p, q; always @(posedge clk) p = a;\nalways @(posedge clk) q <= p;", "top.v:2: top.p"),
     ],
 )
-def test_timing_that_only_a_simulator_keeps_is_told(body, remark):
-    with pytest.warns(InputWarning, match=remark):
-        lowered(body)
+def test_what_a_simulator_runs_otherwise_is_a_suspect(sources, body, remark):
+    (suspect,) = suspects(sources(body))
+    assert remark in suspect
 
 
-def test_twins_and_double_inverters_stay_cells():
+@pytest.mark.parametrize("statement", ["#25; q <= a;", "#5 q <= a;", "q = #5 a;"])
+def test_a_delay_that_suspends_a_process_is_refused_for_every_engine(design_file, statement):
+    body = f"always @(posedge clk) begin {statement} end"
+    keys = 'clock = "clk"', 'word_in = "a"', 'word_out = "q"', "latency = 1"
+    with pytest.raises(InputError, match=r"top\.v:2: this delay suspends"):
+        read_design(design_file("input clk, a, output reg q", body, *keys))
+    unused = f"if (0) begin {body} end always @(posedge clk) q <= #1 a; initial #1 $display(a);"
+    assert (
+        len(read_design(design_file("input clk, a, output reg q", unused, *keys)).netlist.registers)
+        == 1
+    )
+
+
+def test_a_net_without_a_driver_is_unknown(lowered):
+    assert list(lowered("wire loose; assign y = a & loose;").unknowns.values()) == [
+        "loose has no driver"
+    ]
+
+
+def test_constants_are_folded_through_modules_and_tables(lowered):
+    netlist = lowered(
+        "reg [1:0] t[0:1]; initial begin t[0] = 1; t[1] = 3; end wire [1:0] w = t[b];"
+        "gate u(a, w[0], y);",
+        "module gate(input i, j, output o); assign o = (i & j) ^ (j | i); endmodule",
+    )
+    assert site_kinds(netlist) == {"not": 1}
+    assert not netlist.registers
+
+
+def test_the_reset_may_be_any_bit_of_a_port(design_file):
+    body = "always @(posedge clk) if (ctl[1]) q <= 0; else if (ctl[0]) q <= a;"
+    keys = 'clock = "clk"', 'reset = "ctl[1]"', 'start = "ctl[0]"', "latency = 1"
+    ports = "input clk, a, input [1:0] ctl, output reg q"
+    netlist = read_design(
+        design_file(ports, body, 'word_in = "a"', 'word_out = "q"', *keys)
+    ).netlist
+    (site,) = netlist.cells.keys() - netlist.reset_logic
+    assert netlist.cells[site].inputs[0] == netlist.inputs["ctl"][0]
+
+
+def test_two_inverters_in_a_clock_tree_are_no_sites(lowered):
+    netlist = lowered("wire n = ~clk, c = ~n; reg q; always @(posedge c) q <= a; assign y = q;")
+    assert (len(netlist.cells), len(netlist.registers)) == (0, 1)
+
+
+def test_an_array_keeps_its_indices_in_its_names(lowered):
+    netlist = lowered(
+        "reg [2:1] m[1:2]; always @(posedge clk, posedge rst) if (rst) m <= '{0, 0};"
+        "else begin m[1][2] <= a; m[2][1] <= m[1][2]; end assign y = m[2][1];"
+    )
+    assert sorted(map(netlist.name, netlist.registers)) == ["m[1][2]", "m[2][1]"]
+
+
+def test_only_what_lies_in_the_instance_can_fail(sources):
+    text = sources(
+        "reg p; wire w; always @(posedge clk) p <= a; unit u(clk, p & b, w); assign y = ~w;",
+        "module unit(input clk, i, output reg o); always @(posedge clk) o <= o ^ i; endmodule",
+    )
+    netlist = lower(text, "clk", instance="u")
+    sites = {*netlist.cells, *netlist.registers} - netlist.perfect
+    assert sorted(map(netlist.name, sites)) == ["u.o", "u.o~1"]
+
+
+def test_twins_and_double_inverters_stay_cells(lowered):
     netlist = lowered("wire p = a & b, q = a & b, r = ~p, s = ~r; assign y = s ^ q;")
     assert site_kinds(netlist) == {"and": 2, "not": 2, "xor": 1}
 
 
-def test_a_reset_is_part_of_its_register():
+def test_a_reset_is_part_of_its_register(lowered):
     netlist = lowered(
         "reg p, q; always @(posedge clk) if (!rst) p <= 1; else p <= a;"
         "always @(posedge clk, negedge rst) if (!rst) q <= 0; else q <= p; assign y = q & p;"
@@ -82,7 +164,7 @@ def test_a_reset_is_part_of_its_register():
     assert sorted(map(netlist.name, netlist.registers)) == ["p", "q"]
 
 
-def test_a_site_is_named_where_it_is_driven_and_keeps_its_other_names():
+def test_a_site_is_named_where_it_is_driven_and_keeps_its_other_names(lowered):
     netlist = lowered(
         "wire [1:0] w; unit u(clk, a, b, w); assign y = w[0] | w[1];",
         "module unit(input clk, a, b, output [1:0] o); reg [5:4] state; wire t = a ^ b ^ state[4];"
@@ -99,16 +181,16 @@ def test_a_site_is_named_where_it_is_driven_and_keeps_its_other_names():
         "`ifdef YOSYS\n`define INVERT\n`else\n`define INVERT ~\n`endif",
     ],
 )
-def test_the_verilog_is_read_as_a_simulator_reads_it(hidden):
+def test_the_verilog_is_read_as_a_simulator_reads_it(lowered, hidden):
     assert site_kinds(lowered(f"{hidden}\nassign y = `INVERT a;")) == {"not": 1}
 
 
-def test_code_that_is_hidden_from_synthesis_counts():
+def test_code_that_is_hidden_from_synthesis_counts(lowered):
     body = "reg r; always @* begin r = a;\n// synthesis translate_off\nr = ~a;\n"
     assert site_kinds(lowered(f"{body}// synthesis translate_on\nend assign y = r;")) == {"not": 1}
 
 
-def test_plain_verilog_may_use_the_keywords_of_systemverilog():
+def test_plain_verilog_may_use_the_keywords_of_systemverilog(lowered):
     assert site_kinds(lowered("wire bit = ~a; assign y = bit;")) == {"not": 1}
 
 
@@ -137,19 +219,78 @@ def test_parameters_defines_includes_and_tables_reach_the_netlist_and_its_cache(
     assert [output(1, 1), output(2, 1), output(2, 0)] == [[1, 0], [1, 0, 0], [0, 0, 0]]
 
 
-def test_another_yosys_does_not_reuse_the_netlist(monkeypatch):
-    sources = Sources.of_text("module top(output y); assign y = 0; endmodule", "top")
-    elaborate.yosys_module(sources, "")
-    keys, tool = [], tools.require("yosys")
-    entry = elaborate.cache.entry
-    monkeypatch.setattr(
-        elaborate.cache, "entry", lambda *given: keys.append(given[1]) or entry(*given)
+def test_another_yosys_does_not_reuse_the_netlist(sources, monkeypatch):
+    text = sources("assign y = ~a;")
+    first = lower(text)
+    lower.cache_clear()
+    monkeypatch.setattr(lowering, "yosys_version", lambda: "9.99")
+    assert lower(text).yosys == "9.99"
+    assert lower(text).digest != first.digest
+    lower.cache_clear()
+
+
+def test_a_pickled_design_brings_its_netlist(design_file, monkeypatch):
+    design = read_design(
+        design_file("input a, output y", "not (y, a);", 'word_in = "a"', 'word_out = "y"')
     )
-    for version in (tool.version, "9.99"):
-        other = dataclasses.replace(tool, version=version)
-        monkeypatch.setattr(tools, "require", lambda name, other=other: other)
-        elaborate.yosys_module(sources, "")
-    assert keys[0] != keys[1]
+    sent = pickle.dumps(design)
+    monkeypatch.setattr("noisygate.designs.spec.lower", None)
+    assert pickle.loads(sent).netlist is pickle.loads(sent).netlist
+    assert pickle.loads(sent).netlist.digest == design.netlist.digest
+
+
+@pytest.mark.parametrize(
+    ("declared", "given", "test"),
+    [
+        ("P = 0", "0", "-4'sd3 < P"),
+        ("P = 0", '"12"', "P == 12"),
+        ("P = 0", '"8\'hff"', "P == 255 && $bits(P) == 8"),
+        ("real P = 0", "0.75", "P > 0.7 && P < 0.8"),
+        ('P = "a"', '"two words"', 'P == "two words"'),
+        ('P = "a"', "'\"12\"'", 'P == "12"'),
+        ("int P[2] = '{0, 0}", "[3, -4]", "P[0] == 3 && P[1] == -4"),
+    ],
+)
+def test_a_parameter_has_the_value_that_it_would_have_in_verilog(
+    design_file, declared, given, test
+):
+    body = f"parameter {declared}; assign y = {test};"
+    keys = 'word_in = "a"', 'word_out = "y"', f"parameters.P = {given}"
+    assert read_design(design_file("input a, output y", body, *keys)).netlist.outputs["y"] == [1]
+
+
+def test_text_for_a_parameter_that_is_a_number_is_refused(design_file):
+    keys = 'word_in = "a"', 'word_out = "y"', 'parameters.P = "FAST"'
+    with pytest.raises(InputError, match="P is a number"):
+        read_design(design_file("input a, output y", "parameter P = 1; assign y = P;", *keys))
+
+
+def test_tables_that_parameters_name_are_part_of_the_design(design_file, tmp_path):
+    body = """parameter DIR = "nowhere"; rom #({DIR, "/", "a"}) p(y[0]); rom #({DIR, "/b"}) q(y[1]);
+        endmodule module rom #(F = "") (output o); reg m[0:0];
+        initial begin m[0] = 0; $readmemb({F, "_table"}, m); end assign o = m[0];"""
+    keys = 'word_in = "a"', 'word_out = "y"', f'parameters.DIR = "{tmp_path}"'
+
+    def design(*bits):
+        for name, bit in zip("ab", bits, strict=True):
+            (tmp_path / f"{name}_table").write_text(f"{bit}\n")
+        return read_design(design_file("input a, output [1:0] y", body, *keys))
+
+    before, after = design(1, 0), design(0, 1)
+    assert before != after
+    assert (before.netlist.outputs["y"], after.netlist.outputs["y"]) == ([1, 0], [0, 1])
+
+
+def test_an_unpacked_port_has_its_lowest_index_in_the_lowest_bits(design_file):
+    ports = "input signed [1:0] a[3], output y[2:1]"
+    body = "wire inner = ~a[2][1]; assign y[1] = a[0][1], y[2] = inner;"
+    netlist = read_design(design_file(ports, body, 'word_in = "a"', 'word_out = "y"')).netlist
+    first, second = netlist.outputs["y"]
+    assert first == netlist.inputs["a"][1]
+    assert (netlist.name(second), netlist.cells[second].inputs) == (
+        "inner",
+        (netlist.inputs["a"][5],),
+    )
 
 
 def test_an_error_names_the_users_file(tmp_path):
@@ -158,7 +299,7 @@ def test_an_error_names_the_users_file(tmp_path):
         lower(Sources.read([tmp_path / "mine.v"], "top"))
 
 
-@pytest.mark.parametrize("value", ['a"; shell ls', "two\nlines", 1.5, [1]])
+@pytest.mark.parametrize("value", ['a"; shell ls', "two\nlines", "$HOME", {"a": 1}])
 def test_a_parameter_cannot_become_a_command(value):
     with pytest.raises(InputError, match="the parameter P cannot be"):
         Sources.read([], "top", parameters={"P": value})

@@ -23,6 +23,7 @@ from noisygate.delays.models import with_cell_models
 from noisygate.delays.steps import in_steps
 from noisygate.delays.timed import TICKS, TimedNetlist, with_unit_delays
 from noisygate.delays.unroll import NeededTimes, TooLarge, Unrolled
+from noisygate.designs.memories import as_registers
 from noisygate.designs.netlist import Cell, Netlist, Register
 from noisygate.designs.sites import select_sites
 from noisygate.designs.sources import Sources
@@ -321,8 +322,7 @@ def _netlist(
 
 def _with_ties(netlist: Netlist, design: DesignSpec) -> Netlist:
     """With its constant in place of each input that has no role, so that it starts no path."""
-    if netlist.memories:
-        raise InputError(f"{netlist.top} has a RAM, which has no delays. Leave out --library.")
+    netlist = as_registers(netlist, with_sites=True)
     ties = {
         net: value >> place & 1
         for port, value in design.ties.items()

@@ -13,8 +13,8 @@ from noisygate.delays.liberty_syntax import names_in
 from noisygate.delays.library import Corner
 from noisygate.delays.mapped import CellInstance, CellNetlist, ideal
 from noisygate.delays.models import MODELS, with_black_boxes
-from noisygate.designs.elaborate import Module, yosys_module
-from noisygate.designs.lower import LOWERING, _CellReader
+from noisygate.designs.elaborate import Module, yosys_version
+from noisygate.designs.lower import netlist_of, word_level
 from noisygate.designs.netlist import HIGH, LOW, Netlist
 from noisygate.designs.spec import DesignSpec
 from noisygate.errors import InputError
@@ -31,11 +31,13 @@ def is_library_netlist(design: DesignSpec) -> bool:
     """Whether the design is library cells and wires alone, which every tool reads alike."""
     if not has_instances(design):
         return False
-    return not any(cell["type"].startswith("$") for cell in _boxed(design)["cells"].values())
+    kinds = {cell["type"] for cell in _boxed(design)["cells"].values()}
+    return not any(kind.startswith("$") for kind in kinds - {"$buf"})
 
 
 def _boxed(design: DesignSpec) -> Module:
-    return yosys_module(with_black_boxes(design.sources), LOWERING)
+    boxed = with_black_boxes(design.sources)
+    return boxed.remember(("word level", yosys_version()), lambda: word_level(boxed))
 
 
 class CutDesign:
@@ -70,9 +72,8 @@ class CutDesign:
         for port, direction in ((_FROM_CELLS, "input"), (_TO_CELLS, "output")):
             bits = [boxes[name][pin] for name, pin in self._pins[port]]
             module["ports"][port] = {"direction": direction, "bits": bits}
-        reset = design.pins.get("reset")
-        reader = _CellReader(design.sources.top, module, design.clock, reset and reset.port)
-        self.logic: Netlist = reader.netlist()
+        reset = design.pins["reset"][:2] if "reset" in design.pins else (None, 0)
+        self.logic: Netlist = netlist_of(module, design.sources, design.clock, *reset)
 
     def _take_out_clock_tree(
         self, module: Module, boxes: dict[str, dict[str, Any]], clock: int

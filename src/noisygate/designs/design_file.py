@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from noisygate import textfile, values
-from noisygate.designs.elaborate import yosys_module
+from noisygate.designs.guesses import guessed_keys
+from noisygate.designs.outline import completed, outline
 from noisygate.designs.sources import Sources
 from noisygate.designs.spec import (
     DEFAULT_TIMEOUT,
@@ -23,8 +24,26 @@ from noisygate.textfile import FilePath
 
 _TABLES = ("tie", "parameters", "defines")
 _PORT_KEYS = ("clock", *INPUT_ROLES, *OUTPUT_ROLES)
-KEYS = ("files", "top", "include", *_PORT_KEYS, "bit_order", "latency", "timeout", *_TABLES)
-_HANDSHAKE = ("in_valid", "in_ready", "in_last", "out_valid", "out_ready")
+_NUMBERS = ("latency", "timeout", "reset_clocks", "llr_bits", "llr_positive")
+_CHOICES = {
+    "bit_order": ("normal", "reversed"),
+    "llr_format": ("twos-complement", "sign-magnitude"),
+    "inputs": ("all", "sent"),
+    "outputs": ("word", "data", "errors"),
+}
+KEYS = (
+    *("files", "top", "include", "instance"),
+    *(*_PORT_KEYS, *_NUMBERS, *_CHOICES, "overlap", *_TABLES),
+)
+_HANDSHAKE = ("in_valid", "in_ready", "in_first", "in_last", "out_valid", "out_ready")
+# Keys that mean nothing without another.
+_NEEDS = {
+    "reset_clocks": "reset",
+    "llr_format": "llr_bits",
+    "llr_positive": "llr_bits",
+    "overlap": "clock",
+}
+_MOST_LLR_BITS, _MOST_RESET_CLOCKS = 16, 10**6
 _WIDEST = {"word_in": None, "word_out": None, "iterations": 16}
 _PIN = re.compile(r"(?P<inverted>!?)\s*(?P<port>.+?)(?:\[(?P<first>\d+)(?::(?P<last>\d+))?\])?")
 _MOST_PORTS_LISTED = 60
@@ -68,9 +87,10 @@ class _DesignReader:
             parameters=table.get("parameters"),
             defines=table.get("defines"),
         )
-        self.sources = complete(sources) if complete else sources
-        # The ports alone, since a simulator can run designs that have no netlist.
-        self.ports = yosys_module(self.sources, "blackbox =*")["ports"]
+        folders = [Path(path).expanduser().parent, *self._paths("include")]
+        folders += [*(file.parent for file in self._paths("files")), Path()]
+        self.sources = completed(complete(sources) if complete else sources, folders)
+        self.ports = outline(self.sources).ports
 
     def _check_keys(self) -> None:
         for key, value in self.table.items():
@@ -81,7 +101,8 @@ class _DesignReader:
                 raise InputError(f"{key} has the wrong form. Write it as {form}.")
         for table in _TABLES:
             for key, value in self.table.get(table, {}).items():
-                is_stray = isinstance(value, str | list) or key in ("latency", "timeout")
+                # An input that is tied may have a key's name, such as start.
+                is_stray = isinstance(value, str | list) or key in (*_NUMBERS, "overlap")
                 if key in KEYS and key not in self.table and is_stray:
                     raise InputError(f"{key} stands inside [{table}]. Move it above that line.")
         if not self.table.get("files") or "top" not in self.table:
@@ -98,39 +119,36 @@ class _DesignReader:
                 raise InputError(f"include {path} is not a folder. Name it from the design file.")
         return paths
 
-    def refuse(self, problem: str) -> NoReturn:
+    def refuse(self, problem: str, with_guess: bool = False) -> NoReturn:
         listed = [
-            f"{port['direction']} {name}{self._range(name)}" for name, port in self.ports.items()
+            f"{port.direction} {name}{self._range(name)}" for name, port in self.ports.items()
         ]
-        more = ", …" * (len(listed) > _MOST_PORTS_LISTED)
-        ports = ", ".join(listed[:_MOST_PORTS_LISTED]) + more
-        raise InputError(f"{problem} The ports of {self.sources.top} are: {ports}.")
-
-    def _indices(self, name: str) -> range:
-        """As declared, from the least significant bit."""
-        port = self.ports[name]
-        indices = range(port.get("offset", 0), port.get("offset", 0) + len(port["bits"]))
-        return indices[::-1] if port.get("upto") else indices
+        if len(listed) > _MOST_PORTS_LISTED:
+            listed[_MOST_PORTS_LISTED:] = ["…"]
+        message = f"{problem} The ports of {self.sources.top} are: {', '.join(listed)}."
+        if with_guess:
+            guesses = guessed_keys(dict(list(self.ports.items())[:_MOST_PORTS_LISTED]))
+            message += f" A guess from their names: {', '.join(guesses)}."
+        raise InputError(message)
 
     def _range(self, name: str) -> str:
-        indices = self._indices(name)
+        indices = self.ports[name].indices
         return f"[{indices[-1]}:{indices[0]}]" if len(indices) > 1 else ""
 
     def design(self) -> DesignSpec:
         pins = {role: self._pin(role) for role in _PORT_KEYS if role in self.table}
         self._check_protocol()
         widths = {
-            name: len(port["bits"])
+            name: len(port.indices)
             for name, port in self.ports.items()
-            if port["direction"] == "input"
+            if port.direction == "input"
         }
         ties = self._ties(pins, widths)
         clock = pins.pop("clock", None)
         if clock and (clock.inverted or widths[clock.port] > 1):
             self.refuse("clock must be a whole one-bit port, whose rising edge counts.")
-        latency = self._clocks("latency", 0, None if clock else 0)
-        timeout = self._clocks("timeout", max(latency or 0, 1), max(latency or 0, DEFAULT_TIMEOUT))
-        assert timeout is not None
+        latency = self._number("latency", 0, LONGEST_TIMEOUT) if clock else 0
+        timeout = self._number("timeout", max(latency or 0, 1), LONGEST_TIMEOUT)
         return DesignSpec(
             self.sources,
             clock.port if clock else None,
@@ -138,38 +156,80 @@ class _DesignReader:
             widths,
             ties,
             latency=latency,
-            timeout=timeout,
-            has_timeout="timeout" in self.table,
+            timeout=timeout or max(latency or 0, DEFAULT_TIMEOUT),
+            has_timeout=timeout is not None,
+            reset_clocks=self._number("reset_clocks", 1, _MOST_RESET_CLOCKS) or 1,
             is_reversed=self._is_reversed(pins),
+            llr_bits=self._llr_bits(pins["word_in"]),
+            llr_format=self._choice("llr_format"),
+            llr_positive=self._number("llr_positive", 0, 1) or 0,
+            inputs=self._choice("inputs"),
+            outputs=self._choice("outputs"),
+            overlap=self._overlap(),
+            instance=self._instance(),
             name=self.path,
         )
 
-    def _clocks(self, key: str, least: int, default: int | None) -> int | None:
-        if key not in self.table:
-            return default
-        return values.whole(self.table[key], key, least, LONGEST_TIMEOUT)
+    def _number(self, key: str, least: int, most: int) -> int | None:
+        return values.whole(self.table[key], key, least, most) if key in self.table else None
 
-    def _pin(self, role: str) -> Pin:
-        text = self.table[role]
+    def _choice(self, key: str) -> str:
+        """The first is the default."""
+        return values.choice(self.table.get(key, _CHOICES[key][0]), key, _CHOICES[key])
+
+    def _llr_bits(self, word: Pin) -> int | None:
+        bits = self._number("llr_bits", 1, _MOST_LLR_BITS)
+        if bits and word.width % bits:
+            raise InputError(
+                f"word_in has {word.width} bits, which is no whole number of LLRs of llr_bits = "
+                f'{bits}. Correct llr_bits, or name a part such as "{word.port}[{bits - 1}:0]".'
+            )
+        return bits
+
+    def _overlap(self) -> bool:
+        overlap = self.table.get("overlap", False)
+        if not isinstance(overlap, bool):
+            raise InputError(f"overlap cannot be {overlap!r}. Write true or false, without quotes.")
+        return overlap
+
+    def _instance(self) -> str | None:
+        path, scope = self.table.get("instance"), self.sources.scope
+        known = [name.removeprefix(scope) for name in outline(self.sources).instances]
+        known = [name for name in known if name and f"{name}." != scope]
+        if path is not None and path not in known:
+            nearest = sorted(known, key=lambda name: name.count("."))[:_MOST_PORTS_LISTED]
+            hint = (
+                suggestion(str(path), nearest) if known else "It has none, so leave instance out."
+            )
+            raise InputError(f"{self.sources.top} has no instance {path}. {hint}")
+        return path
+
+    def _part(self, text: object, what: str) -> Pin:
+        """A port, or a part of one. `what` says where the text stands."""
         found = _PIN.fullmatch(text.strip()) if isinstance(text, str) else None
         if not found or found["port"] not in self.ports:
-            self.refuse(f"{role} = {text!r} names no port.")
-        name, indices = found["port"], self._indices(found["port"])
-        direction = "output" if role in OUTPUT_ROLES else "input"
-        if self.ports[name]["direction"] != direction:
-            self.refuse(f"{role} must be an {direction}, and {name} is not.")
+            self.refuse(f"{what} names no port.")
+        name, indices = found["port"], self.ports[found["port"]].indices
         ends = (indices[0], indices[-1])
         if found["first"]:
             ends = (int(found["first"]), int(found["last"] or found["first"]))
         if not all(end in indices for end in ends):
-            self.refuse(f"{role} = {text!r} reaches past the end of {name}.")
+            self.refuse(f"{what} reaches past the end of {name}.")
         low, high = sorted(map(indices.index, ends))
-        pin, widest = Pin(name, low, high - low + 1, bool(found["inverted"])), _WIDEST.get(role, 1)
+        return Pin(name, low, high - low + 1, bool(found["inverted"]))
+
+    def _pin(self, role: str) -> Pin:
+        text = self.table[role]
+        pin, widest = self._part(text, f"{role} = {text!r}"), _WIDEST.get(role, 1)
+        name, (direction, indices, *_) = pin.port, self.ports[pin.port]
+        wanted = "output" if role in OUTPUT_ROLES else "input"
+        if direction != wanted:
+            self.refuse(f"{role} must be an {wanted}, and {name} is not.")
         if widest and pin.width > widest:
-            part = f"{indices[widest - 1]}:" * (widest > 1) + str(indices[0])
+            part = f"{indices[widest - 1]}:{indices[0]}" if widest > 1 else indices[0]
             self.refuse(
-                f"{role} can have {widest} bit{'s' * (widest > 1)}, and {text} has {pin.width}. "
-                f'Name another port, or a part such as "{name}[{part}]".'
+                f"{role} can have {widest} bit{'s' if widest > 1 else ''}, and {text} has "
+                f'{pin.width}. Name another port, or a part such as "{name}[{part}]".'
             )
         if pin.inverted and pin.width > 1:
             self.refuse(f"{role} = {text!r}: only a one-bit port can be active low.")
@@ -178,54 +238,75 @@ class _DesignReader:
     def _check_protocol(self) -> None:
         given = self.table.keys()
         for role in sorted({"word_in", "word_out"} - given):
-            self.refuse(f'{role} is missing. Add {role} = "PORT".')
+            self.refuse(f'{role} is missing. Add {role} = "PORT".', with_guess=True)
+        for key, needed in _NEEDS.items():
+            if key in given and needed not in given:
+                raise InputError(
+                    f"{key} has no effect without {needed}. Add that, or leave it out."
+                )
         timed = [key for key in ("start", "done", "latency") if key in given]
-        shaken = [key for key in _HANDSHAKE if key in given]
+        handshake = [key for key in _HANDSHAKE if key in given]
         if "clock" not in given:
-            for key in (*timed, *shaken, *given & {"reset", "timeout"}):
-                self.refuse(f'{key} needs a clock. Add clock = "PORT", or leave {key} out.')
-        elif timed and shaken:
-            self.refuse(f"{timed[0]} and {shaken[0]} belong to two protocols. Keep one.")
-        elif shaken and not given >= {"in_valid", "out_valid"}:
-            self.refuse("a handshake needs both in_valid and out_valid.")
-        elif not shaken and timed not in (["start", "done"], ["start", "latency"], ["latency"]):
+            for key in (*timed, *handshake, *given & {"reset", "timeout"}):
+                problem = f'{key} needs a clock. Add clock = "PORT", or leave {key} out.'
+                self.refuse(problem, with_guess=True)
+        elif timed and handshake:
+            self.refuse(f"{timed[0]} and {handshake[0]} belong to two protocols. Keep one.")
+        elif handshake and not given >= {"in_valid", "out_valid"}:
+            self.refuse("a handshake needs both in_valid and out_valid.", with_guess=True)
+        elif not handshake and timed not in (["start", "done"], ["start", "latency"], ["latency"]):
             self.refuse(
                 "nothing, or more than one thing, says when the result is ready. Give start with "
-                "either done or latency, or else in_valid, in_ready, out_valid and out_ready."
+                "either done or latency, or else in_valid, in_ready, out_valid and out_ready.",
+                with_guess=True,
             )
 
     def _ties(self, pins: dict[str, Pin], widths: dict[str, int]) -> dict[str, int]:
-        roles: dict[str, dict[int, str]] = {name: {} for name in widths}
+        """A whole port's value goes to those of its bits that have no role."""
+        uses: dict[str, dict[int, str]] = {name: {} for name in widths}
         for role, pin in pins.items():
-            for bit in range(pin.low, pin.low + pin.width) if pin.port in roles else ():
-                if (other := roles[pin.port].setdefault(bit, role)) != role:
-                    self.refuse(f"{pin.port} is both {other} and {role}. Give each its own port.")
-        ties = {}
-        for name, value in self.table.get("tie", {}).items():
-            if name not in widths:
-                self.refuse(f"[tie] names {name}, which is not an input.")
-            if len(roles[name]) == widths[name]:
-                self.refuse(f"{name} is both {roles[name][0]} and tied. Take it out of [tie].")
+            if pin.port in uses:
+                self._claim(uses[pin.port], pin, role)
+        ties: dict[str, int] = {}
+        for text, value in self.table.get("tie", {}).items():
+            if text.partition("[")[0] not in widths and text not in widths:
+                self.refuse(f"[tie] names {text}, which is not an input.")
+            pin = (
+                Pin(text, 0, widths[text]) if text in widths else self._part(text, f"[tie] {text}")
+            )
+            taken = uses[pin.port]
+            if text in widths and len(taken) < pin.width:
+                taken |= {bit: "tied" for bit in range(pin.width) if bit not in taken}
+            else:
+                self._claim(taken, pin, "tied")
             number = int(value) if isinstance(value, bool) else value
-            ties[name] = values.whole(number, f"[tie] {name}", 0, 2 ** widths[name] - 1)
-        loose = [name for name in widths if len(roles[name]) < widths[name] and name not in ties]
+            number = values.whole(number, f"[tie] {text}", 0, 2**pin.width - 1)
+            ties[pin.port] = ties.get(pin.port, 0) | number << pin.low
+        loose = [name for name in widths if len(uses[name]) < widths[name]]
         if loose:
             self.refuse(
                 f"nothing drives the input {', '.join(loose)}. Give it a role, or add a [tie] "
-                f"table at the end with {loose[0]} = 0."
+                f"table at the end with {loose[0]} = 0.",
+                with_guess=True,
             )
         return ties
 
+    def _claim(self, taken: dict[int, str], pin: Pin, use: str) -> None:
+        for bit in range(pin.low, pin.low + pin.width):
+            if bit in taken:
+                remedy = "Take it out of [tie]" if use == "tied" else "Give each its own port"
+                self.refuse(f"{pin.port} is both {taken[bit]} and {use}. {remedy}.")
+            taken[bit] = use
+
     def _is_reversed(self, pins: dict[str, Pin]) -> bool:
-        order = self.table.get("bit_order")
-        for name in (pins["word_in"].port, pins["word_out"].port) if order is None else ():
-            if self.ports[name].get("upto"):
-                first = self._indices(name)[0]
+        for name in (pins["word_in"].port, pins["word_out"].port):
+            indices = self.ports[name].indices
+            if indices.step < 0 and "bit_order" not in self.table:
                 warnings.warn(
                     f"{self.path}: variable 0 is the rightmost bit of {name}{self._range(name)}, "
-                    f'{name}[{first}]. Set bit_order to "reversed" for the leftmost, or "normal".',
+                    f'{name}[{indices[0]}]. Set bit_order to "reversed" for the leftmost, or '
+                    '"normal".',
                     InputWarning,
                     stacklevel=4,
                 )
-        orders = ("normal", "reversed")
-        return order is not None and values.choice(order, "bit_order", orders) == "reversed"
+        return self._choice("bit_order") == "reversed"

@@ -1,109 +1,83 @@
-"""Runs Yosys on a design's sources, read as a simulator would read them."""
+"""Runs slang inside Yosys on a design's sources, read as a simulator would read them."""
 
-import dataclasses
 import json
 import re
-from collections.abc import Mapping
+import tempfile
 from pathlib import Path
 from typing import Any
 
-from noisygate import cache
+from noisygate.designs.outline import outline
+from noisygate.designs.rewriting import edited
 from noisygate.designs.sources import Sources
 from noisygate.eda import tools, yosys
 from noisygate.errors import InputError
 
 Module = dict[str, Any]
-# Of the cached file. Raise it with any change to what that holds.
-_FORMAT = 1
 
-# Comments with which a synthesis tool sees another circuit than a simulator does.
-_PRAGMA = re.compile(
-    r"(?:synopsys|synthesis)(?=\s+(?:translate_o(?:n|ff)|full_case|parallel_case)\b)"
+_READER_OPTIONS = (
+    "--no-proc",
+    "--no-synthesis-define --no-default-translate-off-format",
+    # What is left of timing are the delays of assignments, which end long before the next edge.
+    "--ignore-timing --ignore-assertions",
+    "--unroll-limit 2000000",
 )
-_CASE_ATTRIBUTE = re.compile(r"\(\*(?:\s*(?:full|parallel)_case\s*(?:=\s*\w+\s*)?,?)+\s*\*\)")
-# Yosys defines this macro anew for each file.
-_YOSYS_MACRO = re.compile(r"(`(?:ifdef|ifndef|elsif|define)\s+)YOSYS\b")
-_CONFLICT = re.compile(r"multiple conflicting drivers for [^\\\n]*\\(.+?):?$", re.MULTILINE)
-_LISTED_BLOCK = re.compile(r"Assuming pure combinatorial block at (\S+?:\d+)")
-_KEPT_ATTRIBUTES = ("init", "is_register")
-
-
-def yosys_module(
-    sources: Sources, commands: str, extra_files: Mapping[str, str] | None = None
-) -> Module:
-    """The top module as Yosys writes it in JSON, after the commands have run on the sources.
-
-    Its `listed_blocks` are the places of `always` blocks with a sensitivity list, and no edge.
-    """
-    files = dict(extra_files or {})
-
-    def build(folder: Path) -> None:
-        as_simulated = _as_simulated(sources)
-        as_simulated.write(folder)
-        for name, text in files.items():
-            (folder / name).write_text(text, encoding="utf-8")
-        log = _run(as_simulated, f"{commands}\nwrite_json design.json\n", folder)
-        if conflict := _CONFLICT.search(log):
-            raise InputError(
-                f"{sources.top} drives {conflict[1].replace(' [', '[')} from two places. "
-                "Give each net one driver, or use --engine rtl."
-            )
-        with (folder / "design.json").open(encoding="utf-8", errors="replace") as file:
-            module = json.load(file, object_hook=_slimmed)["modules"][sources.top]
-        module["listed_blocks"] = _LISTED_BLOCK.findall(log)
-        for path in folder.iterdir():
-            path.unlink()
-        (folder / "module.json").write_text(json.dumps(module, separators=(",", ":")))
-
-    reading = _as_simulated(sources).digest, sources.yosys_commands()
-    folder = cache.entry(
-        "netlists", repr((_FORMAT, yosys_version(), reading, commands, files)), build
-    )
-    module: Module = json.loads((folder / "module.json").read_bytes())
-    return module
+# Reads what `write_for_yosys` saved, as one flat module.
+READ_COMMAND = "read_slang -f slang.options"
+# Makes multiplexers of the `if` and `case` statements.
+_STATEMENTS = """
+# A simulator takes the first arm that matches, and none if none does, whatever the text promises.
+attrmap -remove parallel_case -remove full_case -remove src -remove hdlname
+proc_clean; proc_rmdead; proc_prune; proc_mux; proc_clean
+"""
 
 
 def yosys_version() -> str:
     return tools.require("yosys").version
 
 
-def _as_simulated(sources: Sources) -> Sources:
-    """Unless the user has defined SYNTHESIS, which asks for the other view."""
-    if "SYNTHESIS" in dict(sources.defines):
-        return sources
+def write_for_yosys(sources: Sources, folder: Path) -> None:
+    """Save the sources in the folder, in the words that Yosys's reader knows."""
     bundle = sources.bundle
-    texts = {
-        name: _YOSYS_MACRO.sub(r"\1NOT_YOSYS", _CASE_ATTRIBUTE.sub("", _PRAGMA.sub("", text)))
-        for name, text in bundle.texts.items()
-    }
-    return dataclasses.replace(sources, bundle=dataclasses.replace(bundle, texts=texts))
+    if bundle.origins:
+        found = outline(sources)
+        if found.obstacles:
+            raise InputError(bundle.locate(found.obstacles[0]))
+        bundle = edited(bundle, found.edits)
+    bundle.write(folder)
+    options = [*sources.slang_options(), *_READER_OPTIONS, *bundle.units]
+    (folder / "slang.options").write_text("\n".join(options), encoding="utf-8")
 
 
-def _run(sources: Sources, commands: str, folder: Path) -> str:
-    problems = []
-    # Plain Verilog may use SystemVerilog's keywords as names.
-    for language in ("-sv", ""):
+def yosys_module(sources: Sources, commands: str) -> Module:
+    """The top module as Yosys writes it in JSON, after the commands have run on the sources."""
+    with tempfile.TemporaryDirectory(prefix="noisygate-") as name:
+        folder = Path(name)
+        write_for_yosys(sources, folder)
+        script = f"{READ_COMMAND}{_STATEMENTS}{commands}\nwrite_json design.json\n"
         try:
-            return yosys.run(sources.yosys_commands(f"-nosynthesis {language}") + commands, folder)
+            yosys.run(script, folder)
         except InputError as error:
-            problems.append(str(error))
-            if "syntax error" not in problems[-1]:
-                break
-    problem = sources.bundle.locate(problems[-1 if "syntax error" not in problems[-1] else 0])
+            raise InputError(_with_remedy(sources, str(error))) from None
+        text = (folder / "design.json").read_text(encoding="utf-8", errors="replace")
+    module: Module = json.loads(text, object_hook=_slimmed)["modules"][sources.top]
+    return module
+
+
+def _with_remedy(sources: Sources, problem: str) -> str:
+    problem = sources.bundle.locate(problem).rstrip(".")
+    if not sources.bundle.origins or not problem.startswith("Yosys:"):
+        return f"{problem}."
     text = "".join(sources.bundle.texts.values())
-    if f"Module `{sources.top}' not found" in problem:
-        modules = re.findall(r"(?m)^\s*module\s+(\w+)", text) or ["none"]
-        problem = f"the sources have no module {sources.top}. They have: {', '.join(modules[:20])}."
-    elif re.search("SYNTHESIS|translate_off", text) and "SYNTHESIS" not in dict(sources.defines):
-        problem = f"{problem.rstrip('.')}. If that code is for simulation alone, define SYNTHESIS."
-    raise InputError(problem)
+    if re.search("SYNTHESIS|translate_off", text) and "SYNTHESIS" not in dict(sources.defines):
+        problem += ". If that code is for simulation alone, define SYNTHESIS"
+    return f"{problem}. What Yosys cannot read may run on --engine rtl."
 
 
 def _slimmed(entry: dict[str, Any]) -> dict[str, Any]:
     """Drops what nothing reads as soon as it is parsed, which halves a large design's memory."""
     if "hide_name" in entry:
-        for key in ("hide_name", "parameters", "port_directions"):
-            entry.pop(key, None)
-        attributes = entry.pop("attributes", {})
-        entry |= {key: attributes[key] for key in _KEPT_ATTRIBUTES if key in attributes}
+        entry.pop("port_directions", None)
+        attributes = entry.pop("attributes")
+        if "init" in attributes:
+            entry["init"] = attributes["init"]
     return entry

@@ -1,20 +1,43 @@
 """What a tool needs to compile a design: its files, its top module, parameters and defines."""
 
+import functools
 import hashlib
+import math
+import pickle
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import TypeVar
 
+from noisygate import cache
 from noisygate.eda.bundle import Bundle
 from noisygate.errors import InputError
 from noisygate.textfile import FilePath
 
 IDENTIFIER = re.compile(r"[A-Za-z_][A-Za-z0-9_$]*")
-_SIZED_NUMBER = re.compile(r"\d+'s?(b[01_]+|o[0-7_]+|d[\d_]+|h[\da-f_]+)", re.IGNORECASE)
-_PLAIN_TEXT = re.compile(r"[\w .,:+/=-]*", re.ASCII)
+_NUMBER = re.compile(
+    r"-?(\d*'s?(b[01_]+|o[0-7_]+|d[\d_]+|h[\da-f_]+)|'[01]|\d[\d_]*(\.\d+)?(e[-+]?\d+)?)",
+    re.IGNORECASE | re.ASCII,
+)
+_PLAIN_TEXT = re.compile(r"[\w .,:+/=~@()-]*")
 _DEFINES = "defines.v"
+_SLANG_OPTIONS = (
+    "-j 1",
+    "--single-unit",
+    # Whatever some simulator accepts. The first check tells if it means the same to both.
+    "--compat all -Werror=unknown-sys-name",
+    "--timescale 1ns/1ps",
+    "--max-constexpr-steps 100000000",
+)
+_TRANSLATE_OFF = [
+    f"--translate-off-format {tool},{word}_off,{word}_on"
+    for tool in ("pragma", "synopsys", "synthesis")
+    for word in ("translate", "synthesis")
+]
+
+Result = TypeVar("Result")
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,19 +45,21 @@ class Sources:
     """Holds the files' text, so it means the same on any machine.
 
     `parameters` and `defines` pair each name with its value as Verilog. The defines are also the
-    bundle's first unit.
+    bundle's first unit. If `top` is a wrapper of ours, `scope` begins the names inside the user's.
     """
 
     bundle: Bundle
     top: str
     parameters: tuple[tuple[str, str], ...] = ()
     defines: tuple[tuple[str, str], ...] = ()
+    scope: str = ""
 
     def __post_init__(self) -> None:
         _identifier(self.top, "top")
 
     @classmethod
     def of_text(cls, text: str, top: str) -> "Sources":
+        """Generated Verilog, which is lowered as it stands."""
         return cls(Bundle.of_text(text), top)
 
     @classmethod
@@ -67,18 +92,35 @@ class Sources:
     def __hash__(self) -> int:
         return hash(self.digest)
 
-    def write(self, folder: Path) -> list[str]:
-        """Save the files, for a tool to run in that folder. Returns those to compile, in order."""
-        self.bundle.write(folder)
-        return list(self.bundle.units)
+    def slang_options(self) -> list[str]:
+        """How slang is to read the bundle's units. Defining SYNTHESIS asks for that view."""
+        options = [*_SLANG_OPTIONS, f"--top {self.top}"]
+        for name, literal in self.parameters:
+            escaped = literal.replace('"', r"\"")
+            options.append(f'-G "{name}={escaped}"')
+        if "SYNTHESIS" in dict(self.defines):
+            options += _TRANSLATE_OFF
+        return options
 
-    def yosys_commands(self, options: str = "-sv") -> str:
-        """Commands that read the saved files, and elaborate the top module."""
-        lines = [f"read_verilog -defer {options} {' '.join(self.bundle.units)}"]
-        if self.parameters:
-            changes = " ".join(f"-set {name} {value}" for name, value in self.parameters)
-            lines.append(f"chparam {changes} {self.top}")
-        return "\n".join([*lines, f"hierarchy -check -top {self.top}", f"rename -top {self.top}\n"])
+    def remember(self, step: tuple[object, ...], compute: Callable[[], Result]) -> Result:
+        """What a step makes of these sources, kept in the cache. `step` says all else it needs."""
+
+        def build(folder: Path) -> None:
+            made.append(compute())
+            (folder / "result").write_bytes(pickle.dumps(made[0]))
+
+        made: list[Result] = []
+        is_generated = not self.bundle.origins
+        key = repr((_own_code(), self.digest, is_generated, step))
+        folder = cache.entry("netlists", key, build)
+        return made[0] if made else pickle.loads((folder / "result").read_bytes())
+
+
+@functools.cache
+def _own_code() -> str:
+    """A digest of this package, so that no result outlives the code that made it."""
+    files = sorted(Path(__file__).parent.glob("*.py"))
+    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
 
 
 def _identifier(name: object, key: str) -> str:
@@ -90,18 +132,30 @@ def _identifier(name: object, key: str) -> str:
 
 
 def _parameter(name: str, value: object) -> tuple[str, str]:
-    _identifier(name, "the parameter")
+    return _identifier(name, "the parameter"), _literal(name, value)
+
+
+def _literal(name: str, value: object) -> str:
     if isinstance(value, int):
         # Signed, as a plain number in Verilog is.
         width = max(32, value.bit_length() + 1)
-        return name, f"{width}'sh{value % 2**width:x}"
-    if isinstance(value, str) and _SIZED_NUMBER.fullmatch(value):
-        return name, value
-    if isinstance(value, str) and _PLAIN_TEXT.fullmatch(value):
-        return name, f'"{value}"'
+        return f"{width}'sh{value % 2**width:x}"
+    if isinstance(value, float) and math.isfinite(value):
+        return repr(value)
+    if isinstance(value, list) and value:
+        return "'{" + ", ".join(_literal(name, each) for each in value) + "}"
+    if isinstance(value, str):
+        if re.fullmatch(r"-?[0-9]{1,4000}", value):
+            return _literal(name, int(value))
+        if _NUMBER.fullmatch(value):
+            return value
+        # Quotes inside the value make text of a number.
+        text = value[1:-1] if re.fullmatch('".*"', value) else value
+        if _PLAIN_TEXT.fullmatch(text):
+            return f'"{text}"'
     raise InputError(
-        f"the parameter {name} cannot be {value!r}. Give a whole number, a sized one such as "
-        '"8\'hff", or plain text.'
+        f"the parameter {name} cannot be {value!r}. Give a number, a sized one such as "
+        '"8\'hff", plain text, or a list of those.'
     )
 
 

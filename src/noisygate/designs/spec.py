@@ -10,7 +10,6 @@ import numpy as np
 
 from noisygate.arrays import Indices
 from noisygate.codes.code import Code
-from noisygate.designs.elaborate import yosys_version
 from noisygate.designs.lower import lower
 from noisygate.designs.netlist import Netlist
 from noisygate.designs.sites import faulty_sites
@@ -66,8 +65,15 @@ class DesignSpec:
 
     @cached_property
     def netlist(self) -> Netlist:
-        reset = self.pins.get("reset")
-        return lower(self.sources, self.clock, reset.port if reset else None)
+        port, bit = self.pins["reset"][:2] if "reset" in self.pins else (None, 0)
+        return lower(self.sources, self.clock, port, bit, self.instance)
+
+    def __getstate__(self) -> dict[str, object]:
+        """A worker gets the netlist too, since its own Yosys might make other cells."""
+        # A simulator also runs what has no netlist.
+        with contextlib.suppress(InputError):
+            return vars(self) | {"netlist": self.netlist}
+        return vars(self)
 
     def input_positions(self, code: Code) -> Indices:
         """The variables that `word_in` takes, in order."""
@@ -107,9 +113,9 @@ class DesignSpec:
         return dict(self.shape) if self.name is None else {"design": self.name}
 
     def identity(self, faults: FaultSpec) -> dict[str, object]:
-        """Stands for `settings` in a point's key. Another Yosys may make other cells."""
+        """Stands for `settings` in a point's key. The netlist says what the sites are."""
         identity: dict[str, object] = {"design": self.digest}
-        return identity | ({"yosys": yosys_version()} if faults.eps_cell else {})
+        return identity | ({"netlist": self.netlist.digest} if faults.takes_draws else {})
 
     def facts(self) -> dict[str, object]:
         facts: dict[str, object] = {"design_hash": self.digest}

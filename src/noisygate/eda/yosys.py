@@ -41,7 +41,12 @@ def run(script: str, folder: Path, timeout: float = 3600) -> str:
         log = log_file.read_text(encoding="utf-8", errors="replace") if log_file.exists() else ""
     if finished.returncode == 0:
         return log
-    if error := re.search(r"^(.*)ERROR: (.*)$", f"{finished.stderr}\n{log}", re.MULTILINE):
+    said = f"{finished.stdout}\n{finished.stderr}"
+    # slang's reader prints the syntax tree of what it has no gates for, and then its place.
+    if place := re.search(r"^Source line (\S+?:\d+)", said, re.MULTILINE):
+        what = "arithmetic on real numbers" if '"type": "real"' in said else "this construct"
+        raise InputError(f"Yosys: {place[1]}: {what} cannot become gates")
+    if error := re.search(r"^(.*?)(?:ERROR|\berror): (.*)$", f"{log}\n{said}", re.MULTILINE):
         raise InputError(f"Yosys: {error[1]}{error[2].strip()}")
     raise InputError(
         f"Yosys stopped with status {finished.returncode}, perhaps for lack of memory. "

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from noisygate import cache
+from noisygate.designs.elaborate import READ_COMMAND, write_for_yosys
 from noisygate.designs.sources import Sources
 from noisygate.eda import tools, yosys
 from noisygate.errors import InputError
@@ -90,7 +91,7 @@ def map_to_cells(
     """
     if isinstance(sources, Sources):
         # A net without a driver is the user's to judge, as in their own flow.
-        reads, checks, identity = [sources.yosys_commands()], [], sources.digest
+        reads, checks, identity = [READ_COMMAND], [], sources.digest
     else:
         reads = [f"read_{'rtlil' if n.endswith('.il') else 'verilog'} {n}" for n in sources]
         checks, identity = ["check -assert"], repr(dict(sources))
@@ -116,7 +117,7 @@ def map_to_cells(
 
     def build(folder: Path) -> None:
         if isinstance(sources, Sources):
-            sources.write(folder)
+            write_for_yosys(sources, folder)
         else:
             for name, text in sources.items():
                 (folder / name).write_text(text, encoding="utf-8")

@@ -46,7 +46,7 @@ NO_INITIAL_VALUES = r"\n *initial \w+ = [^;]*;", ""
             "control.busy has neither a reset nor an initial value",
         ),
         ([(r"(\(load\) iterations <= )7'd0", r"\g<1>7'b000x000")], r"iterations\[3\] .* value x"),
-        ([(r"assign in_ready = ", "assign in_ready = 1'bz | ")], "in_ready .* value z"),
+        ([(r"assign in_ready = ", "assign in_ready = 1'bz | ")], "in_ready .* value x"),
         (
             [
                 (r"(module noisygate_decoder \()", r"\1input skip,"),
