@@ -19,6 +19,7 @@ from noisygate.channel import ChannelSpec
 from noisygate.engines.catalogue import open_runner
 from noisygate.engines.counts import Counts, clopper_pearson
 from noisygate.engines.golden import GoldenDecoder
+from noisygate.engines.lanes.fast import fast_lanes
 from noisygate.engines.lanes.stream import Stream
 from noisygate.engines.point import Point
 from noisygate.engines.runner import Batch
@@ -46,7 +47,9 @@ def test_all_counts_equal_the_golden_model_s_over_every_pattern(ragged):
     decoder = DecoderSpec(ragged, max_iterations=20)
     patterns = np.array(list(itertools.combinations(range(ragged.n), 3)))
     stream = Stream(
-        decoder, FaultSpec(), ChannelSpec(0, codewords="zero"), np.random.SeedSequence(0)
+        fast_lanes(decoder, FaultSpec()),
+        ChannelSpec(0, codewords="zero"),
+        np.random.SeedSequence(0),
     )
     stream.start(patterns=patterns)
     outcomes = [GoldenDecoder(decoder).decode(np.isin(range(ragged.n), each)) for each in patterns]

@@ -39,14 +39,14 @@ def test_a_result_counts_up_to_the_timeout_and_a_lost_frame_brings_a_reset(desig
     assert [c.inputs["y"] for c in clocks[1:6]] == [1, 1, 2, 2, 2]
 
 
-def test_lost_frames_are_frame_errors_with_half_of_their_bits_wrong(design_file, pg7):
-    path = design_file(PULSE_PORTS, COUNTDOWN, *PULSE, 'done = "done"', "timeout = 2")
-    r = simulate(pg7, design=path, error_pattern=[0, 1], codewords="zero", max_frames=700)
-    assert (r.frames, r.frame_errors, r.lost, r.bit_errors) == (700, 700, 700, 700 * 4)
+@pytest.mark.parametrize(("count", "half"), [("all", 4), ("data", 2)])
+def test_a_lost_frame_has_half_of_its_counted_bits_wrong(design_file, pg7, count, half):
+    body = "reg busy; always @(posedge clk) busy <= go; assign done = busy, x = y;"
+    path = design_file(PULSE_PORTS, body, *PULSE, 'done = "done"', "timeout = 1")
     r = simulate(
-        pg7, design=path, error_pattern=[0, 1], codewords="zero", count="data", max_frames=700
+        pg7, FaultSpec("flip", eps_register=1), design=path, p=0, count=count, max_frames=700
     )
-    assert (r.lost, r.bit_errors) == (700, 700 * 2)
+    assert (r.frames, r.frame_errors, r.lost, r.bit_errors) == (700, 700, 700, 700 * half)
 
 
 def test_a_fixed_latency_a_tie_and_a_reversed_word(design_file):

@@ -7,6 +7,7 @@ from scipy import stats
 import noisygate
 from noisygate import DecoderSpec, FaultSpec
 from noisygate.channel import ChannelSpec
+from noisygate.engines.lanes.fast import fast_lanes
 from noisygate.engines.lanes.noise import FAIR, fold_program, seeded_generator
 from noisygate.engines.lanes.sheet import LANES, aligned_rows, unpack
 from noisygate.engines.lanes.stream import Stream
@@ -17,7 +18,7 @@ TANNER = DecoderSpec(noisygate.load_code("tanner-155"))
 
 def fed(faults, channel, region, steps, decoder=TANNER):
     """The region's bits at each step, with every lane always taking a new frame."""
-    stream = Stream(decoder, faults, channel, np.random.SeedSequence(5))
+    stream = Stream(fast_lanes(decoder, faults), channel, np.random.SeedSequence(5))
     stream.start(LANES * steps)
     return np.array([unpack(stream.ports[region]) for _ in range(steps) if stream.feed()])
 

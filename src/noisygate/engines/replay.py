@@ -82,20 +82,16 @@ def difference(outcome: Outcome, expected: Outcome) -> str:
 
 def _on_lanes(recording: Replay, engine: str) -> list[Outcome]:
     """Through the very routine that measures rates, with every lane given the same frames."""
-    from noisygate.engines.lanes.fast import FastDecoder
-    from noisygate.engines.lanes.ports import LaneDecoder, port_sizes, read_outcome
-    from noisygate.engines.lanes.sheet import ALL, Layout, Sheet, broadcast
+    from noisygate.engines.lanes.fast import FastDecoder, fast_lanes
+    from noisygate.engines.lanes.ports import read_outcome
+    from noisygate.engines.lanes.sheet import ALL, broadcast
+    from noisygate.engines.netlist.decoder import NetlistDecoder, export_lanes
 
     decoder, faults = recording.decoder, recording.faults
     drawing = faults.draw_kinds(decoder)
-    ports = Sheet(Layout(port_sizes(decoder, faults, drawing)))
-    lanes: LaneDecoder
-    if engine == "fast":
-        lanes = FastDecoder(decoder, faults, ports)
-    else:
-        from noisygate.engines.netlist.decoder import NetlistDecoder
-
-        lanes = NetlistDecoder(decoder, faults, ports)
+    make_lanes = fast_lanes if engine == "fast" else export_lanes
+    ports, lanes = make_lanes(decoder, faults, drawing=drawing).alone()
+    assert isinstance(lanes, FastDecoder | NetlistDecoder)
     if recording.previous is not None:
         lanes.load_previous(recording.previous)
 

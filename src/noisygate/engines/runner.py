@@ -4,8 +4,9 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from typing import ClassVar, NamedTuple
 
-from noisygate.arrays import Indices
+from noisygate.arrays import Bits, Indices
 from noisygate.engines.counts import Counts
+from noisygate.engines.outcome import Outcome
 from noisygate.engines.point import Point
 from noisygate.engines.replay_file import Replay
 
@@ -47,6 +48,12 @@ class Runner(ABC):
 
     def record(self, batch: Batch, most: int) -> list[Replay]:
         """The first frame errors of `sample`, each as a replay that needs no frame before it."""
+        raise NotImplementedError
+
+    def decode(self, received: Bits | Indices, check_stop: CheckStop = never_stop) -> Outcome:
+        """The outcomes of given frames, one a line, from reset. Stuck sites and delays act and
+        coins are thrown, but no site draws.
+        """
         raise NotImplementedError
 
     def sample_weight(self, weight: int, batch: Batch, check_stop: CheckStop) -> Counts:

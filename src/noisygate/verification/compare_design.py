@@ -12,9 +12,9 @@ from noisygate.decoders.spec import DecoderSpec
 from noisygate.designs.spec import DesignSpec
 from noisygate.eda import simulators
 from noisygate.engines.golden import GoldenDecoder
-from noisygate.engines.lanes.fast import FastDecoder
-from noisygate.engines.lanes.ports import drawing_kinds, port_sizes
-from noisygate.engines.lanes.sheet import ALL, LANES, Layout, Sheet, pack, unpack
+from noisygate.engines.lanes.fast import fast_lanes
+from noisygate.engines.lanes.given import decode
+from noisygate.engines.lanes.sheet import LANES
 from noisygate.engines.netlist.clocks import decode_words
 from noisygate.engines.point import Point
 from noisygate.engines.replay import difference
@@ -22,7 +22,7 @@ from noisygate.engines.replay_file import Frame, Replay
 from noisygate.engines.rtl.design_batches import channel_words, random_rows, run_design
 from noisygate.engines.rtl.export_batches import GOLDEN_FRAMES
 from noisygate.engines.rtl.mismatch import Mismatch
-from noisygate.engines.rtl.outcomes import PARTS, Outcomes
+from noisygate.engines.rtl.outcomes import Outcomes
 from noisygate.engines.runner import CheckStop
 from noisygate.errors import InputError
 from noisygate.faults.spec import NO_FAULTS
@@ -103,22 +103,5 @@ def _on_golden(decoder: DecoderSpec, words: Bits, check_stop: CheckStop) -> Outc
 
 
 def _on_lanes(decoder: DecoderSpec, words: Bits, check_stop: CheckStop) -> Outcomes:
-    ports = Sheet(Layout(port_sizes(decoder, NO_FAULTS, drawing_kinds(decoder, NO_FAULTS))))
-    lanes, rounds = FastDecoder(decoder, NO_FAULTS, ports), []
-    ports["coin"] = ALL if decoder.coin_probability == 1 else 0
-    padded = np.pad(words, ((0, -len(words) % LANES), (0, 0)))
-    for some in np.split(padded, len(padded) // LANES):
-        ports["load"], ports["received"] = ALL, pack(np.ascontiguousarray(some.T))
-        kept = {part: np.zeros_like(ports[part]) for part in PARTS}
-        while ports["load"].any() or ports["busy"].any():
-            check_stop()
-            lanes.step()
-            ports["load"] = 0
-            for part, rows in kept.items():
-                rows |= ports[part] & ports["done"]
-        rounds.append([unpack(rows) for rows in kept.values()])
-    decoded, digits, converged = (
-        np.concatenate(parts, axis=1)[:, : len(words)] for parts in zip(*rounds, strict=True)
-    )
-    iterations = (1 << np.arange(len(digits))) @ digits
-    return Outcomes(decoded.T, iterations, converged[0], np.zeros(len(words), bool))
+    found = decode(fast_lanes(decoder, NO_FAULTS), words, check_stop=check_stop)
+    return Outcomes(found.decoded, found.iterations, found.converged, found.lost)

@@ -1,6 +1,5 @@
 """Gives the netlist and the fast engine the same frames and draws, and finds where they part."""
 
-import functools
 import itertools
 import time
 from collections.abc import Callable
@@ -12,12 +11,13 @@ from noisygate.arrays import Words
 from noisygate.decoders.gates import draw_port
 from noisygate.designs.sources import Sources
 from noisygate.engines.counts import Counts
+from noisygate.engines.lanes.fast import fast_lanes
 from noisygate.engines.lanes.ports import read_outcome
 from noisygate.engines.lanes.recorder import Recorder
 from noisygate.engines.lanes.sheet import LANES, lane_number, unpack
 from noisygate.engines.lanes.stream import Stream
 from noisygate.engines.lanes.warm_up import warm_up
-from noisygate.engines.netlist.decoder import NetlistDecoder
+from noisygate.engines.netlist.decoder import export_lanes
 from noisygate.engines.point import Point
 from noisygate.engines.replay import difference
 from noisygate.engines.replay_file import Replay
@@ -72,15 +72,16 @@ class _Pair:
         record: tuple[int, int, int] | None = None,
     ) -> None:
         self._point, self._record = point, record
-        specs = point.decoder, point.faults, point.channel
         seeds = point.randomness(number, 0).generate_state(LANES, np.uint64).astype(np.uint64)
         on_chip = has_generator(point.decoder, point.faults, hardware)
         self._mirror = (
             LaneGenerator(point.decoder, point.faults, hardware, seeds) if on_chip else None
         )
-        netlist = functools.partial(NetlistDecoder, hardware=hardware, verilog=verilog, seeds=seeds)
-        self._netlist = Stream(*specs, point.randomness(number), netlist, counted=point.counted)
-        self._reference = Stream(*specs, point.randomness(number), counted=point.counted)
+        netlist = export_lanes(point.decoder, point.faults, hardware, verilog, seeds)
+        self._netlist, self._reference = (
+            Stream(lanes, point.channel, point.randomness(number), counted=point.counted)
+            for lanes in (netlist, fast_lanes(point.decoder, point.faults))
+        )
         self._mismatches, self.frames_before = 0, -1
         self.first_parting: tuple[int, int, int, str] | None = None
         self.recorded: list[Replay] = []

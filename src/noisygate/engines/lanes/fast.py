@@ -6,12 +6,12 @@ import threading
 import numpy as np
 
 from noisygate.circuit.graph import growing_graphs
-from noisygate.decoders.gates import GateBits
+from noisygate.decoders.gates import GateBits, draw_port
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.engines.agreement import require_agreement
 from noisygate.engines.lanes.iteration import LaneIteration
 from noisygate.engines.lanes.passes import Lowering
-from noisygate.engines.lanes.ports import port_sizes
+from noisygate.engines.lanes.ports import LaneSpec, drawing_kinds, port_sizes
 from noisygate.engines.lanes.sheet import Layout, Sheet, broadcast, lane_bits
 from noisygate.engines.lanes.vector import Program, Routine
 from noisygate.faults import models
@@ -19,6 +19,22 @@ from noisygate.faults.spec import FaultSpec
 from noisygate.progress import working
 
 _BUILDING = threading.Lock()
+
+
+def fast_lanes(
+    decoder: DecoderSpec, faults: FaultSpec, drawing: tuple[str, ...] | None = None
+) -> LaneSpec:
+    """`drawing` has the kinds of random bit that get ports; by default, those that can be 1."""
+    drawing = drawing_kinds(decoder, faults) if drawing is None else drawing
+    return LaneSpec(
+        decoder.code,
+        port_sizes(decoder, faults, drawing),
+        {draw_port(kind): faults.rates(decoder, kind) for kind in drawing},
+        functools.partial(FastDecoder, decoder, faults),
+        coins={"coin": decoder.coin_probability} if "coin" in drawing else {},
+        coin_after=decoder.coin_after,
+        ties_frames=faults.ties_frames,
+    )
 
 
 class FastDecoder:
@@ -42,7 +58,7 @@ class FastDecoder:
     def step(self) -> None:
         self.program.call(*self.arguments)
 
-    def check_protocol(self) -> None:
+    def after_steps(self) -> None:
         """It has no handshake to break."""
 
     def load_previous(self, previous: GateBits) -> None:

@@ -32,6 +32,7 @@ class Places(NamedTuple):
     bit_error_digits: int
     coin_threshold: int
     lost: int
+    paused: int
     load: int
     busy: int
     converged: int
@@ -264,6 +265,8 @@ def run(
                     failures[line, 2], failures[line, 3] = iterations, lane_pattern[number]
                     totals[FAILURES] += 1
         totals[STEPS] += 1
+        if ports[at.paused]:
+            break
     return False
 
 

@@ -1,10 +1,13 @@
 """The rows through which 512 decoders take frames and draws, and give back their outcomes."""
 
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from typing import Protocol
 
-from noisygate.decoders.gates import GateBits
+from noisygate.arrays import Floats
+from noisygate.codes.code import Code
 from noisygate.decoders.spec import DecoderSpec
-from noisygate.engines.lanes.sheet import Sheet, lane_bits, lane_number
+from noisygate.engines.lanes.sheet import Layout, Sheet, lane_bits, lane_number
 from noisygate.engines.lanes.vector import Program
 from noisygate.engines.outcome import Outcome
 from noisygate.faults.spec import FaultSpec
@@ -17,14 +20,48 @@ class LaneDecoder(Protocol):
     program: Program
     arguments: tuple[int, int, int]
 
-    def check_protocol(self) -> None:
-        """Raise `CheckFailed` if a decoder has misbehaved at its ports."""
-
     def step(self) -> None:
-        """Start a frame in the `load` lanes, then run one iteration in each lane that needs one."""
+        """Start a frame in the `load` lanes, then run an iteration, or some clocks, in each lane
+        that has a frame.
+        """
 
-    def load_previous(self, previous: GateBits) -> None:
-        """Give every lane's gates these previous outputs."""
+    def after_steps(self) -> None:
+        """Does what the compiled step cannot, and raises `CheckFailed` if a decoder has misbehaved.
+
+        A step that needs this before the next one sets the row `paused`.
+        """
+
+
+@dataclass(frozen=True)
+class LaneSpec:
+    """What decodes in the lanes, as far as whoever feeds it must know.
+
+    Attributes:
+        code: The code of its frames.
+        sizes: The regions that it needs, which come first in the sheet of the ports.
+        draws: The regions that take fresh random bits in every step, with the rate of each row.
+        open: Makes the decoders, fresh from reset, behind a sheet that has those regions.
+        coins: Those of the `draws` that are the decoder's own coins and no faults, with their rate.
+        coin_after: The iterations of a frame in which coins do not act yet.
+        is_clocked: Whether it is a design, whose logic works even on a frame of no iterations.
+        ties_frames: Whether a frame's outcome can depend on the frames before it.
+        overlaps: Whether a lane takes its next frame before it has ended the last.
+    """
+
+    code: Code
+    sizes: Mapping[str, int]
+    draws: Mapping[str, Floats]
+    open: Callable[[Sheet], LaneDecoder]
+    coins: Mapping[str, float] = field(default_factory=dict)
+    coin_after: int = 0
+    is_clocked: bool = False
+    ties_frames: bool = False
+    overlaps: bool = False
+
+    def alone(self) -> tuple[Sheet, LaneDecoder]:
+        """The ports and the decoders, for a caller that feeds them without a `Stream`."""
+        ports = Sheet(Layout({**self.sizes, "sent": 0, "quota": 1}))
+        return ports, self.open(ports)
 
 
 def drawing_kinds(decoder: DecoderSpec, faults: FaultSpec) -> tuple[str, ...]:
@@ -42,6 +79,7 @@ def port_sizes(decoder: DecoderSpec, faults: FaultSpec, drawing: tuple[str, ...]
         port: faults.draw_count(decoder, k) * (k in drawing)
         for k, port in decoder.draw_ports.items()
     }
+    # Any `llr_magnitudes` must follow `received` directly, since a frame is copied as one block.
     inputs = {"load": 1, "received": n, **draws}
     # Written by every step: the lanes that used their draws, that finished, and that go on.
     status = {"evaluated": 1, "done": 1, "busy": 1}

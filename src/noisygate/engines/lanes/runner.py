@@ -6,12 +6,16 @@ from abc import abstractmethod
 
 import numpy as np
 
-from noisygate.arrays import Indices
+from noisygate.arrays import Bits, Indices
 from noisygate.engines.counts import Counts
+from noisygate.engines.lanes import given
+from noisygate.engines.lanes.fast import fast_lanes
+from noisygate.engines.lanes.ports import LaneSpec
 from noisygate.engines.lanes.recorder import record_failures
 from noisygate.engines.lanes.sheet import LANES
 from noisygate.engines.lanes.stream import Stream
 from noisygate.engines.lanes.warm_up import RunFrames, warm_up
+from noisygate.engines.outcome import Outcome
 from noisygate.engines.replay_file import Replay
 from noisygate.engines.runner import Batch, CheckStop, Runner, never_stop, power_of_two_near
 from noisygate.subjects import GateDecoder
@@ -21,8 +25,19 @@ class LaneRunner(Runner):
     first_batch = LANES
 
     @abstractmethod
+    def lanes(self, seed: np.random.SeedSequence | None) -> LaneSpec:
+        """What decodes the point's frames. Without a seed, they are frames that a caller gives."""
+
     def stream(self, seed: np.random.SeedSequence) -> Stream:
         """The point's lanes, fresh from reset."""
+        point, channel = self.point, self.point.channel
+        if point.may_send_zero:
+            channel = dataclasses.replace(channel, codewords="zero")
+        cycles = point.cycles or 0
+        return Stream(self.lanes(seed), channel, seed, counted=point.counted, cycles=cycles)
+
+    def decode(self, received: Bits | Indices, check_stop: CheckStop = never_stop) -> Outcome:
+        return given.decode(self.lanes(None), received, check_stop=check_stop)
 
     def warm_stream(self, *place: int, check_stop: CheckStop = never_stop) -> Stream:
         """Lanes in their steady state, with the random stream of this place in the run."""
@@ -62,19 +77,8 @@ class FastRunner(LaneRunner):
     def largest_batch(self) -> int:
         return LANES * power_of_two_near(2**24 // self.point.code.edges, 64, 8192)
 
-    def stream(self, seed: np.random.SeedSequence) -> Stream:
-        point, channel = self.point, self.point.channel
-        assert isinstance(point.subject, GateDecoder)
-        if point.may_send_zero:
-            channel = dataclasses.replace(channel, codewords="zero")
-        return Stream(
-            point.subject.decoder,
-            point.faults,
-            channel,
-            seed,
-            counted=point.counted,
-            cycles=point.cycles or 0,
-        )
+    def lanes(self, seed: np.random.SeedSequence | None) -> LaneSpec:
+        return fast_lanes(self.point.decoder, self.point.faults)
 
     def record(self, batch: Batch, most: int) -> list[Replay]:
         def started(failures: int) -> Stream:

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -10,8 +10,6 @@ import numpy as np
 
 from noisygate.arrays import Bits, Floats, Indices
 from noisygate.channel import ChannelSpec
-from noisygate.decoders.gates import DRAW_PORTS
-from noisygate.decoders.spec import DecoderSpec
 from noisygate.engines.counts import Counts, histogram
 from noisygate.engines.lanes import loop
 from noisygate.engines.lanes.fast import FastDecoder
@@ -30,11 +28,9 @@ from noisygate.engines.lanes.noise import (
     plan_noise,
     seeded_generator,
 )
-from noisygate.engines.lanes.ports import LaneDecoder, drawing_kinds, port_sizes
+from noisygate.engines.lanes.ports import LaneSpec
 from noisygate.engines.lanes.sheet import LANES, ROW_WORDS, Layout, Sheet, broadcast, pack
-from noisygate.faults.spec import FaultSpec
 
-DecoderFactory = Callable[[DecoderSpec, FaultSpec, Sheet], LaneDecoder]
 MOST_FRAMES_AT_ONCE = LANES * (2**QUOTA_DIGITS - 1)
 _NO_PATTERNS = np.zeros((0, 0), np.int64)
 _NO_DECODER = (0, 0, 0, 0)
@@ -56,49 +52,31 @@ class Stream:
 
     def __init__(
         self,
-        decoder: DecoderSpec,
-        faults: FaultSpec,
+        lanes: LaneSpec,
         channel: ChannelSpec,
         seed: np.random.SeedSequence,
-        make_decoder: DecoderFactory = FastDecoder,
         *,
         counted: Bits | None = None,
-        draws: Mapping[str, Floats] | None = None,
-        spare_rows: int = 0,
-        iteration_digits: int | None = None,
         cycles: int = 0,
     ) -> None:
         """`counted` marks the bits whose errors count, if not all do. With `cycles`, a frame is
         a word that is stored for so many.
-
-        A design has its own `draws`, the rate of each row of each region, in place of the gates'.
-        Its `spare_rows` follow those. It is clocked in every frame, so any may sway the next.
         """
-        code = decoder.code
-        self._decoder, self._p, self._is_clocked = decoder, channel.p, draws is not None
-        self._is_tied = self._is_clocked or faults.ties_frames
-        kinds = drawing_kinds(decoder, faults) if draws is None else ()
-        self._draws = dict(
-            draws or {DRAW_PORTS[kind]: faults.rates(decoder, kind) for kind in kinds}
-        )
+        code = lanes.code
+        self._spec, self._p = lanes, channel.p
         # A frame that gives no result has half of its counted bits wrong, as a guess would.
         self._lost_bits = math.ceil((code.n if counted is None else int(counted.sum())) / 2)
         self._plans: dict[float, tuple[Indices, Indices, Floats]] = {}
-        sizes = (
-            port_sizes(decoder, faults, kinds)
-            | {name: len(rates) for name, rates in self._draws.items()}
-            | {"spare": spare_rows}
-            | ({} if iteration_digits is None else {"iterations": iteration_digits})
-            | stream_sizes(
-                code,
-                channel.codewords,
-                bool(channel.error_pattern),
-                counted is None,
-                decoder.coin_after,
-                cycles,
-            )
-            | {"generator": GENERATOR_ROWS, "pool": loop.POOL_ROWS}
+        own = stream_sizes(
+            code,
+            channel.codewords,
+            bool(channel.error_pattern),
+            counted is None,
+            lanes.coin_after,
+            cycles,
         )
+        own |= {"coin": 0, "paused": 1, "generator": GENERATOR_ROWS, "pool": loop.POOL_ROWS}
+        sizes = {**lanes.sizes, **{name: own[name] for name in own if name not in lanes.sizes}}
         self._regions: Regions = tuple(sizes.items())
         self.ports = ports = Sheet(Layout(sizes))
         ports["generator"] = seeded_generator(seed)
@@ -111,18 +89,18 @@ class Stream:
             ports["fresh"] = broadcast(code.heavy_codeword)
             # Half of the lanes start on each word, or a short run would send only the first.
             ports["heavy_next"] = pack(np.arange(LANES) % 2 == 0)
-        self.decoders = make_decoder(decoder, faults, ports)
+        self.decoders = lanes.open(ports)
 
-        self._send = send_program(code, self._regions, decoder.coin_after)
+        self._send = send_program(code, self._regions, lanes.coin_after)
         known = {
             "n": code.n,
             "iteration_digits": sizes["iterations"],
             "bit_error_digits": sizes["bit_errors"],
-            "coin_threshold": round(decoder.coin_probability * 2**loop.COIN_DIGITS),
+            "coin_threshold": round(lanes.coins.get("coin", 0) * 2**loop.COIN_DIGITS),
             "fold": fold_program(FAIR).address,
             "send": self._send.address,
             "send_table": self._send.table.ctypes.data,
-            "sort": sort_program(self._regions, self._is_clocked).address,
+            "sort": sort_program(self._regions, lanes.is_clocked).address,
         }
         starts = {name: ports.layout.start(name) * ROW_WORDS for name in sizes}
         self._at = loop.Places(*((starts | known)[name] for name in loop.Places._fields))
@@ -164,13 +142,13 @@ class Stream:
     def _noise_plan(self, p: float) -> tuple[Indices, Indices, Floats]:
         """The blocks of every step, those of the coins, and the tails of both."""
         if p not in self._plans:
-            layout, n, rates = self.ports.layout, self._decoder.code.n, dict(self._draws)
+            layout, n, rates = self.ports.layout, self._spec.code.n, dict(self._spec.draws)
             if layout.size("fresh") and not layout.size("heavy_next"):
                 rates["fresh"] = np.full(n, 0.5)
             rates["noise"] = np.full(n, p)
             blocks, tails = plan_noise([(layout.start(name), rates[name]) for name in rates])
             # A design takes any number of clocks for a step, so its coins are always drawn.
-            is_coin = np.isin(blocks[:, 0], layout.regions["coin"]) & (not self._is_clocked)
+            is_coin = np.isin(blocks[:, 0], layout.regions["coin"]) & (not self._spec.is_clocked)
             self._plans[p] = blocks[~is_coin], blocks[is_coin], tails
         return self._plans[p]
 
@@ -183,16 +161,16 @@ class Stream:
         loop.run(self._at, self._work, _NO_DECODER, 0, 1)
 
     def advance(self, steps: int) -> bool:
-        """Take up to this many steps. False once every frame is counted."""
+        """Take this many steps, unless the decoders pause. False once every frame is counted."""
         routine = (self.decoders.program.address, *self.decoders.arguments)
         is_finished = loop.run(self._at, self._work, routine, steps, steps)
-        self.decoders.check_protocol()
+        self.decoders.after_steps()
         return not is_finished
 
     def finish(self, check_stop: Callable[[], None] = lambda: None) -> Counts:
         """Run to the end. `check_stop` is called often, and may raise."""
         began = time.perf_counter()
-        while self.advance(1 + _SLICE_WORK // self._decoder.code.edges):
+        while self.advance(1 + _SLICE_WORK // self._spec.code.edges):
             check_stop()
         return replace(self.counts, seconds=time.perf_counter() - began)
 
@@ -205,7 +183,8 @@ class Stream:
         """
         trunk.start()
         self.start(p=0, weight=weight)
-        most = 1 + _SLICE_WORK // (self._decoder.code.edges * min(self._decoder.max_iterations, 16))
+        iterations = min(2**self._at.iteration_digits, 16)
+        most = 1 + _SLICE_WORK // (self._spec.code.edges * iterations)
         # No round at all, so that compiling stays out of the time.
         loop.branch_off(trunk._lanes(), self._lanes(), pack(np.zeros(LANES, bool)), 0)
         began = time.perf_counter()
@@ -237,10 +216,10 @@ class Stream:
             unconverged,
             totals[loop.BIT_ERRORS] + totals[loop.LOST] * self._lost_bits,
             totals[loop.BIT_ERRORS_SQUARED] + totals[loop.LOST] * self._lost_bits**2,
-            totals[loop.REPEATS] * self._is_tied,
+            totals[loop.REPEATS] * self._spec.ties_frames,
             lost=totals[loop.LOST],
         )
-        counts.clocked_frames = counts.frames * self._is_clocked
+        counts.clocked_frames = counts.frames * self._spec.is_clocked
         return counts
 
     @property

@@ -1,5 +1,6 @@
 """Puts an export's netlist behind the same ports as the fast decoder."""
 
+import dataclasses
 import functools
 import re
 import threading
@@ -13,7 +14,9 @@ from noisygate.designs import unknowns
 from noisygate.designs.lower import lower
 from noisygate.designs.netlist import Netlist
 from noisygate.designs.sources import Sources
+from noisygate.engines.lanes.fast import fast_lanes
 from noisygate.engines.lanes.frames import Regions
+from noisygate.engines.lanes.ports import LaneSpec
 from noisygate.engines.lanes.sheet import ALL, Layout, Sheet, broadcast, lane_bits, pack, unpack
 from noisygate.engines.lanes.vector import Program
 from noisygate.engines.netlist.handshake import (
@@ -36,6 +39,22 @@ from noisygate.hardware.spec import DEFAULT_HARDWARE, HardwareSpec
 _PLANNING = threading.Lock()
 # The fault layer does nothing while these are 0.
 _OPTIONAL_INPUT = re.compile(r"clk|coin|load_previous|(xor|maj)_(draw|stuck_enable|stuck_value)")
+
+
+def export_lanes(
+    decoder: DecoderSpec,
+    faults: FaultSpec,
+    hardware: HardwareSpec = DEFAULT_HARDWARE,
+    verilog: Sources | str | None = None,
+    seeds: Words | None = None,
+    drawing: tuple[str, ...] | None = None,
+) -> LaneSpec:
+    """Lanes that take the same frames and draws as `fast_lanes`, step for step."""
+
+    def open_lanes(ports: Sheet) -> NetlistDecoder:
+        return NetlistDecoder(decoder, faults, ports, hardware, verilog, seeds)
+
+    return dataclasses.replace(fast_lanes(decoder, faults, drawing), open=open_lanes)
 
 
 class NetlistDecoder:
@@ -114,9 +133,9 @@ class NetlistDecoder:
 
     def step(self) -> None:
         self.program.call(*self.arguments)
-        self.check_protocol()
+        self.after_steps()
 
-    def check_protocol(self) -> None:
+    def after_steps(self) -> None:
         for port in self._watched:
             if self._pins[seen(port)].any():
                 self._machine.run("explain")

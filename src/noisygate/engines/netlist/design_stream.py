@@ -11,6 +11,7 @@ from noisygate.designs.injection import DRAW, inject
 from noisygate.designs.netlist import Netlist
 from noisygate.designs.sites import Sites, draw_rates, faulty_sites
 from noisygate.designs.spec import DesignSpec
+from noisygate.engines.lanes.ports import LaneSpec, port_sizes
 from noisygate.engines.lanes.sheet import Sheet
 from noisygate.engines.lanes.stream import Stream
 from noisygate.engines.netlist.driver import DesignLanes, plan_design
@@ -50,20 +51,15 @@ def open_design(
     plan = plan_design(design, netlist or design.netlist, decoder.code.n, watch)
     drawn = sum(map(len, draws.values()))
 
-    def lanes(_: DecoderSpec, __: FaultSpec, ports: Sheet) -> DesignLanes:
+    def lanes(ports: Sheet) -> DesignLanes:
         return DesignLanes(design, plan, ports, ports.layout.start("spare") - drawn, rare)
 
-    return Stream(
-        decoder,
-        faults,
-        channel,
-        seed,
-        lanes,
-        counted=counted,
-        draws={FAIR_BITS: np.full(fair_rows(rare), 0.5)} | draws if rare else draws,
-        spare_rows=plan.layout.rows - drawn,
-        iteration_digits=design.pins["iterations"].width if "iterations" in design.pins else 0,
-    )
+    draws = {FAIR_BITS: np.full(fair_rows(rare), 0.5)} | draws if rare else draws
+    sizes = port_sizes(decoder, faults, ()) | {name: len(rates) for name, rates in draws.items()}
+    sizes["spare"] = plan.layout.rows - drawn
+    sizes["iterations"] = design.pins["iterations"].width if "iterations" in design.pins else 0
+    spec = LaneSpec(decoder.code, sizes, draws, lanes, is_clocked=True, ties_frames=True)
+    return Stream(spec, channel, seed, counted=counted)
 
 
 def faulty_netlist(design: DesignSpec, sites: Sites, model: FaultModel) -> Netlist:

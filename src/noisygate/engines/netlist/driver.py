@@ -87,7 +87,7 @@ class DesignLanes:
     def load_previous(self, previous: GateBits) -> None:
         raise TypeError("a design has no XOR and MAJ gates whose outputs could be loaded")
 
-    def check_protocol(self) -> None:
+    def after_steps(self) -> None:
         """Nothing that a design does is a breach: a frame that it does not finish is lost."""
 
 
