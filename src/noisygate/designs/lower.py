@@ -88,7 +88,7 @@ def netlist_of(
     netlist = _Storage(logic, names, clock, sources.scope).netlist(reset, reset_bit)
     if instance is not None:
         netlist = _only(netlist, instance, found.instances[sources.scope + instance])
-    return memories.as_registers(netlist)
+    return netlist
 
 
 def _refuse(top: str, problem: str) -> NoReturn:

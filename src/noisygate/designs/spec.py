@@ -11,6 +11,7 @@ import numpy as np
 from noisygate.arrays import Indices
 from noisygate.codes.code import Code
 from noisygate.designs.lower import lower
+from noisygate.designs.memories import as_registers
 from noisygate.designs.netlist import Netlist
 from noisygate.designs.sites import faulty_sites
 from noisygate.designs.sources import Sources
@@ -66,7 +67,7 @@ class DesignSpec:
     @cached_property
     def netlist(self) -> Netlist:
         port, bit = self.pins["reset"][:2] if "reset" in self.pins else (None, 0)
-        return lower(self.sources, self.clock, port, bit, self.instance)
+        return as_registers(lower(self.sources, self.clock, port, bit, self.instance))
 
     def __getstate__(self) -> dict[str, object]:
         """A worker gets the netlist too, since its own Yosys might make other cells."""

@@ -234,14 +234,23 @@ class Routine:
         """
         left, is_any_left = self.cell(lanes), self.cell(self.any_lane(lanes))
         with self.repeat_while(is_any_left):
-            number, alike = self.integer(0), left.value
+            number, alike, first = self.integer(0), left.value, self._first_lane(left.value)
             for place, digit in enumerate(digits):
-                is_set = self.any_lane(alike & digit)
+                is_set = self.any_lane(first & digit)
                 alike &= ~(digit ^ self.spread(is_set))
                 number |= is_set << place
             yield number, alike
             left.value &= ~alike
             is_any_left.value = self.any_lane(left.value)
+
+    def _first_lane(self, row: Value) -> Value:
+        """The row with all but its first set lane cleared."""
+        builder = self._builder
+        words = builder.icmp_unsigned("!=", row.raw, self.zero.raw)
+        flags = builder.bitcast(words, ir.IntType(ROW_WORDS))
+        is_first = builder.bitcast(builder.and_(flags, builder.neg(flags)), words.type)
+        lowest = row & (self.zero - row)
+        return Value(builder, builder.select(is_first, lowest.raw, self.zero.raw))
 
     def store_table(self, entries: Indices) -> Value:
         """The address of these entries in the program's table, which is its last argument."""

@@ -33,7 +33,7 @@ class GateGraph:
         readers = Counter(pin for cell in cells.values() for pin in cell.inputs)
         for net, (kind, pins) in cells.items():
             if net not in literals:
-                literals[net] = self._gate(kind, *[literals.get(pin, FALSE) for pin in pins])
+                literals[net] = self.gate(kind, *[literals.get(pin, FALSE) for pin in pins])
                 if readers[net] > 1:
                     self._shared.add(literals[net] >> 1)
         return literals
@@ -57,7 +57,8 @@ class GateGraph:
                 return (b if old ^ inverted == a else a) ^ 1, inverted
         return None
 
-    def _gate(self, kind: str, a: int, b: int = FALSE, c: int = FALSE) -> int:
+    def gate(self, kind: str, a: int, b: int = FALSE, c: int = FALSE) -> int:
+        """The literal of a cell of this kind on these literals."""
         match kind:
             case "xor":
                 return self._xor(a, b)

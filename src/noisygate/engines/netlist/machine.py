@@ -1,14 +1,22 @@
-"""Runs any netlist in 512 lanes. It knows gates and flip-flops, and nothing of decoding."""
+"""Runs any netlist in 512 lanes. It knows gates and storage, and nothing of decoding."""
 
 import functools
 import operator
 from collections.abc import Callable, Iterator
 
 from noisygate.arrays import Words
-from noisygate.engines.lanes.sheet import Sheet, broadcast
-from noisygate.engines.lanes.vector import Program, Routine, Value
+from noisygate.engines.lanes.sheet import ROW_BYTES, Sheet, broadcast
+from noisygate.engines.lanes.vector import LoopValue, Program, Routine, Rows, Value
 from noisygate.engines.netlist.fusion import COMMON, Shape
-from noisygate.engines.netlist.schedule import STATE, GateOrder, RunTable
+from noisygate.engines.netlist.schedule import (
+    LOOK_UP,
+    READ,
+    STATE,
+    WRITE,
+    Access,
+    GateOrder,
+    RunTable,
+)
 
 _GATES: dict[str, Callable[..., Value]] = {
     "copy": lambda a: a,
@@ -73,7 +81,10 @@ def _run_table(routine: Routine, shapes: tuple[Shape, ...], pins: Value, table: 
         return rows[take()]
 
     def choose(index: Value, first: int, end: int) -> None:
-        if end - first == 1:
+        if end - first == 1 and shapes[first][0] in (READ, LOOK_UP, WRITE):
+            with routine.repeat(take()):
+                _use_memory(routine, rows, cursor, *shapes[first])
+        elif end - first == 1:
             common = load_common(shapes[first])
             with routine.repeat(take()):
                 target = take()
@@ -88,3 +99,29 @@ def _run_table(routine: Routine, shapes: tuple[Shape, ...], pins: Value, table: 
 
     with routine.repeat(take()):
         choose(take(), 0, len(shapes))
+
+
+def _use_memory(routine: Routine, rows: Rows, cursor: LoopValue, kind: str, digits: int) -> None:
+    """The step at the cursor. Lanes with one address share an access, which copies whole rows."""
+    entries = (routine.entry(cursor.value + 4 * place) for place in range(len(Access._fields)))
+    stored, stride, first_index, words, bits, address, data, enable = entries
+    cursor.value += 4 * len(Access._fields)
+    if kind == LOOK_UP:
+        stored = cursor.value
+        cursor.value += words * stride
+    address_rows = [rows[address + place * ROW_BYTES] for place in range(digits)]
+    every_lane = ~routine.zero
+    with routine.each_number(address_rows, rows[enable] if kind == WRITE else every_lane) as found:
+        index, lanes = found
+        exists = index.is_below(first_index + words) & (index.is_below(first_index) ^ 1)
+        word = stored + (index - first_index) * exists * stride
+        served = lanes & routine.spread(exists)
+        with routine.repeat(bits) as bit:
+            row = bit * ROW_BYTES
+            if kind == WRITE:
+                rows[word + row] = _GATES["mux"](served, rows[data + row], rows[word + row])
+            elif kind == READ:
+                rows[data + row] = rows[data + row] & ~lanes | rows[word + row] & served
+            else:
+                level = routine.spread(routine.entry(word + (bit >> 5) * 4) >> (bit & 31))
+                rows[data + row] = rows[data + row] & ~lanes | level & served

@@ -1,19 +1,28 @@
 """Plans the order of a netlist's gates, and the rows that they read and write."""
 
+import itertools
 from collections import Counter, defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from noisygate.designs.netlist import Netlist
+from noisygate.arrays import Bits
+from noisygate.designs.memories import without
+from noisygate.designs.netlist import Memory, Netlist, WritePort
 from noisygate.engines.lanes.sheet import ROW_BYTES, Layout
 from noisygate.engines.netlist.fusion import SINGLE_GATES, SIZES, FusedGate, Shape, fuse
 from noisygate.engines.netlist.graph import FALSE, GateGraph
 
 # Regions of the rows, named so that no port can be.
 CLOCKED, STATE, ZERO, _NETS = "clocked lanes", "register state", "zero row", "inner nets"
+# The shapes of the steps that use a memory are one of these, and the digits of the address.
+READ, LOOK_UP, WRITE = "read", "look up", "write"
+# A step that only holds others in order.
+_NOTHING: Shape = ("nothing",)
+# Up to here, a table's gates are about as quick as a look-up, and far quicker where lanes differ.
+_MOST_TABLE_BITS_AS_GATES = 4096
 
 
 class Phase(NamedTuple):
@@ -31,10 +40,29 @@ class Phase(NamedTuple):
     is_rare: bool = False
 
 
+class Access(NamedTuple):
+    """The entries of a step that uses a memory. Rows are given in bytes.
+
+    It moves `bits` bits of a word. Those of the first word are in the rows from `stored` on, and
+    the words lie `stride` apart. A table's words follow these entries instead, padded to 32 bits.
+    The rows of the address start at `address`, and those to move at `data`. A write reaches the
+    lanes in the row `enable`.
+    """
+
+    stored: int
+    stride: int
+    first_index: int
+    words: int
+    bits: int
+    address: int
+    data: int
+    enable: int = 0
+
+
 class RunTable(NamedTuple):
     """`table` has the number of runs. Each run has its shape's index, its common rows and its
-    number of steps, then for each step the row to write and the rows to read. `reads` has the
-    places of all rows that are read.
+    number of steps, then for each step the row to write and the rows to read, or an `Access`.
+    `reads` has the places of all rows that gates read.
     """
 
     shapes: tuple[Shape, ...]
@@ -59,19 +87,27 @@ def schedule(
     """Inputs that are not `driven` are tied to 0, and the others' rows come first.
 
     `spare` adds regions for the caller's use. `leading` puts some before all, inputs among them.
+    `STATE` has a row for each register and each bit of a RAM, at its `state_index`.
     """
+    tables = [memory for memory in netlist.memories if not memory.writes]
+    netlist = without(netlist, [t for t in tables if len(t.initial) <= _MOST_TABLE_BITS_AS_GATES])
+    registers = np.array([bool(register.initial) for register in netlist.registers.values()], bool)
+    initial = np.concatenate([registers, *(_initial(m) for m in netlist.memories if m.writes)])
     sizes = {**(leading or {}), **{name: len(netlist.inputs[name]) for name in driven}}
     sizes |= {ZERO: 1, CLOCKED: 1, **(spare or {})}
     for phase in phases.values():
         sizes |= {name: len(netlist.outputs[name]) for name in phase.outputs}
-    layout = Layout(sizes | {STATE: len(netlist.registers)})
+    layout = Layout(sizes | {STATE: len(initial)})
     plans, rows = {}, layout.rows
     for name, phase in phases.items():
         planner = _Planner(netlist, driven, phase, layout)
         plans[name] = planner.plan(phase.is_rare)
         rows = max(rows, planner.rows)
-    initial = np.array([bool(register.initial) for register in netlist.registers.values()], bool)
     return GateOrder(Layout(layout.sizes | {_NETS: rows - layout.rows}), plans, initial)
+
+
+def _initial(memory: Memory) -> Bits:
+    return np.asarray(np.frombuffer(memory.initial.encode(), np.uint8) == ord("1"))
 
 
 class _Planner:
@@ -82,19 +118,23 @@ class _Planner:
         self._graph = graph = GateGraph()
         self._row_of = row_of = {0: layout.start(ZERO)}
 
-        def sources(region: str) -> list[int]:
-            nodes = [graph.append("source") for _ in layout.regions[region]]
-            row_of.update(zip(nodes, layout.regions[region], strict=True))
-            return nodes
-
-        (clocked,), state = sources(CLOCKED), sources(STATE)
+        (clocked,) = self._sources(layout.regions[CLOCKED])
+        state = self._sources(layout.regions[STATE][: len(netlist.registers)])
         ports = {**netlist.outputs, **netlist.inputs}
         given = {net: 2 * node for net, node in zip(netlist.registers, state, strict=True)}
         for name in (*driven, *phase.kept):
-            given |= {net: 2 * node for net, node in zip(ports[name], sources(name), strict=True)}
+            nodes = self._sources(layout.regions[name])
+            given |= {net: 2 * node for net, node in zip(ports[name], nodes, strict=True)}
         for name, level in phase.fixed:
             given |= dict.fromkeys(ports[name], level)
-        literals = graph.literals(netlist.cells if phase.outputs or state else {}, given)
+        # The node of each net that a memory drives.
+        self._read_data: dict[int, int] = {}
+        for port in (port for memory in netlist.memories for port in memory.reads):
+            nodes = self._sources(self._new_rows(len(port.data)))
+            self._read_data.update(zip(port.data, nodes, strict=True))
+        given = {net: 2 * node for net, node in self._read_data.items()} | given
+        has_work = phase.outputs or layout.size(STATE)
+        self._literals = literals = graph.literals(netlist.cells if has_work else {}, given)
 
         self._roots: list[int] = []
         for name in phase.outputs:
@@ -109,6 +149,95 @@ class _Planner:
             if new != 2 * old:
                 self._writers[old] = self._add_root(row_of[old], new)
 
+        # The steps that use memories, and the entries of each.
+        self._memory_steps: dict[int, FusedGate] = {}
+        self._entries: dict[int, list[int]] = {}
+        for memory in netlist.memories:
+            first = layout.start(STATE)
+            if memory.writes:
+                first += netlist.state_index(memory.first_net)
+            earlier = [self._add_read(memory, first, *port) for port in memory.reads]
+            if phase.clocks:
+                for write in memory.writes:
+                    earlier = self._add_write(memory, first, write, 2 * clocked, earlier)
+
+    def _sources(self, rows: range) -> list[int]:
+        nodes = [self._graph.append("source") for _ in rows]
+        self._row_of.update(zip(nodes, rows, strict=True))
+        return nodes
+
+    def _in_new_rows(self, literals: Sequence[int]) -> tuple[int, list[int]]:
+        """Roots that put these in adjoining rows, after the place of the first in bytes."""
+        rows = self._new_rows(len(literals))
+        return rows.start * ROW_BYTES, list(map(self._add_root, rows, literals))
+
+    def _address(self, memory: Memory, nets: Sequence[int]) -> tuple[int, list[int]]:
+        """One digit stands for all those that are too high for any word."""
+        literals = [self._literals.get(net, FALSE) for net in nets]
+        used = (memory.first_index + memory.words - 1).bit_length()
+        too_high = FALSE
+        for literal in literals[used:]:
+            too_high = self._graph.gate("or", too_high, literal)
+        return self._in_new_rows(literals[:used] + ([] if too_high == FALSE else [too_high]))
+
+    def _add_access(self, shape: Shape, after: Sequence[int], entries: list[int]) -> int:
+        (node,) = self._sources(range(1))
+        self._memory_steps[node], self._entries[node] = FusedGate(shape, tuple(after)), entries
+        return node
+
+    def _add_read(
+        self, memory: Memory, first_row: int, address: Sequence[int], data: Sequence[int]
+    ) -> int:
+        place, digits = self._address(memory, address)
+        target = self._row_of[self._read_data[data[0]]] * ROW_BYTES
+        access = Access(
+            first_row * ROW_BYTES,
+            memory.width * ROW_BYTES,
+            memory.first_index,
+            memory.words,
+            memory.width,
+            place,
+            target,
+        )
+        if memory.writes:
+            node = self._add_access((READ, len(digits)), digits, list(access))
+        else:
+            bits = _initial(memory).reshape(memory.words, memory.width)
+            padded = np.pad(bits, [(0, 0), (0, -memory.width % 32)])
+            words = np.packbits(padded, axis=1, bitorder="little").view("<u4")
+            entries = [*access._replace(stride=words[0].nbytes), *words.ravel().tolist()]
+            node = self._add_access((LOOK_UP, len(digits)), digits, entries)
+        for net in data:
+            self._memory_steps[self._read_data[net]] = FusedGate(_NOTHING, (node,))
+        return node
+
+    def _add_write(
+        self, memory: Memory, first_row: int, port: WritePort, clocked: int, earlier: list[int]
+    ) -> list[int]:
+        """A step for each stretch of bits with one enable, after the `earlier` ones."""
+        place, digits = self._address(memory, port.address)
+        enables = [self._literals.get(net, FALSE) for net in port.enables]
+        steps, low = [], 0
+        for enable, stretch in itertools.groupby(enables):
+            bits = len(list(stretch))
+            if enable != FALSE:
+                data = [self._literals.get(net, FALSE) for net in port.data[low : low + bits]]
+                rows, roots = self._in_new_rows([*data, self._graph.gate("and", enable, clocked)])
+                access = Access(
+                    (first_row + low) * ROW_BYTES,
+                    memory.width * ROW_BYTES,
+                    memory.first_index,
+                    memory.words,
+                    bits,
+                    place,
+                    rows,
+                    rows + bits * ROW_BYTES,
+                )
+                after = [*digits, *roots, *earlier]
+                steps.append(self._add_access((WRITE, len(digits)), after, list(access)))
+            low += bits
+        return steps or earlier
+
     def _add_root(self, row: int, literal: int) -> int:
         """A node of its own, which writes the row."""
         kind, operands = self._graph.nodes[literal >> 1]
@@ -120,7 +249,7 @@ class _Planner:
         return node
 
     def plan(self, is_rare: bool) -> RunTable:
-        steps = fuse(self._graph.nodes, self._roots, () if is_rare else SIZES)
+        steps = fuse(self._graph.nodes, self._roots, () if is_rare else SIZES) | self._memory_steps
         levels = self._levels(steps)
         placed = {node for level in levels for node in level}
         if waiting := [root for root in self._writers.values() if root not in placed]:
@@ -160,7 +289,7 @@ class _Planner:
 
     def _table(self, steps: Mapping[int, FusedGate], levels: list[list[int]]) -> RunTable:
         """A row is used again as soon as its last reader has run."""
-        shapes = sorted(SINGLE_GATES.union(step.shape for step in steps.values()))
+        shapes = sorted(SINGLE_GATES.union(step.shape for step in steps.values()) - {_NOTHING})
         index_of = {shape: index for index, shape in enumerate(shapes)}
         inner = steps.keys() - self._row_of.keys()
         readers = Counter(leaf for step in steps.values() for leaf in step.leaves + step.common)
@@ -170,23 +299,27 @@ class _Planner:
         for level in levels:
             runs = defaultdict(list)
             for node in sorted(level):
-                runs[index_of[steps[node].shape], steps[node].common].append(node)
+                if steps[node].shape != _NOTHING:
+                    runs[index_of[steps[node].shape], steps[node].common].append(node)
             entries[0] += len(runs)
             for (index, common), nodes in runs.items():
                 reads += range(len(entries) + 1, len(entries) + 1 + len(common))
                 entries += [index, *[row_of[leaf] * ROW_BYTES for leaf in common], len(nodes)]
                 for node in nodes:
+                    if node in self._entries:
+                        entries += self._entries[node]
+                        continue
                     leaves = steps[node].leaves
                     for leaf in filter(inner.__contains__, leaves + common):
                         readers[leaf] -= 1
                         if not readers[leaf]:
                             free.append(row_of[leaf])
                     if node in inner:
-                        row_of[node] = free.pop() if free else self._new_row()
+                        row_of[node] = free.pop() if free else self._new_rows(1).start
                     reads += range(len(entries) + 1, len(entries) + 1 + len(leaves))
                     entries += [row_of[each] * ROW_BYTES for each in (node, *leaves)]
         return RunTable(tuple(shapes), np.array(entries, np.uint32), np.array(reads, np.int64))
 
-    def _new_row(self) -> int:
-        self.rows += 1
-        return self.rows - 1
+    def _new_rows(self, count: int) -> range:
+        self.rows += count
+        return range(self.rows - count, self.rows)
