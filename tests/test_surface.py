@@ -18,7 +18,7 @@ import pytest
 import noisygate
 from noisygate import DecoderSpec, FaultSpec, HardwareSpec
 from noisygate.campaign.campaign_file import campaign_keys, read_campaign
-from noisygate.campaign.results_file import COLUMNS
+from noisygate.campaign.results_row import COLUMNS
 from noisygate.circuit.word import Word
 from noisygate.cli.main import COMMANDS, build_parser, main
 from noisygate.codes.catalogue import CATALOGUE

@@ -7,6 +7,7 @@ from .analysis.majority import exact_ber as exact_ber
 from .analysis.markov import exact_markov as exact_markov
 from .campaign.campaign_file import run_campaign as run_campaign
 from .campaign.patterns import failing_patterns as failing_patterns
+from .campaign.plot import plot as plot
 from .campaign.result import Result as Result
 from .campaign.result import results_table as results_table
 from .campaign.results_file import read_results as read_results
@@ -37,7 +38,6 @@ from .hardware.export import to_verilog as to_verilog
 from .hardware.spec import HardwareSpec as HardwareSpec
 from .options import Option as Option
 from .papers.reproduce import reproduce as reproduce
-from .plots.plot import plot as plot
 from .verification.compare import compare as compare
 from .verification.kit import DecoderDriver as DecoderDriver
 from .verification.kit import FaultInjector as FaultInjector

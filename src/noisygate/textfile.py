@@ -154,6 +154,16 @@ def whole_number(text: str) -> int | None:
     return int(value) if value == value.to_integral_value() else None
 
 
+def as_latex(text: str) -> str:
+    """LaTeX code that prints this text on one line, and runs none of it."""
+    from pylatexenc.latexencode import unicode_to_latex
+
+    line = " ".join(text.replace("\u200b", "").split("\n"))
+    code: str = unicode_to_latex(line, unknown_char_warning=False)
+    # In LaTeX's default font encoding, a bar would print as a dash.
+    return code.replace("|", r"\textbar{}")
+
+
 def write_atomically(path: FilePath, content: str | bytes) -> None:
     """Write the whole file, making its folders; on failure, leave what was there before."""
     data = content.encode() if isinstance(content, str) else content

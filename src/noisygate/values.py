@@ -1,5 +1,6 @@
 """Checks on single settings, with errors that name the option."""
 
+import math
 import numbers
 from collections.abc import Collection
 
@@ -16,6 +17,10 @@ def shown(value: object) -> str:
     if len(text) <= 60 and "\n" not in text:
         return text
     return f"{text[:40]}…" if isinstance(value, str) else f"({type(value).__name__})"
+
+
+def is_number(value: object) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value)
 
 
 def probability(value: object, option: str) -> float:

@@ -11,6 +11,7 @@ import noisygate
 from noisygate import InputError, InputWarning, read_results, run_campaign
 from noisygate.campaign.results_file import update_results
 
+STORED = Path(__file__).parents[1] / "stored"
 CAMPAIGN = 'code = "pg-21"\nfaults = "flip"\neps_xor = 0.0125\np = 0.11\nmax_frames = {}\n'
 
 
@@ -29,12 +30,18 @@ def save(path, rows, delimiter=","):
 
 
 def as_released(path, **edits):
-    """Format 1 kept only the real-valued settings and the seed twice."""
+    """The file's row in format 1, which kept only the real-valued settings and the seed twice."""
     header, cells = rows_of(path)
     row = dict(zip(header, cells, strict=True))
-    del row["more"]
-    row["exact"] = "eps_xor=0.0125 eps_maj=0.0 p=0.11 seed=0"
-    return row | edits
+    row = {name: row.get(name, "") for name in rows_of(STORED / "results-1.csv")[0]}
+    return row | {"format": "1", "exact": "eps_xor=0.0125 eps_maj=0.0 p=0.11 seed=0"} | edits
+
+
+def edit(path, at=1, **cells):
+    rows = rows_of(path)
+    for name, cell in cells.items():
+        rows[at][rows[0].index(name)] = cell
+    save(path, rows)
 
 
 @pytest.fixture
@@ -144,21 +151,107 @@ def test_results_become_a_flat_table_and_print_their_noise(stored):
     assert "p = 0.11" in repr(result) and "eps_xor = 0.0125" in repr(result)
 
 
-@pytest.mark.parametrize("sample", ["2", "decoders"])
-def test_a_file_of_format_2_opens_whole_and_its_campaign_gives_its_counts(sample):
-    folder = Path(__file__).parents[1] / "stored"
+@pytest.mark.parametrize("sample", ["2", "decoders", "3"])
+def test_a_stored_file_opens_whole_and_its_campaign_gives_its_counts(sample):
     stored = {
-        result.origin.key: result for result in read_results(folder / f"results-{sample}.csv")
+        result.origin.key: result for result in read_results(STORED / f"results-{sample}.csv")
     }
-    again = run_campaign(folder / f"campaign-{sample}.toml")
+    again = run_campaign(STORED / f"campaign-{sample.replace('3', '2')}.toml")
     assert len(again) == len(stored)
     for result in again:
         kept = stored[result.origin.key]
-        assert kept.to_json() | {"seconds": 0} == result.to_json() | {"seconds": 0}
+        same = {"seconds": 0, "version": ""}
+        assert kept.to_json() | same == result.to_json() | same
         assert kept.origin == result.origin
 
 
 def test_where_matches_a_setting_that_is_left_out_at_its_default(cli):
-    path = Path(__file__).parents[1] / "stored" / "results-2.csv"
+    path = STORED / "results-2.csv"
     found = cli("results", path, "--where", "method=monte-carlo", "--where", "count=all", "--json")
     assert [point["settings"]["engine"] for point in found.json] == ["golden"]
+
+
+@pytest.mark.parametrize("sample", ["1", "3"])
+@pytest.mark.parametrize("at", [0, 1, 3, 5])
+def test_a_stray_quote_in_a_remark_loses_no_row(tmp_path, sample, at):
+    lines = (STORED / f"results-{sample}.csv").read_text().splitlines()
+    lines.insert(at, '"check these later')
+    (tmp_path / "r.csv").write_text("\n".join(lines))
+    assert len(read_results(tmp_path / "r.csv")) == len(lines) - 2
+
+
+@pytest.mark.parametrize("sample", ["1", "3"])
+@pytest.mark.parametrize("column", [0, 1, 2, 5])
+def test_a_stray_quote_in_a_row_is_refused_with_its_line(tmp_path, sample, column):
+    lines = (STORED / f"results-{sample}.csv").read_text().splitlines()
+    *before, rest = lines[2].split(",", column)
+    lines[2] = ",".join([*before, f'"{rest}'])
+    (tmp_path / "r.csv").write_text("\n".join(lines))
+    with pytest.raises(InputError, match="line 3"):
+        read_results(tmp_path / "r.csv")
+
+
+def test_an_edited_label_lasts_until_the_campaign_changes_it(tmp_path):
+    def label_after(frames, label):
+        run_campaign(campaign(tmp_path, frames, f'label = "{label}"\n{CAMPAIGN}'), path)
+        return read_results(path)[0].settings["label"]
+
+    path = tmp_path / "r.csv"
+    assert label_after(100, "first") == "first"
+    edit(path, label='mine, "in\ntwo lines"')
+    assert label_after(100, "first") == label_after(200, "first") == 'mine, "in\ntwo lines"'
+    assert label_after(200, "second") == "second"
+
+
+def test_a_label_can_be_added_to_a_row_that_had_none(stored, tmp_path):
+    path, _ = stored
+    header, cells = rows_of(path)
+    save(path, [[*header, "label"], [*cells, "mine"]])
+    run_campaign(campaign(tmp_path, 200_000), path)
+    assert read_results(path)[0].settings["label"] == "mine"
+
+
+def test_no_edited_setting_gets_the_old_counts(stored):
+    path, result = stored
+    text = path.read_text()
+    for name in result.settings:
+        path.write_text(text)
+        edit(path, **{name: "77"})
+        with pytest.warns(InputWarning, match=f"line 2: {name} was changed to '77'"):
+            assert read_results(path)[0].settings == result.settings
+    path.write_text(text.replace("gallager-b", "pgab"))
+    with pytest.raises(InputError, match="line 2: the settings under `more` are not those"):
+        read_results(path)
+
+
+@pytest.mark.parametrize("sample", ["1", "2", "decoders"])
+@pytest.mark.parametrize(
+    "cells",
+    [
+        {"decoder": "p2"},
+        {"decoder": "my-own"},
+        {"faults": "timing"},
+        {"faults": "my-own"},
+        {"engine": "netlist"},
+        {"codewords": "zero"},
+        {"safe_first_iteration": "True"},
+    ],
+    ids=str,
+)
+def test_an_old_row_s_settings_are_checked_against_its_key(tmp_path, sample, cells):
+    (tmp_path / "r.csv").write_text((STORED / f"results-{sample}.csv").read_text())
+    edit(tmp_path / "r.csv", **cells)
+    with pytest.raises(InputError, match="line 2: these settings are not those"):
+        read_results(tmp_path / "r.csv")
+
+
+def test_a_row_names_each_release_that_counted_its_frames(stored, tmp_path):
+    path, result = stored
+    now = noisygate.__version__
+    assert result.to_json()["version"] == read_results(path)[0].version == now
+    row = as_released(path)
+    save(path, [row, row.values()])
+    assert run_campaign(campaign(tmp_path, 123_456), path)[0].version == "0.2.0 or earlier"
+    (longer,) = run_campaign(campaign(tmp_path, 200_000), path)
+    assert longer.version == read_results(path)[0].version == f"0.2.0 or earlier, {now}"
+    assert rows_of(path)[1][:2] == ["3", longer.version]

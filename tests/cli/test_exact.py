@@ -41,7 +41,9 @@ def test_markov_gives_a_null_mean_where_perfect_gates_never_stop(cli):
 def test_floor_finds_the_lightest_failing_patterns(cli):
     (row,) = cli("exact", "floor", "tanner-155", "--p", "0.002", "--json").json
     assert (row["settings"]["weight"], row["failing"]) == (3, 155)
-    assert row["fer_estimate"] == pytest.approx(155 * 0.002**3)
+    assert row["fer_from_patterns"] == row["fer_estimate"] == pytest.approx(155 * 0.002**3)
+    table = cli("exact", "floor", "tanner-155", "--p", "0.002").out
+    assert "part of the FER from weight-3 patterns" in table.splitlines()[0]
 
 
 def test_bound_and_threshold(cli):

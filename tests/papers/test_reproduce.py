@@ -99,13 +99,6 @@ def test_the_delays_and_the_model_agree_at_the_safe_period_and_gates_are_late_be
     assert min(errors) > 0 and fisher_exact(counts).pvalue > SIGNIFICANCE
 
 
-def test_each_campaign_is_linked_on_its_own():
-    # Given a link to the whole folder, hatchling would leave the folder itself out of the sdist.
-    links = ROOT / "fault_injection/papers"
-    assert not links.is_symlink()
-    assert {link.resolve() for link in links.iterdir()} == set(PACKAGED.resolve().iterdir())
-
-
 def test_an_unknown_name_or_a_file_for_a_folder_is_refused(cli, tmp_path):
     assert "Did you mean timing-fig" in cli("reproduce", "timing-figure", "-o", tmp_path).err
     (tmp_path / "file").touch()

@@ -61,7 +61,7 @@ def test_one_run_gives_a_falling_curve_against_the_iteration_limit(results, tmp_
 
 def test_the_map_has_a_cell_for_each_point(results, tmp_path, drawn, cli):
     assert cli("plot", results, "-o", tmp_path / "f.png", "--map").status == 0
-    assert drawn[0].images[0].get_array()[2, 2] == noisygate.read_results(results)[-1].fer
+    assert drawn[0].collections[0].get_array()[2, 2] == noisygate.read_results(results)[-1].fer
 
 
 @pytest.mark.parametrize(
@@ -203,7 +203,7 @@ def test_a_site_s_rate_of_zero_is_on_its_curve_but_an_edited_design_is_not(point
     ]
     noisygate.plot(curves, ax=ax, x="eps_cell", label="mine")
     assert [each[0].get_xdata().tolist() for each in ax.containers] == [[0, 0.1]] * 2
-    assert legend_of(ax) == ["mine (1)", "mine (2)"]
+    assert legend_of(ax) == ["mine, d.toml@a", "mine, d.toml@b"]
 
 
 def test_a_count_that_a_design_s_ports_cannot_give_is_not_drawn_as_zero(points, ax):

@@ -33,7 +33,7 @@ class FloorEstimate:
     surviving: dict[int, float]
 
     def fer(self, p: float) -> float:
-        """The expected number of such patterns in a frame. An estimate, and only for small p."""
+        """The part of the FER that these patterns cause. An estimate, and only for small p."""
         p = values.probability(p, "--p")
         return min(sum((count * p**weight for weight, count in self.surviving.items()), 0.0), 1.0)
 

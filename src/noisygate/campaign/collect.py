@@ -55,8 +55,9 @@ def collect(
     workers: int | None = None,
     scheduler: str | None = None,
     progress: bool = False,
-) -> None:
-    """Run samplers to their end. With `output`, go on from that file, and keep it current."""
+) -> dict[RunId, Result]:
+    """Run samplers to their end. With `output`, go on from that file, keep it current, and return
+    the runs that it holds."""
     with closing(open_workers(workers, scheduler)) as pool, Progress(progress) as bar:
         if output is not None:
             stored = update_results(output)
@@ -66,7 +67,8 @@ def collect(
         try:
             loop.run()
         finally:
-            loop.save()
+            runs = loop.save()
+    return runs
 
 
 class _Queue:
@@ -171,6 +173,7 @@ class _RunLoop:
             left = sum(filter(None, each)) / workers
             self._bar.show(elapsed / (elapsed + left + 1e-9), text, left)
 
-    def save(self) -> None:
-        if self._output is not None:
-            update_results(self._output, [r for each in self._samplers for r in each.results()])
+    def save(self) -> dict[RunId, Result]:
+        if self._output is None:
+            return {}
+        return update_results(self._output, [r for each in self._samplers for r in each.results()])

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from noisygate import options, values
+from noisygate import __version__, options, values
 from noisygate.campaign.estimates import (
     Estimate,
     FrameEstimator,
@@ -60,6 +60,8 @@ class Result:
     strata: Mapping[int, Stratum] = field(default_factory=dict)
     # What follows from the settings, such as a design's number of cells.
     facts: Mapping[str, Any] = field(default_factory=dict)
+    # Of the program that counted the frames. Several are parted by commas.
+    version: str = __version__
 
     @classmethod
     def of(cls, point: Point, counts: Counts, **more_settings: object) -> "Result":
@@ -232,7 +234,7 @@ class Result:
     def to_json(self) -> dict[str, object]:
         names = (*RATES, "lost", *(("left_out", "weights") if self.strata else ()))
         measured = {name: getattr(self, name) for name in names}
-        return {"settings": dict(self.settings), **measured, **self.facts}
+        return {"settings": dict(self.settings), **measured, **self.facts, "version": self.version}
 
     def __repr__(self) -> str:
         return (
@@ -307,7 +309,12 @@ def _added(runs: list[Result]) -> Result:
         counts=sum((run.counts for run in runs), Counts()),
         origin=runs[0].origin._replace(burst_length=max(lengths, default=None)),
         strata=strata,
+        version=joined_versions(runs),
     )
+
+
+def joined_versions(results: Iterable[Result]) -> str:
+    return ", ".join(sorted({each for result in results for each in result.version.split(", ")}))
 
 
 def results_table(results: Result | Iterable[Result]) -> "pandas.DataFrame":

@@ -53,8 +53,8 @@ class Sensitivity:
 
     def plot(self, path: FilePath | None = None) -> "list[Axes]":
         """Draw each gate's FER, to a .png, .svg or .pdf if given. Returns the axes of each kind."""
+        from noisygate.campaign.plot import dot_of
         from noisygate.plots.chart import BLACK, Curve, Dot, Panel, draw
-        from noisygate.plots.curves import dot_of
 
         panels, base = [], self.baseline
         for kind in dict.fromkeys(each.gate.partition(":")[0] for each in self.gates):

@@ -1,6 +1,7 @@
 """Measures error rates: of one point, of a curve by strata, or of any list of jobs."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -110,10 +111,13 @@ def run_jobs(
     uses_threads = any(engine_of(job.point).uses_threads for job in jobs)
     if workers is None and scheduler is None and not uses_threads:
         workers = 1
-    collect(samplers, output, workers=workers, scheduler=scheduler, progress=progress)
+    stored = collect(samplers, output, workers=workers, scheduler=scheduler, progress=progress)
     measured: dict[tuple[str, int], Result] = {}
     for sampler in samplers:
-        measured |= {run_id(result)[:2]: result for result in sampler.results()}
+        for result in sampler.results():
+            # An earlier release may have counted some of the frames.
+            version = stored.get(run_id(result), result).version
+            measured[run_id(result)[:2]] = replace(result, version=version)
         if isinstance(sampler, StratifiedSampler):
             sampler.warn_if_loose()
     warn_of_long_bursts(measured.values())

@@ -63,7 +63,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         nargs="?",
         const="matrix.png",
         metavar="FILE",
-        help="draw the matrix as .png, .svg or .pdf; default matrix.png",
+        help="draw the matrix as .png, .svg, .pdf, .eps or .pgf; default matrix.png",
     )
     add = parsers["convert"].add_argument
     add("out", metavar="OUT", help="the file to write; its suffix chooses the format")

@@ -36,10 +36,11 @@ example:
   noisygate exact markov tanner-155 --trapping-set 0,2,12,77,139 --error-pattern 0,2,12 \\
       --faults flip --eps-xor 0.001,0.01
 """
-FLOOR = """An estimate of Gallager-B's error floor, from the patterns that it fails on.
+FLOOR = """The part of Gallager-B's FER that comes from the lightest patterns that it fails on.
 
 Each pattern that the perfect decoder fails on counts with p to the power of its weight, times its
-chance to outlast the faults. Heavier patterns, and failures caused by the faults, are left out.
+chance to outlast the faults. Heavier patterns, and failures caused by the faults, are left out,
+and under faults they can be most of the FER. For the whole of it, use: fer --method stratified
 
 example:
   noisygate exact floor tanner-155 --weight 3 --p 0.002 --faults flip --eps-xor 0,0.001
@@ -234,19 +235,45 @@ def _floor(args: argparse.Namespace) -> None:
         faults: estimate_error_floor(decoder, faults, failing=search.failing)
         for faults in dict.fromkeys(faults for faults, _ in points)
     }
-    rows = [
-        {
-            "settings": decoder.settings() | faults.settings() | {"p": p, "weight": weight},
-            "fer_estimate": floors[faults].fer(p),
-            "failing": floors[faults].patterns,
-            "unexplained": floors[faults].unexplained,
-        }
-        for faults, p in points
-    ]
-    if not args.json:
-        for row in rows:
-            row["fer_estimate"] = f"{row['fer_estimate']:.3g}"
-    _report(args, rows, ("p", "eps_xor", "weight"), ("fer_estimate", "failing", "unexplained"))
+    rows: list[Row] = []
+    for faults, p in points:
+        floor = floors[faults]
+        rows.append(
+            {
+                "settings": decoder.settings() | faults.settings() | {"p": p, "weight": weight},
+                "fer_from_patterns": floor.fer(p),
+                # Scripts may still read it by this name.
+                "fer_estimate": floor.fer(p),
+                "failing": floor.patterns,
+                "unexplained": floor.unexplained,
+            }
+        )
+    if args.json:
+        print_json(rows)
+        return
+    print_table(
+        (
+            "p",
+            "eps_xor",
+            f"part of the FER from weight-{weight} patterns",
+            "failing",
+            "unexplained",
+        ),
+        (
+            (
+                _as_typed(p),
+                _as_typed(faults.eps_xor),
+                f"{row['fer_from_patterns']:.3g}",
+                row["failing"],
+                row["unexplained"],
+            )
+            for (faults, p), row in zip(points, rows, strict=True)
+        ),
+    )
+    print(
+        "This is not the whole FER: it leaves out heavier patterns, and the failures that faults "
+        "cause.\nFor the whole, use: noisygate fer CODE --method stratified"
+    )
 
 
 def _evolution(args: argparse.Namespace) -> None:

@@ -23,14 +23,19 @@ def _pair(text: str) -> tuple[float | None, ...]:
 def configure(parser: argparse.ArgumentParser) -> None:
     add_selection(parser)
     add = parser.add_argument
-    add("-o", "--output", required=True, metavar="FILE", help="a .png, .svg or .pdf")
-    add("--x", help="any numeric setting, such as p or eps_xor; default the one with most values")
-    add("--y", default="fer", help="fer (default), ber, miscorrections, lost or mean_iterations")
+    add("-o", "--output", required=True, metavar="FILE", help="a .png, .svg, .pdf, .eps or .pgf")
+    add("--x", help="a numeric setting, or energy_per_bit; default the setting with most values")
+    add(
+        "--y",
+        default="fer",
+        help="fer (default), ber, miscorrections, lost, mean_iterations or energy_per_bit",
+    )
     add("--map", action="store_true", help="colour a map over p and ε, in place of curves")
     add("--published", action="append", metavar="FILE.csv", help="points to overlay; repeatable")
     add = parser.add_argument_group("looks").add_argument
     add("--title")
     add("--label", action="append", metavar="TEXT", help="once for all curves, or once for each")
+    add("--math", action="store_true", help="set $...$ in the title and the labels as formulas")
     for axis in "xy":
         add(f"--{axis}lim", type=_pair, metavar="FROM,TO", help="an end left empty is automatic")
         add(f"--{axis}scale", metavar="SCALE", help="linear or log")
@@ -38,11 +43,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from noisygate.plots.plot import plot
+    from noisygate.campaign.plot import plot
 
     x, y = (name and name.replace("-", "_") for name in (args.x, args.y))
     label = args.label[0] if args.label and len(args.label) == 1 else args.label
-    names = ("title", "xlim", "ylim", "xscale", "yscale", "size", "published")
+    names = ("title", "xlim", "ylim", "xscale", "yscale", "size", "published", "math")
     looks = {name: getattr(args, name) for name in names}
     plot(selected(args), args.output, x=x, y=y, as_map=args.map, label=label, **looks)
     return 0

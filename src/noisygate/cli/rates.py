@@ -1,19 +1,30 @@
-"""Prints measured points, the same way for every command."""
+"""Prints measured points, the same way for every command: as text, Markdown or LaTeX."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Iterable, Sequence
 from typing import Any
 
-from noisygate.cli.output import print_json, print_table
+from noisygate import options
+from noisygate.cli.output import cell_text, print_json, print_table
+from noisygate.textfile import as_latex
 
-_ALWAYS_SHOWN = ("code", "p", "snr_db", "ebn0_db")
+STYLES = ("text", "markdown", "latex")
+
+_ALWAYS_SHOWN = ("code", "label", "p", "snr_db", "ebn0_db", "input")
+_POWER_OF_TEN = re.compile(r"(\d[\d.]*)e([+-]\d+)")
+
+
+class Number(str):
+    """A cell that holds numbers of ours, which LaTeX sets with powers of ten."""
 
 
 def interval_text(point: Any) -> str:
-    return f"{point.fer_low:.2e} to {point.fer_high:.2e}"
+    return Number(f"{point.fer_low:.2e} to {point.fer_high:.2e}")
 
 
 def fer_text(point: Any) -> str:
-    return f"{point.fer:.3e}" if point.fer or not point.fer_high else f"< {point.fer_high:.2e}"
+    is_bound = point.fer_high and not point.fer
+    return Number(f"< {point.fer_high:.2e}" if is_bound else f"{point.fer:.3e}")
 
 
 def setting_columns(all_settings: Sequence[Any]) -> tuple[list[str], list[list[object]]]:
@@ -32,7 +43,7 @@ def _setting(value: object) -> object:
         return f"{len(value)} gate(s)"
     if isinstance(value, list):
         return ",".join(map(str, value)) or None
-    return f"{value:g}" if isinstance(value, float) else value
+    return Number(f"{value:g}") if isinstance(value, float) else value
 
 
 def _if_mapped(point: Any, port: str, value: float) -> float | None:
@@ -40,27 +51,68 @@ def _if_mapped(point: Any, port: str, value: float) -> float | None:
     return None if port in point.facts.get("unmapped", "") else value
 
 
-def print_rates(points: Sequence[Any], as_json: bool) -> None:
+def print_rates(points: Sequence[Any], as_json: bool, style: str = "text") -> None:
     if as_json:
         print_json([point.to_json() for point in points])
         return
-    header, settings = setting_columns([point.settings for point in points])
-    header += ["frames", "errors", "FER", "95% interval", "BER", "miscorrections", "iterations"]
-    shows_lost = any(point.lost for point in points)
-    print_table(
-        header + ["lost"] * shows_lost,
-        (
-            [
-                *cells,
-                f"{point.frames:,}",
-                point.frame_errors,
-                fer_text(point),
-                interval_text(point),
-                f"{point.ber:.2e}" if point.ber else None,
-                _if_mapped(point, "converged", point.miscorrections),
-                _if_mapped(point, "iterations", point.mean_iterations),
-                *[point.lost] * shows_lost,
-            ]
-            for cells, point in zip(settings, points, strict=True)
-        ),
-    )
+    from noisygate.campaign.curves import setting, shown_settings
+
+    header, rows = setting_columns(shown_settings(points))
+    columns: dict[str, list[object]] = {}
+    if len(set(map(repr, rows))) < len({point.origin.key for point in points}):
+        # The same settings had other contents behind them, such as an edited plug-in.
+        columns["version"] = [point.version for point in points]
+        columns["point"] = [point.origin.key[:6] for point in points]
+    columns |= {
+        "frames": [f"{point.frames:,}" for point in points],
+        "errors": [point.frame_errors for point in points],
+        "FER": [fer_text(point) for point in points],
+        "95% interval": [interval_text(point) for point in points],
+        "BER": [Number(f"{point.ber:.2e}") if point.ber else None for point in points],
+        "miscorrections": [_if_mapped(p, "converged", p.miscorrections) for p in points],
+        "iterations": [_if_mapped(p, "iterations", p.mean_iterations) for p in points],
+    }
+    if any(point.lost for point in points):
+        columns["lost"] = [point.lost for point in points]
+    energies = [setting(point, "energy_per_bit") for point in points]
+    if any(energies):
+        columns["J/bit"] = [energy and Number(f"{energy:.3e}") for energy in energies]
+    for row, *measured in zip(rows, *columns.values(), strict=True):
+        row += measured
+    print_styled([*header, *columns], rows, style)
+
+
+def print_styled(header: Sequence[str], rows: Iterable[Sequence[object]], style: str) -> None:
+    if style == "text":
+        print_table(header, rows)
+    elif style == "markdown":
+        for row in (header, ["---"] * len(header), *rows):
+            print(f"| {' | '.join(map(_markdown, row))} |")
+    else:
+        print(rf"\begin{{tabular}}{{{'l' * len(header)}}}")
+        print(r"\hline")
+        print(" & ".join(map(_latex_heading, header)), r"\\ \hline")
+        for row in rows:
+            print(" & ".join(map(_latex, row)), r"\\")
+        print(r"\hline")
+        print(r"\end{tabular}")
+
+
+def _markdown(value: object) -> str:
+    if isinstance(value, Number):
+        return value
+    line = " ".join(cell_text(value).splitlines())
+    return re.sub(r"[\\`*_\[\]<>|~&$]", r"\\\g<0>", line)
+
+
+def _latex_heading(name: str) -> str:
+    option = options.find(name)
+    return option.symbol if option and option.symbol else _latex(name.replace("_", " "))
+
+
+def _latex(value: object) -> str:
+    code = as_latex(cell_text(value))
+    if isinstance(value, Number | float):
+        return _POWER_OF_TEN.sub(lambda m: rf"${m[1]} \times 10^{{{int(m[2])}}}$", code)
+    # After the end of a row, LaTeX would take either of these for an argument of it.
+    return f"{{}}{code}" if code.lstrip().startswith(("[", "*")) else code

@@ -150,8 +150,8 @@ def _write_eps_map(point: "Point", frames: int, path: str) -> None:
 
 
 def _plot(results: Sequence["Result"], least: float, unit: str, path: str) -> None:
+    from noisygate.campaign.plot import dot_of
     from noisygate.plots.chart import BLACK, Curve, Dot, Panel, draw
-    from noisygate.plots.curves import dot_of
     from noisygate.plots.figure import literal
 
     def dots(quantity: str) -> list[Dot]:

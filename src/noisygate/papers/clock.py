@@ -2,12 +2,12 @@
 
 from noisygate.campaign.jobs import JobMaker
 from noisygate.campaign.lateness import measure_lateness
+from noisygate.campaign.plot import dot_of
 from noisygate.campaign.simulate import run_jobs
 from noisygate.delays.export_names import NODE_SITES
 from noisygate.papers.output import FigureOutput
 from noisygate.papers.panels import PaperPanel
 from noisygate.plots.chart import BLACK, Dot
-from noisygate.plots.curves import dot_of
 from noisygate.subjects import Export
 
 _PERIOD = "clock period (cell delays)"

@@ -8,6 +8,7 @@ from scipy.stats import binom
 from noisygate.analysis.chain import Chain
 from noisygate.analysis.isolated import IsolatedSet
 from noisygate.analysis.markov import exact_markov, rates_by_iteration
+from noisygate.campaign.plot import dot_of
 from noisygate.campaign.result import Result
 from noisygate.codes.catalogue import load_code
 from noisygate.decoders.spec import DecoderSpec
@@ -15,7 +16,6 @@ from noisygate.faults.spec import FaultSpec
 from noisygate.papers.output import FigureOutput
 from noisygate.papers.panels import PaperPanel, error_share, where
 from noisygate.plots.chart import BLACK
-from noisygate.plots.curves import dot_of
 
 FIVE_THREE = (0, 2, 12, 77, 139)
 EIGHT_TWO = (0, 2, 12, 34, 75, 77, 139, 149)

@@ -4,10 +4,10 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from noisygate.campaign.plot import dot_of
 from noisygate.campaign.result import Result
 from noisygate.engines.counts import clopper_pearson
 from noisygate.plots.chart import FEW_ERRORS, Curve, Dot, Panel
-from noisygate.plots.curves import dot_of
 
 Row = dict[str, Any]
 

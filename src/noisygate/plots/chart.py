@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgb
 
 from noisygate.plots import layout
 from noisygate.plots.figure import Size, open_axes
@@ -184,9 +185,10 @@ def _draw_curve(axes: Axes, curve: Curve, place: int, is_log: bool) -> None:
         "zorder": 3,
     }
     if few := [(dot.x, dot.y) for dot in joined if dot.has_few_errors]:
-        faint: dict[str, Any] = (
-            {"markerfacecolor": "none", "alpha": 0.4} if curve.marks == "rings" else {}
-        )
+        faint: dict[str, Any] = {}
+        if curve.marks == "rings":
+            pale = [0.6 + 0.4 * channel for channel in to_rgb(colour)]
+            faint = {"markerfacecolor": "none", "color": pale}
         key = f"{layout.KEY}under {FEW_ERRORS} errors"
         axes.plot(*zip(*few, strict=True), label=key, **hollow | faint)
     if bounds := [(d.x, d.high) for d, b in zip(dots, is_bound, strict=True) if b and d.high]:

@@ -2,8 +2,8 @@
 
 import io
 import math
-import numbers
 import os
+import re
 import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -13,6 +13,7 @@ from typing import Any
 import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.mathtext import MathTextParser
 
 from noisygate import textfile, values
 from noisygate.errors import InputError
@@ -26,18 +27,22 @@ _STYLE: Any = {
     "axes.titlesize": 10,
     "legend.fontsize": 7.5,
     "axes.grid": True,
-    "grid.alpha": 0.25,
+    # PostScript has no transparency.
+    "grid.color": "#ebebeb",
+    "legend.framealpha": 1,
 }
 _FILE_STYLE: Any = {
     "savefig.dpi": 200,
     # Publishers refuse Type 3 fonts. A fixed salt makes an SVG the same each time.
     "pdf.fonttype": 42,
+    "ps.fonttype": 42,
     "svg.hashsalt": "noisygate",
 }
 _UNDATED: dict[str, dict[str, None]] = {
     "png": {},
     "svg": {"Date": None},
     "pdf": {"CreationDate": None},
+    "eps": {},
 }
 
 
@@ -48,24 +53,22 @@ def picture_format(path: FilePath) -> str:
             f"path is a {type(path).__name__}, not a file name. Give one such as 'fer.png', or ax=."
         )
     suffix = Path(path).suffix.lower().lstrip(".")
-    if suffix not in _UNDATED:
-        raise InputError(f"{path} does not say what kind of picture. End it in .png, .svg or .pdf.")
+    if suffix not in (*_UNDATED, "pgf"):
+        raise InputError(
+            f"{path} does not say what kind of picture. End it in .png, .svg, .pdf, .eps or .pgf."
+        )
     return suffix
 
 
 def checked_size(size: Any) -> Size:
     least, most = _INCHES
     is_pair = isinstance(size, tuple | list) and len(size) == 2
-    if not is_pair or not all(is_number(side) and least <= side <= most for side in size):
+    if not is_pair or not all(values.is_number(side) and least <= side <= most for side in size):
         raise InputError(
             f"--size {values.shown(size)} is not a width and a height. "
             f"Give inches from {least} to {most}, as in 3.5,2.6."
         )
     return float(size[0]), float(size[1])
-
-
-def is_number(value: object) -> bool:
-    return isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value)
 
 
 @contextmanager
@@ -104,8 +107,13 @@ def _new_figure(size: Size, is_shown: bool) -> Figure:
 
 def _save(figure: Figure, path: FilePath) -> None:
     kind, content = picture_format(path), io.BytesIO()
-    with matplotlib.rc_context(_FILE_STYLE):
-        figure.savefig(content, format=kind, metadata=_UNDATED[kind])
+    if kind == "pgf":
+        from noisygate.plots.pgf import pgf_code
+
+        content.write(pgf_code(figure).encode())
+    else:
+        with matplotlib.rc_context(_FILE_STYLE):
+            figure.savefig(content, format=kind, metadata=_UNDATED[kind])
     textfile.write_atomically(path, content.getvalue())
 
 
@@ -114,6 +122,26 @@ def literal(text: object) -> str:
     shown = "".join(map(_visible, str(text))).replace("$", r"\$")
     # Matplotlib leaves a label that starts with an underscore out of the legend.
     return f"\u200b{shown}" if shown.startswith("_") else shown
+
+
+def with_formulas(text: object) -> str:
+    """Users' text, in which they asked for what stands between two $ to be set as a formula."""
+    parts = re.split(r"(?<!\\)\$", str(text))
+    if len(parts) % 2 == 0:
+        raise InputError(
+            f"--math: {values.shown(text)} has a $ without a partner. Close the formula, or "
+            "write \\$ for a dollar sign."
+        )
+    for formula in parts[1::2]:
+        try:
+            MathTextParser("path").parse(f"${formula}$")
+        except (ValueError, RecursionError):
+            raise InputError(
+                f"--math: ${formula:.60}$ is not a formula that Matplotlib can set. Write it like "
+                "$\\varepsilon = 10^{-3}$."
+            ) from None
+    parts[::2] = [literal(part.replace(r"\$", "$")) for part in parts[::2]]
+    return "$".join(parts).replace("\n", " ")
 
 
 def _visible(character: str) -> str:

@@ -29,9 +29,10 @@ def draw_map(
             axes.text(column, row, text, ha="center", va="center", fontsize=6, bbox=box)
     is_empty = bool(np.isnan(grid).all())
     norm = LogNorm() if is_log and not is_empty else Normalize()
-    image = axes.imshow(grid, origin="lower", aspect="auto", norm=norm)
+    # Cells, since a PGF file cannot hold an image.
+    mesh = axes.pcolormesh(range(len(ps)), range(len(rates)), grid, norm=norm, edgecolors="face")
     if not is_empty:
-        axes.figure.colorbar(image, ax=axes, label=axis_label(y))
+        axes.figure.colorbar(mesh, ax=axes, label=axis_label(y))
     for axis, ticks in ((axes.xaxis, ps), (axes.yaxis, rates)):
         every = math.ceil(len(ticks) / _MOST_TICKS)
         axis.set_ticks(range(0, len(ticks), every), [f"{tick:.3g}" for tick in ticks[::every]])

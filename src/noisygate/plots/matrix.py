@@ -15,7 +15,7 @@ _MAX_VECTOR_DOTS = 20_000
 
 
 def draw_matrix(code: Code, path: FilePath) -> None:
-    """A dot for each one, as PNG, SVG or PDF by the file's suffix."""
+    """A dot for each one, in the format of the file's suffix."""
     height = _WIDTH_INCHES * min(max(code.m / code.n, 0.15), 1.2)
     cell_points = 72 * min(_WIDTH_INCHES / code.n, height / code.m)
     with open_axes(path, (_WIDTH_INCHES + _MARGIN_INCHES, height + _MARGIN_INCHES)) as (axes,):

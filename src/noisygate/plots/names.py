@@ -1,53 +1,54 @@
 """What axes and curves are called."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import PurePath
 from typing import Any
 
+from noisygate import options
 from noisygate.plots.figure import literal
 
 Settings = Mapping[str, Any]
 
-_SYMBOLS = {
-    "p": "$p$",
-    "eps": r"$\varepsilon$",
-    "eps_xor": r"$\varepsilon_\mathrm{XOR}$",
-    "eps_maj": r"$\varepsilon_\mathrm{MAJ}$",
-    "eps_cell": r"$\varepsilon_\mathrm{cell}$",
-    "eps_register": r"$\varepsilon_\mathrm{register}$",
-    "snr_db": "SNR (dB)",
-    "ebn0_db": "$E_b/N_0$ (dB)",
-}
-_AXES = _SYMBOLS | {
-    "p": "channel error probability $p$",
-    "eps": f"gate fault probability {_SYMBOLS['eps']}",
-    "eps_xor": f"XOR fault probability {_SYMBOLS['eps_xor']}",
-    "eps_maj": f"MAJ fault probability {_SYMBOLS['eps_maj']}",
-    "eps_cell": f"cell fault probability {_SYMBOLS['eps_cell']}",
-    "eps_register": f"register fault probability {_SYMBOLS['eps_register']}",
-    "max_iterations": "iteration limit",
-    "cycles": "scrubbing cycles",
-    "period": "clock period",
+# What is no option: both gates' ε swept as one, and the quantities that are measured.
+_BOTH_EPS = r"$\varepsilon$"
+_AXES = {
+    "eps": f"gate fault probability {_BOTH_EPS}",
     "fer": "frame error rate",
     "ber": "bit error rate",
     "miscorrections": "miscorrection rate",
     "lost": "share of frames lost",
+    "energy_per_bit": "energy per data bit (J)",
+    "energy_per_frame": "energy per frame (J)",
 }
 _FILES = ("code", "design", "library")
-_SELF_EVIDENT = (*_FILES, "decoder", "faults", "engine", "method", "channel")
+# Their values need no name in front.
+_SELF_EVIDENT = (*_FILES, "decoder", "faults", "engine", "method", "channel", "input")
 
 
 def axis_label(name: str) -> str:
-    return _AXES.get(name, name.replace("_", " ") if name.isidentifier() else name)
+    """The words for a setting or a quantity. Any other text is its own label."""
+    if name in _AXES or not name.isidentifier():
+        return _AXES.get(name, name)
+    option = options.find(name)
+    return (option and option.axis) or _symbol(name)
 
 
-def curve_labels(curves: Sequence[Settings]) -> list[str]:
+def _symbol(name: str) -> str:
+    if name == "eps":
+        return _BOTH_EPS
+    option = options.find(name)
+    return (option and option.symbol) or name.replace("_", " ")
+
+
+def curve_labels(
+    curves: Sequence[Settings], typeset: Callable[[object], str] = literal
+) -> list[str]:
     """For each curve, its own `label` if it has one, and what tells it from the others."""
     labels = []
     for curve in curves:
         own = curve.get("label")
         rivals = [rival for rival in curves if not own or rival.get("label") == own]
-        parts = [literal(own)] if own else []
+        parts = [typeset(own)] if own else []
         labels.append(
             ", ".join(parts + _differences(curve, rivals)) or ("default" if len(curves) > 1 else "")
         )
@@ -68,7 +69,10 @@ def _differences(curve: Settings, rivals: Sequence[Settings]) -> list[str]:
             and _says(curve, name, rivals)
         )
         is_idle = name.startswith("eps") and curve.get("faults") == "none"
-        if is_telling and not is_idle and name != "label":
+        if name == "engine":
+            # Between these two, the decoder decides.
+            is_idle = all(rival.get(name) in ("fast", "software") for rival in rivals)
+        if name == "input" or (is_telling and not is_idle and name != "label"):
             shown[name] = _short(value, (r.get(name) for r in rivals)) if name in _FILES else value
     if any(value for name, value in shown.items() if name.startswith("eps")):
         shown = {name: v for name, v in shown.items() if v or not name.startswith("eps")}
@@ -92,7 +96,7 @@ def _short(file: object, others: Iterable[object]) -> str:
 
 
 def _phrase(name: str, value: Any) -> str:
-    words = _SYMBOLS.get(name, name.replace("_", " "))
+    words = _symbol(name)
     if value is None or value is False or value == []:
         return ""
     if value is True:

@@ -4,7 +4,7 @@ import csv
 import re
 import unicodedata
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from noisygate import textfile
@@ -22,7 +22,9 @@ _MISSING = ("", "-", "na", "n/a", "#n/a", "nan", "null", "none")
 _SYNONYMS = {"esn0": "snr", "ebno": "ebn0", "frameerrorrate": "fer", "biterrorrate": "ber"}
 
 
-def read_published(path: FilePath, x: str, y: str) -> list[Curve]:
+def read_published(
+    path: FilePath, x: str, y: str, typeset: Callable[[object], str] = literal
+) -> list[Curve]:
     """A curve for each `label`, from the columns named as the axes, or from two bare columns."""
     text = unicodedata.normalize("NFC", textfile.read_text(path))
     lines = {
@@ -44,7 +46,7 @@ def read_published(path: FilePath, x: str, y: str) -> list[Curve]:
     if not curves:
         raise InputError(f"{path} holds no point. Give a line for each, under the header {x},{y}.")
     return [
-        Curve(literal(label), sorted(dots, key=lambda dot: dot.x), line="", marks="crosses")
+        Curve(typeset(label), sorted(dots, key=lambda dot: dot.x), line="", marks="crosses")
         for label, dots in curves.items()
     ]
 
@@ -133,7 +135,7 @@ def _dot(row: dict[str, str], place: str, x: str, y: str) -> Dot:
         None if row.get(end, "").lower() in _MISSING else _number(row[end], f"{place}: {end}")
         for end in ("low", "high")
     )
-    if value < 0 or (value > 1 and y != "mean_iterations"):
+    if value < 0 or (value > 1 and y != "mean_iterations" and not y.startswith("energy")):
         raise InputError(f"{place}: {y} {value:g} is not a rate. Give a number from 0 to 1.")
     if (x == "p" or x.startswith("eps")) and not 0 <= at <= 1:
         raise InputError(f"{place}: {x} {at:g} is not a probability. Give a number from 0 to 1.")
