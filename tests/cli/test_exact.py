@@ -80,3 +80,18 @@ def test_a_floor_beyond_a_short_search_says_what_was_searched(cli, monkeypatch):
     command = ("exact", "floor", "tanner-155", "--p", 0.001)
     assert "no pattern of up to 2 errors" in cli(*command).err
     assert cli(*command, "--weight", 3, "--json").json[0]["failing"] == 155
+
+
+def test_the_exact_ber_counts_the_bits_and_takes_the_channel_that_a_simulation_does(cli):
+    def ber(*options):
+        (row,) = cli("exact", "ber", "ols:k=4,t=1", *options, "--by-weight", "--json").json
+        return row["ber"], row["by_weight"][1]
+
+    # A data bit has two votes of two other bits each, and a parity bit one.
+    wrong = 2 * 0.1 * 0.9
+    data = wrong**2 + 2 * wrong * (1 - wrong) * 0.1
+    assert ber("--p", 0.1) == pytest.approx((data, 0))
+    assert ber("--p", 0.1, "--count", "all") == pytest.approx(((data + wrong) / 2, 1 / 8))
+    assert ber("--channel", "awgn", "--snr-db", 0) == pytest.approx(ber("--p", 0.07864960353))
+    for option, cause in (("--puncture", "is punctured"), ("--error-pattern", "outside")):
+        assert cause in cli("exact", "ber", "pg-7", "--p", 0.1, option, 0).err

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from noisygate import values
-from noisygate.analysis.coverage import require_one_step
+from noisygate.analysis.coverage import counted_bits, require_one_step
 from noisygate.analysis.majority import flipped, verdict
 from noisygate.arrays import Floats
 from noisygate.decoders.spec import DecoderSpec
@@ -45,12 +45,15 @@ class Miscorrection(NamedTuple):
         return min(float(terms[: most + 1].sum()), 1.0)
 
 
-def miscorrection_by_weight(decoder: DecoderSpec, faults: FaultSpec = NO_FAULTS) -> Miscorrection:
+def miscorrection_by_weight(
+    decoder: DecoderSpec, faults: FaultSpec = NO_FAULTS, *, count: str | None = None
+) -> Miscorrection:
     """How likely a one-step decoder gets a bit wrong, by error weight, averaged over the bits.
 
     Args:
         decoder: `majority` or `majority-syndrome`, on a code without 4-cycles.
         faults: XOR and MAJ gates may flip, each kind at one rate.
+        count: `all` bits, or the `data` bits; by default as `simulate` counts.
 
     Example:
         `miscorrection_by_weight(DecoderSpec(load_code("pg-7"), "majority")).by_weight[2]`
@@ -60,7 +63,8 @@ def miscorrection_by_weight(decoder: DecoderSpec, faults: FaultSpec = NO_FAULTS)
         raise InputError("--eps-map is outside the count by weight. Leave out --by-weight.")
     code = decoder.code
     others = (code.check_degrees - 1).tolist()
-    kinds = Counter(tuple(sorted(others[check] for check in checks)) for checks in code.columns)
+    counted = [code.columns[bit] for bit in counted_bits(code, count)]
+    kinds = Counter(tuple(sorted(others[check] for check in checks)) for checks in counted)
     if sum(sum(sizes) * (sum(sizes) + code.n) * len(sizes) for sizes in kinds) > MOST_PRODUCTS:
         raise InputError(
             f"{code.name} is too large to count by weight. "
@@ -73,7 +77,7 @@ def miscorrection_by_weight(decoder: DecoderSpec, faults: FaultSpec = NO_FAULTS)
                 _loses(odd, len(sizes), received_wrong, faults) for odd in range(len(sizes) + 1)
             ]
             given[received_wrong] += bits * (np.array(lost) @ _odd_check_shares(sizes, code.n))
-    if_right, if_wrong = np.minimum(given / code.n, 1)
+    if_right, if_wrong = np.minimum(given / len(counted), 1)
     share = np.arange(code.n + 1) / code.n
     by_weight = (1 - share) * np.append(if_right, 0) + share * np.append(0, if_wrong)
     return Miscorrection(if_right, if_wrong, by_weight)

@@ -2,7 +2,10 @@
 
 from functools import lru_cache
 
-from noisygate import values
+import numpy as np
+
+from noisygate import options, values
+from noisygate.arrays import Indices
 from noisygate.codes.code import Code
 from noisygate.codes.structure import four_cycles
 from noisygate.decoders.spec import DecoderSpec
@@ -21,6 +24,11 @@ def _require_specs(decoder: DecoderSpec, faults: FaultSpec) -> None:
 
 def require_flips(decoder: DecoderSpec, faults: FaultSpec) -> None:
     faults.check(decoder)
+    if len(decoder.code.punctured):
+        raise InputError(
+            f"{decoder.code.name} is punctured, and {decoder.kind} takes only signs. Send every "
+            "bit with --puncture none."
+        )
     if faults.stuck:
         raise InputError(
             "--stuck makes the error rate depend on the codeword, which the exact analysis does "
@@ -31,6 +39,17 @@ def require_flips(decoder: DecoderSpec, faults: FaultSpec) -> None:
             f"--faults {faults.model.name} has no exact analysis: the formulas need gates that "
             "flip whatever their data. Use --faults flip, or simulate it with `noisygate fer`."
         )
+
+
+def counted_bits(code: Code, count: str | None) -> Indices:
+    """The positions that a rate is taken over: by default, those that a simulation counts."""
+    if count is None:
+        count = "data" if code.counts_data else "all"
+    if options.COUNT.checked(count) == "all":
+        return np.arange(code.n)
+    if not code.k:
+        raise InputError(f"--count data: {code.name} has no data bit to count.")
+    return code.data_positions
 
 
 def require_one_step(decoder: DecoderSpec, faults: FaultSpec) -> None:

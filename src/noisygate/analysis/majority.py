@@ -10,7 +10,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from noisygate import values
-from noisygate.analysis.coverage import require_one_step
+from noisygate.analysis.coverage import counted_bits, require_one_step
 from noisygate.arrays import Floats
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.errors import InputWarning
@@ -22,13 +22,16 @@ SMALLEST_RATE = 1e-300
 Chances = tuple[float, float]
 
 
-def exact_ber(decoder: DecoderSpec, faults: FaultSpec = NO_FAULTS, *, p: float) -> float:
+def exact_ber(
+    decoder: DecoderSpec, faults: FaultSpec = NO_FAULTS, *, p: float, count: str | None = None
+) -> float:
     """The bit error rate of `majority` or `majority-syndrome` on the BSC, averaged over the bits.
 
     Args:
         decoder: Its code may be irregular, but has no 4-cycles.
         faults: XOR and MAJ gates may flip, each at its own ε.
         p: The channel's error rate.
+        count: `all` bits, or the `data` bits; by default as `simulate` counts.
 
     Example:
         `exact_ber(DecoderSpec(load_code("pg-73"), "majority"), p=0.001)`
@@ -39,12 +42,13 @@ def exact_ber(decoder: DecoderSpec, faults: FaultSpec = NO_FAULTS, *, p: float) 
     if decoder.kind == "majority-syndrome":
         eps_xor = eps_xor[code.edge_check]
     other_bits = code.check_degrees[code.edge_check] - 1
-    kinds = Counter(
-        (tuple(sorted(zip(other_bits[edges].tolist(), eps_xor[edges].tolist(), strict=True))), eps)
-        for edges, eps in zip(
-            code.variable_edges, faults.rates(decoder, "maj").tolist(), strict=False
-        )
-    )
+    counted, eps_majs = counted_bits(code, count), faults.rates(decoder, "maj").tolist()
+    # Bits whose checks and gates are alike have the same rate.
+    kinds: Counter[tuple[tuple[tuple[int, float], ...], float]] = Counter()
+    for bit in counted.tolist():
+        edges = code.variable_edges[bit]
+        votes = zip(other_bits[edges].tolist(), eps_xor[edges].tolist(), strict=True)
+        kinds[tuple(sorted(votes)), eps_majs[bit]] += 1
     parity = [(1.0, 0.0)]
     for _ in range(other_bits.max(initial=0)):
         parity.append(flipped(parity[-1], p))
@@ -53,7 +57,7 @@ def exact_ber(decoder: DecoderSpec, faults: FaultSpec = NO_FAULTS, *, p: float) 
     for (checks, eps_maj), bits in kinds.items():
         wrong_votes = tally(flipped(parity[others], eps) for others, eps in checks)
         ber += bits * flipped(verdict(wrong_votes, p), eps_maj)[1]
-    ber /= code.n
+    ber /= len(counted)
     if ber < SMALLEST_RATE and (ber > 0 or 0 < p < 1 or faults.is_random):
         message = f"the bit error rate is below {SMALLEST_RATE}, where its digits are lost."
         warnings.warn(message, InputWarning, stacklevel=2)

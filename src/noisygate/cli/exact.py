@@ -8,11 +8,14 @@ import argparse
 import itertools
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from noisygate.cli import options
 from noisygate.cli.output import print_json, print_table
 from noisygate.errors import InputError
+
+if TYPE_CHECKING:
+    from noisygate.codes.code import Code
 
 Row = dict[str, Any]
 
@@ -82,7 +85,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
     numbers: Row = {"type": options.numbers, "required": True}
     count: Row = {"type": options.count, "required": True}
     for name in ("ber", "floor"):
-        parsers[name].add_argument("--p", **numbers, metavar="P,…", help="the BSC's error rate")
+        options.add_channel(parsers[name], lists=True, awgn=True)
+        options.add_count(parsers[name])
 
     add = parsers["ber"].add_argument
     add("--decoder", default="majority", metavar="KIND", help="majority or majority-syndrome")
@@ -155,6 +159,32 @@ def _print_curves(curves: dict[str, list[float]], axis: str, first: int) -> None
     print_table([axis, *curves], (list(map(_digits, line)) for line in lines))
 
 
+def _noise(point: Row, code: "Code") -> tuple[float, Row]:
+    """The probability that a received bit is wrong, and the settings that give it."""
+    from noisygate.campaign.settings import channel_from
+
+    channel = channel_from(point).for_code(code)
+    if channel.error_pattern:
+        raise InputError(
+            "--error-pattern is outside the formula, in which all bits are wrong equally often. "
+            "Simulate it with `noisygate fer`."
+        )
+    # Under flips, these decoders treat all codewords alike.
+    settings = channel.settings()
+    return channel.p, {k: v for k, v in settings.items() if k not in ("error_pattern", "codewords")}
+
+
+def _count(args: argparse.Namespace, code: "Code") -> Row:
+    """The setting `count`, which is listed only where it is `data`."""
+    from noisygate.analysis.coverage import counted_bits
+
+    return {"count": "data"} if len(counted_bits(code, args.count)) < code.n else {}
+
+
+def _noise_column(row: Row) -> str:
+    return next(name for name in ("p", "snr_db", "ebn0_db") if name in row["settings"])
+
+
 def _ber(args: argparse.Namespace) -> None:
     from noisygate.analysis.counting import miscorrection_by_weight
     from noisygate.analysis.majority import exact_ber
@@ -162,14 +192,15 @@ def _ber(args: argparse.Namespace) -> None:
 
     decoder, rows, curves = decoder_from(vars(args)), [], {}
     for point in options.sweep(args):
-        faults, p = faults_from(point), point["p"]
-        row: Row = {"settings": decoder.settings() | faults.settings() | {"p": p}}
-        row["ber"] = exact_ber(decoder, faults, p=p)
+        faults, (p, noise) = faults_from(point), _noise(point, decoder.code)
+        settings = decoder.settings() | faults.settings() | noise | _count(args, decoder.code)
+        row: Row = {"settings": settings, "ber": exact_ber(decoder, faults, p=p, count=args.count)}
         if args.by_weight:
-            row["by_weight"] = miscorrection_by_weight(decoder, faults).by_weight.tolist()
+            rates = miscorrection_by_weight(decoder, faults, count=args.count)
+            row["by_weight"] = rates.by_weight.tolist()
             curves[f"eps_xor={faults.eps_xor},eps_maj={faults.eps_maj}"] = row["by_weight"]
         rows.append(row)
-    _report(args, rows, ("p", "eps_xor", "eps_maj"), ("ber",))
+    _report(args, rows, (_noise_column(rows[0]), "eps_xor", "eps_maj"), ("ber",))
     if curves and not args.json:
         _print_curves(curves, "weight", 0)
 
@@ -199,7 +230,6 @@ def _markov(args: argparse.Namespace) -> None:
 
 
 def _floor(args: argparse.Namespace) -> None:
-    from noisygate import values
     from noisygate.analysis.coverage import require_chain
     from noisygate.analysis.floor import estimate_error_floor
     from noisygate.campaign.patterns import MOST_FRAMES, failing_patterns, plan_search
@@ -207,9 +237,15 @@ def _floor(args: argparse.Namespace) -> None:
     from noisygate.faults.spec import NO_FAULTS
 
     decoder = decoder_from(vars(args))
-    points = [(faults_from(at), values.probability(at["p"], "--p")) for at in options.sweep(args)]
-    for faults, _ in points:
+    points = [(faults_from(at), *_noise(at, decoder.code)) for at in options.sweep(args)]
+    count = _count(args, decoder.code)
+    for faults, _, _ in points:
         require_chain(decoder, faults)
+        if count and faults.is_random:
+            raise InputError(
+                "the Markov chain counts a wrong bit wherever it is. Give --count all, or use: "
+                "noisygate fer CODE --method stratified"
+            )
     for weight in range(1, decoder.code.n + 1) if args.weight is None else [args.weight]:
         frames = plan_search(decoder, NO_FAULTS, weight).frames
         if args.weight is None and frames * decoder.code.edges > MOST_UNASKED_WORK:
@@ -218,7 +254,9 @@ def _floor(args: argparse.Namespace) -> None:
                 f"the decoder fails on no pattern of up to {weight - 1} errors, and those of "
                 f"{weight} take {frames:.1e} frames. {ask}: noisygate fer CODE --method stratified"
             )
-        search = failing_patterns(decoder, NO_FAULTS, weight=weight, progress=True)
+        search = failing_patterns(
+            decoder, NO_FAULTS, weight=weight, count=args.count, progress=True
+        )
         if search.failures > MOST_FAILING:
             raise InputError(
                 f"the decoder fails on {search.failures:,} patterns of weight {weight}, and the "
@@ -233,14 +271,18 @@ def _floor(args: argparse.Namespace) -> None:
         )
     floors = {
         faults: estimate_error_floor(decoder, faults, failing=search.failing)
-        for faults in dict.fromkeys(faults for faults, _ in points)
+        for faults in dict.fromkeys(faults for faults, _, _ in points)
     }
     rows: list[Row] = []
-    for faults, p in points:
+    for faults, p, noise in points:
         floor = floors[faults]
         rows.append(
             {
-                "settings": decoder.settings() | faults.settings() | {"p": p, "weight": weight},
+                "settings": decoder.settings()
+                | faults.settings()
+                | noise
+                | count
+                | {"weight": weight},
                 "fer_from_patterns": floor.fer(p),
                 # Scripts may still read it by this name.
                 "fer_estimate": floor.fer(p),
@@ -251,25 +293,11 @@ def _floor(args: argparse.Namespace) -> None:
     if args.json:
         print_json(rows)
         return
-    print_table(
-        (
-            "p",
-            "eps_xor",
-            f"part of the FER from weight-{weight} patterns",
-            "failing",
-            "unexplained",
-        ),
-        (
-            (
-                _as_typed(p),
-                _as_typed(faults.eps_xor),
-                f"{row['fer_from_patterns']:.3g}",
-                row["failing"],
-                row["unexplained"],
-            )
-            for (faults, p), row in zip(points, rows, strict=True)
-        ),
-    )
+    settings = (_noise_column(rows[0]), "eps_xor")
+    part = f"part of the FER from weight-{weight} patterns"
+    for row in rows:
+        row[part] = f"{row['fer_from_patterns']:.3g}"
+    _report(args, rows, settings, (part, "failing", "unexplained"))
     print(
         "This is not the whole FER: it leaves out heavier patterns, and the failures that faults "
         "cause.\nFor the whole, use: noisygate fer CODE --method stratified"
