@@ -16,13 +16,16 @@ from .campaign.simulate import simulate as simulate
 from .campaign.simulate import simulate_stratified as simulate_stratified
 from .campaign.upsets import upsets as upsets
 from .circuit.logic import at_least as at_least
+from .circuit.word import look_up as look_up
 from .circuit.word import select as select
 from .codes.catalogue import load_code as load_code
 from .codes.code import Code as Code
 from .codes.formats.writing import save_code as save_code
 from .codes.summary import summarise as summarise
 from .codes.trapping import trapping_sets as trapping_sets
-from .decoders.base import Decoder as Decoder
+from .decoders.catalogue import Decoder as Decoder
+from .decoders.catalogue import LayeredDecoder as LayeredDecoder
+from .decoders.gates import Gates as Gates
 from .decoders.rules import VariableRule as VariableRule
 from .decoders.spec import DecoderSpec as DecoderSpec
 from .engines.replay import replay as replay

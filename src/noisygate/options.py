@@ -174,7 +174,12 @@ CODE = (
 )
 DECODER = (
     _text("decoder", "KIND", "the decoder", "gallager-b"),
-    _whole("max_iterations", "N", "iteration limit; default 100", axis="iteration limit"),
+    _whole(
+        "max_iterations",
+        "N",
+        "iteration limit; default 100, or 10 if layered",
+        axis="iteration limit",
+    ),
 )
 CHANNEL = (
     _real(

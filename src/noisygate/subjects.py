@@ -17,6 +17,7 @@ from noisygate.designs.spec import DesignSpec
 from noisygate.errors import InputError
 from noisygate.faults.spec import NO_FAULTS, FaultSpec
 from noisygate.hardware.spec import DEFAULT_HARDWARE, NETLIST_KEYS, HardwareSpec
+from noisygate.llrs import SIGNS, Quantiser
 
 
 class Subject(ABC):
@@ -40,9 +41,9 @@ class Subject(ABC):
         """What messages call it."""
 
     @property
-    def llr_bits(self) -> int | None:
-        """The bits that it gets of each received sample: 1 for the sign, None for a real number."""
-        return 1
+    def quantiser(self) -> Quantiser:
+        """What it takes of each received sample."""
+        return SIGNS
 
     @property
     def is_symmetric(self) -> bool:
@@ -96,6 +97,10 @@ class DeclaredDecoder(Subject):
         return self.decoder.kind
 
     @property
+    def quantiser(self) -> Quantiser:
+        return self.decoder.quantiser
+
+    @property
     def is_symmetric(self) -> bool:
         return self.decoder.is_symmetric
 
@@ -127,10 +132,6 @@ class SoftwareDecoder(DeclaredDecoder):
     """A yardstick that computes with real numbers. It has no sites."""
 
     default_engine = "software"
-
-    @property
-    def llr_bits(self) -> None:
-        return None
 
 
 class Design(Subject):
@@ -188,6 +189,10 @@ class Export(Design):
     @property
     def name(self) -> str:
         return self.decoder.kind
+
+    @property
+    def quantiser(self) -> Quantiser:
+        return self.decoder.quantiser
 
     def settings(self) -> dict[str, object]:
         return self.design.settings() | self.code.identity

@@ -12,6 +12,7 @@ from noisygate.channel import ChannelSpec
 from noisygate.codes.orbits import Orbits, sample_patterns
 from noisygate.codes.symmetry import no_symmetry, symmetry_cycles
 from noisygate.engines.counts import Counts
+from noisygate.engines.outcome import Outcome
 from noisygate.engines.point import Point
 from noisygate.subjects import GateDecoder
 
@@ -90,13 +91,8 @@ def test_every_count_is_that_of_the_golden_model_on_all_patterns(code, options, 
         for pattern in itertools.combinations(range(code.n), weight)
     ]
     outcomes = noisygate.decode(decoder, words, point.faults)
-    counted = code.data_positions if point.count == "data" else slice(None)
-    columns = zip(
-        *((o.iterations, o.converged, o.decoded[counted].sum()) for o in outcomes), strict=True
-    )
-    assert sum((part.counts for part in parts), Counts()) == Counts.of_arrays(
-        *map(np.array, columns)
-    )
+    expected = Counts.of(Outcome.stack(outcomes), np.zeros(code.n, bool), point.counted)
+    assert sum((part.counts for part in parts), Counts()) == expected
 
 
 @pytest.mark.parametrize("kind", ["gallager-b", "min-sum"])

@@ -2,8 +2,12 @@
 
 import pytest
 
-from noisygate import DecoderSpec, FaultSpec, InputError, InputWarning, decode, load_code
+from noisygate import Code, DecoderSpec, FaultSpec, InputError, InputWarning, decode, load_code
 from noisygate.engines.words import read_words
+
+
+def of_length(n):
+    return DecoderSpec(Code(n, [range(n)]))
 
 
 @pytest.mark.parametrize(
@@ -22,14 +26,14 @@ from noisygate.engines.words import read_words
 def test_a_first_word_never_passes_for_a_title(tmp_path, first):
     (tmp_path / "words").write_text(f"{first}\n10000\n")
     with pytest.raises(InputError, match="line 1"):
-        read_words(tmp_path / "words", 5)
+        read_words(tmp_path / "words", of_length(5))
 
 
 @pytest.mark.parametrize("title", ["", "Run 1 of 2010\n", "b0,b1,b2,b3,b4\n"])
 @pytest.mark.parametrize("first", ["FALSE,FALSE,TRUE,TRUE,FALSE", "0.0 0 1 1.0 0", "00 110"])
 def test_words_are_read_as_spreadsheets_save_them(tmp_path, title, first):
     (tmp_path / "words").write_text(f"{title}{first}\n10000\n")
-    words = [word.tolist() for word in read_words(tmp_path / "words", 5)]
+    words = [word.tolist() for word in read_words(tmp_path / "words", of_length(5))]
     assert words == [[0, 0, 1, 1, 0], [1, 0, 0, 0, 0]]
 
 
@@ -75,7 +79,7 @@ def test_a_line_of_a_map_is_one_gate_and_one_rate(tmp_path, first):
 def test_a_heading_says_which_columns_are_the_bits(tmp_path):
     (tmp_path / "words").write_text("id,b2,b1,b0,note\n1,1,1,0,first\n2,0,0,1,second\n")
     with pytest.warns(InputWarning, match="b0 to b2"):
-        words = read_words(tmp_path / "words", 3)
+        words = read_words(tmp_path / "words", of_length(3))
     assert [word.tolist() for word in words] == [[0, 1, 1], [1, 0, 0]]
 
 

@@ -39,6 +39,10 @@ OPTIONS = {
     "message_bits": st.integers(3, 5),
     "channel_value": st.integers(1, 3),
     "offset": st.integers(0, 2),
+    "scale": st.sampled_from([1, 0.75, 0.4375]),
+    "llr_bits": st.sampled_from([1, 3, 4, 6]),
+    "llr_step": st.sampled_from([0.25, 1]),
+    "total_bits": st.integers(6, 8),
 }
 
 
@@ -56,31 +60,40 @@ def decoders(draw, kind):
 
 
 def frames(decoder, faults, count=12):
-    stream = golden_frames(
-        GoldenDecoder(decoder, faults), ChannelSpec(0.25), np.random.default_rng(1)
-    )
+    channel = ChannelSpec(channel="awgn", snr_db=-6.43)
+    stream = golden_frames(GoldenDecoder(decoder, faults), channel, np.random.default_rng(1))
     return list(itertools.islice(stream, count))
 
 
+def faults_of(decoder):
+    cases = FAULTS[:1] if decoder.is_layered else FAULTS
+    if "message" in decoder.gate_kinds:
+        cases = [*cases, FaultSpec("flip", eps_xor=0.05, eps_message=0.03, stuck="message:2=1")]
+    return st.sampled_from(cases)
+
+
 @pytest.mark.parametrize("kind", KINDS)
-@given(data=st.data(), faults=st.sampled_from(FAULTS))
+@given(data=st.data())
 @settings(max_examples=25)
-def test_the_circuit_puts_out_what_the_reference_does_at_every_gate(kind, data, faults):
+def test_the_circuit_puts_out_what_the_reference_does_at_every_gate(kind, data):
     decoder = data.draw(decoders(kind))
+    faults = data.draw(faults_of(decoder))
     circuit = GoldenDecoder(decoder, faults, on_circuit=True)
     for frame in frames(decoder, faults, 5):
         outcome = circuit.decode(frame.received, frame.draws)
         assert outcome == frame.expect
         for ours, theirs in zip(outcome.trace, frame.expect.trace, strict=True):
             assert np.array_equal(joined(ours.correct), joined(theirs.correct))
-    assert decoder.trace.is_symmetric
+    if decoder.is_symmetric and "message" not in decoder.gate_kinds:
+        assert decoder.trace.is_symmetric
 
 
 @pytest.mark.parametrize("kind", KINDS)
-@given(data=st.data(), faults=st.sampled_from(FAULTS))
+@given(data=st.data())
 @settings(max_examples=4)
-def test_the_fast_engine_matches_the_reference_on_any_matrix(kind, data, faults):
+def test_the_fast_engine_matches_the_reference_on_any_matrix(kind, data):
     decoder = data.draw(decoders(kind))
+    faults = data.draw(faults_of(decoder))
     recording = Replay(decoder, faults, frames(decoder, faults))
     assert noisygate.replay(recording, engine="fast").differences == []
 
@@ -153,7 +166,9 @@ def test_a_new_option_at_its_default_leaves_a_released_decoder_s_settings_alone(
         ({"schedule": "3x15"}, "last threshold"),
         ({"schedule": "3x0,2"}, "holds a 0"),
         ({"kind": "pgdbf", "coin_probability": 1.5}, "from 0 to 1"),
-        ({"kind": "offset-min-sum", "message_bits": 2}, "--channel-value 1 or less"),
+        ({"kind": "offset-min-sum", "message_bits": 2, "llr_bits": 1}, "value 1 or less"),
+        ({"kind": "offset-min-sum", "scale": 0.8}, "multiple of 1/16.*0.8125"),
+        ({"kind": "majority", "decision": "checks"}, "--decision has no effect on majority"),
     ],
 )
 def test_an_option_that_cannot_act_is_refused(options, complaint):

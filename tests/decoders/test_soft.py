@@ -5,19 +5,19 @@ import numpy as np
 import pytest
 from scipy.stats import binomtest, fisher_exact, norm
 
+import noisygate
 from noisygate.channel import ChannelSpec
 from noisygate.codes.catalogue import load_code
 from noisygate.codes.code import Code
-from noisygate.decoders import soft_kernel
-from noisygate.decoders.soft import decode, receive
 from noisygate.decoders.spec import DecoderSpec
-from noisygate.errors import InputError
+from noisygate.engines import software
+from noisygate.engines import software_kernel as soft_kernel
 
 SIGNIFICANCE = 1e-4
 TANNER = load_code("tanner-155")
 # Variables of degree 0 to 4, and checks of degree 0 to 5.
 RAGGED = Code(10, [[], [0], [1, 2], [0, 2, 3, 4], [1, 4, 5, 6, 7], [2, 5, 8], [2, 6], [3, 7, 8]])
-KINDS = [("p1", 1), ("p2", 1), ("min-sum", 1), ("min-sum", 0.75)]
+KINDS = [("p1", None), ("p2", None), ("min-sum", 1), ("min-sum", 0.75)]
 
 
 def plain_decoder(decoder, llrs):
@@ -45,9 +45,16 @@ def plain_decoder(decoder, llrs):
     return decided, iteration, False
 
 
+def decode(decoder, llrs):
+    batch = software.decode(decoder, llrs)
+    return batch.decoded, batch.iterations, batch.converged
+
+
 def run(kind, channel, frames, code=TANNER, **options):
     decoder = DecoderSpec(code, kind, **options)
-    noisy, llrs = receive(decoder, channel, frames, np.random.default_rng(1))
+    source = software.channel_of(decoder, channel)
+    llrs = source.noisy_frames(np.random.default_rng(1), frames).received
+    noisy = slice(len(llrs))
     iterations, wrong = np.zeros((2, frames), int)
     converged = np.ones(frames, bool)
     words, iterations[noisy], converged[noisy] = decode(decoder, llrs)
@@ -169,7 +176,7 @@ def test_the_decoder_knows_its_channel(kind):
     assert not converged.any() and (wrong > 40).all()
 
 
-@pytest.mark.parametrize(("kind", "scale"), [("p1", 1), ("p2", 1), ("min-sum", 2)])
+@pytest.mark.parametrize(("kind", "scale"), [("p1", None), ("p2", None), ("min-sum", 2)])
 def test_growing_messages_do_not_overflow(kind, scale):
     # The last two bits tie for ever, while the beliefs of the first seven grow in every iteration.
     code = Code(9, [*load_code("pg-7").rows, (7, 8)])
@@ -180,8 +187,11 @@ def test_growing_messages_do_not_overflow(kind, scale):
     assert iterations[0] == 3000 and np.array_equal(words[0], sent)
 
 
-def test_hard_decoders_and_misshapen_llrs_are_refused():
-    with pytest.raises(InputError, match="hard bits"):
-        decode(DecoderSpec(TANNER), np.ones((1, 155)))
-    with pytest.raises(InputError, match="rows of 155"):
-        decode(DecoderSpec(TANNER, "p1"), np.ones((1, 154)))
+@pytest.mark.parametrize("kind", ["p2", "min-sum"])
+def test_a_punctured_bit_is_unknown_and_follows_its_check(kind):
+    """One check on three bits: the unsent one is right exactly when the other two's sum is."""
+    decoder = DecoderSpec(load_code(np.ones((1, 3), int), puncture="2"), kind, max_iterations=1)
+    result = noisygate.simulate(decoder, p=0.1, max_frames=20_000)
+    assert binomtest(result.frame_errors, result.frames, 1 - 0.9**2).pvalue > SIGNIFICANCE
+    assert result.counts.miscorrections == result.frame_errors
+    assert 0.45 < result.counts.iterations[0] / result.frames < 0.55

@@ -12,9 +12,9 @@ from noisygate.campaign.settings import decoder_from, faults_from
 from noisygate.channel import ChannelSpec
 from noisygate.cli import reproduce as command
 from noisygate.codes.catalogue import load_code
-from noisygate.decoders.soft import decode, receive
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.eda import tools
+from noisygate.engines.software import channel_of, decode
 from noisygate.errors import InputError, InputWarning
 from noisygate.papers.output import FigureOutput, campaign_text
 from noisygate.papers.panels import where
@@ -130,8 +130,8 @@ def test_timing_failures_are_blind_to_the_codeword_just_when_theorem_1_says():
 
 def test_saturation_changes_nothing_in_the_first_iterations_of_p1():
     decoder = DecoderSpec(load_code("orthogonal-512"), "p1", max_iterations=2)
-    _, llrs = receive(decoder, ChannelSpec(1 / 16), 100, np.random.default_rng(0))
-    decoded = int((~decode(decoder, llrs)[0].any(axis=1)).sum())
+    _, llrs = channel_of(decoder, ChannelSpec(1 / 16)).noisy_frames(np.random.default_rng(0), 100)
+    decoded = int((~decode(decoder, llrs).decoded.any(axis=1)).sum())
     assert 0 < decoded == p1_without_saturation(decoder.code, llrs, 2) < 100
 
 
@@ -140,8 +140,8 @@ def test_the_kept_counts_by_weight_give_the_rate_of_plain_sampling():
     kept = read_results(KEPT / "markov-min-sum.results.csv")
     (result,) = where(kept, p=0.03, scale=1, max_iterations=100)
     summed = result.estimate("fer")
-    _, llrs = receive(decoder, ChannelSpec(0.03), 50_000, np.random.default_rng(0))
-    wrong = decode(decoder, llrs)[0].sum(1)
+    _, llrs = channel_of(decoder, ChannelSpec(0.03)).noisy_frames(np.random.default_rng(0), 50_000)
+    wrong = decode(decoder, llrs).decoded.sum(1)
     plain = binomtest(int((wrong > 0).sum()), 50_000).proportion_ci(1 - SIGNIFICANCE)
     assert plain.low < summed.high and summed.low < plain.high
 

@@ -86,6 +86,8 @@ class PointMaker:
         else:
             check_specs(decoder, faults, hardware)
         channel = channel_from(settings)
+        if isinstance(decoder, DecoderSpec):
+            decoder = decoder.for_channel(channel.channel)
         clock = clock_from(settings, self._folder)
         design = self._design(settings.get("design"), clock)
         subject = subject_for(decoder, faults, hardware, design, needs_cells=clock is not None)

@@ -11,9 +11,13 @@ from collections.abc import Callable, Hashable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any, Generic, TypeVar
 
+import numpy as np
+
 from noisygate.circuit.logic import Logic
 
 T = TypeVar("T", bound=Logic)
+
+Whole = int | np.integer | np.bool_
 
 _OPERATORS: dict[str, Callable[..., Any]] = {
     "&": operator.and_,
@@ -39,6 +43,8 @@ class Bit:
     """A constant, an input with a `name`, or a gate on earlier bits. Equal gates are one object."""
 
     __slots__ = ("gate", "graph", "name", "number", "operands")
+    # NumPy's numbers then leave an operation to us, as Python's do.
+    __array_ufunc__ = None
 
     def __init__(
         self,
@@ -85,10 +91,10 @@ class Bit:
 
     def __ne__(self, other: object) -> Any:
         # Python's own answer would be a constant, and so a wrong circuit without a word.
-        return self ^ other if isinstance(other, Bit | int) else NotImplemented
+        return self ^ as_bit(other) if isinstance(other, Bit | Whole) else NotImplemented
 
     def __eq__(self, other: object) -> Any:
-        return ~(self ^ other) if isinstance(other, Bit | int) else NotImplemented
+        return ~(self ^ as_bit(other)) if isinstance(other, Bit | Whole) else NotImplemented
 
     __hash__ = object.__hash__
 
@@ -101,7 +107,10 @@ class Bit:
     __radd__ = __add__
 
     def __bool__(self) -> bool:
-        raise TypeError("a bit has no truth value yet: use &, |, ^ and ~")
+        raise TypeError(
+            "a bit has no truth value yet: use &, |, ^, ~ and select() for if, and a.min(b) or "
+            "a.max(b) for min and max"
+        )
 
     def _absorbing(self, gate: str, other: "Bit | int", absorber: "Bit") -> "Bit":
         a, b = _together(self, other)
@@ -120,7 +129,7 @@ FALSE, TRUE = Bit(None, "0"), Bit(None, "1")
 def as_bit(value: object) -> Bit:
     if isinstance(value, Bit):
         return value
-    if isinstance(value, int) and value in (0, 1):
+    if isinstance(value, Whole) and value in (0, 1):
         return TRUE if value else FALSE
     raise TypeError(f"a {type(value).__name__} stands where a bit is needed")
 

@@ -1,6 +1,7 @@
 """Decode a file of received words, one a line, in order on one decoder from reset.
 
-Character i of a word is bit i. The output is a word list too.
+Character i of a word is bit i. For a decoder that takes LLRs, a word may be n whole numbers,
+positive for a 0. The output is a word list too.
 
 example:
   noisygate decode pg-7 words.txt --faults flip --eps-xor 0.05 --trace --vcd words.vcd
@@ -31,7 +32,7 @@ def run(args: argparse.Namespace) -> int:
     from noisygate.engines.words import read_words, record_words
 
     decoder = decoder_from(vars(args))
-    words = read_words("/dev/stdin" if args.file == "-" else args.file, decoder.code.n)
+    words = read_words("/dev/stdin" if args.file == "-" else args.file, decoder)
     recording = record_words(decoder, faults_from(vars(args)), words, args.seed)
     result, entries = run_frames(recording, args)
     if args.json:

@@ -12,6 +12,7 @@ from noisygate.engines.golden import GoldenDecoder
 from noisygate.engines.outcome import Outcome
 from noisygate.engines.replay import ReplayResult, replay
 from noisygate.engines.replay_file import Replay, outcome_json
+from noisygate.llrs import signs
 
 
 def run_frames(
@@ -39,7 +40,7 @@ def _entries(recording: Replay, outcomes: Sequence[Outcome], trace: bool) -> lis
                         for kind, output in step.outputs.items()
                         for gate in np.flatnonzero(output != step.correct[kind])
                     ],
-                    "flipped_bits": np.flatnonzero(step.decided != frame.received).tolist(),
+                    "flipped_bits": np.flatnonzero(step.decided != signs(frame.received)).tolist(),
                     "unsatisfied_checks": np.flatnonzero(
                         golden.code.syndrome(step.decided)
                     ).tolist(),

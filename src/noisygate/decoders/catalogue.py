@@ -2,7 +2,9 @@
 
 from noisygate import values
 from noisygate.decoders import flipping, gallager, offset_min_sum, yardsticks  # noqa: F401
-from noisygate.decoders.base import REGISTER, Algorithm, Decoder
+from noisygate.decoders.base import REGISTER, Algorithm
+from noisygate.decoders.base import Decoder as Decoder
+from noisygate.decoders.layered import LayeredDecoder as LayeredDecoder
 from noisygate.options import Option
 
 DEFAULT_DECODER = gallager.GallagerB.name

@@ -31,6 +31,25 @@ def variable_groups(code: "Code") -> list[Group]:
     return _groups(code.variable_edges, code.variable_degrees)
 
 
+@functools.lru_cache(maxsize=32)
+def layers(code: "Code") -> list[Group]:
+    """The checks in their order, in runs that share no variable and so can be updated at once."""
+    runs: list[list[int]] = []
+    taken: set[int] = set()
+    for check, row in enumerate(code.rows):
+        if not row:
+            continue
+        if not runs or len(row) != len(code.rows[runs[-1][0]]) or not taken.isdisjoint(row):
+            runs.append([])
+            taken = set()
+        runs[-1].append(check)
+        taken.update(row)
+    return [
+        Group(len(code.rows[run[0]]), np.array(run), np.array([code.check_edges[c] for c in run]))
+        for run in runs
+    ]
+
+
 def _groups(edges_of: Sequence[Indices], degrees: Indices) -> list[Group]:
     groups = []
     for degree in np.unique(degrees).tolist():

@@ -1,6 +1,6 @@
 """Gates by name, and their bits."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,11 +20,23 @@ Draws = dict[str, Bits]
 
 
 class Gates(NamedTuple):
-    """A kind of gate that a decoder has. Digit d at place i is the gate `i * bits + d`."""
+    """A kind of gate that can fail, as a `Decoder` lists it in `own_gates`.
+
+    Args:
+        kind: Its name. `adder` gives `--eps-adder`, and gates such as `adder:7`.
+        on: Where a row of them stands: on each `edge`, `check` or `variable`.
+        bits: The gates in a row, one for each digit of a number; or the name of the decoder's
+            attribute that says so. Digit d at place i is gate `i * bits + d`.
+        signed: Whether that number is in two's complement.
+
+    Example:
+        `Gates("adder", on="edge", bits="total_bits", signed=True)`
+    """
 
     kind: str
     on: str = "edge"
-    bits: int = 1
+    bits: Any = 1
+    signed: bool = False
 
 
 class Gate(NamedTuple):

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 from noisygate.circuit.graph import FALSE, Bit
 from noisygate.circuit.logic import any_of
@@ -19,6 +20,8 @@ class Check:
     magnitudes: list[Word]
     # Assign to it to set the next iteration's.
     state: Number
+    # `gate(kind, number)` evaluates one of `own_gates`. Those on edges take and give a list.
+    gate: Callable[[str, Any], Any]
     replies: Sequence[Number] | None = None
 
     def send(self, magnitudes: Sequence[Number]) -> None:
@@ -47,9 +50,18 @@ class Variable:
     coins_act: Bit
     # The OR over all variables of what they offer under this key.
     reduce: Callable[[tuple[int, int], Bit], Bit]
+    # The magnitude of its LLR, whose sign is the received bit.
+    llr_magnitude: Word
+    # `gate(kind, number)` evaluates one of `own_gates`. Those on edges take and give a list.
+    gate: Callable[[str, Any], Any]
     outgoing: Sequence[Bit] | None = None
     decided: Bit | None = None
     reductions: int = field(default=0)
+
+    @property
+    def llr(self) -> Word:
+        """Its LLR, which is positive for a 0."""
+        return self.llr_magnitude.negated_if(self.received)
 
     @property
     def votes(self) -> Word:

@@ -1,21 +1,20 @@
 """Which decoder runs, and with what options."""
 
 import warnings
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any
 
 from noisygate import values
 from noisygate.codes.code import Code
+from noisygate.codes.structure import majority_guarantee
 from noisygate.decoders import catalogue
 from noisygate.decoders.base import MOST_ITERATIONS, Algorithm, Decoder
 from noisygate.decoders.gates import Gate, Gates, draw_port
+from noisygate.decoders.layered import LayeredDecoder, LayeredTrace, trace_layered
 from noisygate.decoders.rules import ThresholdRule, VariableRule
 from noisygate.decoders.tracing import Trace, trace
 from noisygate.errors import InputError, InputWarning, suggestion
-
-DEFAULT_ITERATIONS = 100
-# Named arguments, which cannot be told from absent ones while they have these values.
-_UNSET = {"decision": "checks", "safe_first_iteration": False, "rule": "threshold", "scale": 1.0}
+from noisygate.llrs import Quantiser
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -25,14 +24,9 @@ class DecoderSpec:
     Args:
         code: From `load_code`.
         kind: The decoder's name.
-        max_iterations: 100 unless given, and always 1 for the one-step decoders.
-        decision: Whether Gallager-B decides by the `checks` alone, or `with-channel`.
-        threshold: The votes that flip a message of Gallager-B; a majority unless given.
-        safe_first_iteration: Ignore the fault draws of the first iteration.
-        rule: A `VariableRule` for Gallager-B, or its name.
-        scale: The factor on the messages of `min-sum`.
-        **options: The decoder's other options, such as `schedule`, `rewind` or `coin_after`.
-            Each becomes an attribute.
+        max_iterations: 100 unless given; 10 for a layered decoder, and always 1 for a one-step one.
+        **options: The decoder's other options, such as `threshold`, `rule`, `llr_bits` or
+            `coin_after`. Each becomes an attribute.
 
     Example:
         `DecoderSpec(load_code("tanner-155"), "pgab", coin_probability=0.1)`
@@ -42,11 +36,6 @@ class DecoderSpec:
     kind: str
     _: KW_ONLY
     max_iterations: int
-    decision: str
-    threshold: int | None
-    safe_first_iteration: bool
-    rule: VariableRule
-    scale: float
     # A field, so that `dataclasses.replace` keeps the other options and a plug-in's class.
     algorithm: Algorithm = field(repr=False)
 
@@ -56,11 +45,6 @@ class DecoderSpec:
         kind: str = "gallager-b",
         *,
         max_iterations: int | None = None,
-        decision: str = "checks",
-        threshold: int | None = None,
-        safe_first_iteration: bool = False,
-        rule: str | VariableRule = "threshold",
-        scale: float = 1.0,
         **options: Any,
     ) -> None:
         if not isinstance(code, Code):
@@ -68,24 +52,22 @@ class DecoderSpec:
         earlier: Algorithm | None = options.pop("algorithm", None)
         is_same = earlier is not None and earlier.name == kind
         declared = type(earlier) if earlier and is_same else catalogue.find_decoder(kind)
-        named = {
-            "decision": decision,
-            "threshold": threshold,
-            "safe_first_iteration": safe_first_iteration,
-            "rule": "threshold" if type(rule) is ThresholdRule else rule,
-            "scale": scale,
-        }
-        given = _changed(earlier) | options
-        given |= {k: None if _is_unset(k, value) else value for k, value in named.items()}
+        given = (earlier.given if earlier else {}) | options
         given = {name: value for name, value in given.items() if value is not None}
         _refuse_idle_options(declared, given)
         limit = _iteration_limit(declared, max_iterations)
         algorithm = declared(code, limit, **given)
+        values.settle(self, code=code, kind=kind, max_iterations=limit, algorithm=algorithm)
 
-        kept = {name: algorithm.values.get(name, _UNSET.get(name)) for name in named}
-        if isinstance(kept["rule"], str):
-            kept["rule"] = ThresholdRule(kept["threshold"])
-        values.settle(self, code=code, kind=kind, max_iterations=limit, algorithm=algorithm, **kept)
+    def with_options(self, **options: Any) -> "DecoderSpec":
+        """The same decoder, but for these options."""
+        return replace(self, **options)
+
+    def for_channel(self, channel: str) -> "DecoderSpec":
+        """With the defaults that depend on the channel, `bsc` or `awgn`, settled."""
+        defaults = self.algorithm.channel_defaults(channel)
+        missing = {name: defaults[name] for name in defaults.keys() - self.algorithm.given}
+        return self.with_options(**missing) if missing else self
 
     def __getattr__(self, name: str) -> Any:
         if "algorithm" in vars(self) and name in self.algorithm.values:
@@ -93,7 +75,7 @@ class DecoderSpec:
         raise AttributeError(f"{type(self).__name__} has no attribute {name!r}")
 
     def __repr__(self) -> str:
-        options = "".join(f", {name}={value!r}" for name, value in _changed(self.algorithm).items())
+        options = "".join(f", {name}={value!r}" for name, value in self.algorithm.given.items())
         limit = f"max_iterations={self.max_iterations}"
         return f"DecoderSpec({self.code}, {self.kind!r}, {limit}{options})"
 
@@ -108,7 +90,31 @@ class DecoderSpec:
 
     @property
     def has_own_rule(self) -> bool:
-        return type(self.rule) is not ThresholdRule
+        return isinstance(self.algorithm.values.get("rule"), VariableRule)
+
+    @property
+    def rule(self) -> VariableRule:
+        """What a variable of Gallager-B sends."""
+        options = self.algorithm.values
+        return options["rule"] if self.has_own_rule else ThresholdRule(options.get("threshold"))
+
+    @property
+    def safe_first_iteration(self) -> bool:
+        return bool(self.algorithm.values.get("safe_first_iteration"))
+
+    @property
+    def correctable(self) -> int:
+        """The memory's t: the errors in a word from which its data are sure to be recovered."""
+        return majority_guarantee(self.code, data_only=True)
+
+    @property
+    def is_layered(self) -> bool:
+        return isinstance(self.algorithm, LayeredDecoder)
+
+    @property
+    def quantiser(self) -> Quantiser:
+        """What it takes of each received sample."""
+        return self.algorithm.quantiser
 
     @property
     def is_built_in(self) -> bool:
@@ -123,7 +129,14 @@ class DecoderSpec:
 
     @property
     def trace(self) -> Trace:
+        """The circuits of a decoder that updates all its nodes at once."""
+        assert not self.is_layered
         return trace(self.circuit)
+
+    @property
+    def layered_trace(self) -> LayeredTrace:
+        assert isinstance(self.algorithm, LayeredDecoder)
+        return trace_layered(self.algorithm)
 
     @property
     def has_reference(self) -> bool:
@@ -133,7 +146,14 @@ class DecoderSpec:
     @property
     def is_symmetric(self) -> bool:
         """Whether it treats all codewords alike, so that an engine may send zero."""
-        return self.algorithm.is_built_in() or self.trace.is_symmetric
+        # An LLR or a total of 0 reads as the bit 0.
+        if self.is_soft:
+            return not len(self.code.punctured)
+        if self.is_layered or not self.quantiser.takes_signs:
+            return False
+        if self.algorithm.is_built_in():
+            return True
+        return self.gate_kinds == ("xor", "maj") and self.trace.is_symmetric
 
     @property
     def coin_count(self) -> int:
@@ -211,21 +231,9 @@ class DecoderSpec:
     def identity(self) -> dict[str, object]:
         """The settings, with the matrix for the code's name and behaviour for a plug-in's."""
         identity = self.settings() | {"code": self.code.digest} | self.algorithm.identity()
-        return (
-            identity if self.algorithm.is_built_in() else identity | {"circuit": self.trace.digest}
-        )
-
-
-def _is_unset(name: str, value: object) -> bool:
-    return isinstance(value, str | int | float) and value == _UNSET.get(name)
-
-
-def _changed(algorithm: Algorithm | None) -> dict[str, Any]:
-    """The options that are not at their defaults."""
-    if algorithm is None:
-        return {}
-    defaults = {option.name: option.default for option in algorithm.all_options()}
-    return {name: value for name, value in algorithm.values.items() if value != defaults[name]}
+        if not self.algorithm.is_built_in():
+            identity["circuit"] = (self.layered_trace if self.is_layered else self.trace).digest
+        return identity
 
 
 def _refuse_idle_options(declared: type[Algorithm], given: dict[str, Any]) -> None:
@@ -244,7 +252,7 @@ def _iteration_limit(declared: type[Algorithm], given: int | None) -> int:
     if given is not None:
         given = values.whole(given, "--max-iterations", 1, MOST_ITERATIONS)
     if not declared.one_step:
-        return given or DEFAULT_ITERATIONS
+        return given or declared.default_iterations
     if given not in (None, 1):
         message = (
             f"--max-iterations has no effect on {declared.name}, which always takes 1 iteration."

@@ -1,4 +1,4 @@
-"""Decoders on real numbers, which have neither gates nor Verilog. `soft` runs them."""
+"""Decoders on real numbers, which have neither gates nor Verilog. They are yardsticks."""
 
 from typing import ClassVar
 

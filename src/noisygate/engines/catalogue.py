@@ -12,7 +12,7 @@ from noisygate.decoders.catalogue import decoder_names
 from noisygate.engines.point import Point
 from noisygate.engines.runner import Runner
 from noisygate.errors import InputError
-from noisygate.subjects import Design, SoftwareDecoder
+from noisygate.subjects import Design, GateDecoder, SoftwareDecoder
 
 
 class Need(Enum):
@@ -162,15 +162,11 @@ class Software(Engine):
                 f"--engine software runs only decoders without gates, and {subject.name} has "
                 f"gates. Use --engine {subject.default_engine}."
             )
-        if len(point.code.punctured):
-            return f"{subject.name} cannot take a punctured code. Use --puncture none."
         if need is Need.RECORD:
             return (
                 f"{subject.name} computes with real numbers in software, so it has no gates for "
                 "--save-failures to record. Leave that out."
             )
-        if need is Need.WEIGHTS and point.channel.channel != "bsc":
-            return f"--method stratified counts bit errors, so {subject.name} needs --channel bsc."
         return None
 
     def open(self, point: Point) -> Runner:
@@ -192,6 +188,15 @@ def refusal(point: Point, need: Need = Need.SAMPLE) -> str | None:
     engine = engine_of(point)
     if reason := engine.refusal(point, Need.SAMPLE):
         return reason
+    if engine.name in ("fast", "netlist", "rtl") and isinstance(point.subject, GateDecoder):
+        decoder = point.subject.decoder
+        if decoder.is_layered or point.source.is_quantised:
+            return "LLRs run on --engine golden."
+    if need is Need.WEIGHTS and point.source.is_soft:
+        return (
+            f"--method stratified counts bit errors, but {point.subject.name} gets LLRs on this "
+            "channel. Use --channel bsc, or --method monte-carlo."
+        )
     if point.cycles and need is not Need.SAMPLE:
         return f"{need.value} cannot follow a stored word. Leave out that or --cycles."
     return engine.refusal(point, need)

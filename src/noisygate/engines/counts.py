@@ -2,14 +2,13 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field, fields, replace
 
 import numpy as np
 
 from noisygate.arrays import Bits, Floats, Indices
 from noisygate.engines.outcome import Outcome
-from noisygate.engines.replay_file import Frame
 
 CONFIDENCE = 0.95
 # A shorter forced burst is the noisy frame and its successor, which any run meets often enough.
@@ -52,26 +51,6 @@ class Counts:
         return cls(corrected, miscorrected, unconverged, int(bit_errors.sum()), squares, repeats)
 
     @classmethod
-    def of_frames(
-        cls,
-        frames: Sequence[Frame],
-        outcomes: Sequence[Outcome],
-        tied: bool,
-        seconds: float,
-        counted: Bits | None = None,
-    ) -> "Counts":
-        """`counted` marks the bits whose errors count, if not all do."""
-        pairs = zip(frames, outcomes, strict=True)
-        wrong = (outcome.decoded != frame.sent for frame, outcome in pairs)
-        counts = cls.of_arrays(
-            np.array([outcome.iterations for outcome in outcomes]),
-            np.array([outcome.converged for outcome in outcomes]),
-            np.array([(bits if counted is None else bits & counted).sum() for bits in wrong]),
-            tied,
-        )
-        return replace(counts, seconds=seconds)
-
-    @classmethod
     def of(
         cls,
         batch: Outcome,
@@ -95,7 +74,8 @@ class Counts:
         differs = batch.decoded != sent
         if counted is not None:
             differs = differs[:, counted]
-        bit_errors = np.count_nonzero(differs, axis=1)
+        bit_errors, wrong = np.zeros(len(differs), np.int64), differs.any(axis=1)
+        bit_errors[wrong] = differs[wrong].sum(axis=1)
         bit_errors[batch.lost] = (differs.shape[1] + 1) // 2
         wrong, ended = bit_errors > 0, ~batch.lost
         corrected, miscorrected, unconverged = (

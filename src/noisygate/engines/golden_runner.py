@@ -11,6 +11,7 @@ from noisygate.engines.bursts import warm_up_length
 from noisygate.engines.counts import Counts
 from noisygate.engines.frames import golden_frames, stored_frames
 from noisygate.engines.golden import GoldenDecoder
+from noisygate.engines.outcome import Outcome
 from noisygate.engines.point import Point
 from noisygate.engines.replay_file import Frame, Replay
 from noisygate.engines.runner import Batch, CheckStop, Runner, never_stop
@@ -33,9 +34,12 @@ class GoldenRunner(Runner):
             assert frame.expect is not None
             # Traces and draws are most of a frame's size.
             outcomes.append(dataclasses.replace(frame.expect, trace=[]))
-            sent.append(Frame(frame.received, sent=frame.sent))
-        seconds = time.perf_counter() - began
-        return Counts.of_frames(sent, outcomes, self.point.ties_frames, seconds, self.point.counted)
+            sent.append(frame.sent)
+        point, seconds = self.point, time.perf_counter() - began
+        decoded = Outcome.stack(outcomes)
+        return Counts.of(
+            decoded, np.array(sent), point.counted, tied=point.ties_frames, seconds=seconds
+        )
 
     def record(self, batch: Batch, most: int) -> list[Replay]:
         golden, frames = self._frames(batch, never_stop)
@@ -54,10 +58,7 @@ class GoldenRunner(Runner):
         rng = np.random.default_rng(point.randomness(batch.number))
         golden = warm_golden(point, rng, check_stop)
         if point.cycles:
-            rewrites_data = point.count == "data"
-            frames = stored_frames(
-                golden, point.channel, rng, point.cycles, rewrites_data, check_stop
-            )
+            frames = stored_frames(golden, point.channel, rng, point.scrubbing, check_stop)
         else:
             frames = golden_frames(golden, point.channel, rng)
         return golden, itertools.islice(frames, batch.frames)
@@ -70,7 +71,7 @@ def warm_golden(
     assert isinstance(point.subject, GateDecoder)
     golden = GoldenDecoder(point.subject.decoder, point.faults)
     plan = warm_up_length(point, check_stop)
-    frames = golden_frames(golden, point.channel.with_p(plan.p), rng)
+    frames = golden_frames(golden, point.source.with_p(plan.p).spec, rng)
     for _ in range(plan.frames):
         check_stop()
         next(frames)

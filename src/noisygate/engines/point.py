@@ -9,7 +9,7 @@ import numpy as np
 
 from noisygate import options, values
 from noisygate.arrays import Bits
-from noisygate.channel import ChannelSpec
+from noisygate.channel import Channel, ChannelSpec, Scrub
 from noisygate.codes.code import Code
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.delays.clock import ShortClock
@@ -44,6 +44,7 @@ class Point:
         cycles: If given, a frame is a stored word that decays and is scrubbed so many times.
         engine: The subject's own unless given.
         simulator: For the `rtl` engine. It changes no count.
+        source: Gives the channel's frames as the subject takes them.
     """
 
     subject: Subject
@@ -56,6 +57,7 @@ class Point:
     seed: int = options.SEED.default
     engine: str = ""
     simulator: str = field(default=options.SIMULATOR.default, compare=False)
+    source: Channel = field(init=False, compare=False, repr=False)
 
     def __post_init__(self) -> None:
         values.instance(self.faults, FaultSpec, "faults", 'Give one such as FaultSpec("flip").')
@@ -71,12 +73,8 @@ class Point:
         values.settle(self, count=options.COUNT.checked(self.count or self.subject.default_count))
         if self.count == "data" and not self.code.k:
             raise InputError(f"--count data: {self.code.name} has no data bit to count.")
-        if len(self.code.punctured) and self.subject.llr_bits == 1:
-            raise InputError(
-                f"{self.code.name} is punctured, and {self.subject.name} takes only signs, so it "
-                "cannot be told that a bit was not sent. Use a decoder that takes LLRs, or send "
-                "every bit with --puncture none."
-            )
+        self.subject.quantiser.require_fit(self.code, self.subject.name)
+        values.settle(self, source=Channel(self.channel, self.code, self.subject.quantiser))
         self._check_faults()
         if self.cycles is not None:
             values.settle(self, cycles=values.whole(self.cycles, "--cycles", 1, MOST_CYCLES))
@@ -111,6 +109,8 @@ class Point:
             )
         if self.channel.channel != "bsc":
             raise InputError("--cycles needs the probability that a stored bit flips. Use --p.")
+        if len(self.code.punctured):
+            raise InputError("--cycles stores every bit of a word. Add --puncture none.")
 
     @property
     def code(self) -> Code:
@@ -121,6 +121,10 @@ class Point:
         """For callers that know the subject to be a declared decoder, or its export."""
         assert isinstance(self.subject, DeclaredDecoder | Export)
         return self.subject.decoder
+
+    @property
+    def scrubbing(self) -> Scrub:
+        return Scrub(self.cycles, self.count == "data") if self.cycles else Scrub()
 
     @property
     def ties_frames(self) -> bool:
@@ -167,7 +171,7 @@ class Point:
         if self.clock:
             assert isinstance(self.subject, Design)
             facts |= self.clock.facts(self.subject.design)
-        if self.channel.channel == "awgn" and self.subject.llr_bits == 1:
+        if self.channel.channel == "awgn" and self.subject.quantiser.takes_signs:
             facts["crossover_probability"] = self.channel.p
         return facts
 

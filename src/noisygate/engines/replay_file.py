@@ -11,21 +11,22 @@ import numpy as np
 from noisygate import textfile, values
 from noisygate.arrays import Bits
 from noisygate.codes.code import Code
-from noisygate.decoders.catalogue import decoder_options
+from noisygate.decoders.catalogue import decoder_options, gate_kinds
 from noisygate.decoders.gates import Draws, GateBits
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.engines.outcome import Outcome
 from noisygate.errors import InputError, suggestion
 from noisygate.faults.spec import FaultSpec
+from noisygate.llrs import Received
 
-FORMAT = 1
+FORMAT = 2
 
 
 @dataclass(frozen=True)
 class Frame:
     """`draws[t - 1]` belongs to iteration t; later iterations draw nothing."""
 
-    received: Bits
+    received: Received
     draws: Sequence[Draws] = ()
     expect: Outcome | None = None
     sent: Bits | None = None
@@ -85,7 +86,11 @@ def _set_gates(bits: GateBits | Draws) -> dict[str, list[int]]:
 
 def _frame_json(frame: Frame) -> dict[str, object]:
     entry: dict[str, object] = {} if frame.sent is None else {"sent": word_text(frame.sent)}
-    entry |= {"received": word_text(frame.received), "draws": list(map(_set_gates, frame.draws))}
+    if frame.received.dtype == bool:
+        entry["received"] = word_text(frame.received)
+    else:
+        entry["llrs"] = frame.received.tolist()
+    entry["draws"] = list(map(_set_gates, frame.draws))
     if frame.expect is not None:
         entry["expect"] = outcome_json(frame.expect)
     return entry
@@ -108,9 +113,9 @@ def read_replay(path: str | os.PathLike[str]) -> Replay:
 
 
 def _replay(content: Any) -> Replay:
-    if isinstance(content, dict) and content.get("format", FORMAT) != FORMAT:
+    if isinstance(content, dict) and content.get("format", FORMAT) not in (1, FORMAT):
         raise InputError(
-            f"this release reads replay format {FORMAT}, not {content['format']!r}. "
+            f"this release reads replay formats 1 and {FORMAT}, not {content['format']!r}. "
             "Upgrade noisygate."
         )
     top = _table(
@@ -157,7 +162,7 @@ def _faults(entry: Any) -> FaultSpec:
 
 
 def _frame(entry: Any, place: str, decoder: DecoderSpec, faults: FaultSpec) -> Frame:
-    frame = _table(entry, place, ("received",), ("draws", "expect", "sent"))
+    frame = _table(entry, place, (), ("received", "llrs", "draws", "expect", "sent"))
     n, sizes = (
         decoder.code.n,
         {kind: faults.draw_count(decoder, kind) for kind in decoder.draw_kinds},
@@ -173,7 +178,25 @@ def _frame(entry: Any, place: str, decoder: DecoderSpec, faults: FaultSpec) -> F
             values.switch(wanted["converged"], f"{place}: expect.converged"),
         )
     sent = _word(frame["sent"], f"{place}: sent", n) if "sent" in frame else None
-    return Frame(_word(frame["received"], f"{place}: received", n), draws, expect, sent)
+    return Frame(_received(frame, place, decoder), draws, expect, sent)
+
+
+def _received(frame: dict[str, Any], place: str, decoder: DecoderSpec) -> Received:
+    n, quantiser = decoder.code.n, decoder.quantiser
+    if "received" in frame and "llrs" in frame:
+        raise InputError(f"{place} has both 'received' and 'llrs'. Keep one.")
+    if "received" in frame:
+        return quantiser.of_word(_word(frame["received"], f"{place}: received", n))
+    if "llrs" not in frame:
+        raise InputError(
+            f"{place} has no {'received' if quantiser.takes_signs else 'llrs'!r}. Add it."
+        )
+    if quantiser.takes_signs:
+        raise InputError(
+            f"{place} has 'llrs', but {decoder.kind} takes only signs here. Give 'received', or a "
+            "decoder with 'llr_bits'."
+        )
+    return quantiser.checked(_list(frame["llrs"], f"{place}: llrs"), n, f"{place}: llrs")
 
 
 def _table(
@@ -209,6 +232,9 @@ def _bits(entry: Any, place: str, sizes: dict[str, int]) -> dict[str, Bits]:
     """For each kind, the bits whose numbers are listed."""
     table = _table({} if entry is None else entry, place, (), tuple(sizes))
     bits = {kind: np.zeros(size, bool) for kind, size in sizes.items()}
+    for kind in gate_kinds():
+        if table.get(kind) and kind not in sizes:
+            raise InputError(f"{place} lists {kind} gates, but this decoder has none. Remove them.")
     for kind, own in bits.items():
         listed = _list(table.get(kind, []), f"{place}.{kind}")
         if listed and not len(own):

@@ -1,9 +1,10 @@
 """Decodes the user's own words."""
 
 import dataclasses
+import numbers
 import re
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from numpy.typing import ArrayLike
 from noisygate import textfile, values
 from noisygate.arrays import Bits
 from noisygate.codes.encoder import as_bits
+from noisygate.codes.positions import as_ranges
 from noisygate.decoders.gates import Draws
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.engines.frames import random_draws
@@ -20,6 +22,7 @@ from noisygate.engines.outcome import Outcome
 from noisygate.engines.replay_file import Frame, Replay
 from noisygate.errors import InputError, InputWarning, suggestion
 from noisygate.faults.spec import NO_FAULTS, FaultSpec
+from noisygate.llrs import Received
 
 _TRUTH = {"true": 1, "t": 1, "wahr": 1, "false": 0, "f": 0, "falsch": 0}
 _NUMBERED = re.compile(r"([^\W\d]+\[?)(\d{1,9})\]?")
@@ -37,20 +40,23 @@ def decode(
 
     Args:
         decoder: One that has gates.
-        words: Each is a string of 0 and 1, or a row of bits.
+        words: Each is a string of 0 and 1, or a row of bits. For a decoder that takes LLRs, rows
+            of whole numbers are LLRs unless all the numbers are 0 or 1.
         faults: What the gates do with their draws.
         seed: For random draws.
         draws: In place of random ones: for each word, a list with an entry for each iteration.
-            An entry maps `xor`, `maj` and `coin` to the indices of the bits that are 1, or to an
-            array of booleans. Whatever is missing is 0. The outcomes then keep their `trace`.
+            An entry maps a kind of gate, such as `xor`, or `coin` to the indices of the bits that
+            are 1, or to an array of booleans. Whatever is missing is 0. The outcomes then keep
+            their `trace`.
 
     Example:
         `decode(decoder, ["0100000"], FaultSpec("flip"), draws=[[{"xor": [3, 7]}]])`
     """
     values.instance(decoder, DecoderSpec, "the decoder", "Give DecoderSpec(code).")
     values.instance(faults, FaultSpec, "faults", 'Give one like FaultSpec("flip", eps_xor=0.01).')
+    decoder.require_gates("decode()")
     given = enumerate(_listed(words, "words", '["0100000"]'))
-    bits = [word_bits(word, decoder.code.n, f"word {number}") for number, word in given]
+    bits = _received_words(decoder, [(f"word {number}", word) for number, word in given])
     if draws is None:
         frames = record_words(decoder, faults, bits, seed).frames
         return [frame.expect for frame in frames if frame.expect]
@@ -90,7 +96,7 @@ def _draws(entry: Any, golden: GoldenDecoder, place: str) -> Draws:
 
 
 def record_words(
-    decoder: DecoderSpec, faults: FaultSpec, words: Iterable[Bits], seed: int
+    decoder: DecoderSpec, faults: FaultSpec, words: Iterable[Received], seed: int
 ) -> Replay:
     """The words with seeded draws and the golden outcomes, ready for any engine."""
     golden = GoldenDecoder(decoder, faults)
@@ -103,6 +109,33 @@ def record_words(
         )
         frames.append(Frame(word, drawn, dataclasses.replace(outcome, trace=[])))
     return Replay(decoder, faults, frames)
+
+
+def _received_words(decoder: DecoderSpec, words: Sequence[tuple[str, Any]]) -> list[Received]:
+    """Each word comes with its place. Rows of numbers are LLRs if any number is not a bit."""
+    code, quantiser = decoder.code, decoder.quantiser
+    quantiser.require_fit(code, decoder.kind)
+    are_llrs = not quantiser.takes_signs and any(_has_llrs(word) for _, word in words)
+    received = []
+    for place, word in words:
+        if are_llrs and not isinstance(word, str):
+            llrs = quantiser.checked(_listed(word, place, "[3, -2, 7]"), code.n, place)
+        else:
+            llrs = quantiser.of_word(word_bits(word, code.n, place))
+        if len(code.punctured):
+            if are_llrs and not isinstance(word, str) and llrs[code.punctured].any():
+                raise InputError(
+                    f"{place}: {code.name} does not send the positions "
+                    f"{as_ranges(code.punctured)}. Give them the LLR 0, or add --puncture none."
+                )
+            llrs[code.punctured] = 0
+        received.append(llrs)
+    return received
+
+
+def _has_llrs(word: Any) -> bool:
+    is_row = isinstance(word, list | tuple) or (isinstance(word, np.ndarray) and word.ndim == 1)
+    return is_row and any(isinstance(item, numbers.Real) and item not in (0, 1) for item in word)
 
 
 def word_bits(word: ArrayLike, n: int, place: str) -> Bits:
@@ -144,10 +177,23 @@ def _bit_columns(heading: list[str], n: int) -> list[int] | None:
     return [column for _, column in whole[0]] if list(map(len, whole)) == [n] else None
 
 
-def read_words(path: textfile.FilePath, n: int) -> list[Bits]:
-    """A word a line: its bits run together, in groups, or as n numbers. A title may come first,
-    and a heading that numbers the bits says which columns they are."""
-    words: list[Bits] = []
+def _numbers(fields: list[str]) -> list[float] | None:
+    """The line's numbers, if it holds nothing else."""
+    try:
+        found = [float(field.replace("−", "-")) for field in fields]
+    except ValueError:
+        return None
+    return [int(number) if number.is_integer() else number for number in found]
+
+
+def read_words(path: textfile.FilePath, decoder: DecoderSpec) -> list[Received]:
+    """A word a line: its bits run together, in groups, or as n numbers, which may be LLRs.
+
+    A title may come first, and a heading that numbers the bits says which columns they are.
+    """
+    decoder.require_gates("decode")
+    n = decoder.code.n
+    words: list[tuple[str, Any]] = []
     heading: list[str] = []
     columns = None
     for line in textfile.read_lines(path):
@@ -158,14 +204,23 @@ def read_words(path: textfile.FilePath, n: int) -> list[Bits]:
         text, bits = "".join(fields).replace("_", ""), [_bit(field) for field in fields]
         if all(bits) and (len(fields) == n or text.isalpha()):
             text = "".join(bits)
-        if not words and _is_heading(text, fields, n):
+        row = _numbers(fields) if len(fields) == n or text.strip("01") else None
+        if not words and not row and _is_heading(text, fields, n):
             heading, columns = line.fields, _bit_columns(line.fields, n)
             continue
         if columns and is_tabled and not words and columns != [*range(len(heading))]:
             first, last = heading[columns[0]], heading[columns[-1]]
             message = f"{path}: only the columns {first} to {last} were read, in that order."
             warnings.warn(message, InputWarning, stacklevel=2)
-        words.append(word_bits(text, n, place))
+        if not decoder.quantiser.takes_signs:
+            words.append((place, row if row and len(row) > 1 else text))
+        elif row and len(row) == n and min(row) < 0:
+            raise InputError(
+                f"{place}: these are LLRs, but {decoder.kind} takes only signs here. Give bits, or "
+                "use --decoder layered-min-sum, or offset-min-sum with --llr-bits."
+            )
+        else:
+            words.append((place, text))
     if not words:
         raise InputError(f"{path} holds no word. Write one a line, as {n} characters 0 or 1.")
-    return words
+    return _received_words(decoder, words)

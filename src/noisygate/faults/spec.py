@@ -166,6 +166,12 @@ class FaultSpec:
         if self.takes_draws or self.stuck:
             decoder.require_gates("--faults or --stuck to act on")
             self._on_gates(decoder)
+        if decoder.is_layered and self.remembers and (self.is_in_gates or not self.is_in_sites):
+            raise InputError(
+                f"--faults {self.model.name} remembers each gate's last output, but {decoder.kind} "
+                "shares its units between edges. Use --faults flip, or fail its cells with "
+                "--eps-cell."
+            )
 
     def _on_gates(self, decoder: DecoderSpec) -> "SiteFaults":
         return self.in_gates().resolve(decoder_sites(decoder))

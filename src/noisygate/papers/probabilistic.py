@@ -10,8 +10,8 @@ from noisygate.arrays import Floats
 from noisygate.campaign.settings import channel_from
 from noisygate.codes.catalogue import load_code
 from noisygate.codes.code import Code
-from noisygate.decoders.soft import receive
 from noisygate.decoders.spec import DecoderSpec
+from noisygate.engines.software import channel_of
 from noisygate.papers.output import FigureOutput
 from noisygate.papers.panels import PaperPanel, share
 from noisygate.plots.chart import BLACK
@@ -86,8 +86,9 @@ def _success_rates(output: FigureOutput, panel: PaperPanel) -> None:
     code, frames, dots = load_code(results[0].settings["code"]), 100 if output.quick else 2000, []
     rng = np.random.default_rng(0)
     for result in results[:: 4 if panel.x == "p" else 5]:
-        noisy, llrs = receive(DecoderSpec(code, "p1"), channel_from(result.settings), frames, rng)
-        decoded = frames - len(noisy) + p1_without_saturation(code, llrs, max(_LIMITS))
+        channel = channel_of(DecoderSpec(code, "p1"), channel_from(result.settings))
+        llrs = channel.noisy_frames(rng, frames).received
+        decoded = frames - len(llrs) + p1_without_saturation(code, llrs, max(_LIMITS))
         dots.append(share(result.settings[panel.x], decoded, frames))
     panel.add("d = 10, messages unbounded", "simulation", dots, BLACK, ":")
     output.keep_figure([panel])

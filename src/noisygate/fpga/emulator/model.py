@@ -10,6 +10,7 @@ from noisygate.channel import CODEWORDS
 from noisygate.decoders.gates import Draws
 from noisygate.engines.counts import Counts
 from noisygate.engines.golden import GoldenDecoder
+from noisygate.engines.outcome import Outcome
 from noisygate.faults.spec import FaultSpec
 from noisygate.fpga.emulator.spec import CHANNEL_STREAM, EmulatorSpec, Registers
 from noisygate.hardware.generators.constants import DIGITS
@@ -30,17 +31,16 @@ def expected_counts(design: EmulatorSpec, registers: Registers) -> Counts:
     if faults.draw_kinds(design.decoder):
         draws = on_chip_draws(design.decoder, faults, design.hardware, registers.seed)
 
-    rows, frame_errors = [], 0
+    words, outcomes, frame_errors = [], [], 0
     for number, (sent, received) in enumerate(_frames(design, registers)):
         outcome = golden.decode(received, draws)
         if number >= registers.warm_up:
-            bit_errors = int((outcome.decoded != sent).sum())
-            rows.append((outcome.iterations, outcome.converged, bit_errors))
-            frame_errors += bit_errors > 0
-            if len(rows) == registers.max_frames or frame_errors == registers.max_errors:
+            words.append(sent)
+            outcomes.append(Outcome(outcome.decoded, outcome.iterations, outcome.converged))
+            frame_errors += bool((outcome.decoded != sent).any())
+            if len(words) == registers.max_frames or frame_errors == registers.max_errors:
                 break
-    iterations, converged, errors = map(np.array, zip(*rows, strict=True))
-    return Counts.of_arrays(iterations, converged, errors, faults.ties_frames)
+    return Counts.of(Outcome.stack(outcomes), np.array(words), tied=faults.ties_frames)
 
 
 def _frames(design: EmulatorSpec, registers: Registers) -> Iterator[tuple[Bits, Bits]]:
