@@ -71,3 +71,12 @@ def test_bad_input_gets_one_line(cli, options, message):
     answer = cli(*SMALL, *options)
     assert (answer.status, answer.out, answer.err.count("\n")) == (2, "", 1)
     assert message in answer.err
+
+
+def test_short_form_passes_and_says_what_it_left_out(cli):
+    design = ("verify", "pg-21", "--faults", "flip", "--channel", "awgn", "--snr-db", 2, "--quick")
+    answer = cli(*design)
+    assert answer.status == 0 and "left out: every gate faulted, stuck gates." in answer.out
+    report = cli(*design, "--json").json
+    assert report["passed"] and report["left_out"] == ["every gate faulted", "stuck gates"]
+    assert report["scenarios"][0]["frames"] == 20

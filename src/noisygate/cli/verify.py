@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from noisygate.verification.report import Verification
 
 _PASSED_ON = (
-    "p", "error_pattern", "codewords", "frames", "seed", "simulator", "verilog", "save_failures",
+    *declared.CHANNEL, "count", "frames", "quick", "seed", "simulator", "verilog", "save_failures",
     "waves", "design",
 )  # fmt: skip
 
@@ -31,12 +31,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
     options.add_code(parser)
     options.add_decoder(parser)
     options.add_faults(parser)
-    options.add_channel(parser)
+    options.add_channel(parser, awgn=True)
+    options.add_count(parser)
     options.add_hardware(parser)
     options.add_design(parser)
     options.add_site_faults(parser)
     add = parser.add_argument
     add("--frames", type=options.count, metavar="N", help="frames from the channel; default 200")
+    add("--quick", action="store_true", help="a short form: 20 frames, and no long scenarios")
     options.add_seed(parser)
     add("--simulator", metavar="NAME", help="icarus (default), verilator, or another of cocotb's")
     add(
@@ -66,7 +68,10 @@ def run(args: argparse.Namespace) -> int:
     if args.json:
         output.print_json(verification.to_json())
     else:
-        _print(verification, chose_p=args.p is None and not args.error_pattern)
+        _print(
+            verification,
+            chose_p=args.p is None and not args.error_pattern and args.channel != "awgn",
+        )
     if args.junit:
         verification.write_junit(args.junit)
     return 0 if verification.passed else 1
@@ -76,10 +81,14 @@ def _print(verification: "Verification", chose_p: bool) -> None:
     from noisygate.decoders.gates import rate_name
 
     used = verification.settings
-    why = " (chosen to suit the decoder; set it with --p)" * chose_p
     part = used.get("part", "decoder")
     what = used.get("design") or (used["decoder"] if part == "decoder" else f"the {part}")
-    noise = f", p = {used['p']:g}{why}" * (part != "encoder")
+    noise = ""
+    if part != "encoder":
+        level = next(name for name in ("p", "ebn0_db", "snr_db") if name in used)
+        noise = f", {level} = {used[level]:g}"
+        if chose_p:
+            noise += " (chosen to suit the decoder; set it with --p)"
     print(f"{what} for {used['code']} on {used['simulator']}{noise}")
     for kind, eps in (verification.eps_obtained or {}).items():
         what = "probability of the coins" if kind == "coin" else f"ε of the {kind.upper()} gates"
@@ -99,6 +108,8 @@ def _print(verification: "Verification", chose_p: bool) -> None:
         elif verification.lowering_only:
             model = "the decoder's own circuit; only the lowering is checked"
         print(f"\npassed: {verification.frames} frames match {model}")
+        if verification.left_out:
+            print(f"left out: {', '.join(verification.left_out)}. Run without --quick for them.")
         return
     for mismatch in verification.mismatches:
         print(f"mismatch in {mismatch}")

@@ -56,7 +56,7 @@ def decode(
     values.instance(faults, FaultSpec, "faults", 'Give one like FaultSpec("flip", eps_xor=0.01).')
     decoder.require_gates("decode()")
     given = enumerate(_listed(words, "words", '["0100000"]'))
-    bits = _received_words(decoder, [(f"word {number}", word) for number, word in given])
+    bits = received_words(decoder, [(f"word {number}", word) for number, word in given])
     if draws is None:
         frames = record_words(decoder, faults, bits, seed).frames
         return [frame.expect for frame in frames if frame.expect]
@@ -111,7 +111,7 @@ def record_words(
     return Replay(decoder, faults, frames)
 
 
-def _received_words(decoder: DecoderSpec, words: Sequence[tuple[str, Any]]) -> list[Received]:
+def received_words(decoder: DecoderSpec, words: Sequence[tuple[str, Any]]) -> list[Received]:
     """Each word comes with its place. Rows of numbers are LLRs if any number is not a bit."""
     code, quantiser = decoder.code, decoder.quantiser
     quantiser.require_fit(code, decoder.kind)
@@ -223,4 +223,4 @@ def read_words(path: textfile.FilePath, decoder: DecoderSpec) -> list[Received]:
             words.append((place, text))
     if not words:
         raise InputError(f"{path} holds no word. Write one a line, as {n} characters 0 or 1.")
-    return _received_words(decoder, words)
+    return received_words(decoder, words)

@@ -5,7 +5,7 @@ digits are all there is of an ε like 10⁻⁶.
 """
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -29,7 +29,7 @@ def boundary_scenarios(
 ) -> Iterator[Scenario]:
     """For some draws of each kind, two thresholds either side of the draw's random number."""
     rng = np.random.default_rng(seed)
-    calm = Scenario("ε to the last digit", replace(faults, eps_xor=0, eps_maj=0), (), seed=seed)
+    calm = Scenario(with_rates(faults, {}), (), seed=seed)
     for kind, turns in turning_thresholds(decoder, faults, hardware, seed).items():
         # For gates the smallest, since few fail at those thresholds and frames stay short.
         for turn in (turns if kind != "coin" else rng.permutation(turns))[:pairs].tolist():
@@ -40,10 +40,17 @@ def boundary_scenarios(
                 yield from (replace(side, frames=[frame]) for side in sides)
 
 
+def with_rates(faults: FaultSpec, rates: Mapping[str, float]) -> FaultSpec:
+    """With these ε by kind of gate, and 0 for the other kinds."""
+    others = {kind: eps for kind, eps in rates.items() if kind not in ("xor", "maj")}
+    xor, maj = rates.get("xor", 0), rates.get("maj", 0)
+    return replace(faults, eps_xor=xor, eps_maj=maj, eps_others=tuple(others.items()))
+
+
 def _at_rate(scenario: Scenario, kind: str, rate: float) -> Scenario:
-    if kind != "coin":
-        return replace(scenario, faults=replace(scenario.faults, **{f"eps_{kind}": rate}))  # type: ignore[arg-type]
-    return replace(scenario, coin_probability=rate)
+    if kind == "coin":
+        return replace(scenario, coin_probability=rate)
+    return replace(scenario, faults=with_rates(scenario.faults, {kind: rate}))
 
 
 def _telling_frame(

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from noisygate.arrays import Bits, Indices
 from noisygate.decoders.gates import joined
 from noisygate.decoders.schedule import parse_schedule
 from noisygate.decoders.spec import DecoderSpec
@@ -48,10 +49,10 @@ class Bin(NamedTuple):
 class CoverageLog:
     """One scenario's situations, read off the golden model, which the Verilog has to match."""
 
-    def __init__(self, decoder: DecoderSpec) -> None:
-        self._decoder = decoder
-        self._counts = [decoder.gate_count(kind) for kind in decoder.gate_kinds]
-        self.gates = np.zeros((len(_GATE_BINS), sum(self._counts)), bool)
+    def __init__(self, decoder: DecoderSpec, counted: Indices) -> None:
+        self._decoder, self._counted = decoder, counted
+        gates = sum(map(decoder.gate_count, decoder.gate_kinds))
+        self.gates = np.zeros((len(_GATE_BINS), gates), bool)
         self.coins = np.zeros((len(_COIN_BINS), decoder.coin_count), bool)
         self.events, self.most_iterations = Counter[str](), 0
 
@@ -69,7 +70,9 @@ class CoverageLog:
         self.events["stops_in_between"] += 1 < taken < limit
         self.events["stops_at_last"] += taken == limit
         self.events["not_converged"] += not outcome.converged
-        wrong = frame.sent is not None and bool((frame.sent != outcome.decoded).any())
+        wrong = frame.sent is not None and bool(
+            (frame.sent != outcome.decoded)[self._counted].any()
+        )
         self.events["miscorrections"] += wrong and outcome.converged
 
     def _record_iterations(self, outcome: Outcome) -> None:
@@ -82,18 +85,35 @@ class CoverageLog:
         self.coins |= np.any([~acting, acting], axis=1)
 
     def _record_gates(self, faults: FaultSpec, outcome: Outcome) -> None:
-        kinds = self._decoder.gate_kinds
-        is_stuck = np.concatenate([faults.stuck_bits(self._decoder, k)[0] for k in kinds])
-        outputs = np.array([joined(step.outputs) for step in outcome.trace])
-        differs = outputs ^ np.array([joined(step.correct) for step in outcome.trace])
-        counts = dict(zip(kinds, self._counts, strict=True))
+        decoder = self._decoder
+        counts = {kind: decoder.gate_count(kind) for kind in decoder.gate_kinds}
+        # A model's coins follow the draws.
         drawn = np.array(
-            [joined({k: s.draws[k][: counts[k]] for k in kinds}) for s in outcome.trace]
+            [joined({k: step.draws[k][: counts[k]] for k in counts}) for step in outcome.trace]
         )
-        drawn[0] &= not self._decoder.safe_first_iteration
-        free, stuck = ~is_stuck, is_stuck & differs
-        seen = differs & free, drawn & ~differs & free, stuck & ~outputs, stuck & outputs
-        self.gates |= np.any(seen, axis=1)
+        if decoder.safe_first_iteration:
+            drawn[0] = False
+        differs, free = _wrong_outputs(outcome), ~_is_stuck(decoder, faults)
+        self.gates[0] |= differs.any(axis=0) & free
+        self.gates[1] |= (drawn & ~differs).any(axis=0) & free
+        self.gates[2:] |= stuck_against(decoder, faults, outcome)
+
+
+def stuck_against(decoder: DecoderSpec, faults: FaultSpec, outcome: Outcome) -> Bits:
+    """Two rows: the gates that were stuck at 0 when they should put out 1, and the reverse."""
+    is_stuck = _is_stuck(decoder, faults)
+    levels = np.concatenate([faults.stuck_bits(decoder, kind)[1] for kind in decoder.gate_kinds])
+    was_wrong = is_stuck & _wrong_outputs(outcome).any(axis=0)
+    return np.array([was_wrong & ~levels, was_wrong & levels])
+
+
+def _is_stuck(decoder: DecoderSpec, faults: FaultSpec) -> Bits:
+    return np.concatenate([faults.stuck_bits(decoder, kind)[0] for kind in decoder.gate_kinds])
+
+
+def _wrong_outputs(outcome: Outcome) -> Bits:
+    """A row for each iteration."""
+    return np.array([joined(step.outputs) ^ joined(step.correct) for step in outcome.trace], bool)
 
 
 def coverage(
@@ -120,10 +140,12 @@ def coverage(
     }
 
     coins_act = decoder.coin_count > 0 and decoder.coin_after < decoder.max_iterations
-    for level, name in enumerate(_COIN_BINS * coins_act):
-        hits = np.any([log.coins[level] for log in logs], axis=0)
-        bins[name] = Bin(int(hits.sum()), decoder.coin_count)
-    if steps := schedule_steps(decoder):
+    if coins_act:
+        for level, name in enumerate(_COIN_BINS):
+            hits = np.any([log.coins[level] for log in logs], axis=0)
+            bins[name] = Bin(int(hits.sum()), decoder.coin_count)
+    steps = schedule_steps(decoder)
+    if steps:
         longest = max((log.most_iterations for log in logs), default=0)
         bins["schedule_steps"] = Bin(sum(first <= longest for first in steps), len(steps))
 

@@ -25,7 +25,7 @@ from noisygate.engines.rtl.checker import Broken, Flight, ProtocolChecker, hands
 from noisygate.engines.rtl.drivers import FaultDriver, StreamDriver
 from noisygate.engines.rtl.pins import DecoderPins, Unknown, port_complaint
 from noisygate.engines.rtl.plan import Beat, Expected, Pace, Problem, Report
-from noisygate.engines.words import word_bits
+from noisygate.engines.words import received_words
 from noisygate.errors import CheckFailed, InputError
 from noisygate.faults.spec import NO_FAULTS, FaultSpec
 from noisygate.hardware.generators.model import on_chip_draws
@@ -96,6 +96,7 @@ class DecoderDriver:
     ) -> None:
         self._ports = _attach(instance, clock, decoder, NO_FAULTS, hardware, streams_only=True)
         self._ports.rng.seed(values.seed(seed))
+        self._decoder = decoder
         self._words: deque[int] = deque()
         self._outcomes: Queue[Outcome] = Queue()
         pace = Pace(values.probability(idle, "idle"), values.probability(stall, "stall"))
@@ -105,8 +106,12 @@ class DecoderDriver:
         cocotb.start_soon(self._run(driver, RisingEdge(clock)))
 
     async def send(self, word: ArrayLike) -> None:
-        """Queue a received word: a string of 0 and 1, or a row of bits, variable 0 first."""
-        self._words.append(planning.pack(word_bits(word, self._ports.contract.sink.bits, "send()")))
+        """Queue a received word: a string of 0 and 1, or a row of bits or LLRs, variable 0 first.
+
+        As for `decode`, a row is taken as LLRs unless it holds only 0 and 1.
+        """
+        (received,) = received_words(self._decoder, [("send()", word)])
+        self._words.append(planning.pack_received(self._decoder, received))
 
     async def recv(self) -> Outcome:
         """The next result, with its `decoded` word, `iterations` and `converged`."""
@@ -161,9 +166,7 @@ class FaultInjector:
         seed: int = 0,
     ) -> None:
         ports, seed = _attach(instance, clock, decoder, faults, hardware), values.seed(seed)
-        levels = planning.levels_of(
-            decoder, hardware, planning.Scenario(None, faults, (), seed=seed)
-        )
+        levels = planning.levels_of(decoder, hardware, planning.Scenario(faults, (), seed=seed))
         idle = [*ports.contract.draw_ports, *{"load_previous"} & set(ports.contract.widths)]
         ports.drive_all(levels | dict.fromkeys(idle, 0))
         draws = map(
@@ -173,8 +176,9 @@ class FaultInjector:
 
     async def _run(self, ports: DecoderPins, driver: FaultDriver, clock: Any) -> None:
         falling, rising = FallingEdge(clock), RisingEdge(clock)
-        # The next draws wait on the ports, since `evaluating` may rise late in a clock.
-        driver.mid_clock(evaluating=True)
+        # The next draws wait on the ports, since `evaluating` may rise late in a clock. A layered
+        # decoder reads its draws only after that clock.
+        driver.mid_clock(evaluating=not ports.contract.is_layered)
         while True:
             await rising
             was_evaluating = _is_out_of_reset(ports) and ports.is_at("evaluating", 1)
@@ -269,6 +273,8 @@ class _GoldenChecker(ProtocolChecker):
     ) -> None:
         super().__init__(ports, Counter())
         self._golden = GoldenDecoder(decoder, faults)
+        # The frame whose iteration began in the last clock.
+        self._started: Flight | None = None
         self._on_chip: Iterator[Draws] | None = None
         if ports.contract.has_generator:
             self._on_chip = on_chip_draws(decoder, faults, hardware, seed)
@@ -277,9 +283,12 @@ class _GoldenChecker(ProtocolChecker):
         ports = self._ports
         try:
             self.note_offer()
-            if evaluating := ports.read("evaluating"):
-                draws = {port: ports.read(port) for port in ports.contract.draw_ports}
-                self.working_on().draws.append(draws)
+            evaluating = ports.read("evaluating")
+            starting = self.working_on() if evaluating else None
+            drawing = self._started if ports.contract.is_layered else starting
+            if drawing:
+                drawing.draws.append({port: ports.read(port) for port in ports.contract.draw_ports})
+            self._started = starting
             return self.at_edge(evaluating)
         except (Broken, Unknown) as error:
             return self.abandon(Problem(str(error)))
@@ -287,5 +296,5 @@ class _GoldenChecker(ProtocolChecker):
     def expect(self, flight: Flight) -> Expected:
         golden = self._golden
         seen = [planning.draws_of(golden.decoder, golden.faults, each) for each in flight.draws]
-        received = planning.unpack(flight.received, golden.code.n)
+        received = planning.unpack_received(golden.decoder, flight.received)
         return planning.expected_of(golden.decode(received, self._on_chip or seen), self._contract)

@@ -19,12 +19,14 @@ class Finding(Protocol):
 
 
 class ScenarioResult(NamedTuple):
-    """`status` is `passed`, `failed`, or `skipped` after an earlier failure."""
+    """`status` is `passed`, `failed`, `skipped` after an earlier failure, or `left out` of the
+    short form.
+    """
 
     name: str
     status: str
-    frames: int
-    seconds: float
+    frames: int = 0
+    seconds: float = 0.0
 
 
 class Findings(NamedTuple):
@@ -60,7 +62,13 @@ class Verification:
 
     @property
     def passed(self) -> bool:
-        return self.frames > 0 and all(scenario.status == "passed" for scenario in self.scenarios)
+        statuses = {scenario.status for scenario in self.scenarios}
+        return self.frames > 0 and statuses <= {"passed", "left out"}
+
+    @property
+    def left_out(self) -> list[str]:
+        """The scenarios that the short form did not run."""
+        return [scenario.name for scenario in self.scenarios if scenario.status == "left out"]
 
     def __bool__(self) -> bool:
         return self.passed
@@ -79,6 +87,7 @@ class Verification:
             "failures": [mismatch.to_json() for mismatch in self.mismatches],
             "saved": [str(path) for path in self.saved],
             "scenarios": [scenario._asdict() for scenario in self.scenarios],
+            "left_out": self.left_out,
             "coverage": {name: found._asdict() for name, found in self.coverage.items()},
             "eps_obtained": self.eps_obtained,
             "lowering_only": self.lowering_only,
@@ -95,7 +104,7 @@ class Verification:
             tests=str(len(statuses)),
             failures=str(statuses.count("failed")),
             errors="0",
-            skipped=str(statuses.count("skipped")),
+            skipped=str(statuses.count("skipped") + statuses.count("left out")),
             time=f"{sum(scenario.seconds for scenario in self.scenarios):.3f}",
         )
         properties = ElementTree.SubElement(suite, "properties")
@@ -110,6 +119,8 @@ class Verification:
                 ElementTree.SubElement(case, "failure", message=lines[0]).text = "\n".join(lines)
             elif status == "skipped":
                 ElementTree.SubElement(case, "skipped", message="an earlier scenario failed")
+            elif status == "left out":
+                ElementTree.SubElement(case, "skipped", message="left out of the short form")
         ElementTree.indent(root)
         textfile.write_atomically(path, ElementTree.tostring(root, "utf-8", xml_declaration=True))
 

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -20,8 +20,9 @@ from noisygate.faults.spec import FaultSpec
 from noisygate.hardware.generators.model import largest_eps, on_chip_draws
 from noisygate.hardware.ports import beats, clocks_per_iteration, has_fault_ports, has_generator
 from noisygate.hardware.spec import HardwareSpec
-from noisygate.verification.boundaries import boundary_scenarios
-from noisygate.verification.coverage import schedule_steps
+from noisygate.llrs import Received
+from noisygate.verification.boundaries import boundary_scenarios, with_rates
+from noisygate.verification.coverage import schedule_steps, stuck_against
 
 _LADDER = (0.0002, 0.0005, 0.001, 0.002, 0.003, 0.005, 0.01, 0.02, 0.03, 0.04, 0.05, 0.07, 0.1, 0.2)
 _PILOT_FRAMES, _PILOT_FAILURES, _PILOT_ITERATIONS = 24, 1, 20
@@ -35,10 +36,14 @@ _MOST_ITERATIONS = 2000
 _STUCK_SHARE, _CONTRARY_SHARE = 0.8, 0.9
 # The expected number of gates that the stuck scenario leaves out.
 _HOLES = 0.02
+# A layered decoder gets rounds of stuck gates until they come to so many. A small one gets 30.
+_STUCK_GATES_IN_ALL, _FEWEST_GATES = 6000, 200
 _MOST_BOUNDARIES, _BOUNDARIES_PER_SEED = 32, 4
 # Frames that are searched for long ones, those that are kept, and their iterations with coins.
 _SEARCHED, _LONG_FRAMES, _COIN_ITERATIONS = 60, 3, 8
-_NOISE = ChannelSpec(0.5)
+_ERROR_SHARES = (0.01, 0.03, 0.06, 0.12)
+# What the short form runs. These need no search, and few iterations.
+QUICK = ("requested frames", "full speed", "back-pressure", "resets in mid-frame")
 
 
 def telling_p(decoder: DecoderSpec) -> float:
@@ -58,10 +63,7 @@ def _limited(decoder: DecoderSpec, most: int) -> DecoderSpec:
 
 
 class ScenarioPlanner:
-    """The scenarios for one design. Each starts with a reset, which may cut the last one short.
-
-    Scenarios that share a name are reported as one.
-    """
+    """The scenarios for one design. Each starts with a reset, which may cut the last one short."""
 
     def __init__(
         self, decoder: DecoderSpec, faults: FaultSpec, hardware: HardwareSpec, seed: int
@@ -70,77 +72,101 @@ class ScenarioPlanner:
         self._rng = np.random.default_rng(seed)
         self._on_chip = has_generator(decoder, faults, hardware)
 
-    def scenarios(self, channel: ChannelSpec, frames: int) -> Iterator[Scenario]:
-        asked = itertools.islice(self._frames(self._faults, channel, self._seed), frames)
-        yield Scenario("requested frames", self._faults, asked, seed=self._seed, pace=STRESS)
-        yield self._easy("full speed", Pace())
-        yield self._easy("back-pressure", Pace(stall=0.8, garbage=True))
-        yield from self._resets("resets in mid-frame", STRESS)
-        if self._hardware.interface == "axis":
-            paused = Pace(idle=0.4, stall=0.4, library=True)
-            yield self._easy("cocotbext-axi", Pace(library=True))
-            yield self._easy("cocotbext-axi", paused)
-            yield from self._resets("cocotbext-axi", paused)
-        if self._decoder.max_iterations <= _MOST_ITERATIONS:
-            yield from self._noise_scenarios(max(_FEWEST_CLOCKS, frames // 2))
-            yield from self._late_iterations()
-        if has_fault_ports(self._faults, self._hardware):
-            yield from self._stuck_gates()
-        if self._on_chip and self._decoder.coin_after <= _MOST_ITERATIONS:
-            design, p = (self._decoder, self._faults, self._hardware), telling_p(self._decoder)
-            pairs = min(max(frames // 50, 1), _MOST_BOUNDARIES)
-            for left in range(pairs, 0, -_BOUNDARIES_PER_SEED):
-                gates = min(left, _BOUNDARIES_PER_SEED)
-                yield from boundary_scenarios(*design, self._new_seed(), p, gates)
-        if clocks_per_iteration(self._decoder, self._faults, self._hardware) > 1:
-            yield self._long_pauses(1 + frames // 200)
+    def scenarios(self, channel: ChannelSpec, frames: int) -> dict[str, Iterable[Scenario]]:
+        """Those that apply, by name. Nothing is worked out before its scenarios are read."""
+        decoder, faults, hardware = self._decoder, self._faults, self._hardware
+        asked = itertools.islice(self._frames(faults, channel, self._seed), frames)
+        found: dict[str, Iterable[Scenario]] = {
+            "requested frames": [Scenario(faults, asked, seed=self._seed, pace=STRESS)],
+            "full speed": [self._easy(Pace())],
+            "back-pressure": [self._easy(Pace(stall=0.8, garbage=True))],
+            "resets in mid-frame": self._resets(STRESS),
+        }
+        if hardware.interface == "axis":
+            found["cocotbext-axi"] = self._library_streams()
+        if decoder.max_iterations <= _MOST_ITERATIONS:
+            clocks = max(_FEWEST_CLOCKS, frames // 2)
+            noise = "every gate faulted" if faults.takes_draws else "pure noise"
+            found[noise] = self._heaviest_faults(clocks)
+            if self._on_chip and faults.takes_draws:
+                found["other ε"] = self._other_rates(clocks // 4)
+            if has_fault_ports(faults, hardware):
+                found["stuck gates"] = self._stuck_gates(clocks // 2)
+            if not decoder.quantiser.takes_signs:
+                found["extreme LLRs"] = self._extreme_llrs()
+            if self._late_iteration:
+                found["late iterations"] = self._late_iterations()
+            if self._on_chip and decoder.coin_count:
+                found["other coin probability"] = self._other_coin_probabilities()
+        elif has_fault_ports(faults, hardware) and not decoder.is_layered:
+            found["stuck gates"] = self._each_gate_stuck()
+        if self._on_chip and decoder.coin_after <= _MOST_ITERATIONS:
+            found["ε to the last digit"] = self._boundaries(frames)
+        if self._on_chip and clocks_per_iteration(decoder, faults, hardware) > 1:
+            found["long pauses"] = self._long_pauses(1 + frames // 200)
+        return found
 
-    def _easy(self, name: str, pace: Pace) -> Scenario:
-        return Scenario(
-            name, self._with_rates(0, 0), self._easy_frames(), None, self._new_seed(), pace
-        )
+    def _library_streams(self) -> Iterator[Scenario]:
+        paused = Pace(idle=0.4, stall=0.4, library=True)
+        yield self._easy(Pace(library=True))
+        yield self._easy(paused)
+        yield from self._resets(paused)
 
-    def _long_pauses(self, rounds: int) -> Scenario:
+    def _boundaries(self, frames: int) -> Iterator[Scenario]:
+        design, p = (self._decoder, self._faults, self._hardware), telling_p(self._decoder)
+        pairs = min(max(frames // 50, 1), _MOST_BOUNDARIES)
+        for left in range(pairs, 0, -_BOUNDARIES_PER_SEED):
+            gates = min(left, _BOUNDARIES_PER_SEED)
+            yield from boundary_scenarios(*design, self._new_seed(), p, gates)
+
+    def _easy(self, pace: Pace) -> Scenario:
+        return Scenario(self._with_rate(0), self._easy_frames(), None, self._new_seed(), pace)
+
+    def _long_pauses(self, rounds: int) -> Iterator[Scenario]:
         """A slow generator hides shorter pauses: its draws never have to wait for a frame."""
-        n = self._decoder.code.n
-        pause = 1.5 * clocks_per_iteration(self._decoder, self._faults, self._hardware)
+        decoder, n = self._decoder, self._decoder.code.n
+        pause = 1.5 * clocks_per_iteration(decoder, self._faults, self._hardware)
         pace = replace(STRESS, idle=pause / (pause + beats(n, self._hardware.width or n)))
         # About one fault of each kind an iteration, so that frames stay short.
-        faults = self._with_rates(
-            *(1 / self._decoder.gate_count(kind) for kind in self._decoder.gate_kinds)
-        )
+        faults = self._with_rates({k: 1 / decoder.gate_count(k) for k in decoder.gate_kinds})
         frames = self._single_errors(12 * min(rounds, 10))
-        return Scenario("long pauses", faults, frames, seed=self._new_seed(), pace=pace)
+        yield Scenario(faults, frames, seed=self._new_seed(), pace=pace)
 
     def _new_seed(self) -> int:
         return int(self._rng.integers(2**64, dtype=np.uint64))
 
-    def _with_rates(self, eps_xor: float, eps_maj: float) -> FaultSpec:
-        faults = self._faults
-        if not faults.takes_draws:
-            return faults
+    def _with_rate(self, eps: float) -> FaultSpec:
+        return self._with_rates(dict.fromkeys(self._decoder.gate_kinds, eps))
+
+    def _with_rates(self, rates: Mapping[str, float]) -> FaultSpec:
+        if not self._faults.takes_draws:
+            return self._faults
+        largest = largest_eps(self._hardware)
+        faults = with_rates(self._faults, {kind: min(eps, largest) for kind, eps in rates.items()})
         # On chip, the map is part of the design.
-        eps_map = faults.eps_map if self._on_chip else ()
-        eps_xor, eps_maj = (min(eps, largest_eps(self._hardware)) for eps in (eps_xor, eps_maj))
-        return replace(faults, eps_xor=eps_xor, eps_maj=eps_maj, eps_map=eps_map)
+        return faults if self._on_chip else replace(faults, eps_map=())
 
     def _frames(
         self,
         faults: FaultSpec,
-        channel: ChannelSpec,
+        channel: ChannelSpec | None,
         seed: int,
         previous: GateBits | None = None,
         first_draws: Iterable[Draws] = (),
         decoder: DecoderSpec | None = None,
     ) -> Iterator[Frame]:
+        """Frames from the channel, or without one, of pure noise."""
         decoder, rng = decoder or self._decoder, np.random.default_rng(seed)
         if self._on_chip:
             draws = on_chip_draws(decoder, faults, self._hardware, seed)
         else:
             draws = itertools.chain(first_draws, random_draws(decoder, faults, rng))
-        return golden_frames(GoldenDecoder(decoder, faults, previous), channel, rng, draws)
+        golden = GoldenDecoder(decoder, faults, previous)
+        if channel:
+            return golden_frames(golden, channel, rng, draws)
+        return _noise_frames(golden, rng, draws)
 
-    def _resets(self, name: str, pace: Pace) -> Iterator[Scenario]:
+    def _resets(self, pace: Pace) -> Iterator[Scenario]:
         """A frame is cut off in each phase, and those after it must be none the worse."""
         n = self._decoder.code.n
         one_beat = beats(n, self._hardware.width or n) == 1
@@ -149,8 +175,8 @@ class ScenarioPlanner:
             if phase == "sending" and one_beat:
                 # Only a result that is never taken is sure to be caught on its way out.
                 cut = replace(cut, stall=1.0)
-            yield replace(self._easy(name, cut), frames=self._single_errors(1))
-            yield replace(self._easy(name, pace), frames=self._single_errors(3))
+            yield replace(self._easy(cut), frames=self._single_errors(1))
+            yield replace(self._easy(pace), frames=self._single_errors(3))
 
     def _codeword(self) -> Bits:
         return next(sent_words(self._decoder.code, "random", self._rng))
@@ -167,7 +193,7 @@ class ScenarioPlanner:
         """Without coins, a decoder that waits for them would run every easy frame to its limit."""
         if self._on_chip or not self._decoder.coin_count:
             return []
-        calm = self._with_rates(0, 0)
+        calm = self._with_rate(0)
         draws = random_draws(self._decoder, calm, self._rng)
         outcome = GoldenDecoder(self._decoder, calm).decode(received, draws)
         return [step.draws for step in outcome.trace]
@@ -181,80 +207,135 @@ class ScenarioPlanner:
         astray = [replace(frame, sent=self._codeword()) for frame in errors[3:]]
         return [errors[0], *clean[:3], *errors[1:3], clean[3], *astray, clean[4]]
 
-    def _noise_scenarios(self, clocks: int) -> Iterator[Scenario]:
+    def _heaviest_faults(self, clocks: int) -> Iterator[Scenario]:
         """Words of pure noise, which work every gate and run to the last iteration."""
-        takes_draws = self._faults.takes_draws
-        name = "every gate faulted" if takes_draws else "pure noise"
-        heaviest, longest = self._with_rates(0.5, 0.5), 0
-        if takes_draws:
+        heaviest, longest = self._with_rate(0.5), 0
+        if heaviest.takes_draws:
             # Some gates seldom switch, and some generators stop at a low ε.
-            gates = sum(map(self._decoder.gate_count, self._decoder.gate_kinds))
-            needed = math.ceil(math.log(gates / _HOLES) / heaviest.eps_xor) << heaviest.remembers
-            longest = max(_OVERTIME * clocks, needed)
-        yield self._noise_scenario(name, heaviest, clocks, longest=longest)
-        if self._on_chip and takes_draws:
-            yield self._noise_scenario(
-                "other ε",
-                self._with_rates(*self._rng.random(2) * largest_eps(self._hardware)),
-                clocks // 4,
-            )
-            yield self._noise_scenario("other ε", self._with_rates(1, 0), 1)
-            yield self._noise_scenario("other ε", self._with_rates(0, 1), 1)
-        if has_fault_ports(self._faults, self._hardware):
-            faults = replace(self._with_rates(0.1, 0.1), stuck=())
-            for kind in self._decoder.gate_kinds:
-                levels = self._rng.random(self._decoder.gate_count(kind)) < 0.5
-                faults = self._stick(faults, kind, levels, 0.1)
-            yield self._noise_scenario("stuck gates", faults, clocks // 2, self._any_memory())
+            eps = min(0.5, largest_eps(self._hardware))
+            needed = math.ceil(math.log(self._gate_count / _HOLES) / eps)
+            longest = max(_OVERTIME * clocks, 2 * needed if heaviest.remembers else needed)
+        yield self._noise_scenario(heaviest, clocks, longest=longest)
+
+    def _other_rates(self, clocks: int) -> Iterator[Scenario]:
+        kinds, largest = self._decoder.gate_kinds, largest_eps(self._hardware)
+        rates = {kind: self._rng.random() * largest for kind in kinds}
+        yield self._noise_scenario(self._with_rates(rates), clocks)
+        for kind in kinds:
+            yield self._noise_scenario(self._with_rates({kind: 1}), 1)
+
+    @property
+    def _gate_count(self) -> int:
+        return sum(map(self._decoder.gate_count, self._decoder.gate_kinds))
+
+    @property
+    def _late_iteration(self) -> int:
+        """That by which coins have acted, the schedule has ended and two rewinds have passed."""
+        decoder = self._decoder
+        marks = [0, *schedule_steps(decoder)]
+        if decoder.rewind:
+            marks.append(2 * decoder.rewind + 1)
+        if decoder.coin_count:
+            marks.append(decoder.coin_after + _COIN_ITERATIONS)
+        return min(max(marks), decoder.max_iterations)
 
     def _late_iterations(self) -> Iterator[Scenario]:
-        """Frames that last until the coins act, the schedule ends and two rewinds have passed."""
-        decoder = self._decoder
-        marks = [*schedule_steps(decoder), 2 * decoder.rewind + 1 if decoder.rewind else 0]
-        marks.append(decoder.coin_after + _COIN_ITERATIONS if decoder.coin_count else 0)
-        if not (goal := min(max(marks), decoder.max_iterations)):
-            return
         # With fair coins, each variable soon sees both sides.
-        fair = 0.5 if decoder.coin_count else None
-        for eps in (0, 0.5) if self._faults.takes_draws else (0,):
-            faults = self._with_rates(eps, eps)
-            yield from self._long_frames("late iterations", faults, fair, goal, _LONG_FRAMES)
-        for chance in (self._rng.random(), 1, 0) if self._on_chip and decoder.coin_count else ():
-            calm = self._with_rates(0, 0)
-            yield from self._long_frames("other coin probability", calm, chance, goal, 1)
+        fair = 0.5 if self._decoder.coin_count else None
+        yield from self._long_frames(self._with_rate(0), fair, _LONG_FRAMES)
+        if self._faults.takes_draws:
+            yield from self._long_frames(self._with_rate(0.5), fair, _LONG_FRAMES)
+
+    def _other_coin_probabilities(self) -> Iterator[Scenario]:
+        for chance in (self._rng.random(), 1, 0):
+            yield from self._long_frames(self._with_rate(0), chance, 1)
 
     def _long_frames(
-        self, name: str, faults: FaultSpec, coin_probability: float | None, goal: int, count: int
+        self, faults: FaultSpec, coin_probability: float | None, count: int
     ) -> Iterator[Scenario]:
-        """Of many words of noise, each from a reset, the few that come nearest to the goal."""
-        blank = Scenario(name, faults, (), pace=STRESS, coin_probability=coin_probability)
-        decoder = blank.adapt(self._decoder)
+        """Of many words of noise, each from a reset, the few that last longest."""
+        blank = Scenario(faults, (), pace=STRESS, coin_probability=coin_probability)
+        decoder, goal = blank.adapt(self._decoder), self._late_iteration
         short, lengths = _limited(decoder, goal), dict[int, int]()
         while len(lengths) < _SEARCHED and list(lengths.values()).count(goal) < count:
             seed = self._new_seed()
-            lengths[seed] = len(next(self._frames(faults, _NOISE, seed, decoder=short)).draws)
+            lengths[seed] = len(next(self._frames(faults, None, seed, decoder=short)).draws)
         for seed in sorted(lengths, key=lengths.__getitem__)[-count:]:
-            frame = next(self._frames(faults, _NOISE, seed, decoder=decoder))
+            frame = next(self._frames(faults, None, seed, decoder=decoder))
             yield replace(blank, frames=[frame], seed=seed)
 
-    def _stuck_gates(self) -> Iterator[Scenario]:
-        """Single iterations, so many that each gate is stuck against either correct output."""
+    def _stuck_gates(self, clocks: int) -> Iterator[Scenario]:
+        faults = replace(self._with_rate(0.1), stuck=())
+        for kind in self._decoder.gate_kinds:
+            levels = self._rng.random(self._decoder.gate_count(kind)) < 0.5
+            faults = self._stick(faults, kind, levels, 0.1)
+        yield self._noise_scenario(faults, clocks, self._any_memory())
+        yield from self._halves_stuck() if self._decoder.is_layered else self._each_gate_stuck()
+
+    def _each_gate_stuck(self) -> Iterator[Scenario]:
+        """Single iterations, until each gate has been stuck against either correct output."""
         decoder, rng = _limited(self._decoder, 1), self._rng
-        goals = 2 * sum(decoder.gate_count(kind) for kind in self._decoder.gate_kinds)
         chance = _STUCK_SHARE * _CONTRARY_SHARE / 2
-        for _ in range(math.ceil(math.log(_HOLES / goals, 1 - chance))):
-            frame = Frame(rng.random(decoder.code.n) < 0.5, [self._all_draw()])
-            faults, previous = replace(self._with_rates(0, 0), stuck=()), self._any_memory()
-            # In this order, since the XOR gates feed the MAJ gates.
-            for kind in self._decoder.gate_kinds:
+        enough = math.ceil(math.log(_HOLES / (2 * self._gate_count), 1 - chance))
+        seen = np.zeros((2, self._gate_count), bool)
+        for number in range(2 * enough):
+            if number >= enough and seen.all():
+                return
+            frame = Frame(_noise_word(decoder, rng), [self._all_draw()])
+            faults, previous = replace(self._with_rate(0), stuck=()), self._any_memory()
+            # In this order, since each kind of gate feeds the next.
+            for kind in decoder.gate_kinds:
                 golden = GoldenDecoder(decoder, faults, previous)
                 for step in golden.decode(frame.received, frame.draws).trace:
                     correct = step.correct[kind]
                     levels = correct ^ (rng.random(len(correct)) < _CONTRARY_SHARE)
                     faults = self._stick(faults, kind, levels, _STUCK_SHARE)
-            yield Scenario(
-                "stuck gates", faults, [frame], previous, pace=Pace(interrupt="decoding")
+            outcome = GoldenDecoder(decoder, faults, previous).decode(frame.received, frame.draws)
+            seen |= stuck_against(decoder, faults, outcome)
+            yield Scenario(faults, [frame], previous, pace=Pace(interrupt="decoding"))
+
+    def _halves_stuck(self) -> Iterator[Scenario]:
+        """Whole frames, for a decoder whose gates show only in its result. In each round, each
+        half of the gates is stuck at random levels and at their opposites.
+        """
+        decoder, rng = self._decoder, self._rng
+        gates = [
+            Gate(kind, number)
+            for kind in decoder.gate_kinds
+            for number in range(decoder.gate_count(kind))
+        ]
+        seen = np.zeros((2, len(gates)), bool)
+        for _ in range(math.ceil(_STUCK_GATES_IN_ALL / max(len(gates), _FEWEST_GATES))):
+            half, levels = rng.random((2, len(gates))) < 0.5
+            for chosen, at in itertools.product((half, ~half), (levels, ~levels)):
+                stuck = [(gates[gate], int(at[gate])) for gate in np.flatnonzero(chosen)]
+                faults, frame = (
+                    replace(self._with_rate(0), stuck=stuck),
+                    Frame(_noise_word(decoder, rng)),
+                )  # type: ignore[arg-type]
+                outcome = GoldenDecoder(decoder, faults).decode(frame.received)
+                seen |= stuck_against(decoder, faults, outcome)
+                yield Scenario(faults, [frame])
+            if seen.all():
+                return
+
+    def _extreme_llrs(self) -> Iterator[Scenario]:
+        """Codewords with more and more errors, at full scale, where sums grow to their limits;
+        and then with many LLRs of 0, where ties must be broken.
+        """
+        quantiser, n, frames = self._decoder.quantiser, self._decoder.code.n, []
+        for share in _ERROR_SHARES:
+            sent = self._codeword()
+            word = sent ^ (self._rng.permutation(n) < math.ceil(share * n))
+            frames.append(Frame(quantiser.of_word(word, quantiser.most), sent=sent))
+            frames.append(
+                Frame(
+                    quantiser.of_word(word, 1)
+                    * self._rng.integers(3, size=n).clip(max=quantiser.most),
+                    sent=sent,
+                )
             )
+        yield Scenario(self._with_rate(0), frames, seed=self._new_seed(), pace=STRESS)
 
     def _stick(self, faults: FaultSpec, kind: str, levels: Bits, share: float) -> FaultSpec:
         chosen = np.flatnonzero(self._rng.random(len(levels)) < share).tolist()
@@ -274,15 +355,32 @@ class ScenarioPlanner:
 
     def _noise_scenario(
         self,
-        name: str,
         faults: FaultSpec,
         clocks: int,
         previous: GateBits | None = None,
         longest: int = 0,
     ) -> Scenario:
         seed = self._new_seed()
-        frames = self._frames(faults, _NOISE, seed, previous, [self._all_draw()])
-        return Scenario(name, faults, _lasting(clocks, longest, frames), previous, seed, STRESS)
+        frames = self._frames(faults, None, seed, previous, [self._all_draw()])
+        return Scenario(faults, _lasting(clocks, longest, frames), previous, seed, STRESS)
+
+
+def _noise_word(decoder: DecoderSpec, rng: np.random.Generator) -> Received:
+    """Random bits, or LLRs that are uniform up to a size that is random too."""
+    quantiser, n = decoder.quantiser, decoder.code.n
+    if quantiser.takes_signs:
+        return rng.random(n) < 0.5
+    size = min(2 ** int(rng.integers(1, quantiser.magnitude_bits + 2)), quantiser.most)
+    return rng.integers(-size, size + 1, n)
+
+
+def _noise_frames(
+    golden: GoldenDecoder, rng: np.random.Generator, draws: Iterator[Draws]
+) -> Iterator[Frame]:
+    for sent in sent_words(golden.code, "random", rng):
+        received = _noise_word(golden.decoder, rng)
+        outcome = golden.decode(received, draws)
+        yield Frame(received, [step.draws for step in outcome.trace], outcome, sent)
 
 
 def _lasting(clocks: int, longest: int, frames: Iterator[Frame]) -> Iterator[Frame]:

@@ -1,6 +1,7 @@
 """A short self-checking bench in plain Verilog, for the `sim` target of a FuseSoC core."""
 
 import itertools
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
@@ -11,10 +12,11 @@ from noisygate.codes.structure import majority_guarantee
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.engines.frames import sent_words
 from noisygate.engines.golden import GoldenDecoder, Outcome
-from noisygate.engines.rtl.planning import Scenario, levels_of, pack
+from noisygate.engines.rtl.plan import Contract, Stream
+from noisygate.engines.rtl.planning import Scenario, contract_of, levels_of, pack, pack_received
 from noisygate.faults.spec import FaultSpec
 from noisygate.hardware.generators.model import on_chip_draws
-from noisygate.hardware.ports import beats, has_generator, ports
+from noisygate.hardware.ports import has_generator, longest_latency, ports
 from noisygate.hardware.spec import HardwareSpec
 from noisygate.verification.parts.model import longest_wait
 
@@ -77,8 +79,10 @@ def self_test(decoder: DecoderSpec, faults: FaultSpec, hardware: HardwareSpec) -
     found = ports(decoder, faults, hardware)
     vectors, levels, timeout = _vectors(decoder, faults, hardware), dict[str, int](), 0
     if hardware.part != "encoder":
-        levels = levels_of(decoder, hardware, Scenario(None, faults, ()))
+        levels = levels_of(decoder, hardware, Scenario(faults, ()))
         timeout = _FRAMES * longest_wait(decoder, faults, hardware)
+    if hardware.part == "decoder":
+        timeout += _FRAMES * longest_latency(decoder, faults, hardware)
     wiring = {"clk": "clk", "rst": "resetting", "rst_n": "!resetting"} | vectors.wiring
     lines, highs = [], []
     for table, vector, rows in (
@@ -117,15 +121,7 @@ def _vectors(decoder: DecoderSpec, faults: FaultSpec, hardware: HardwareSpec) ->
     frames = _frames(decoder, faults, hardware)
     if hardware.part == "memory":
         return _memory_vectors(decoder, frames)
-    if hardware.width:
-        return _stream_vectors(code.n, hardware.width, frames)
-    wiring = {"in_valid": "offering", "in_ready": "ready", "out_valid": "valid"}
-    vectors = _Vectors(wiring | {"out_ready": "1'b1"})
-    for _, received, outcome in frames:
-        status = {"out_iterations": outcome.iterations, "out_converged": int(outcome.converged)}
-        vectors.inputs.append({"in_word": pack(received)})
-        vectors.results.append({"out_word": pack(outcome.decoded), **status})
-    return vectors
+    return _decoder_vectors(decoder, contract_of(decoder, faults, hardware), frames)
 
 
 def _codewords(decoder: DecoderSpec) -> Iterator[Bits]:
@@ -144,18 +140,27 @@ def _frames(
         yield sent, received, golden.decode(received, draws)
 
 
-def _stream_vectors(n: int, width: int, frames: Iterator[tuple[Bits, Bits, Outcome]]) -> _Vectors:
-    wiring = {"s_axis_tvalid": "offering", "s_axis_tready": "ready", "m_axis_tvalid": "valid"}
-    vectors, count = _Vectors(wiring | {"m_axis_tready": "1'b1"}), beats(n, width)
-    for (_, received, outcome), beat in itertools.product(frames, range(count)):
-        part, last = slice(beat * width, (beat + 1) * width), int(beat == count - 1)
-        status = 2 * outcome.iterations + int(outcome.converged)
-        vectors.inputs.append({"s_axis_tdata": pack(received[part]), "s_axis_tlast": last})
-        decoded = pack(outcome.decoded[part])
-        vectors.results.append(
-            {"m_axis_tdata": decoded, "m_axis_tlast": last, "m_axis_tuser": status}
-        )
+def _decoder_vectors(
+    decoder: DecoderSpec, contract: Contract, frames: Iterator[tuple[Bits, Bits, Outcome]]
+) -> _Vectors:
+    source, sink = contract.source, contract.sink
+    wiring = {source.valid: "offering", source.ready: "ready", sink.valid: "valid"}
+    vectors = _Vectors(wiring | {sink.ready: "1'b1"})
+    for _, received, outcome in frames:
+        vectors.inputs += _transfers(source, pack_received(decoder, received))
+        status = Counter[str]()
+        status[contract.iterations[0]] += outcome.iterations << contract.iterations[1]
+        status[contract.converged[0]] += int(outcome.converged) << contract.converged[1]
+        vectors.results += [{**beat, **status} for beat in _transfers(sink, pack(outcome.decoded))]
     return vectors
+
+
+def _transfers(stream: Stream, frame: int) -> list[dict[str, int]]:
+    beats = [{stream.data: data} for data in stream.split(frame)]
+    if stream.last:
+        for beat in beats:
+            beat[stream.last] = int(beat is beats[-1])
+    return beats
 
 
 def _memory_vectors(decoder: DecoderSpec, frames: Iterator[tuple[Bits, Bits, Outcome]]) -> _Vectors:

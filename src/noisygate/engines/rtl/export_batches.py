@@ -79,7 +79,7 @@ def run_clock_by_clock(
     progress: OnFrames = None,
 ) -> CheckedBatch:
     """On the bench of `verify`, which also checks the gates and the handshake."""
-    scenario = Scenario(None, simulation.faults, frames, previous, seed)
+    scenario = Scenario(simulation.faults, frames, previous, seed)
     (run,) = simulation.run(design, [scenario], progress=progress, check_stop=check_stop)
     sent, _, _, expected = stimulus_of(frames, ())
     found = Outcomes.of(run.outcomes)
@@ -174,7 +174,7 @@ def _wiring(simulation: Simulation) -> Wiring:
         outputs={port: width for port, width in widths.items() if port not in contract.inputs},
         clocks=["clk"],
         pins=pins,
-        ties=planning.levels_of(decoder, hardware, Scenario(None, faults, ())),
+        ties=planning.levels_of(decoder, hardware, Scenario(faults, ())),
         draw_ports=contract.draw_ports,
         timeout=2 * (contract.overhead + contract.max_iterations + 2 * contract.source.beats),
     )

@@ -28,10 +28,12 @@ from noisygate.hardware.ports import (
     clocks_per_iteration,
     has_fault_ports,
     has_generator,
+    longest_latency,
     pins,
     ports,
 )
 from noisygate.hardware.spec import HardwareSpec
+from noisygate.llrs import Received, numbers_of
 
 
 @dataclass(frozen=True)
@@ -42,13 +44,13 @@ class Scenario:
     `coin_probability` replaces the decoder's, which is no part of the Verilog.
     """
 
-    name: str | None
     faults: FaultSpec
     frames: Iterable[Frame]
     previous: GateBits | None = None
     seed: int = 0
     pace: Pace = field(default_factory=Pace)
     coin_probability: float | None = None
+    name: str | None = None
 
     def adapt(self, decoder: DecoderSpec) -> DecoderSpec:
         if self.coin_probability is None:
@@ -66,6 +68,19 @@ def pack(bits: Bits) -> int:
 def unpack(word: int, width: int) -> Bits:
     octets = np.frombuffer(word.to_bytes(-(-width // 8), "little"), np.uint8)
     return np.unpackbits(octets, count=width, bitorder="little").astype(bool)
+
+
+def pack_received(decoder: DecoderSpec, received: Received) -> int:
+    """A received word as the decoder's input takes it, were that one parallel port."""
+    return pack(decoder.quantiser.port_bits(received))
+
+
+def unpack_received(decoder: DecoderSpec, word: int) -> Received:
+    n, quantiser = decoder.code.n, decoder.quantiser
+    if quantiser.takes_signs:
+        return unpack(word, n)
+    digits = unpack(word, n * (quantiser.magnitude_bits + 1))
+    return numbers_of(digits.reshape(n, -1), signed=True)
 
 
 def draw_levels(bits: Draws | GateBits) -> Levels:
@@ -102,6 +117,14 @@ def contract_of(decoder: DecoderSpec, faults: FaultSpec, hardware: HardwareSpec)
         valid, ready = roles[f"{side}_valid"].port, roles[f"{side}_ready"].port
         return Stream(valid, ready, data.port, last.port if last else None, bits, data.width)
 
+    # In a pipeline, a frame that waits for slow draws keeps the next one out.
+    depth = 2 if is_axis or (hardware.pipeline and per_iteration == 1) else 1
+    overhead = 3 if is_axis else 1
+    if decoder.is_layered:
+        # It promises no clock in which it is ready, only the time that a whole frame takes.
+        depth = 0
+        decoding = decoder.max_iterations * per_iteration
+        overhead = longest_latency(decoder, faults, hardware) - decoding
     # Left open by a forgotten option, these would be x on one simulator and 0 on the other.
     optional = ["load_previous", "coin", "coin_threshold"]
     for kind in decoder.gate_kinds:
@@ -110,7 +133,7 @@ def contract_of(decoder: DecoderSpec, faults: FaultSpec, hardware: HardwareSpec)
         widths={name: port.width for name, port in found.items()},
         absent_ports=[name for name in optional if name not in found],
         inputs=[name for name, port in found.items() if port.direction == "in"],
-        source=stream("in", n),
+        source=stream("in", n * (decoder.quantiser.magnitude_bits + 1)),
         sink=stream("out", n),
         converged=(roles["converged"].port, roles["converged"].low),
         iterations=(roles["iterations"].port, roles["iterations"].low),
@@ -121,12 +144,11 @@ def contract_of(decoder: DecoderSpec, faults: FaultSpec, hardware: HardwareSpec)
         is_reset_asynchronous=hardware.reset.startswith("async"),
         max_iterations=decoder.max_iterations,
         start_up=SEEDING_STEPS if has_generator(decoder, faults, hardware) else 0,
-        # In a pipeline, a frame that waits for slow draws keeps the next one out.
-        depth=2 if is_axis or (hardware.pipeline and per_iteration == 1) else 1,
-        overhead=3 if is_axis else 1,
+        depth=depth,
+        overhead=overhead,
         per_iteration=per_iteration,
         is_pipelined=hardware.pipeline,
-        is_layered=False,
+        is_layered=decoder.is_layered,
     )
 
 
@@ -157,7 +179,7 @@ def planned_frames(
         if watch:
             watch(scenario, frame, outcome)
         yield PlannedFrame(
-            pack(frame.received),
+            pack_received(decoder, frame.received),
             None if frame.sent is None else pack(frame.sent),
             previous,
             # A decoder that goes on for too long still meets the draws that the frame lists.
@@ -194,7 +216,7 @@ def rates_obtained(
 
 def replay_of(decoder: DecoderSpec, faults: FaultSpec, frame: PlannedFrame) -> Replay:
     """The frame alone, with all that it needs to go the same way again."""
-    received = unpack(frame.received, decoder.code.n)
+    received = unpack_received(decoder, frame.received)
     draws = [draws_of(decoder, faults, levels) for levels in frame.draws]
     held = {
         k: unpack(frame.previous[draw_port(k)], decoder.gate_count(k)) for k in decoder.gate_kinds

@@ -27,6 +27,7 @@ from noisygate.engines.rtl.planning import Scenario, Watcher, outcome_of
 from noisygate.faults.spec import FaultSpec
 from noisygate.hardware.export import modules
 from noisygate.hardware.spec import DEFAULT_HARDWARE, HardwareSpec
+from noisygate.llrs import signs
 from noisygate.textfile import FilePath
 
 OnFrames = Callable[[int], object] | None
@@ -65,7 +66,7 @@ def run_replay(
     """
     seed = values.seed(seed)
     pace = plan.STRESS if stress else Pace()
-    scenario = Scenario(None, replay.faults, replay.frames, replay.previous, seed, pace)
+    scenario = Scenario(replay.faults, replay.frames, replay.previous, seed, pace)
     simulation = Simulation(replay.decoder, replay.faults, hardware, simulator, verilog, vcd)
     return simulation.run(simulation.design(), [scenario], progress=progress)[0]
 
@@ -156,7 +157,8 @@ class Simulation:
             if report.problem:
                 run.mismatches.append(self._mismatch(scenario, frame, planned, report.problem))
             if not verdict_only:
-                result = report.result or Beat(planned.received, 0, 0)
+                received = signs(planning.unpack_received(self.decoder, planned.received))
+                result = report.result or Beat(planning.pack(received), 0, 0)
                 run.outcomes.append(outcome_of(result, self.decoder.code.n))
         summary = summary or next(items, Summary())
         run.seconds, run.events = summary.seconds, summary.events

@@ -51,7 +51,7 @@ class MemoryScripts:
         self._code, self._depth = decoder.code, int(hardware.depth or 0)
         self._rng = np.random.default_rng(seed)
         self._correctable = majority_guarantee(decoder.code, data_only=True)
-        self._levels = levels_of(decoder, hardware, Scenario(None, faults, (), seed=seed))
+        self._levels = levels_of(decoder, hardware, Scenario(faults, (), seed=seed))
         self._reset_port, self._is_pipelined = hardware.reset_port, hardware.pipeline
         self._golden = GoldenDecoder(decoder, faults)
         self._pace = clocks_per_iteration(decoder, faults, hardware)

@@ -17,6 +17,7 @@ from noisygate.textfile import FilePath
 from noisygate.verification.coverage import Bin
 from noisygate.verification.parts.model import Deviation, EncoderModel, MemoryModel
 from noisygate.verification.parts.scripts import FULL_COUNTERS, MemoryScripts, encoder_scripts
+from noisygate.verification.report import Findings, ScenarioResult
 
 _MEMORY_BINS = (
     "corrected_words",
@@ -47,15 +48,6 @@ class PartMismatch(NamedTuple):
         return self._asdict()
 
 
-class PartRegression(NamedTuple):
-    """Each scenario has its name, its status, the words that it checked, and its seconds."""
-
-    scenarios: list[tuple[str, str, int, float]]
-    mismatches: list[PartMismatch]
-    coverage: dict[str, Bin]
-    bundle: Bundle
-
-
 def regress_part(
     decoder: DecoderSpec,
     faults: FaultSpec,
@@ -68,57 +60,57 @@ def regress_part(
     verilog: VerilogFiles = None,
     waves: FilePath | None = None,
     quick: bool = False,
-) -> PartRegression:
+) -> Findings:
     """Play the scripts to the export, or to the `verilog` files, and check what it did."""
     simulators.require(simulator)
-    if files := file_list(verilog):
-        bundle = Bundle.read(files)
-    else:
-        bundle = Bundle.of_text(modules(decoder, faults, hardware))
+    files = file_list(verilog)
+    bundle = Bundle.read(files) if files else Bundle.of_text(modules(decoder, faults, hardware))
     model: EncoderModel | MemoryModel
     if hardware.part == "encoder":
         scripts = list(encoder_scripts(decoder.code, channel.codewords, frames, seed))
         model, bins = EncoderModel(decoder.code), ["words"]
     else:
         scripts = list(MemoryScripts(decoder, faults, hardware, seed).scripts(channel, frames))
-        if quick:
-            scripts = [script for script in scripts if script.name != FULL_COUNTERS]
         model, bins = MemoryModel(decoder, faults, hardware, seed), [*_MEMORY_BINS]
         if not quick:
             bins += _COUNTER_BINS
+    left_out = [script.name for script in scripts if quick and script.name == FULL_COUNTERS]
+    scripts = [script for script in scripts if script.name not in left_out]
+
     found = ports(decoder, faults, hardware)
     widths = {name: port.width for name, port in found.items()}
     outputs = [name for name, port in found.items() if port.direction == "out"]
     design = simulators.Toplevel(bundle, hardware.name, sorted(found), waves=waves is not None)
-
     task = Scripts(widths, outputs, "clk" if "clk" in widths else None)
     with run_bench(simulator, design, task, [scripts], waves=waves) as bench:
         scenarios, mismatches = _judge(model, scripts, bench.reports(), bench.failure)
-    return PartRegression(scenarios, mismatches, {b: Bin(model.events[b], 1) for b in bins}, bundle)
+    scenarios += [ScenarioResult(name, "left out") for name in left_out]
+    coverage = {name: Bin(model.events[name], 1) for name in bins}
+    return Findings(scenarios, mismatches, coverage, bundle)
 
 
 def _judge(
     model: EncoderModel | MemoryModel,
     scripts: list[Script],
-    traces: Iterator[Playback],
-    stopped: str | None,
-) -> tuple[list[tuple[str, str, int, float]], list[PartMismatch]]:
+    playbacks: Iterator[Playback],
+    failure: str | None,
+) -> tuple[list[ScenarioResult], list[PartMismatch]]:
     scenarios, mismatches = [], list[PartMismatch]()
     for script in scripts:
         if mismatches:
-            scenarios.append((script.name, "skipped", 0, 0.0))
+            scenarios.append(ScenarioResult(script.name, "skipped"))
             continue
-        before, trace = model.events["words"], next(traces, Playback([], 0.0, False))
+        before, playback = model.events["words"], next(playbacks, Playback([], 0.0, False))
         try:
             model.clock = 0
             if isinstance(model, MemoryModel) and script.name == FULL_COUNTERS:
-                model.check_counters(script, trace.samples)
+                model.check_counters(script, playback.samples)
             else:
-                model.check(trace.samples)
-            if not trace.is_whole:
-                raise Deviation(stopped or "the design has stopped answering")
+                model.check(playback.samples)
+            if not playback.is_whole:
+                raise Deviation(failure or "the design has stopped answering")
         except Deviation as deviation:
             mismatches.append(PartMismatch(script.name, model.clock, str(deviation)))
-        status = "failed" if mismatches else "passed"
-        scenarios.append((script.name, status, model.events["words"] - before, trace.seconds))
+        status, words = "failed" if mismatches else "passed", model.events["words"] - before
+        scenarios.append(ScenarioResult(script.name, status, words, playback.seconds))
     return scenarios, mismatches
