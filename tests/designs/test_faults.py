@@ -6,7 +6,7 @@ from scipy import stats
 import noisygate
 from noisygate import FaultSpec, InputError, simulate
 from noisygate.designs.design_file import read_design
-from noisygate.designs.sites import family, select_sites
+from noisygate.faults.sites import family
 
 FRAMES = 100_000
 WORD = 'word_in = "y"', 'word_out = "x"'
@@ -64,10 +64,10 @@ def test_a_plug_in_s_coins_reach_the_cells(design_file, pg7):
 
 
 def test_only_a_star_and_a_question_mark_are_special(design_file):
-    netlist = read_design(design_file(*TRIPLED)).netlist
+    sites = read_design(design_file(*TRIPLED)).sites
 
     def names(patterns):
-        return [netlist.name(net) for net in select_sites(netlist, patterns).nets]
+        return [sites.name(site) for site in sites.select(patterns).tolist()]
 
     assert names("x[0], c*_*b") == ["copy_b", "x[0]"]
     assert names("vote*") == ["vote", "vote~1", "vote~2", "vote~3"]

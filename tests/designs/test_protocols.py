@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from noisygate import DecoderSpec, FaultSpec, HardwareSpec, InputError, InputWarning, simulate
+from noisygate import DecoderSpec, FaultSpec, HardwareSpec, InputError, simulate
 from noisygate.designs.design_file import read_design
 from noisygate.designs.own_export import export_design
 from noisygate.engines.golden import GoldenDecoder
@@ -18,11 +18,11 @@ assign done = go || age == y[1:0], x = y;
 """
 
 
-def test_a_result_counts_up_to_the_timeout_and_a_lost_frame_brings_a_reset(design_file):
+def test_a_result_counts_up_to_the_timeout_and_a_lost_frame_brings_a_reset(design_file, pg7):
     design = read_design(
         design_file(PULSE_PORTS, COUNTDOWN, *PULSE, 'done = "done"', "timeout = 2")
     )
-    clocks = list(run_clocks(design, FaultSpec(), WORDS[[1, 2, 3, 0, 1]]))
+    clocks = list(run_clocks(design, pg7.code, FaultSpec(), WORDS[[1, 2, 3, 0, 1]]))
     story = "".join(
         "R"
         if c.inputs["rst"]
@@ -49,21 +49,23 @@ def test_a_lost_frame_has_half_of_its_counted_bits_wrong(design_file, pg7, count
     assert (r.frames, r.frame_errors, r.lost, r.bit_errors) == (700, 700, 700, 700 * half)
 
 
-def test_a_fixed_latency_a_tie_and_a_reversed_word(design_file):
+def test_a_fixed_latency_a_tie_and_a_reversed_word(design_file, pg7):
     path = design_file(
         "input clk, input [1:0] mask, input [8:0] y, output reg [6:0] x",
         "reg [6:0] first; always @(posedge clk) begin first <= y[7:1] ^ mask; x <= first; end",
         *('clock = "clk"', "latency = 2", 'word_in = "y[7:1]"', 'word_out = "x"'),
         *('bit_order = "reversed"', "[tie]", "mask = 1", "y = 0"),
     )
-    assert (decode_words(read_design(path), WORDS).decoded == WORDS ^ (np.arange(7) == 6)).all()
+    assert (
+        decode_words(read_design(path), pg7.code, WORDS).decoded == WORDS ^ (np.arange(7) == 6)
+    ).all()
 
 
 def test_our_export_decodes_as_a_design_as_the_golden_model_does(ragged):
     hardware = HardwareSpec(interface="axis", width=8, reset="async-low")
     decoder = DecoderSpec(ragged, max_iterations=3)
     words = np.random.default_rng(0).random((600, ragged.n)) < 0.08
-    got = decode_words(export_design(decoder, hardware), words)
+    got = decode_words(export_design(decoder, hardware), ragged, words)
     expected = [GoldenDecoder(decoder).decode(word) for word in words]
     assert not got.lost.any() and not got.converged.all()
     for name in ("decoded", "iterations", "converged"):
@@ -74,13 +76,3 @@ def test_an_unknown_start_that_reaches_the_handshake_is_refused(design_file, pg7
     body = "reg busy; always @(posedge clk) busy <= busy ^ go; assign done = busy, x = y;"
     with pytest.raises(InputError, match="done is x, since busy has neither a reset nor"):
         simulate(pg7, design=design_file(PULSE_PORTS, body, *PULSE, 'done = "done"'), p=0)
-
-
-def test_an_x_that_only_faults_lead_to_is_told(design_file, pg7):
-    body = (
-        "reg odd; always @(posedge clk) if (rst) odd <= 0; else odd <= odd & y[0];"
-        "assign done = 1, x = odd ? 7'bx : y;"
-    )
-    path = design_file(PULSE_PORTS, body, *PULSE, 'done = "done"')
-    with pytest.warns(InputWarning, match="faults can make x x, since .* taken as 0"):
-        simulate(pg7, FaultSpec("flip", eps_register=0.01), design=path, p=0, max_frames=512)

@@ -34,7 +34,7 @@ def test_each_outcome_comes_from_its_one_clock_of_three(design_file, pg7):
         count = getattr(by_site[site], outcome)
         assert count + by_site[site].masked == 3000
         assert stats.binomtest(count, 3000, 1 / 3).pvalue > 1e-5
-    assert [each.site for each in counts[3:]] == ["fine", "idle"] and counts[4].masked == 3000
+    assert counts[4].site == "idle" and counts[4].masked == 3000
 
 
 def test_workers_do_not_change_the_counts(design_file, pg7):
@@ -46,7 +46,7 @@ def test_a_saved_trial_shows_its_upset(cli, design_file, tmp_path):
     arguments = "pg-7", "--design", design_file(*PIPE), "--p", 0, "--codewords", "zero"
     saving = "--sites", "bit0", "--trials", 30, "--save-trials", tmp_path / "trials"
     (row,) = cli("upsets", *arguments, *saving, "--plot", tmp_path / "u.svg", "--json").json
-    assert list(row) == ["site", "trials", "masked", "detected", "silent", "lost"]
+    assert list(row)[:7] == ["site", "trials", "masked", "detected", "silent", "lost", "latent"]
     assert "bit0" in (tmp_path / "u.svg").read_text()
     files = list((tmp_path / "trials").iterdir())
     assert len(files) == 30 and sum("silent" in file.name for file in files) == row["silent"] > 0

@@ -7,10 +7,10 @@ import numpy as np
 from noisygate.arrays import Indices
 from noisygate.delays.probes import EVENTS, probed_netlist
 from noisygate.engines.lanes.runner import frames_on
-from noisygate.engines.lanes.stream import MOST_FRAMES_AT_ONCE
+from noisygate.engines.lanes.stream import MOST_FRAMES_AT_ONCE, Stream
 from noisygate.engines.lanes.warm_up import warm_up
-from noisygate.engines.netlist.design_stream import open_design
-from noisygate.engines.netlist.driver import DesignLanes
+from noisygate.engines.netlist.circuit import build_circuit
+from noisygate.engines.netlist.design_lanes import DesignLanes, sampled_lanes
 from noisygate.engines.point import Point
 from noisygate.progress import Progress
 from noisygate.subjects import Export
@@ -56,9 +56,8 @@ def measure_lateness(point: Point, frames: int, progress: bool = False) -> Laten
     design, decoder, faults = point.subject.design, point.subject.decoder, point.faults
     netlist = probed_netlist(point.clock, design, decoder, faults.sites)
     seed = point.randomness(*_PLACE)
-    stream = open_design(
-        design, decoder, faults, point.channel, seed, netlist=netlist, watch=EVENTS
-    )
+    circuit = build_circuit(design, point.code, netlist=netlist, watch=EVENTS)
+    stream = Stream(sampled_lanes(circuit, seed), point.channel, seed)
     lanes = stream.decoders
     assert isinstance(lanes, DesignLanes)
     warm_up(point, frames_on(stream))
@@ -68,10 +67,10 @@ def measure_lateness(point: Point, frames: int, progress: bool = False) -> Laten
         for done in range(0, frames, MOST_FRAMES_AT_ONCE):
             stream.start(min(frames - done, MOST_FRAMES_AT_ONCE))
             while stream.feed():
-                lanes.step()
+                lanes.step_one_clock()
                 clocked = stream.ports["evaluated"][0]
                 for row, event in zip(counts, EVENTS, strict=True):
-                    row += np.bitwise_count(lanes.pins[event] & clocked).sum(1, np.int64)
+                    row += np.bitwise_count(lanes.output(event) & clocked).sum(1, np.int64)
                 stream.count()
                 if stream.steps % _CLOCKS_A_SHOW == 0:
                     bar.count(done + stream.counts.frames, frames)

@@ -1,41 +1,55 @@
-"""Single-event upsets in each register or cell of a design, counted by their outcome."""
+"""Single-event upsets in each register, RAM or cell of a design, and what to harden first."""
 
 import functools
+import math
+import numbers
 import os
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from noisygate import textfile, values
+from noisygate import options, textfile, values
 from noisygate.arrays import Indices
 from noisygate.campaign.collect import Sampler, collect
+from noisygate.campaign.settings import PointMaker
 from noisygate.campaign.workers import Task
-from noisygate.channel import ChannelSpec
+from noisygate.codes.code import Code
 from noisygate.decoders.spec import DecoderSpec
-from noisygate.designs.own_export import DesignLike, design_for, refuse_decoder_options
-from noisygate.designs.sites import Sites, family, select_sites, suggest_sites
-from noisygate.designs.spec import DesignSpec
 from noisygate.engines.counts import clopper_pearson
-from noisygate.engines.netlist.upsets import OUTCOMES, Study, Trials
-from noisygate.engines.runner import CheckStop
+from noisygate.engines.netlist.upsets import Effect, Trials
+from noisygate.engines.point import Point
+from noisygate.engines.runner import CheckStop, power_of_two_near
 from noisygate.errors import InputError
-from noisygate.faults.spec import NO_FAULTS, FaultSpec
-from noisygate.hardware.spec import DEFAULT_HARDWARE, HardwareSpec, check_specs
+from noisygate.faults.sites import CELL, RAM_BIT, REGISTER, Sites, family
+from noisygate.faults.spec import FaultSpec
+from noisygate.hardware.spec import DEFAULT_HARDWARE, HardwareSpec
 from noisygate.progress import working
+from noisygate.subjects import Design
 from noisygate.textfile import FilePath
 
-DEFAULT_TRIALS = 1000
+OUTCOMES = ("masked", "latent", "detected", "silent", "lost")
+# A RAM stands for thousands of bits, so its share of the harm must be known more closely.
+_SITE_TRIALS, _RAM_TRIALS = 1000, 10_000
+# More of a RAM's bits than this are sampled as a group.
+_MOST_SINGLE_BITS = 64
 _MOST_SAVED = 100
-_TASK_TRIALS = 2**15
+PLANNED_SHARE = 0.9
 
 
 @dataclass(frozen=True)
 class UpsetCounts:
-    """The outcomes of the upsets of one site, or of a group of sites.
+    """The outcomes of the upsets of one site, or of a RAM whose bits were sampled as a group.
+
+    Attributes:
+        site: Its name, or for a RAM a pattern such as `totals.words*`.
+        kind: `register`, `RAM bit` or `cell`.
+        bits: The sites that it stands for.
+        fit: The harmful upsets in 10⁹ hours, if an upset rate was given.
 
     Example:
         worst = noisygate.upsets(decoder, p=0.01)[0]
@@ -48,92 +62,147 @@ class UpsetCounts:
     detected: int
     silent: int
     lost: int
+    latent: int
+    kind: str = REGISTER
+    bits: int = 1
+    fit: float | None = None
 
     @property
     def harmful(self) -> int:
-        """The trials that went wrong without saying so: the silent and the lost."""
-        return self.silent + self.lost
+        """The trials that cost a frame: the lost, the detected and the silent."""
+        return self.lost + self.detected + self.silent
+
+    @property
+    def harmful_bits(self) -> float:
+        """Its bits times the share of harmful trials, which the rate of harm is proportional to."""
+        return self.bits * self.harmful / self.trials
 
     def interval(self, count: int) -> tuple[float, float]:
         """The 95% interval of the share of the trials that `count` makes."""
         return clopper_pearson(count, self.trials)
 
 
+@options.takes(*options.CHANNEL, options.COUNT, options.DESIGN, options.SEED)
 def upsets(
-    decoder: DecoderSpec,
+    decoder: DecoderSpec | Code,
     hardware: HardwareSpec = DEFAULT_HARDWARE,
     *,
-    design: DesignLike = None,
-    p: float | None = None,
-    error_pattern: Iterable[int] = (),
-    codewords: str = "random",
     sites: str | None = None,
     cells: bool = False,
-    trials: int = DEFAULT_TRIALS,
-    seed: int = 0,
+    trials: int | None = None,
+    upset_rate: float | None = None,
     save_trials: FilePath | None = None,
     workers: int | None = None,
     progress: bool = False,
+    **settings: Any,
 ) -> list[UpsetCounts]:
-    """Invert each register for one clock of a frame, many times. The worst sites come first.
+    """Invert each register and RAM for one clock of a frame, many times. The worst come first.
 
     Args:
-        decoder: The code, and the decoder whose export is upset unless there is a `design`.
+        decoder: The decoder whose export is upset, or the code that a `design` decodes.
         hardware: The shape of that export.
-        design: A design file, whose Verilog is upset in place of the export.
-        p: The probability that the channel flips a bit.
-        error_pattern: Positions to flip in every frame as well.
-        codewords: What is sent: `random`, `zero` or `alternating`.
         sites: Patterns that choose among the sites, like `"control.*"`.
-        cells: Upset cells as well as registers.
-        trials: For each site.
-        seed: With the settings, it decides every count.
-        save_trials: A folder for VCD waveforms of up to 100 trials, those not masked first.
+        cells: Upset cells as well.
+        trials: For each site, and for each RAM as a whole. Unless given, 1,000 and 10,000.
+        upset_rate: In FIT for 10⁶ bits. It gives each result its `fit`.
+        save_trials: A folder for VCD waveforms of up to 100 trials, the harmful first.
         workers: Threads; one a core unless given.
         progress: Show a bar on stderr.
+        **settings: The channel, the design and the seed.
 
     Example:
         noisygate.upsets(decoder, HardwareSpec(harden="control"), p=0.01, trials=200)
     """
-    check_specs(decoder, NO_FAULTS, hardware)
-    trials, seed = values.whole(trials, "--trials", 1, 10**9), values.seed(seed)
-    channel = ChannelSpec(p, error_pattern, codewords).for_code(decoder.code)
-    subject = design_for(decoder, NO_FAULTS, hardware, design, is_needed=True)
-    assert subject is not None
-    refuse_decoder_options(decoder, subject)
-    subject.check(decoder.code)
+    if trials is not None:
+        trials = values.whole(trials, "--trials", 1, 10**9)
+    rate = None if upset_rate is None else _rate(upset_rate)
     folder = None if save_trials is None else _folder(save_trials)
-    chosen = _sites(subject, FaultSpec(sites=sites).sites, values.switch(cells, "--cells"))
-    sampler = _UpsetSampler(Study(subject, decoder, channel, chosen), trials, seed)
-    sampler.keeps_trials = folder is not None
+    patterns, cells = FaultSpec(sites=sites).sites, values.switch(cells, "--cells")
+    point = PointMaker().point(decoder, FaultSpec(eps_register=0), hardware, settings)
+    assert isinstance(point.subject, Design)
+    targets = _targets(point.subject.design.sites, patterns, cells, trials)
+    sampler = _UpsetSampler(point, targets, keeps_trials=folder is not None)
     collect([sampler], workers=workers, progress=progress)
-    counts = [
-        UpsetCounts(subject.netlist.name(net), trials, *outcomes)
-        for net, outcomes in zip(chosen.nets, sampler.counts.tolist(), strict=True)
-    ]
-    order = sorted(range(len(counts)), key=lambda site: _severity(counts[site]))
+
+    counts = []
+    for target, effects in zip(targets, sampler.counts.tolist(), strict=True):
+        outcomes = {name: effects[Effect[name.upper()]] for name in OUTCOMES}
+        share = sum(effects[Effect.SILENT :]) / target.trials
+        bits = len(target.sites)
+        fit = None if rate is None else rate * bits / 1e6 * share
+        counts.append(
+            UpsetCounts(
+                target.name, target.trials, **outcomes, kind=target.kind, bits=bits, fit=fit
+            )
+        )
+    order = sorted(range(len(counts)), key=lambda target: _severity([counts[target]]))
     if folder is not None:
         with working("saving waveforms"):
-            sampler.save(order, [each.site for each in counts], folder)
-    return [counts[site] for site in order]
+            sampler.save(order, folder)
+    return [counts[target] for target in order]
 
 
-def grouped(counts: Iterable[UpsetCounts]) -> list[tuple[UpsetCounts, list[UpsetCounts]]]:
-    """The sites whose names differ only in numbers, each group with its sum. The worst first."""
-    groups = defaultdict(list)
+class UpsetGroup(NamedTuple):
+    """Sites of one kind whose names differ only in numbers.
+
+    Attributes:
+        total: Their counts added up. Its `site` is a pattern that selects them.
+        members: The sites, the worst first.
+        share: Of the harm in all sites that were tried.
+    """
+
+    total: UpsetCounts
+    members: list[UpsetCounts]
+    share: float
+
+
+def grouped(counts: Sequence[UpsetCounts]) -> list[UpsetGroup]:
+    """The groups of sites, by their share of all harm."""
+    families = defaultdict(list)
     for each in counts:
-        groups[family(each.site)].append(each)
-    sums = []
-    for name, members in groups.items():
-        totals = (sum(getattr(each, key) for each in members) for key in ("trials", *OUTCOMES))
-        sums.append((UpsetCounts(name if members[1:] else members[0].site, *totals), members))
-    return sorted(sums, key=lambda group: _severity(group[0]))
+        families[family(each.site), each.kind].append(each)
+    all_harm = sum(each.harmful_bits for each in counts)
+    groups = []
+    for (pattern, kind), members in families.items():
+        keys = ("trials", *OUTCOMES, "bits")
+        sums = {key: sum(getattr(each, key) for each in members) for key in keys}
+        fit = None if members[0].fit is None else sum(each.fit or 0 for each in members)
+        total = UpsetCounts(pattern if members[1:] else members[0].site, **sums, kind=kind, fit=fit)
+        harm = sum(each.harmful_bits for each in members)
+        groups.append(UpsetGroup(total, members, harm / all_harm if harm else 0.0))
+    return sorted(groups, key=lambda group: _severity(group.members))
 
 
-def _severity(counts: UpsetCounts) -> tuple[float, ...]:
+def hardening_plan(groups: Iterable[UpsetGroup]) -> list[UpsetGroup]:
+    """The fewest groups that hold `PLANNED_SHARE` of the harm. Cells cannot be tripled, so where
+    those hold too much of it, all the other groups that did harm.
+    """
+    plan: list[UpsetGroup] = []
+    for group in groups:
+        is_enough = sum(each.share for each in plan) >= PLANNED_SHARE
+        if group.share and group.total.kind != CELL and not is_enough:
+            plan.append(group)
+    return plan
+
+
+def _severity(members: Sequence[UpsetCounts]) -> tuple[float, ...]:
+    """A key that sorts the worst first."""
     return tuple(
-        -count / counts.trials for count in (counts.harmful, counts.silent, counts.detected)
+        -sum(each.bits * getattr(each, outcome) / each.trials for each in members)
+        for outcome in ("harmful", "silent", "lost", "latent")
     )
+
+
+def _rate(rate: object) -> float:
+    if (
+        isinstance(rate, bool)
+        or not isinstance(rate, numbers.Real)
+        or not 0 < float(rate) < math.inf
+    ):
+        raise InputError(
+            f"--upset-rate {values.shown(rate)} is not a rate. Give the FIT of 10⁶ bits, above 0."
+        )
+    return float(rate)
 
 
 def _folder(name: object) -> Path:
@@ -142,86 +211,115 @@ def _folder(name: object) -> Path:
     return Path(name)
 
 
-def _sites(design: DesignSpec, patterns: str | None, with_cells: bool) -> Sites:
-    netlist = design.netlist
-    sites = select_sites(netlist, patterns)
-    chosen = sites if with_cells else Sites(registers=sites.registers)
-    if not chosen.nets:
-        if not netlist.registers:
-            raise InputError(f"{netlist.top} has no register to upset. Add --cells.")
-        raise InputError(
-            f"--sites {patterns!r} matches cells, but no register. Add --cells. "
-            + suggest_sites(netlist, tuple(netlist.registers))
-        )
-    return chosen
+class _Target(NamedTuple):
+    """A line of the result. Each of its trials upsets one of its `sites`, chosen uniformly."""
+
+    name: str
+    kind: str
+    sites: Indices
+    trials: int
 
 
-def _open(
-    study: Study,
-    each: int,
-    seed: int,
-    span: range,
-    check_stop: CheckStop,
-    shows_ports: bool = False,
-) -> Trials:
-    """Trials are numbered site by site, with `each` for one."""
-    targets = np.arange(span.start, span.stop) // each
-    randomness = np.random.SeedSequence(seed, spawn_key=(span.start // _TASK_TRIALS,))
-    return Trials(study, targets, randomness, check_stop, shows_ports)
+def _targets(table: Sites, patterns: str | None, cells: bool, trials: int | None) -> list[_Target]:
+    chosen = table.select(patterns)
+
+    def singly(kind: str, sites: Indices) -> list[_Target]:
+        return [
+            _Target(table.name(site), kind, np.array([site]), trials or _SITE_TRIALS)
+            for site in sites.tolist()
+        ]
+
+    targets = singly(CELL, table.only(chosen, CELL)) if cells else []
+    targets += singly(REGISTER, table.only(chosen, REGISTER))
+    for ram, sites in table.ram_sites.items():
+        bits = chosen[(chosen >= sites.start) & (chosen < sites.stop)]
+        if len(bits) > _MOST_SINGLE_BITS:
+            targets.append(_Target(f"{ram.name}*", RAM_BIT, bits, trials or _RAM_TRIALS))
+        else:
+            targets += singly(RAM_BIT, bits)
+    if targets:
+        return targets
+    if not (table.registers or table.rams):
+        remedy = "Add --cells." if table.cells else "It has no cell either."
+        raise InputError(f"{table.owner} has no register to upset. {remedy}")
+    raise InputError(
+        f"--sites {patterns!r} matches cells, but no register. Add --cells. "
+        + table.suggest("", (REGISTER, RAM_BIT))
+    )
 
 
-def _run(study: Study, each: int, seed: int, span: range, check_stop: CheckStop) -> Indices:
-    return _open(study, each, seed, span, check_stop).outcomes()
+def _run(
+    point: Point, cells: Indices, sites: Indices, seed: np.random.SeedSequence, stop: CheckStop
+) -> Indices:
+    return Trials(point, cells, sites, seed).run(stop)
 
 
 class _UpsetSampler(Sampler[Indices]):
-    def __init__(self, study: Study, each: int, seed: int) -> None:
-        self._study, self._each, self._seed = study, each, seed
-        self._total, self._done = each * len(study.sites.nets), 0
-        self.counts = np.zeros((len(study.sites.nets), len(OUTCOMES)), np.int64)
-        self.keeps_trials = False
-        # The first trials of each site and outcome.
+    """Trials are numbered target by target, and each task takes a span of them."""
+
+    def __init__(self, point: Point, targets: list[_Target], keeps_trials: bool) -> None:
+        assert isinstance(point.subject, Design)
+        self._point, self._targets, self._keeps_trials = point, targets, keeps_trials
+        self._cells = np.array([each.sites[0] for each in targets if each.kind == CELL], np.int64)
+        self._starts = np.cumsum([0, *(target.trials for target in targets)])
+        self._total, self._done = int(self._starts[-1]), 0
+        # Long frames make for fewer trials in a task, so that all workers get some.
+        self._span = power_of_two_near(2**28 // point.subject.design.timeout, 2**13, 2**15)
+        self.counts = np.zeros((len(targets), len(Effect)), np.int64)
+        # The first trials of each target and effect.
         self._kept: dict[tuple[int, int], list[int]] = defaultdict(list)
 
-    def _span(self, start: int) -> range:
-        return range(start, min(start + _TASK_TRIALS, self._total))
+    def _owners(self, start: int) -> Indices:
+        """The target of each trial in the task that begins here."""
+        numbers = np.arange(start, min(start + self._span, self._total))
+        return np.searchsorted(self._starts, numbers, side="right") - 1
+
+    def _study(self, start: int) -> tuple[Point, Indices, Indices, np.random.SeedSequence]:
+        """The arguments of that task's `Trials`."""
+        rng = np.random.default_rng(self._point.randomness(start, 0))
+        owners, trials = np.unique(self._owners(start), return_counts=True)
+        sites = [
+            rng.choice(self._targets[owner].sites, count)
+            for owner, count in zip(owners, trials, strict=True)
+        ]
+        return self._point, self._cells, np.concatenate(sites), self._point.randomness(start, 1)
 
     def tasks(self) -> Iterator[Task[Indices]]:
-        for start in range(0, self._total, _TASK_TRIALS):
-            yield functools.partial(_run, self._study, self._each, self._seed, self._span(start))
+        for start in range(0, self._total, self._span):
+            yield functools.partial(_run, *self._study(start))
 
     def accept(self, outcome: Indices) -> None:
-        numbers = self._done + np.arange(len(outcome))
-        np.add.at(self.counts, (numbers // self._each, outcome), 1)
+        owners = self._owners(self._done)
+        np.add.at(self.counts, (owners, outcome), 1)
+        if self._keeps_trials:
+            kinds = zip(owners.tolist(), outcome.tolist(), strict=True)
+            for number, kind in enumerate(kinds, start=self._done):
+                if len(self._kept[kind]) < _MOST_SAVED:
+                    self._kept[kind].append(number)
         self._done += len(outcome)
-        for number, kind in (
-            zip(numbers.tolist(), outcome.tolist(), strict=True) if self.keeps_trials else ()
-        ):
-            if len(kept := self._kept[number // self._each, kind]) < _MOST_SAVED:
-                kept.append(number)
 
     def status(self) -> tuple[float, str]:
         return self._done / self._total, f"{self._done:,} trials"
 
-    def save(self, worst_first: list[int], names: list[str], folder: Path) -> None:
-        """Each site and outcome gets a first trial before any gets a second."""
-        from noisygate.engines.netlist.waveforms import waveforms
-
-        rank = {site: place for place, site in enumerate(worst_first)}
+    def save(self, worst_first: list[int], folder: Path) -> None:
+        """Each target and effect gets a first trial before any gets a second."""
+        assert isinstance(self._point.subject, Design)
+        table = self._point.subject.design.sites
+        rank = {target: place for place, target in enumerate(worst_first)}
         candidates = sorted(
-            (kind == 0, turn, rank[site], -kind, number)
-            for (site, kind), numbers in self._kept.items()
+            (effect < Effect.SILENT, turn, rank[target], -effect, number, target)
+            for (target, effect), numbers in self._kept.items()
             for turn, number in enumerate(numbers)
         )
-        kinds = {number: OUTCOMES[-kind] for *_, kind, number in candidates[:_MOST_SAVED]}
-        for start in sorted({number - number % _TASK_TRIALS for number in kinds}):
-            span = self._span(start)
-            trials = _open(
-                self._study, self._each, self._seed, span, lambda: None, shows_ports=True
-            )
-            wanted = {number - start for number in kinds if number in span}
-            for place, text in waveforms(self._study.design, trials, wanted):
-                site, trial = divmod(start + place, self._each)
-                stem = re.sub(r"[^\w.~]+", "_", names[site], flags=re.ASCII).strip("_.")[-150:]
-                name = f"{stem}-trial{trial}-{kinds[start + place]}.vcd"
-                textfile.write_atomically(folder / name, text)
+        by_task: dict[int, dict[int, str]] = defaultdict(dict)
+        for *_, negated, number, target in candidates[:_MOST_SAVED]:
+            trial, effect = number - self._starts[target], Effect(-negated).name.lower()
+            by_task[number - number % self._span][number % self._span] = f"trial{trial}-{effect}"
+        for start, labels in by_task.items():
+            point, cells, sites, seed = self._study(start)
+            trials = Trials(point, cells, sites, seed, shown=labels)
+            trials.run()
+            for place, label in labels.items():
+                name = table.name(int(sites[place]))
+                stem = re.sub(r"[^\w.~]+", "_", name, flags=re.ASCII).strip("_.")[-150:]
+                textfile.write_atomically(folder / f"{stem}-{label}.vcd", trials.waveform(place))

@@ -13,6 +13,8 @@ from decimal import ROUND_CEILING, Context, Decimal
 from fractions import Fraction
 from pathlib import Path
 
+import numpy as np
+
 from noisygate import options, values
 from noisygate.delays import export_names
 from noisygate.delays.instances import CutDesign, has_instances
@@ -25,10 +27,11 @@ from noisygate.delays.timed import TICKS, TimedNetlist, with_unit_delays
 from noisygate.delays.unroll import NeededTimes, TooLarge, Unrolled
 from noisygate.designs.memories import as_registers
 from noisygate.designs.netlist import Cell, Netlist, Register
-from noisygate.designs.sites import select_sites
+from noisygate.designs.sites import sites_of
 from noisygate.designs.sources import Sources
 from noisygate.designs.spec import INPUT_ROLES, DesignSpec
 from noisygate.errors import InputError
+from noisygate.faults.sites import CELL, Sites
 from noisygate.faults.spec import FaultSpec
 from noisygate.progress import working
 
@@ -163,13 +166,16 @@ class ShortClock:
         with _BUILDING:
             return _site_netlist(self.delays.at(None), design)
 
+    def sites(self, design: DesignSpec) -> Sites:
+        """The design's table of sites under this clock, in which the cells are the library's."""
+        return sites_of(self.site_netlist(design), design.gates)
+
     def check(self, design: DesignSpec, faults: FaultSpec) -> None:
-        if faults.takes_draws:
-            raise InputError(
-                f"--faults {faults.model.name} does not go with --library, whose delays take the "
-                "place of random draws. Leave out one of them."
-            )
-        self.plan(design, faults.sites)
+        """Refuse faults that have no site under this clock, and a period too short to run."""
+        sites = self.sites(design)
+        resolved = faults.resolve(sites)
+        faulty = sites.only(np.array([*np.flatnonzero(resolved.eps), *resolved.stuck], int), CELL)
+        self.plan(design, faults.sites, frozenset(sites.nets[faulty].tolist()))
 
     def plan(
         self,
@@ -253,8 +259,8 @@ def _annotation(delays: Delays, design: DesignSpec) -> Annotation:
 @functools.lru_cache(maxsize=16)
 def _timed(delays: Delays, design: DesignSpec, sites: str | None) -> TimedNetlist:
     if sites is not None:
-        chosen = select_sites(_site_netlist(delays.at(None), design), sites)
-        return _timed(delays, design, None).only(set(chosen.nets))
+        table = sites_of(_site_netlist(delays.at(None), design))
+        return _timed(delays, design, None).only(set(table.nets[table.select(sites)].tolist()))
     if delays.library:
         return with_delays(delays.mapped(design), delays.annotation(design))
     return with_unit_delays(_with_ties(design.netlist, design)).pruned()

@@ -7,13 +7,17 @@ simulator that runs this text checks that engine.
 import re
 from collections.abc import Iterator
 
+import numpy as np
+
+from noisygate.arrays import Floats, Indices
 from noisygate.designs.injection import DRAW, FAULT_RESET, evaluate
+from noisygate.designs.memories import as_registers
 from noisygate.designs.netlist import HIGH, Netlist
-from noisygate.designs.sites import Sites, draw_rates, faulty_sites
 from noisygate.designs.sources import IDENTIFIER
 from noisygate.designs.spec import DesignSpec
 from noisygate.errors import InputError
 from noisygate.faults.models import traced
+from noisygate.faults.sites import CELL
 from noisygate.faults.spec import FaultSpec
 from noisygate.hardware.keywords import RESERVED
 from noisygate.hardware.ports import WIDEST_VECTOR
@@ -31,14 +35,30 @@ _EXPRESSIONS = {
 _WAIVERS = ("DECLFILENAME", "UNUSED", "TIMESCALEMOD")
 
 
+def injected_sites(design: DesignSpec, faults: FaultSpec) -> Indices:
+    """The cells and registers that have an ε; or, if none has, all that `--sites` chooses."""
+    if not faults.takes_draws:
+        return np.zeros(0, np.int64)
+    sites = design.sites
+    if not faults.is_random:
+        return sites.select(faults.sites)
+    drawing = np.flatnonzero(faults.resolve(sites).eps)
+    return drawing[drawing >= sites.kinds[CELL].start]
+
+
+def draw_rates(design: DesignSpec, faults: FaultSpec) -> Floats:
+    """The probability of each bit of the port `DRAW`."""
+    return faults.resolve(design.sites).draw_rates(injected_sites(design, faults))
+
+
 def added_inputs(design: DesignSpec, faults: FaultSpec) -> dict[str, int]:
     """The width of each input that the injectors add."""
-    draws = len(draw_rates(faulty_sites(design.netlist, faults), faults))
+    draws = len(injected_sites(design, faults)) * (1 + len(faults.model.coins))
     has_memory = bool(draws) and faults.remembers
     widths = {
         DRAW: draws,
         FAULT_CLOCK: int(has_memory and not design.clock),
-        FAULT_RESET: int(has_memory and "reset" not in design.pins),
+        FAULT_RESET: int(bool(has_memory or faults.stuck) and "reset" not in design.pins),
     }
     return {name: width for name, width in widths.items() if width}
 
@@ -76,8 +96,14 @@ def _bit(port: str, width: int, place: int) -> str:
 class _Writer:
     def __init__(self, design: DesignSpec, faults: FaultSpec) -> None:
         self.design, self.faults = design, faults
-        self.netlist: Netlist = design.netlist
-        self.sites: Sites = faulty_sites(self.netlist, faults)
+        if faults.is_in_gates:
+            raise InputError(
+                "Verilog with injectors in cells and registers cannot have faults in whole gates "
+                "too. Leave out one kind, or measure both with `noisygate fer --engine netlist`."
+            )
+        self.netlist: Netlist = as_registers(design.netlist)
+        nets, stuck = design.sites.nets, faults.resolve(design.sites).stuck
+        self.stuck = {int(nets[site]): level for site, level in stuck.items()}
         self.added = added_inputs(design, faults)
         for name in self.added.keys() & {*self.netlist.inputs, *self.netlist.outputs}:
             raise InputError(f"{self.netlist.top} has a port {name} already. Rename it.")
@@ -87,7 +113,8 @@ class _Writer:
                 f"{WIDEST_VECTOR:,}. Choose fewer with --sites."
             )
         self.clock = _escaped(design.clock or FAULT_CLOCK)
-        self.numbers = {net: number for number, net in enumerate(self.sites.nets)}
+        drawing = nets[injected_sites(design, faults)].tolist()
+        self.numbers = {net: number for number, net in enumerate(drawing)}
         self.texts = {
             net: _bit(port, len(nets), place)
             for port, nets in self.netlist.inputs.items()
@@ -105,7 +132,7 @@ class _Writer:
         yield "/* verilator lint_save */"
         yield from (f"/* verilator lint_off {waiver} */" for waiver in _WAIVERS)
         yield from self._top()
-        if self.sites.nets:
+        if self.numbers:
             yield from self._injector()
         yield "/* verilator lint_restore */"
 
@@ -117,10 +144,12 @@ class _Writer:
         if FAULT_CLOCK in self.added:
             yield f"// {FAULT_CLOCK} rises after each word, to store the sites' previous outputs."
         if FAULT_RESET in self.added:
-            yield f"// {FAULT_RESET} clears the sites' previous outputs at a rising edge."
-        if self.sites.nets:
+            yield f"// {FAULT_RESET} keeps faults from acting, and clears previous outputs."
+        for net, level in self.stuck.items():
+            yield f"// {ascii(netlist.name(net))[1:-1]} is stuck at {level}."
+        if self.numbers:
             yield f"// Give {DRAW} new bits in every clock. None acts during reset."
-        for number, coin in enumerate(coins if self.sites.nets else (), start=1):
+        for number, coin in enumerate(coins if self.numbers else (), start=1):
             first = number * len(self.numbers)
             yield f"// Bit {first} + i is a coin of site i, to be 1 with probability {coin}."
         for net, number in self.numbers.items():
@@ -157,6 +186,9 @@ class _Writer:
         yield "endmodule"
 
     def _driven(self, net: int, name: str, correct: str) -> Iterator[str]:
+        if net in self.stuck:
+            yield f"  wire {name} = {self._reset()} ? {correct} : 1'b{self.stuck[net]};"
+            return
         if net not in self.numbers:
             yield f"  wire {name} = {correct};"
             return

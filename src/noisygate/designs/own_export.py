@@ -1,12 +1,15 @@
 """Our own export as a design, and the choice between it and a user's."""
 
+import dataclasses
 import functools
 
+from noisygate.decoders.gates import Gate
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.designs.design_file import read_design
 from noisygate.designs.sources import Sources
 from noisygate.designs.spec import INPUT_ROLES, OUTPUT_ROLES, DesignSpec
 from noisygate.errors import InputError
+from noisygate.faults.sites import decoder_sites
 from noisygate.faults.spec import NO_FAULTS, FaultSpec
 from noisygate.hardware import export
 from noisygate.hardware.ports import longest_latency, pins, ports
@@ -58,26 +61,48 @@ def refuse_decoder_options(decoder: DecoderSpec, design: DesignSpec | None) -> N
                 )
 
 
-@functools.lru_cache(maxsize=16)
-def export_design(decoder: DecoderSpec, hardware: HardwareSpec = DEFAULT_HARDWARE) -> DesignSpec:
-    """The export without its layer of XOR and MAJ faults."""
+def export_design(
+    decoder: DecoderSpec, hardware: HardwareSpec = DEFAULT_HARDWARE, faults: FaultSpec = NO_FAULTS
+) -> DesignSpec:
+    """The export as a design. It has its layer of gate faults only if `faults` asks for those."""
     decoder.require_gates("a netlist")
     hardware.require_decoder("a netlist of cells and registers")
     if hardware.draws != "external":
         raise InputError("cells and registers take their draws from outside. Leave out --draws.")
-    widths = ports(decoder, NO_FAULTS, hardware)
-    driven = (*INPUT_ROLES, *OUTPUT_ROLES)
-    roles = {
-        role: pin for role, pin in pins(decoder, NO_FAULTS, hardware).items() if role in driven
-    }
+    if not faults.is_in_gates:
+        return _export_design(decoder, hardware, NO_FAULTS)
+    faults.check(decoder)
+    # Rates and stuck values come through ports, so any stuck gate gives the layer that all need.
+    any_gate = Gate(decoder.gate_kinds[0], 0)
+    return _export_design(decoder, hardware, FaultSpec(faults.model, stuck=((any_gate, 0),)))
+
+
+@functools.lru_cache(maxsize=16)
+def _export_design(decoder: DecoderSpec, hardware: HardwareSpec, layer: FaultSpec) -> DesignSpec:
+    whole = export_with_layer(decoder, layer, hardware)
+    roles = (*INPUT_ROLES, *OUTPUT_ROLES)
     # A stored row without this setting had short cuts, so it is listed even at its default.
     short_cuts = {"short_cuts": hardware.settings()["short_cuts"]}
+    return dataclasses.replace(
+        whole,
+        pins={role: pin for role, pin in whole.pins.items() if role in roles},
+        shape=decoder.settings() | short_cuts | _shaping(hardware),
+        gates=tuple(decoder_sites(decoder).gates.items()) if layer.stuck else (),
+    )
+
+
+# Every batch asks, and checking the cached text would cost a tenth of one.
+@functools.lru_cache(maxsize=16)
+def export_with_layer(
+    decoder: DecoderSpec, faults: FaultSpec, hardware: HardwareSpec, sources: Sources | None = None
+) -> DesignSpec:
+    """The export just as `noisygate verilog` writes it, or `sources` that stand in for it."""
+    widths = ports(decoder, faults, hardware)
     return DesignSpec(
-        Sources.of_text(export.modules(decoder, NO_FAULTS, hardware), hardware.name),
+        sources or Sources.of_text(export.modules(decoder, faults, hardware), hardware.name),
         "clk",
-        roles,
+        pins(decoder, faults, hardware),
         {name: port.width for name, port in widths.items() if port.direction == "in"},
         coins={"coin": decoder.coin_probability} if "coin" in widths else {},
-        timeout=2 * longest_latency(decoder, NO_FAULTS, hardware),
-        shape=decoder.settings() | short_cuts | _shaping(hardware),
+        timeout=2 * longest_latency(decoder, faults, hardware),
     )

@@ -11,11 +11,11 @@ import numpy as np
 from noisygate.arrays import Indices
 from noisygate.codes.code import Code
 from noisygate.designs.lower import lower
-from noisygate.designs.memories import as_registers
 from noisygate.designs.netlist import Netlist
-from noisygate.designs.sites import faulty_sites
+from noisygate.designs.sites import sites_of, with_perfect_layer
 from noisygate.designs.sources import Sources
 from noisygate.errors import InputError
+from noisygate.faults.sites import CELL, RAM_BIT, REGISTER, Sites
 from noisygate.faults.spec import FaultSpec
 from noisygate.hardware.ports import Pin
 
@@ -63,11 +63,23 @@ class DesignSpec:
     # The design file. Our own export has none, and the settings that shaped it instead.
     name: str | None = None
     shape: Mapping[str, object] = field(default_factory=dict)
+    # If our export has its fault layer: each kind of gate, and how many there are.
+    gates: tuple[tuple[str, int], ...] = ()
 
     @cached_property
     def netlist(self) -> Netlist:
         port, bit = self.pins["reset"][:2] if "reset" in self.pins else (None, 0)
-        return as_registers(lower(self.sources, self.clock, port, bit, self.instance))
+        netlist = lower(self.sources, self.clock, port, bit, self.instance)
+        return with_perfect_layer(netlist) if self.gates else netlist
+
+    @property
+    def sites(self) -> Sites:
+        return sites_of(self.netlist, self.gates)
+
+    @property
+    def symbol_bits(self) -> int:
+        """The bits of `word_in` for each variable."""
+        return self.llr_bits or 1
 
     def __getstate__(self) -> dict[str, object]:
         """A worker gets the netlist too, since its own Yosys might make other cells."""
@@ -102,7 +114,10 @@ class DesignSpec:
         return hashlib.sha256(repr(described).encode()).hexdigest()[:16]
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, DesignSpec) and self.digest == other.digest
+        """Two exports may have one text and still differ, as in what a short clock spares."""
+        if not isinstance(other, DesignSpec):
+            return False
+        return (self.digest, self.shape, self.gates) == (other.digest, other.shape, other.gates)
 
     def __hash__(self) -> int:
         return hash(self.digest)
@@ -116,7 +131,8 @@ class DesignSpec:
     def identity(self, faults: FaultSpec) -> dict[str, object]:
         """Stands for `settings` in a point's key. The netlist says what the sites are."""
         identity: dict[str, object] = {"design": self.digest}
-        return identity | ({"netlist": self.netlist.digest} if faults.takes_draws else {})
+        has_sites = faults.takes_draws or faults.stuck
+        return identity | ({"netlist": self.netlist.digest} if has_sites else {})
 
     def facts(self) -> dict[str, object]:
         facts: dict[str, object] = {"design_hash": self.digest}
@@ -124,33 +140,40 @@ class DesignSpec:
             facts["unmapped"] = " ".join(unmapped)
         # A simulator also runs what has no netlist.
         with contextlib.suppress(InputError):
-            netlist = self.netlist
-            cells = len(netlist.cells) - len(netlist.reset_logic)
-            facts |= {"cells": cells, "registers": len(netlist.registers), "yosys": netlist.yosys}
+            kinds = self.sites.kinds
+            registers = len(kinds[REGISTER]) + len(kinds[RAM_BIT])
+            facts |= {"cells": len(kinds[CELL]), "registers": registers}
+            facts["yosys"] = self.netlist.yosys
         return facts
 
     def check(self, code: Code, faults: FaultSpec | None = None) -> None:
         """Refuse a code that does not fit the ports, and faults that have no site here."""
-        if faults and (faults.eps_xor or faults.eps_maj or faults.eps_map or faults.stuck):
-            raise InputError(
-                "--eps-xor, --eps-maj, --eps-map and --stuck are for the gates of a built-in "
-                "decoder. A design fails in its cells and registers: use --eps-cell or "
-                "--eps-register."
-            )
-        for role in ("word_in", "word_out") if self.name else ():
-            port, _, width, _ = self.pins[role]
-            if width > code.n or (width < code.n and not self.has_handshake):
-                remedy = (
-                    f'map part of the port, as in {role} = "{port}[{code.n - 1}:0]"'
-                    if width > code.n
-                    else "map in_valid and out_valid for a stream of beats"
-                )
-                raise InputError(
-                    f"{self.name}: {role} {port} has {width} bits, but {code.name} has {code.n} "
-                    f"variables. Give the code that the design decodes, or {remedy}."
-                )
-        if faults and faults.takes_draws:
-            faulty_sites(self.netlist, faults)
+        if self.name:
+            self._check_word("word_in", code, len(self.input_positions(code)), self.symbol_bits)
+            self._check_word("word_out", code, len(self.output_positions(code)), 1)
+        if faults and (faults.takes_draws or faults.stuck):
+            faults.resolve(self.sites)
+
+    def _check_word(self, role: str, code: Code, symbols: int, symbol_bits: int) -> None:
+        port, _, width, _ = self.pins[role]
+        bits = symbols * symbol_bits
+        if width > bits:
+            remedy = f'map part of the port, as in {role} = "{port}[{bits - 1}:0]"'
+            if role == "word_in" and self.llr_bits is None and width % symbols == 0:
+                remedy += f". If it takes LLRs, add llr_bits = {width // symbols}"
+        elif width < bits and not self.has_handshake:
+            remedy = "map in_valid and out_valid for a stream of beats"
+        else:
+            return
+        carried = f"{symbols} variables"
+        if symbols < code.n:
+            carried = f"{symbols} {'bits that are sent' if role == 'word_in' else 'data bits'}"
+        if symbol_bits > 1:
+            carried += f", with {symbol_bits} bits for each"
+        raise InputError(
+            f"{self.name}: {role} {port} has {width} bits, but {code.name} has {carried}. Give the "
+            f"code that the design decodes, or {remedy}."
+        )
 
     def input_values(self, by_role: Mapping[str, int]) -> dict[str, int]:
         """The value of each tied or mapped input. Roles are active high, and 0 unless given."""
@@ -158,7 +181,5 @@ class DesignSpec:
         for role in filter(self.pins.__contains__, INPUT_ROLES):
             port, low, width, inverted = self.pins[role]
             value = by_role.get(role, 0) ^ inverted
-            if role == "word_in" and self.is_reversed:
-                value = int(f"{value:0{width}b}"[::-1], 2)
             values[port] = values.get(port, 0) & ~(2**width - 1 << low) | value << low
         return values

@@ -23,10 +23,10 @@ from noisygate.designs import unknowns
 from noisygate.designs.elaborate import yosys_version
 from noisygate.designs.spec import DEFAULT_TIMEOUT, LONGEST_TIMEOUT, DesignSpec
 from noisygate.eda.simulators import CompileError, Start
-from noisygate.engines.lanes.ports import read_outcome
-from noisygate.engines.lanes.sheet import ALL, LANES
-from noisygate.engines.netlist.bench import FrameDriver
-from noisygate.engines.netlist.schedule import STATE
+from noisygate.engines.lanes.given import GivenFrames, in_turns
+from noisygate.engines.lanes.sheet import ALL, ROW_WORDS
+from noisygate.engines.netlist.circuit import build_circuit
+from noisygate.engines.netlist.design_lanes import DesignLanes, chosen_lanes
 from noisygate.engines.rtl.batch_runner import UnknownOutput
 from noisygate.engines.rtl.design_batches import run_own_text
 from noisygate.engines.rtl.outcomes import Outcomes
@@ -42,7 +42,6 @@ _NOISELESS, _NOISY, _NOISE = "a noiseless codeword", "a noisy codeword", "pure n
 _HEAVIEST_NOISE = 0.15
 # How long a simulator waits for a result that the netlist engine never gave.
 _SECOND_OPINION_CLOCKS = 50_000
-_CLOCKS_BETWEEN_LOOKS = 1024
 _RESULT_ROWS = {"word_out": "decoded", "converged": "converged", "iterations": "iterations"}
 
 # What in a text can make a simulator and a netlist part, the likeliest first.
@@ -183,35 +182,43 @@ class _Trial:
         """Every lane takes every frame. Registers with no initial value start at 0 in lane 0, and
         at random in the others, so the lanes part if such a start can be seen from outside.
         """
-        netlist = self._design.netlist
-        driver = FrameDriver(self._design, netlist, self._code.n)
-        state, rng = driver.pins[STATE], np.random.default_rng(0)
-        for row, register in enumerate(netlist.registers.values()):
-            if register.initial is None:
-                state[row] = rng.integers(2**64, size=state.shape[1], dtype=np.uint64)
-                state[row, 0] &= ~np.uint64(1)
+        design, netlist = self._design, self._design.netlist
+        ports, lanes = chosen_lanes(build_circuit(design, self._code), cohort=1).alone()
+        assert isinstance(lanes, DesignLanes)
+        is_unset = [register.initial is None for register in netlist.registers.values()]
+        digits = "".join(memory.initial for memory in netlist.memories if memory.writes)
+        unset = np.flatnonzero(np.r_[is_unset, np.frombuffer(digits.encode(), "S1") == b"x"])
+        starts = np.random.default_rng(0).integers(2**64, size=(len(unset), 8), dtype=np.uint64)
+        starts[:, 0] &= ~np.uint64(1)
+        lanes.state[unset] = starts
 
-        outcomes, clocks, is_lost = [], [], False
-        for frame, word in enumerate(self._received[:frames]):
-            driver.load(np.tile(word, (LANES, 1)))
-            taken, is_lost = _finish_frame(driver, self._code.n)
-            outcomes.append(read_outcome(driver.ports, 0))
-            clocks.append(taken)
-            if role := self._parting_role(driver):
-                registers = _lanes_differ(state[: len(netlist.registers)])
-                raise _UnknownStart(frame, role, registers.tolist())
-            if is_lost:
-                break
-        found = Outcomes.of(outcomes)
+        words, _ = in_turns(ports, self._received[:frames], lanes=1)
+        words = (words[:, :, :1] & np.uint64(1)) * ALL
+        given = GivenFrames(ports, words, np.full((frames, ROW_WORDS), ALL))
+        ended, is_lost = 0, False
+        while ended < frames and not is_lost:
+            is_lost = not _finish_frame(given, lanes, ended)
+            if role := self._parting_role(given, ended):
+                registers = _lanes_differ(lanes.state[: len(netlist.registers)])
+                raise _UnknownStart(ended, role, registers.tolist())
+            is_lost |= bool(given.results["lost"][ended].any())
+            ended += 1
+        own = given.outcomes(lanes=1)[:ended]
+        found = Outcomes(own.decoded, own.iterations, own.converged, own.lost)
         found.lost[-1] = is_lost
-        return _Run(found, np.array(clocks))
+        return _Run(found, np.maximum(given.numbers("clocks")[:ended, 0] - 1, 0))
 
-    def _parting_role(self, driver: FrameDriver) -> str | None:
+    def _parting_role(self, given: GivenFrames, frame: int) -> str | None:
         """The output on which the lanes disagree at the end of lane 0's frame, if any."""
-        if _lanes_differ(driver.ports["done"]).any() or _lanes_differ(driver.ports["lost"]).any():
+        timing = [
+            given.ended[frame],
+            *given.results["lost"][frame],
+            *given.results["clocks"][frame],
+        ]
+        if _lanes_differ(np.array(timing)).any():
             return self._valid_role
-        for role, rows in _RESULT_ROWS.items():
-            if _lanes_differ(driver.ports[rows]).any():
+        for role, region in _RESULT_ROWS.items():
+            if _lanes_differ(given.results[region][frame]).any():
                 return role
         return None
 
@@ -395,25 +402,26 @@ def _frames(code: Code, kinds: list[str]) -> tuple[Bits, Bits]:
     return sent, sent ^ noise
 
 
-def _finish_frame(driver: FrameDriver, n: int) -> tuple[int, bool]:
-    """Clock the lanes until lane 0's frame ends. Returns its clocks, and whether it is lost.
+def _finish_frame(given: GivenFrames, lanes: DesignLanes, frame: int) -> bool:
+    """Step the lanes until this frame ends in lane 0. False if it is found to hang.
 
     Once a frame is in, the inputs stand still, so a state that comes again will do so for ever.
     That finds most hangs long before the timeout. The state to compare with is taken anew each
-    time that the frame's age has doubled, which finds a cycle of any length.
+    time that the steps have doubled, which finds a cycle of any length. A step is thousands of
+    clocks, unless a frame starts or ends.
     """
-    busy, state = driver.ports["busy"][0], driver.pins[STATE][:, 0]
-    clocks, earlier, renewal = 0, None, 8 * n
-    driver.step()
-    while int(busy[0]) & 1:
-        driver.step()
-        clocks += 1
-        if clocks % _CLOCKS_BETWEEN_LOOKS == 0:
-            if earlier is not None and np.array_equal(state & 1, earlier):
-                return clocks, True
-            if clocks >= renewal:
-                earlier, renewal = state & 1, 2 * clocks
-    return clocks, bool(driver.ports["lost"][0, 0] & 1)
+    steps, earlier, renewal = 0, None, 2 + lanes.circuit.code.n // 256
+    while not int(given.ended[frame, 0]) & 1:
+        given.feed()
+        lanes.step()
+        given.collect()
+        steps += 1
+        state = lanes.state[:, 0] & 1
+        if earlier is not None and np.array_equal(state, earlier):
+            return bool(int(given.ended[frame, 0]) & 1)
+        if steps >= renewal:
+            earlier, renewal = state, 2 * steps
+    return True
 
 
 def _lanes_differ(rows: Words) -> Bits:

@@ -85,13 +85,13 @@ def _on_lanes(recording: Replay, engine: str) -> list[Outcome]:
     from noisygate.engines.lanes.fast import FastDecoder, fast_lanes
     from noisygate.engines.lanes.ports import read_outcome
     from noisygate.engines.lanes.sheet import ALL, broadcast
-    from noisygate.engines.netlist.decoder import NetlistDecoder, export_lanes
+    from noisygate.engines.netlist.export_lanes import ExportLanes, export_lanes
 
     decoder, faults = recording.decoder, recording.faults
     drawing = faults.draw_kinds(decoder)
     make_lanes = fast_lanes if engine == "fast" else export_lanes
     ports, lanes = make_lanes(decoder, faults, drawing=drawing).alone()
-    assert isinstance(lanes, FastDecoder | NetlistDecoder)
+    assert isinstance(lanes, FastDecoder | ExportLanes)
     if recording.previous is not None:
         lanes.load_previous(recording.previous)
 

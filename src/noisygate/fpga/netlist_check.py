@@ -105,7 +105,7 @@ def check_design(design: DesignSpec, code: Code, verilog: str) -> NetlistCheck:
     words = code.encoder.encode(rng.random((len(rates), code.k)) < 0.5)
     words ^= rng.random(words.shape) < rates
     cells = dataclasses.replace(design, sources=Sources.of_text(verilog, design.sources.top))
-    wanted, found = decode_words(design, words), decode_words(cells, words)
+    wanted, found = decode_words(design, code, words), decode_words(cells, code, words)
     unequal = {
         name: (getattr(wanted, name) != getattr(found, name)).reshape(len(words), -1).any(axis=1)
         & (name == "lost" or ~wanted.lost)

@@ -70,7 +70,8 @@ def _run(
         draws = random_rows(design, NO_FAULTS, rng)
         found, seconds = run_design(design, NO_FAULTS, point.simulator, received, draws, check_stop)
     else:
-        found = Outcomes(**decode_words(design, received)._asdict())
+        own = decode_words(design, point.code, received)
+        found = Outcomes(own.decoded, own.iterations, own.converged, own.lost)
         seconds = time.perf_counter() - began
 
     began, is_golden = time.perf_counter(), point.engine == "rtl" and not number

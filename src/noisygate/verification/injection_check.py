@@ -13,8 +13,13 @@ from noisygate.arrays import Bits, Floats
 from noisygate.channel import ChannelSpec
 from noisygate.codes.code import Code
 from noisygate.designs.injection import DRAW
-from noisygate.designs.injectors import FAULT_CLOCK, added_inputs, injected_verilog
-from noisygate.designs.sites import draw_rates, faulty_sites
+from noisygate.designs.injectors import (
+    FAULT_CLOCK,
+    added_inputs,
+    draw_rates,
+    injected_sites,
+    injected_verilog,
+)
 from noisygate.designs.spec import DesignSpec
 from noisygate.eda import simulators
 from noisygate.eda.bundle import Bundle, VerilogFiles, file_list
@@ -86,7 +91,8 @@ class _Recording:
 
     def frames(self) -> Iterator[Sequence[tuple[Levels, Levels]]]:
         clocks = []
-        for clock in run_clocks(self.design, self.faults, self._words(), self._draws(), self.rng):
+        words, draws = self._words(), self._draws()
+        for clock in run_clocks(self.design, self.code, self.faults, words, draws, self.rng):
             clocks.append((clock.inputs, clock.outputs))
             self.drawn |= clock.inputs.get(DRAW, 0)
             self._clocks_left -= 1
@@ -126,8 +132,7 @@ def verify_design(
     simulators.require(simulator, waves=waves is not None)
     files, rng = file_list(verilog), np.random.default_rng(seed)
     bundle = Bundle.read(files) if files else Bundle.of_text(injected_verilog(design, faults))
-    sites = faulty_sites(design.netlist, faults)
-    count, rates = len(sites.nets), draw_rates(sites, faults)
+    count, rates = len(injected_sites(design, faults)), draw_rates(design, faults)
     stages = [_Stage("requested frames", rates, frames)]
     if count:
         # Heavy faults reach every injector; single ones are seldom masked by another.
@@ -157,7 +162,7 @@ def verify_design(
             scenarios.append(ScenarioResult(_OWN_SOURCES, "skipped", 0, 0.0))
         else:
             _, words = channel_words(code, channel, rng, frames)
-            mismatches, seconds = _check_sources(design, simulator, words, rng)
+            mismatches, seconds = _check_sources(design, code, simulator, words, rng)
             status = "failed" if mismatches else "passed"
             scenarios.append(ScenarioResult(_OWN_SOURCES, status, frames, seconds))
 
@@ -215,10 +220,11 @@ def _difference(sample: Sample, outputs: Levels, widths: Mapping[str, int]) -> s
 
 
 def _check_sources(
-    design: DesignSpec, simulator: str, words: Bits, rng: np.random.Generator
+    design: DesignSpec, code: Code, simulator: str, words: Bits, rng: np.random.Generator
 ) -> tuple[list[DesignMismatch], float]:
     """Both sides so far came from one netlist. This shows that it does what the sources do."""
-    ends = [clock for clock in run_clocks(design, NO_FAULTS, words) if clock.result or clock.lost]
+    clocks = run_clocks(design, code, NO_FAULTS, words)
+    ends = [clock for clock in clocks if clock.result or clock.lost]
     blank = Outcome(words[0], 0, False)
     expected = Outcomes.of([end.result or blank for end in ends])
     expected = expected._replace(lost=np.array([end.lost for end in ends]))

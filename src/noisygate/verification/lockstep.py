@@ -17,7 +17,7 @@ from noisygate.engines.lanes.recorder import Recorder
 from noisygate.engines.lanes.sheet import LANES, lane_number, unpack
 from noisygate.engines.lanes.stream import Stream
 from noisygate.engines.lanes.warm_up import warm_up
-from noisygate.engines.netlist.decoder import export_lanes
+from noisygate.engines.netlist.export_lanes import export_lanes
 from noisygate.engines.point import Point
 from noisygate.engines.replay import difference
 from noisygate.engines.replay_file import Replay

@@ -1,24 +1,33 @@
-"""Runs a design on given words, so that another engine can be compared with this one."""
+"""Shows a design's ports clock by clock, for a simulator to be compared with, or as a waveform."""
 
-from collections.abc import Iterable, Iterator
+import io
+from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
+import vcd
 
 from noisygate.arrays import Bits, Indices, Words
+from noisygate.codes.code import Code
 from noisygate.designs.injection import DRAW, FAULT_RESET
-from noisygate.designs.injectors import added_inputs
-from noisygate.designs.sites import faulty_sites
+from noisygate.designs.injectors import added_inputs, injected_sites
 from noisygate.designs.spec import DesignSpec
-from noisygate.engines.golden import Outcome
-from noisygate.engines.lanes.ports import read_outcome
-from noisygate.engines.lanes.sheet import LANES, Sheet, broadcast, lane_bits, pack, unpack
+from noisygate.engines.lanes.given import GivenFrames, decode, in_turns
+from noisygate.engines.lanes.sheet import LANES, broadcast, lane_bits
 from noisygate.engines.netlist import harness
-from noisygate.engines.netlist.bench import FrameDriver
-from noisygate.engines.netlist.design_stream import faulty_netlist
-from noisygate.engines.netlist.driver import RESETTING
-from noisygate.engines.netlist.x_check import check_unknowns
+from noisygate.engines.netlist.circuit import build_circuit
+from noisygate.engines.netlist.design_lanes import DesignLanes, chosen_lanes
+from noisygate.engines.outcome import Outcome
 from noisygate.faults.spec import FaultSpec
+
+_PERIOD_NS = 10
+
+
+def decode_words(
+    design: DesignSpec, code: Code, received: Bits | Indices, lanes: int = LANES
+) -> Outcome:
+    """Without faults, from power-up. Frame i is the next frame of lane i mod `lanes`."""
+    return decode(chosen_lanes(build_circuit(design, code)), received, lanes)
 
 
 class Clock(NamedTuple):
@@ -36,96 +45,118 @@ class Clock(NamedTuple):
 
 def run_clocks(
     design: DesignSpec,
+    code: Code,
     faults: FaultSpec,
-    words: Iterable[Bits],
+    words: Iterable[Bits | Indices],
     draws: Iterator[Bits] | None = None,
     rng: np.random.Generator | None = None,
 ) -> Iterator[Clock]:
-    """One decoder from power-up, with the ports of `injected_verilog`.
+    """One decoder from power-up, with the ports of `injected_verilog`. No two frames overlap.
 
     Each clock takes one entry of `draws`. The coins of our export come from `rng`.
     """
-    rng, added, netlist = (
-        rng or np.random.default_rng(0),
-        added_inputs(design, faults),
-        design.netlist,
-    )
-    if DRAW in added:
-        netlist = faulty_netlist(design, faulty_sites(netlist, faults), faults.model)
-    bench = None
-    for frame, word in enumerate(words):
-        if bench is None:
-            check_unknowns(design, len(word), faults.is_random)
-            bench = FrameDriver(design, netlist, len(word), tuple(netlist.outputs))
-        pins = bench.pins
-        if pins[RESETTING][0, 0] & 1:
-            inputs = lane_inputs(design, pins, 0, is_reset=True) | dict.fromkeys(
-                added.keys() & {DRAW}, 0
-            )
-            yield Clock(inputs | dict.fromkeys(added.keys() & {FAULT_RESET}, 1), {}, frame)
-        bench.load(word[None])
-        while bench.is_busy:
-            for port, chance in design.coins.items():
-                pins[port] = broadcast(rng.random(len(pins[port])) < chance)
+    rng, added = rng or np.random.default_rng(0), added_inputs(design, faults)
+    drawing = injected_sites(design, faults).tolist()
+    circuit = build_circuit(design, code, faults, may_draw=drawing, watch=design.netlist.outputs)
+    ports, lanes = chosen_lanes(circuit, filled=tuple(circuit.rates)).alone()
+    assert isinstance(lanes, DesignLanes)
+    in_reset = {port: int(port == FAULT_RESET) for port in added.keys() & {DRAW, FAULT_RESET}}
+    was_reset = True
+    for number, word in enumerate(words):
+        if was_reset:
+            inputs = lane_inputs(lanes, 0, is_reset=True) | in_reset
+            yield from [Clock(inputs, {}, number)] * design.reset_clocks
+        coin_seed = int(rng.integers(2**63))
+        frame = GivenFrames(ports, *in_turns(ports, word[None]), design.coins, coin_seed)
+        while frame.feed():
             if DRAW in added and draws is not None:
-                pins[DRAW] = broadcast(next(draws))
-            bench.step()
-            inputs = lane_inputs(design, pins, 0) | dict.fromkeys(added.keys() & {FAULT_RESET}, 0)
+                ports[DRAW] = broadcast(next(draws))
+            lanes.step_one_clock()
+            frame.collect()
+            inputs = lane_inputs(lanes, 0) | dict.fromkeys(in_reset, 0)
             if DRAW in added:
-                inputs[DRAW] = lane_value(pins[DRAW], 0)
-            outputs = {port: lane_value(pins[port], 0) for port in netlist.outputs}
-            is_lost = bool(lane_value(bench.ports["lost"], 0))
-            result = None if bench.is_busy or is_lost else read_outcome(bench.ports, 0)
-            yield Clock(inputs, outputs, frame, result, is_lost)
+                inputs[DRAW] = lane_value(ports[DRAW], 0)
+            result = frame.outcomes(1)[0] if frame.ended.any() else None
+            was_reset = bool(result and result.lost)
+            yield Clock(
+                inputs, lane_outputs(lanes, 0), number, None if was_reset else result, was_reset
+            )
 
 
 def lane_value(rows: Words, lane: int) -> int:
     return int.from_bytes(np.packbits(lane_bits(rows, lane), bitorder="little").tobytes(), "little")
 
 
-def lane_inputs(
-    design: DesignSpec, pins: Sheet, lane: int, is_reset: bool = False
-) -> dict[str, int]:
+def lane_inputs(lanes: DesignLanes, lane: int, is_reset: bool = False) -> dict[str, int]:
     """The design's own inputs in the clock that a lane has just had, or in a reset after it."""
+    design = lanes.circuit.design
 
     def driven(name: str) -> int:
-        return 0 if is_reset else lane_value(pins[name], lane)
+        return 0 if is_reset else lane_value(lanes.ports[name], lane)
 
     roles = {
         "reset": int(is_reset),
         "start": driven(harness.OFFER),
         "in_valid": driven(harness.OFFER),
-        "in_last": driven(harness.LAST_BEAT),
+        "in_first": driven(harness.FIRST_IN),
+        "in_last": driven(harness.LAST_IN),
         "out_ready": 1,
-        "word_in": lane_value(pins[harness.WORD_IN], lane),
+        "word_in": lane_value(lanes.ports[harness.WORD_IN], lane),
     }
     return design.input_values(roles) | {port: driven(port) for port in design.coins}
 
 
-class Decoded(NamedTuple):
-    """A line or an entry for each word. Only `lost` means anything for a lost frame."""
-
-    decoded: Bits
-    converged: Bits
-    iterations: Indices
-    lost: Bits
+def lane_outputs(lanes: DesignLanes, lane: int) -> dict[str, int]:
+    """The circuit must watch every output."""
+    return {port: lane_value(lanes.output(port), lane) for port in lanes.circuit.watch}
 
 
-def decode_words(
-    design: DesignSpec, words: Bits, rng: np.random.Generator | None = None
-) -> Decoded:
-    """Without faults, from power-up. Word i goes to lane i mod 512, straight after the last."""
-    rng, n = rng or np.random.default_rng(0), words.shape[1]
-    check_unknowns(design, n, is_faulty=False)
-    bench, rounds = FrameDriver(design, design.netlist, n), []
-    for first in range(0, len(words), LANES):
-        bench.load(words[first : first + LANES])
-        while bench.is_busy:
-            for port, chance in design.coins.items():
-                bench.pins[port] = pack(rng.random((len(bench.pins[port]), LANES)) < chance)
-            bench.step()
-        rounds.append([unpack(bench.ports[name]) for name in Decoded._fields])
-    decoded, converged, digits, lost = (
-        np.concatenate(parts, axis=1)[:, : len(words)] for parts in zip(*rounds, strict=True)
-    )
-    return Decoded(decoded.T, converged[0], (1 << np.arange(len(digits))) @ digits, lost[0])
+class Waveform:
+    """One lane's ports and registers as a VCD file, with markers in a scope of their own."""
+
+    def __init__(self, lanes: DesignLanes, lane: int, scope: str, markers: Mapping[str, int]):
+        """`markers` has the width of each. The circuit must watch every output."""
+        self._lanes, self._lane, self._clocks = lanes, lane, 0
+        circuit, self._text = lanes.circuit, io.StringIO()
+        netlist, self._clock_port = circuit.design.netlist, circuit.design.clock
+        self._writer = writer = vcd.VCDWriter(self._text, timescale="1 ns", date="")
+        self._ports = {
+            name: writer.register_var(netlist.top, name, "wire", len(nets))
+            for name, nets in {**netlist.inputs, **netlist.outputs}.items()
+        }
+        self._markers = {
+            name: writer.register_var(scope, name, "wire", width) for name, width in markers.items()
+        }
+        sites = np.array(circuit.sites.kinds["register"], np.int64)
+        self._rows = circuit.state_rows(sites)
+        paths = (circuit.sites.name(site).replace(" ", "_").split(".") for site in sites.tolist())
+        self._registers = [
+            writer.register_var([netlist.top, "registers", *scopes], name, "reg", 1)
+            for *scopes, name in paths
+        ]
+        self._shown: Bits | None = None
+
+    def before_clock(self) -> None:
+        """Note what the registers hold."""
+        self._held = lane_bits(self._lanes.ports.rows[self._rows], self._lane)
+
+    def after_clock(self, **markers: int) -> None:
+        """Write the clock that the lane has just had."""
+        writer, time = self._writer, self._clocks * _PERIOD_NS
+        levels = lane_inputs(self._lanes, self._lane) | lane_outputs(self._lanes, self._lane)
+        for name, value in levels.items():
+            writer.change(self._ports[name], time, value)
+        for name, value in markers.items():
+            writer.change(self._markers[name], time, value)
+        shown = ~self._held if self._shown is None else self._shown
+        for place in np.flatnonzero(self._held != shown).tolist():
+            writer.change(self._registers[place], time, int(self._held[place]))
+        if self._clock_port:
+            writer.change(self._ports[self._clock_port], time, 1)
+            writer.change(self._ports[self._clock_port], time + _PERIOD_NS // 2, 0)
+        self._shown, self._clocks = self._held, self._clocks + 1
+
+    def text(self) -> str:
+        """Ends the waveform."""
+        self._writer.close(self._clocks * _PERIOD_NS)
+        return self._text.getvalue()

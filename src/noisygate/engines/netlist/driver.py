@@ -1,152 +1,219 @@
-"""Drives any design in 512 lanes, a clock a step, by the protocol of its design file."""
+"""The driver of a netlist: the compiled routine that works its ports in 512 lanes.
 
-import functools
-import threading
+`Driver` offers frames and reads results, beat by beat, for any design. A subclass says which lanes
+are clocked when: `ClockDriver` takes any design clock by clock, and `IterationDriver` takes our
+export an iteration at a time, with phases that skip most of its gates.
+"""
 
-from noisygate.circuit.graph import growing_graphs
-from noisygate.circuit.logic import select
-from noisygate.decoders.gates import GateBits
-from noisygate.designs.injection import DRAW
-from noisygate.designs.netlist import Netlist
+from collections.abc import Sequence
+
+import numpy as np
+
+from noisygate.arrays import Indices
+from noisygate.circuit.logic import any_of, select
+from noisygate.codes.code import Code
 from noisygate.designs.spec import DesignSpec
-from noisygate.engines.lanes.frames import Regions
-from noisygate.engines.lanes.sheet import ALL, ROW_BYTES, Layout, Sheet
-from noisygate.engines.lanes.vector import Program, Routine, Rows, Value, equals
-from noisygate.engines.netlist import harness as port_of
-from noisygate.engines.netlist.beats import Beats
-from noisygate.engines.netlist.harness import harness
-from noisygate.engines.netlist.machine import Machine, run_plan
-from noisygate.engines.netlist.rare_draws import FAIR_BITS, DrawRange, RareDraws, lane_masks
-from noisygate.engines.netlist.schedule import CLOCKED, GateOrder, Phase, schedule
+from noisygate.engines.lanes.sheet import ROW_BYTES, Layout
+from noisygate.engines.lanes.vector import Routine, Rows, Value, equals
+from noisygate.engines.netlist import harness
+from noisygate.engines.netlist.machine import run_plan
+from noisygate.engines.netlist.schedule import ZERO, GateOrder
 from noisygate.hardware.ports import beats
-from noisygate.progress import working
 
-# The driver's own rows. `AGE` counts the clocks of a lane's frame so far, in binary, and `GIVING`
-# has the lanes whose outputs were read in the last clock.
-AGE, RESETTING, GIVING = "frame's age", "lanes to reset", "lanes giving"
-_SENDING, _RECEIVING, _MASKS = "lanes sending", "lanes receiving", "lane masks"
-
-_PLANNING = threading.Lock()
-
-
-def plan_design(
-    design: DesignSpec, netlist: Netlist, n: int, watch: tuple[str, ...] = ()
-) -> GateOrder:
-    """The netlist has the design's ports. Its rows begin with the coins, and then the draws.
-
-    `watch` names outputs to compute beside those that have a role.
-    """
-    with _PLANNING:
-        return _plan_design(design, netlist, n, watch)
+# The lanes that have yet to hand over the last beat of a frame.
+SENDING = "lanes sending"
+# Each lane's place in its word, in binary.
+BEAT_IN, BEAT_OUT = "beat in", "beat out"
+# The frame's symbols as the port takes them, where the received bits will not do.
+_SYMBOLS = "symbols"
+# Takes the padding of the last beat out.
+_UNREAD = "padding out"
 
 
-@functools.lru_cache(maxsize=32)
-def _plan_design(design: DesignSpec, netlist: Netlist, n: int, watch: tuple[str, ...]) -> GateOrder:
-    random = (*design.coins, *[DRAW] * (DRAW in netlist.inputs and DRAW not in design.input_widths))
-    idle = (*random, port_of.OFFER, port_of.LAST_BEAT)
-    phases = {
-        "clock": Phase((*port_of.OUTPUTS, *watch), clocks=True, fixed=((port_of.RESET, 0),)),
-        "reset": Phase(clocks=True, fixed=((port_of.RESET, 1), *((name, 0) for name in idle))),
+def frame_sizes(design: DesignSpec, code: Code) -> dict[str, int]:
+    """The regions through which the lanes take frames and give outcomes, as in `lanes.ports`."""
+    digits = design.pins["iterations"].width if "iterations" in design.pins else 0
+    return {
+        "load": 1,
+        "received": code.n,
+        "llr_magnitudes": code.n * (design.symbol_bits - 1),
+        "evaluated": 1,
+        "done": 1,
+        "busy": 1,
+        "decoded": code.n,
+        "converged": 1,
+        "iterations": digits,
     }
-    spare = {
-        AGE: (design.timeout + 1).bit_length(),
-        RESETTING: 1,
-        GIVING: 1,
-        _MASKS: len(lane_masks()),
-        _SENDING: beats(n, design.pins["word_in"].width),
-        _RECEIVING: beats(n, design.pins["word_out"].width),
+
+
+def driver_sizes(design: DesignSpec, code: Code) -> dict[str, int]:
+    """The regions that every driver keeps for itself."""
+    beats_in, beats_out = beat_counts(design, code)
+    return {
+        SENDING: 1,
+        BEAT_IN: (beats_in - 1).bit_length(),
+        BEAT_OUT: (beats_out - 1).bit_length(),
+        _SYMBOLS: code.n * (design.llr_bits or 0),
+        _UNREAD: 1,
     }
-    with working("ordering the gates"), growing_graphs():
-        return schedule(harness(design, netlist), (*idle, port_of.WORD_IN), phases, spare)
 
 
-class DesignLanes:
-    """The machine's rows lie in the sheet of the ports from `first_row` on, so that thousands of
-    draws need no copying. Those in `rare` it makes itself, from the ports' fair bits.
+def beat_counts(design: DesignSpec, code: Code) -> tuple[int, int]:
+    """The beats of a frame, and of a result. A parallel port takes one."""
+    bits_in = len(design.input_positions(code)) * design.symbol_bits
+    bits_out = len(design.output_positions(code))
+    return (
+        beats(bits_in, design.pins["word_in"].width),
+        beats(bits_out, design.pins["word_out"].width),
+    )
+
+
+class Driver:
+    """Writes step(rows, control, table). `rows` has the ports, the machine and all else."""
+
+    def __init__(self, design: DesignSpec, code: Code, plan: GateOrder) -> None:
+        self.design, self.code, self.plan = design, code, plan
+        self.routine = routine = Routine(3)
+        self.base = routine.arguments[0]
+        self.rows = rows = routine.regions(self.base, plan.layout)
+        table_in, table_out = _beat_tables(design, code, plan.layout)
+        self.sender = Beats(routine, self.base, table_in, rows[harness.WORD_IN], rows[BEAT_IN])
+        self.receiver = Beats(routine, self.base, table_out, rows[harness.WORD_OUT], rows[BEAT_OUT])
+
+    def run_phase(self, phase: str, table: Value | None = None) -> None:
+        run_plan(self.routine, self.base, self.plan.plans[phase], table)
+
+    def begin_frames(self, load: Value) -> None:
+        self.rows[SENDING][0] |= load
+        with self.routine.when_any(load):
+            if self.design.llr_bits:
+                self._encode_llrs()
+            if len(self.sender) == 1:
+                self.sender.send(load)
+
+    def offer(self, lanes: Value) -> Value:
+        """Drive the inputs. Returns those of the lanes that offer a beat."""
+        rows = self.rows
+        rows[harness.OFFER][0] = offering = rows[SENDING][0] & lanes
+        rows[harness.FIRST_IN][0] = offering & self.sender.is_at(0)
+        rows[harness.LAST_IN][0] = offering & self.sender.at_last
+        if len(self.sender) > 1:
+            self.sender.send(offering)
+        return offering
+
+    def hand_over(self, offering: Value) -> None:
+        """After an edge: the lanes whose beat was taken go on to their next."""
+        taken = offering & self.rows[harness.READY][0]
+        self.rows[SENDING][0] &= ~(taken & self.sender.at_last)
+        self.sender.advance(taken)
+
+    def read_result(self, giving: Value) -> Value:
+        """Read a beat of the result in these lanes. Returns those in which it was the last."""
+        rows, last = self.rows, giving & self.receiver.at_last
+        with self.routine.when_any(giving):
+            self.receiver.receive(giving)
+            flags = {"converged": harness.CONVERGED, "iterations": harness.ITERATIONS}
+            for region, output in flags.items():
+                for place, bit in enumerate(rows[output]):
+                    rows[region][place] = select(last, bit, rows[region][place])
+        return last
+
+    def _encode_llrs(self) -> None:
+        """From signs and magnitudes to the design's format."""
+        rows, bits = self.rows, self.design.symbol_bits
+        with self.routine.each_row(self.code.n) as variable:
+            is_negative = rows["received"][variable]
+            if self.design.llr_positive:
+                is_negative = ~is_negative
+            first = variable * (bits - 1)
+            digits = [rows["llr_magnitudes"][first + at * ROW_BYTES] for at in range(bits - 1)]
+            if digits:
+                is_negative &= any_of(digits)
+            if self.design.llr_format == "twos-complement":
+                digits = _negated(digits, is_negative)
+            for place, digit in enumerate([*digits, is_negative]):
+                rows[_SYMBOLS][variable * bits + place * ROW_BYTES] = digit
+
+
+def _negated(digits: Sequence[Value], lanes: Value) -> list[Value]:
+    """In these lanes, the two's complement: every digit above the lowest 1 is inverted."""
+    above = [
+        digit ^ (lanes & any_of(digits[:place])) for place, digit in enumerate(digits) if place
+    ]
+    return [*digits[:1], *above]
+
+
+def _beat_tables(design: DesignSpec, code: Code, layout: Layout) -> tuple[Indices, Indices]:
+    """For the word in and the word out: the row of each bit of each beat."""
+
+    def in_beats(symbols: Indices, role: str, padding: int) -> Indices:
+        """`symbols` has a line of rows for each variable that the port carries."""
+        width = design.pins[role].width
+        rows = np.pad(symbols.ravel(), (0, -symbols.size % width), constant_values=padding)
+        table = rows.reshape(-1, width // symbols.shape[1], symbols.shape[1])
+        return (table[:, ::-1] if design.is_reversed else table).reshape(-1, width)
+
+    source = np.array(layout.regions[_SYMBOLS if design.llr_bits else "received"])
+    taken = source.reshape(code.n, -1)[design.input_positions(code)]
+    given = layout.start("decoded") + design.output_positions(code)[:, None]
+    return (
+        in_beats(taken, "word_in", layout.start(ZERO)),
+        in_beats(given, "word_out", layout.start(_UNREAD)),
+    )
+
+
+class Beats:
+    """Moves words to or from a port that may be narrower. Each lane is at a beat of its own.
+
+    A move costs as much as there are distinct beats among the lanes, however long a word is.
     """
 
     def __init__(
-        self,
-        design: DesignSpec,
-        plan: GateOrder,
-        ports: Sheet,
-        first_row: int,
-        rare: tuple[DrawRange, ...] = (),
+        self, routine: Routine, base: Value, table: Indices, port: Rows, counter: Rows
     ) -> None:
-        self.pins = Machine(plan, ports.rows[first_row : first_row + plan.layout.rows]).pins
-        self.pins[RESETTING], self.pins[_MASKS] = ALL, lane_masks()
-        with _PLANNING:
-            self.program = _program(design, plan, tuple(ports.layout.sizes.items()), rare)
-        self._table = self.program.table.copy() if rare else self.program.table
-        self.arguments = (ports.address, self.pins.address, self._table.ctypes.data)
+        self._routine, self._port, self._counter = routine, port, counter
+        self._beats, self._all = len(table), routine.rows(base)
+        self._table = routine.store_table(table * ROW_BYTES)
 
-    def step(self) -> None:
-        """Reset the lanes that wait for it. Then clock those that have a frame, or `load` one."""
-        self.program.call(*self.arguments)
+    def __len__(self) -> int:
+        return self._beats
 
-    def load_previous(self, previous: GateBits) -> None:
-        raise TypeError("a design has no XOR and MAJ gates whose outputs could be loaded")
+    def is_at(self, beat: int) -> Value:
+        return equals(list(self._counter), beat) if self._beats > 1 else ~self._routine.zero
 
-    def after_steps(self) -> None:
-        """Nothing that a design does is a breach: a frame that it does not finish is lost."""
+    @property
+    def at_last(self) -> Value:
+        return self.is_at(self._beats - 1)
 
+    def send(self, lanes: Value) -> None:
+        self._move(lanes, is_sending=True)
 
-@functools.lru_cache(maxsize=32)
-def _program(
-    design: DesignSpec, plan: GateOrder, regions: Regions, rare: tuple[DrawRange, ...]
-) -> Program:
-    """step(ports, pins, table). A lane's outcome stays on the ports until its next one."""
-    routine = Routine(3)
-    ports, pins, layout = *routine.arguments[:2], Layout(dict(regions))
-    port, pin = routine.regions(ports, layout), routine.regions(pins, plan.layout)
+    def receive(self, lanes: Value) -> None:
+        self._move(lanes, is_sending=False)
 
-    def clock(phase: str, lanes: Value, table: Value | None = None) -> None:
-        pin[CLOCKED][0] = lanes
-        with routine.repeat(routine.any_lane(lanes)):
-            run_plan(routine, pins, plan.plans[phase], table)
+    def _move(self, lanes: Value, is_sending: bool) -> None:
+        routine, port, rows = self._routine, self._port, self._all
+        with (
+            routine.each_number(list(self._counter), lanes) as (beat, here),
+            routine.repeat(len(port)) as place,
+        ):
+            bit = place * ROW_BYTES
+            row = routine.entry(self._table + (beat * len(port) + place) * 4)
+            if is_sending:
+                port[bit] = select(here, rows[row], port[bit])
+            else:
+                rows[row] = select(here, port[bit], rows[row])
 
-    clock("reset", pin[RESETTING][0])
+    def advance(self, lanes: Value) -> None:
+        """Take these lanes on to their next beat. After the last comes the first."""
+        if self._beats > 1:
+            with self._routine.when_any(lanes):
+                wrapping = lanes & self.at_last
+                carry = lanes
+                for place, digit in enumerate(self._counter):
+                    self._counter[place] = (digit ^ carry) & ~wrapping
+                    carry &= digit
 
-    load = port["load"][0]
-    active = port["busy"][0] | load
-    sender = Beats(routine, port["received"], pin[port_of.WORD_IN], pin[_SENDING])
-    receiver = Beats(routine, port["decoded"], pin[port_of.WORD_OUT], pin[_RECEIVING])
-    sender.restart(load)
-    receiver.restart(load)
-    # A lane that lost its frame is still at a beat, until its next frame.
-    pin[port_of.OFFER][0] = offering = sender.send() & active
-    pin[port_of.LAST_BEAT][0] = sender.at_last
-    if rare:
-        draws = RareDraws(routine, rare, plan, plan.plans["clock"], pins)
-        fair, masks = layout.start(FAIR_BITS) * ROW_BYTES, plan.layout.start(_MASKS) * ROW_BYTES
-        with draws.marked(ports + fair, pins + masks):
-            clock("clock", active, draws.table)
-    else:
-        clock("clock", active)
-    sender.advance(offering & pin[port_of.READY][0], routine.zero)
-
-    age = [digit & ~load for digit in pin[AGE]]
-    if design.latency is None:
-        giving = active & pin[port_of.VALID][0] & ~offering
-    else:
-        giving = active & equals(age, design.latency)
-    pin[GIVING][0] = giving
-    finished = giving & receiver.at_last
-    receiver.receive(giving)
-    receiver.advance(giving, routine.zero)
-    for name, output in (("converged", port_of.CONVERGED), ("iterations", port_of.ITERATIONS)):
-        for place, bit in enumerate(pin[output]):
-            port[name][place] = select(finished, bit, port[name][place])
-
-    pin[RESETTING][0] = lost = active & ~finished & equals(age, design.timeout)
-    _count_up(pin[AGE], age, active)
-    port["lost"][0] = select(active, lost, port["lost"][0])
-    port["evaluated"][0], port["done"][0] = active, finished | lost
-    port["busy"][0] = active & ~(finished | lost)
-    return routine.finish()
-
-
-def _count_up(rows: Rows, digits: list[Value], carry: Value) -> None:
-    for place, digit in enumerate(digits):
-        rows[place] = digit ^ carry
-        carry &= digit
+    def restart(self, lanes: Value) -> None:
+        for place, digit in enumerate(self._counter):
+            self._counter[place] = digit & ~lanes

@@ -1,16 +1,17 @@
 """Runs a point on the netlist engine."""
 
+from typing import Any
+
 import numpy as np
 
-from noisygate.decoders.spec import DecoderSpec
 from noisygate.engines.lanes.ports import LaneSpec
 from noisygate.engines.lanes.runner import LaneRunner
 from noisygate.engines.lanes.sheet import LANES
-from noisygate.engines.lanes.stream import Stream
-from noisygate.engines.netlist.decoder import export_lanes
-from noisygate.engines.netlist.design_stream import open_design
+from noisygate.engines.netlist.circuit import Circuit, build_circuit
+from noisygate.engines.netlist.design_lanes import chosen_lanes, sampled_lanes
+from noisygate.engines.netlist.export_lanes import export_lanes
 from noisygate.engines.runner import power_of_two_near
-from noisygate.subjects import Design, Export, GateDecoder
+from noisygate.subjects import Design
 
 
 class NetlistRunner(LaneRunner):
@@ -23,22 +24,13 @@ class NetlistRunner(LaneRunner):
         return LANES * power_of_two_near(2**20 // edges, 64, 1024)
 
     def lanes(self, seed: np.random.SeedSequence | None) -> LaneSpec:
-        assert isinstance(self.point.subject, GateDecoder)
-        return export_lanes(self.point.decoder, self.point.faults)
+        point = self.point
+        if not isinstance(point.subject, Design):
+            return export_lanes(point.decoder, point.faults)
+        return chosen_lanes(self.circuit()) if seed is None else sampled_lanes(self.circuit(), seed)
 
-    def stream(self, seed: np.random.SeedSequence) -> Stream:
-        point, subject = self.point, self.point.subject
-        if isinstance(subject, GateDecoder):
-            return super().stream(seed)
-        assert isinstance(subject, Design)
-        decoder = subject.decoder if isinstance(subject, Export) else DecoderSpec(subject.code)
-        timed = point.clock.netlist(subject.design, point.faults.sites) if point.clock else None
-        return open_design(
-            subject.design,
-            decoder,
-            point.faults,
-            point.channel,
-            seed,
-            counted=point.counted,
-            netlist=timed,
-        )
+    def circuit(self, **extras: Any) -> Circuit:
+        """Of a design, with the point's faults and clock. `extras` go to `build_circuit`."""
+        point = self.point
+        assert isinstance(point.subject, Design)
+        return build_circuit(point.subject.design, point.code, point.faults, point.clock, **extras)

@@ -1,137 +1,198 @@
-"""Upset trials, 512 at a time: each lane decodes a frame, goes back, and decodes it upset."""
+"""Upset trials, 512 at a time. Two copies of the design get the same frames, and one is upset."""
 
-from collections.abc import Callable, Iterator
+import enum
+from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
 
 from noisygate.arrays import Bits, Indices, Words
-from noisygate.channel import ChannelSpec
-from noisygate.decoders.spec import DecoderSpec
-from noisygate.designs.injection import DRAW
-from noisygate.designs.sites import Sites
-from noisygate.designs.spec import DesignSpec
-from noisygate.engines.lanes.sheet import LANES, pack, unpack
-from noisygate.engines.netlist.design_stream import faulty_netlist, open_design
-from noisygate.engines.netlist.driver import AGE, RESETTING, DesignLanes
-from noisygate.engines.netlist.schedule import STATE
+from noisygate.engines.lanes.given import GivenFrames, input_rows
+from noisygate.engines.lanes.sheet import ALL, LANES, broadcast, pack, unpack
+from noisygate.engines.lanes.stream import Stream
+from noisygate.engines.netlist.circuit import build_circuit
+from noisygate.engines.netlist.clocks import Waveform, lane_value
+from noisygate.engines.netlist.design_lanes import DesignLanes, Placed, chosen_lanes
+from noisygate.engines.point import Point
+from noisygate.engines.runner import CheckStop, never_stop
 from noisygate.errors import InputError
-from noisygate.faults.models import Flip
-from noisygate.faults.spec import NO_FAULTS
+from noisygate.faults.spec import FaultSpec
+from noisygate.subjects import Design
 
-OUTCOMES = ("masked", "detected", "silent", "lost")
-_WARM_UP_FRAMES = 8
+# The frame of the upset and the next four.
+FOLLOWED_FRAMES = 5
+_WARM_UP_FRAMES = 4
 # With fewer of the frames decoded correctly, the trials would take too long to find.
 _LEAST_CORRECT = 0.01
 
 
-class Study(NamedTuple):
-    design: DesignSpec
-    decoder: DecoderSpec
-    channel: ChannelSpec
-    sites: Sites
+class Effect(enum.IntEnum):
+    """What an upset did. A trial counts as the greatest that any of its frames shows."""
+
+    MASKED = 0
+    LATENT = 1
+    SILENT = 2
+    DETECTED = 3
+    LOST = 4
 
 
-class Round(NamedTuple):
-    """For each of some trials: its number, its lane, and the clock of its upset."""
+class _Frames(NamedTuple):
+    """The next frames of every lane, each with a leading axis for the turn, and their coins."""
 
-    trials: Indices
-    lanes: Indices
-    clocks: Indices
+    sent: Words
+    inputs: Words
+    coin_seed: int
 
 
 class Trials:
-    """Trial i upsets site `targets[i]`. With `shows_ports`, the design's outputs are computed."""
+    """Trial i upsets the site `targets[i]` of the point's design.
+
+    A lane takes its next trial as soon as the last has ended. It skips any frame that the
+    undisturbed copy does not decode correctly.
+    """
 
     def __init__(
         self,
-        study: Study,
+        point: Point,
+        cells: Indices,
         targets: Indices,
         seed: np.random.SeedSequence,
-        check_stop: Callable[[], None],
-        shows_ports: bool = False,
+        shown: Collection[int] = (),
     ) -> None:
-        design, decoder, channel, sites = self._study = study
-        netlist = design.netlist
-        if sites.cells:
-            netlist = faulty_netlist(design, Sites(sites.cells), Flip())
-        watch = tuple(netlist.outputs) * shows_ports
-        self.stream = open_design(
-            design, decoder, NO_FAULTS, channel, seed, netlist=netlist, watch=watch
+        """`cells` has all the cells that the study upsets. `shown` trials get a waveform."""
+        assert isinstance(point.subject, Design)
+        design, code = point.subject.design, point.code
+        watch = design.netlist.outputs if shown else ()
+        circuit = build_circuit(
+            design, code, FaultSpec("flip"), may_draw=cells.tolist(), watch=watch
         )
-        assert isinstance(self.stream.decoders, DesignLanes)
-        self._lanes, self.pins = self.stream.decoders, self.stream.decoders.pins
-        self._rng, self._check_stop = np.random.default_rng(seed), check_stop
+        spec = chosen_lanes(circuit)
+        self._source = Stream(spec, point.channel, seed)
+        clean, (_, upset) = self._source.decoders, spec.alone()
+        assert isinstance(clean, DesignLanes) and isinstance(upset, DesignLanes)
+        self._clean, self._upset = clean, upset
+        self._design, self._targets, self._rng = design, targets, np.random.default_rng(seed)
+        self._counted = ALL if point.counted is None else broadcast(point.counted)
+        # Overlapping frames leave no moment between two of them, so all five run at once.
+        self._turns = FOLLOWED_FRAMES if design.overlap else 1
+        self._shown, self._waveforms = shown, dict[int, Waveform]()
+        self._tried = self._correct = 0
 
-        regions = self.pins.layout.regions
-        state_row = dict(zip(netlist.registers, regions[STATE], strict=True))
-        rows = [*regions.get(DRAW, ()), *(state_row[net] for net in sites.registers)]
-        self._rows = np.array(rows)[targets]
-        self._draws = self.pins[DRAW] if sites.cells else None
+    def run(self, check_stop: CheckStop = never_stop) -> Indices:
+        """The `Effect` of each trial. With trials to show, it stops once those have ended."""
+        clean, upset = self._clean, self._upset
+        self._source.start(LANES * _WARM_UP_FRAMES)
+        self._source.finish(check_stop)
+        upset.reset()
+        upset.state[:] = clean.state
+        effects = np.zeros(len(self._targets), np.int64)
+        # For each lane: its trial or -1, and the frames of that so far.
+        trials, followed, dealt = np.full(LANES, -1), np.zeros(LANES, np.int64), 0
+        last = max(self._shown, default=len(effects) - 1)
+        while dealt <= last or ((trials >= 0) & (trials <= last)).any():
+            idle = np.flatnonzero(trials < 0)[: len(effects) - dealt]
+            trials[idle], followed[idle] = dealt + np.arange(len(idle)), 0
+            dealt += len(idle)
 
-    def outcomes(self) -> Indices:
-        """Each trial's index into `OUTCOMES`."""
-        found = np.zeros(len(self._rows), np.int64)
-        for each in self.rounds():
-            now = 0
-            for clock in np.unique(each.clocks).tolist():
-                if clock > now:
-                    self.stream.advance(clock - now)
-                self.upset(each, clock)
-                self.clock()
-                now = clock + 1
-                self._check_stop()
-            self.stream.finish(self._check_stop)
-            found[each.trials] = self._outcomes()[each.lanes]
-        return found
+            frames = self._next_frames()
+            takes_part, lengths = self._run_clean(frames, trials >= 0, check_stop)
+            lanes = np.flatnonzero(takes_part & (followed == 0))
+            upsets = Placed(self._targets[trials[lanes]], lanes, self._rng.integers(lengths[lanes]))
+            shows = self._run_upset(frames, takes_part, upsets, trials, check_stop)
 
-    def rounds(self) -> Iterator[Round]:
-        """Each comes with its lanes set back to the start of a frame that they decode correctly."""
-        stream, rows = self.stream, self.stream.ports.rows
-        stream.start(LANES * _WARM_UP_FRAMES)
-        stream.finish(self._check_stop)
-        done = frames = correct = 0
-        while done < len(self._rows):
-            if self.pins[RESETTING].any():
-                # With no frame to decode, a step only resets. An upset must come after that.
-                self._lanes.step()
-            before = rows.copy()
-            stream.start(LANES)
-            stream.finish(self._check_stop)
-            lanes, after = np.flatnonzero(self._outcomes() == 0), rows.copy()
-            frames, correct = frames + LANES, correct + len(lanes)
-            if frames >= 8 * LANES and correct < _LEAST_CORRECT * frames:
-                raise InputError(
-                    f"{self._study.design.sources.top} decodes only {correct} of {frames:,} frames "
-                    "correctly with no upset. Lower --p, or check the design with `noisygate fer`."
-                )
-            lanes = lanes[: len(self._rows) - done]
-            ages = unpack(self.pins[AGE])[:, lanes]
-            clocks = self._rng.integers((1 << np.arange(len(ages))) @ ages)
+            followed += takes_part * self._turns
+            differs = unpack(np.bitwise_or.reduce(clean.state ^ upset.state))
+            is_last = (followed == FOLLOWED_FRAMES) | (shows == Effect.LOST)
+            shows = np.maximum(shows, Effect.LATENT * (differs & is_last))
+            running = trials[takes_part]
+            effects[running] = np.maximum(effects[running], shows[takes_part])
+            ends = takes_part & (is_last | ~differs)
+            _copy_lanes(clean.state, upset.state, ends)
+            trials[ends] = -1
+        return effects
 
-            rows[:] = before
-            stream.start()
-            stream.ports["quota"][0] = pack(np.isin(np.arange(LANES), lanes))
-            yield Round(done + np.arange(len(lanes)), lanes, clocks)
-            # No trial may meet what an earlier upset left behind.
-            rows[:] = after
-            done += len(lanes)
+    def waveform(self, trial: int) -> str:
+        """Of a shown trial, after `run`."""
+        return self._waveforms[trial].text()
 
-    def upset(self, each: Round, clock: int) -> None:
-        """Invert the sites whose upset falls in the coming clock, which is the frame's `clock`."""
-        due = each.clocks == clock
-        lanes = each.lanes[due]
-        bits = np.uint64(1) << (lanes % 64).astype(np.uint64)
-        np.bitwise_xor.at(self.pins.rows, (self._rows[each.trials[due]], lanes // 64), bits)
+    def _next_frames(self) -> _Frames:
+        ports, sent, inputs = self._source.ports, [], []
+        for _ in range(self._turns):
+            self._source.start(LANES)
+            self._source.feed()
+            sent.append(ports["sent"].copy() if len(ports["sent"]) else 0 * ports["received"])
+            inputs.append(input_rows(ports).copy())
+        return _Frames(np.stack(sent), np.stack(inputs), int(self._rng.integers(2**63)))
 
-    def clock(self) -> None:
-        self.stream.advance(1)
-        if self._draws is not None:
-            self._draws[:] = 0
+    def _given(self, copy: DesignLanes, frames: _Frames, lanes: Bits) -> GivenFrames:
+        taking = np.tile(pack(lanes), (self._turns, 1))
+        return GivenFrames(copy.ports, frames.inputs, taking, self._design.coins, frames.coin_seed)
 
-    def _outcomes(self) -> Indices:
-        ports = self.stream.ports
-        sent: Words | int = ports["sent"] if len(ports["sent"]) else 0
-        wrong = np.bitwise_or.reduce(ports["decoded"] ^ np.asarray(sent, np.uint64))
-        flags: Bits = unpack(np.stack([ports["lost"][0], ~ports["converged"][0], wrong]))
-        return np.select(list(flags), [3, 1, 2])
+    def _run_clean(
+        self, frames: _Frames, lanes: Bits, check_stop: CheckStop
+    ) -> tuple[Bits, Indices]:
+        """The lanes that decoded their frames correctly, and the clocks of each one's first."""
+        before, given = self._clean.state.copy(), self._given(self._clean, frames, lanes)
+        given.finish(self._clean, check_stop)
+        is_correct = lanes & (self._shown_by(given, frames) == Effect.MASKED)
+        _copy_lanes(before, self._clean.state, ~is_correct)
+        self._tried += int(lanes.sum())
+        self._correct += int(is_correct.sum())
+        if self._tried >= 8 * LANES and self._correct < _LEAST_CORRECT * self._tried:
+            raise InputError(
+                f"{self._design.sources.top} decodes only {self._correct} of {self._tried:,} "
+                "frames correctly with no upset. Lower --p or raise the SNR, or check the design "
+                "with `noisygate fer`."
+            )
+        return is_correct, given.numbers("clocks")[0]
+
+    def _run_upset(
+        self, frames: _Frames, lanes: Bits, upsets: Placed, trials: Indices, check_stop: CheckStop
+    ) -> Indices:
+        self._upset.place(upsets=upsets)
+        given = self._given(self._upset, frames, lanes)
+        if self._shown:
+            shown = np.flatnonzero(lanes & np.isin(trials, list(self._shown))).tolist()
+            self._show(given, frames, upsets, {lane: int(trials[lane]) for lane in shown})
+        given.finish(self._upset, check_stop)
+        return self._shown_by(given, frames)
+
+    def _show(
+        self, given: GivenFrames, frames: _Frames, upsets: Placed, trials: dict[int, int]
+    ) -> None:
+        """Go clock by clock as long as these lanes have a frame, and draw their trials."""
+        upset, moments = self._upset, dict(zip(upsets.lanes, upsets.clocks, strict=True))
+        for lane, trial in trials.items():
+            if trial not in self._waveforms:
+                markers = {"upset": 1, "sent": frames.sent.shape[1]}
+                self._waveforms[trial] = Waveform(upset, lane, "trial", markers)
+        clock = 0
+        while trials and given.feed():
+            for trial in trials.values():
+                self._waveforms[trial].before_clock()
+            upset.step_one_clock()
+            for lane, trial in trials.items():
+                if lane_value(upset.ports["evaluated"], lane):
+                    sent = frames.sent[lane_value(given.ended, lane).bit_length()]
+                    is_due = clock == moments.get(lane)
+                    self._waveforms[trial].after_clock(upset=is_due, sent=lane_value(sent, lane))
+            clock += int(upset.ports["evaluated"].any())
+            given.collect()
+
+    def _shown_by(self, given: GivenFrames, frames: _Frames) -> Indices:
+        """For each lane, the worst that its results show."""
+        results = given.results
+        wrong = np.bitwise_or.reduce((results["decoded"] ^ frames.sent) & self._counted, axis=1)
+        signs = {
+            Effect.SILENT: wrong,
+            Effect.DETECTED: ~results["converged"][:, 0],
+            Effect.LOST: results["lost"][:, 0],
+        }
+        worst = np.full(LANES, Effect.MASKED)
+        for effect, lanes in signs.items():
+            worst[unpack(np.bitwise_or.reduce(lanes))] = effect
+        return worst
+
+
+def _copy_lanes(source: Words, target: Words, lanes: Bits) -> None:
+    target ^= (target ^ source) & pack(lanes)

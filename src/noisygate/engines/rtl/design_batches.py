@@ -10,8 +10,7 @@ from noisygate.arrays import Bits, Floats, Indices
 from noisygate.channel import ChannelSpec
 from noisygate.codes.code import Code
 from noisygate.designs.injection import DRAW, FAULT_RESET
-from noisygate.designs.injectors import FAULT_CLOCK, added_inputs, injected_verilog
-from noisygate.designs.sites import draw_rates, faulty_sites
+from noisygate.designs.injectors import FAULT_CLOCK, added_inputs, draw_rates, injected_verilog
 from noisygate.designs.spec import DesignSpec
 from noisygate.eda.bundle import Bundle
 from noisygate.eda.simulators import Start
@@ -78,7 +77,7 @@ def _open(
     stops_when_lost: bool = False,
 ) -> BatchSimulator:
     bundle, parameters, added = design.sources.bundle, dict(design.sources.parameters), {}
-    if faults.is_random:
+    if faults.is_random or faults.stuck:
         bundle, parameters = Bundle.of_text(injected_verilog(design, faults)), {}
         added = added_inputs(design, faults)
     inputs, outputs = {**design.input_widths, **added}, dict[str, int]()
@@ -109,8 +108,8 @@ def _open(
 def random_rows(design: DesignSpec, faults: FaultSpec, rng: np.random.Generator) -> Iterator[Bits]:
     """The `draws` of `run_design`."""
     parts: list[Floats] = [np.full(design.input_widths[p], at) for p, at in design.coins.items()]
-    if faults.is_random:
-        parts.append(draw_rates(faulty_sites(design.netlist, faults), faults))
+    if faults.is_random or faults.stuck:
+        parts.append(draw_rates(design, faults))
     rates = np.concatenate([np.zeros(0), *parts])
     while True:
         yield rng.random((1 + _DRAWS_AT_ONCE // (len(rates) + 64), len(rates))) < rates

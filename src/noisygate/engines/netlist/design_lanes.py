@@ -1,0 +1,242 @@
+"""512 copies of a design, with the faults that fall at random or that a sampler places in them."""
+
+import itertools
+from collections.abc import Callable, Iterator, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from noisygate.arrays import Indices, Words
+from noisygate.engines.lanes.ports import LaneSpec
+from noisygate.engines.lanes.sheet import ALL, LANES, ROW_BYTES, Sheet, aligned_rows, broadcast
+from noisygate.engines.netlist import harness
+from noisygate.engines.netlist.circuit import Circuit
+from noisygate.engines.netlist.clock_driver import AGE_DIGITS, DEADLINE, RESETTING, Control
+from noisygate.engines.netlist.driver import beat_counts
+from noisygate.engines.netlist.machine import Machine
+from noisygate.engines.netlist.marks import Marks
+from noisygate.engines.netlist.schedule import STATE
+from noisygate.faults.sites import CELL, REGISTER
+
+# Marks are made for at most so many clocks at a time, and for fewer where they are many. Python
+# gets its turn in between. The counts of a seed depend on all four of these numbers.
+_CLOCKS_AT_ONCE = 4096
+_MARKS_AT_ONCE = 2**16
+# A RAM or a stream costs as much as the lanes have distinct addresses or beats. So a design with a
+# memory, or with a frame of this many beats, starts its frames in at least that many lanes at once.
+_MANY_BEATS = 16
+_COHORT = LANES // 4
+# Placed marks cover at least so many clocks, so that a short frame takes one step.
+_LEAST_PLACED = 256
+
+
+class Placed(NamedTuple):
+    """Fault i is in the site `sites[i]` of the lane `lanes[i]`, in its clock `clocks[i]`."""
+
+    sites: Indices
+    lanes: Indices
+    clocks: Indices
+
+    def where(self, is_kept: np.ndarray) -> "Placed":
+        return Placed(*(column[is_kept] for column in self))
+
+
+NOWHERE = Placed(*np.zeros((3, 0), np.int64))
+
+
+class ClockMarks(NamedTuple):
+    """For a stretch of clocks: the draws that are 1, and the stored bits that an edge inverts."""
+
+    draws: Marks
+    flips: Marks
+
+
+_NO_MARKS = ClockMarks(Marks.none(_CLOCKS_AT_ONCE), Marks.none(_CLOCKS_AT_ONCE))
+
+
+def sampled_lanes(circuit: Circuit, seed: np.random.SeedSequence) -> LaneSpec:
+    """Lanes whose sites draw at the circuit's rates."""
+    design = circuit.design
+    is_serial = circuit.netlist.memories or max(beat_counts(design, circuit.code)) >= _MANY_BEATS
+
+    def open_lanes(ports: Sheet) -> DesignLanes:
+        lanes = DesignLanes(circuit, ports, circuit.dense_ports, _COHORT if is_serial else 1)
+        lanes.take_marks(_random_marks(circuit, np.random.default_rng(seed)))
+        return lanes
+
+    return _spec(circuit, circuit.dense_ports, open_lanes)
+
+
+def chosen_lanes(circuit: Circuit, filled: tuple[str, ...] = (), cohort: int = LANES) -> LaneSpec:
+    """Lanes in which only the faults act that are stuck, or that the caller places.
+
+    The caller may instead write the random inputs in `filled` before each step, which is then one
+    clock. Frames end once `cohort` lanes have a result, or all that had a frame.
+    """
+    coins = tuple(circuit.design.coins)
+    if circuit.design.overlap:
+        # Then no lane ever stands still, so all count the same clocks.
+        cohort = 1
+    return _spec(circuit, coins, lambda ports: DesignLanes(circuit, ports, coins + filled, cohort))
+
+
+def _spec(
+    circuit: Circuit, drawn: tuple[str, ...], open_lanes: Callable[[Sheet], "DesignLanes"]
+) -> LaneSpec:
+    return LaneSpec(
+        circuit.code,
+        circuit.plan.layout.sizes,
+        {port: circuit.rates[port] for port in drawn},
+        open_lanes,
+        coins=circuit.design.coins,
+        is_clocked=True,
+        ties_frames=True,
+        overlaps=circuit.design.overlap,
+    )
+
+
+def _random_marks(circuit: Circuit, rng: np.random.Generator) -> Iterator[ClockMarks]:
+    draws, flips = circuit.random_draws, circuit.random_flips
+    mean = draws.mean + flips.mean
+    clocks = int(np.clip(_MARKS_AT_ONCE / (mean + 1), 1, _CLOCKS_AT_ONCE))
+    while mean:
+        yield ClockMarks(draws.draw(rng, clocks), flips.draw(rng, clocks))
+
+
+class DesignLanes:
+    """A step resets the lanes that need it, starts the frames in `load`, and runs some clocks.
+
+    Attributes:
+        circuit: What runs.
+        ports: The rows of the machine, followed by those of whoever feeds it.
+        state: Every register and RAM bit. Between two frames, it is all that a lane remembers, so
+            a copy of it is a snapshot, and writing that back restores it.
+        marks: Those of the present stretch of clocks, of which `clock` is the next.
+    """
+
+    def __init__(self, circuit: Circuit, ports: Sheet, filled: tuple[str, ...], cohort: int):
+        self.circuit, self.ports, self.program = circuit, ports, circuit.program
+        self.state = ports[STATE]
+        self._control = control = np.zeros(len(Control), np.int64)
+        self.arguments = (ports.address, control.ctypes.data, self.program.table.ctypes.data)
+        self._table, self._readers = circuit.clock_table(filled)
+        control[Control.TABLE] = self._table.ctypes.data
+        control[Control.READERS] = self._readers.ctypes.data
+        control[Control.STEP_CLOCKS] = 1 if filled else _CLOCKS_AT_ONCE
+        control[Control.COHORT] = cohort
+        for region, field in (("sent", Control.SENT), ("quota", Control.QUOTA)):
+            control[field : field + 2] = ports[region].ctypes.data, len(ports[region])
+
+        design = circuit.design
+        deadline = design.timeout if design.latency is None else design.latency
+        control[Control.DIGITS] = (deadline + 1).bit_length()
+        ports[DEADLINE] = broadcast(deadline >> np.arange(AGE_DIGITS) & 1 == 1)
+        self.take_marks(iter(()))
+        self.set_stuck(circuit.faults.stuck)
+
+    def power_up(self) -> None:
+        """Give the state its initial values, and have the next step begin with a reset.
+
+        No frame may be in flight.
+        """
+        Machine(self.circuit.plan, self.ports.rows)
+        self.ports[RESETTING] = ALL
+        self.ports[harness.WORD_IN] = 0
+
+    def reset(self) -> None:
+        """Take the reset that follows `power_up` now, which leaves the state of a first frame."""
+        self.ports["load"] = 0
+        self.step()
+
+    def step_one_clock(self) -> None:
+        """A step of at most one clock, after which `ports["evaluated"]` has the lanes clocked."""
+        usual = self._control[Control.STEP_CLOCKS]
+        self._control[Control.STEP_CLOCKS] = 1
+        self.step()
+        self._control[Control.STEP_CLOCKS] = usual
+
+    def output(self, port: str) -> Words:
+        """The rows of a watched output, as they were just before the last edge."""
+        return self.ports[harness.watched(port)]
+
+    def step(self) -> None:
+        self.program.call(*self.arguments)
+        self.after_steps()
+
+    def after_steps(self) -> None:
+        if self.clock == self._control[Control.CLOCKS]:
+            self._next_marks()
+
+    @property
+    def clock(self) -> int:
+        return int(self._control[Control.CLOCK])
+
+    def take_marks(self, supply: Iterator[ClockMarks]) -> None:
+        """From the next clock on, these act, and after them none."""
+        self._supply = itertools.chain(supply, itertools.repeat(_NO_MARKS))
+        self._next_marks()
+
+    def _next_marks(self) -> None:
+        self.marks = draws, flips = next(self._supply)
+        arrays = (draws.ends, draws.bits, flips.ends, flips.bits)
+        addresses = [array.ctypes.data for array in arrays]
+        self._control[Control.CLOCK : Control.FLIP_BITS + 1] = 0, draws.clocks, *addresses
+
+    def place(self, draws: Placed = NOWHERE, upsets: Placed = NOWHERE) -> None:
+        """Choose the faults of the coming clocks, which count from 0 and leave out resets.
+
+        A draw goes through the fault model, so it needs a site that the circuit lets draw, or a
+        RAM bit. An upset inverts the value that a register or RAM bit holds during its clock, or
+        is a cell's draw. No site may have two faults in one lane and clock.
+        """
+        circuit, kinds = self.circuit, self.circuit.sites.kinds
+        is_stored = upsets.sites >= kinds[REGISTER].start
+        stored = upsets.where(is_stored)
+        at_once = stored.where(stored.clocks == 0)
+        bits = np.uint64(1) << (at_once.lanes % 64).astype(np.uint64)
+        rows = circuit.state_rows(at_once.sites)
+        np.bitwise_xor.at(self.ports.rows, (rows, at_once.lanes // 64), bits)
+
+        # What a register holds in one clock is what the edge of the clock before has stored.
+        later = stored.where(stored.clocks > 0)
+        is_in_ram = draws.sites >= circuit.first_flipped
+        flips = _joined(draws.where(is_in_ram), later._replace(clocks=later.clocks - 1))
+        drawn = _joined(draws.where(~is_in_ram), upsets.where(~is_stored))
+        draw_rows, flip_rows = circuit.draw_rows[drawn.sites], circuit.state_rows(flips.sites)
+        assert (draw_rows >= 0).all(), "the circuit must be built with these sites in may_draw"
+        clocks = max(drawn.clocks.max(initial=0), flips.clocks.max(initial=0)) + 1
+        marks = ClockMarks(
+            Marks.placed(draw_rows, drawn.lanes, drawn.clocks, max(clocks, _LEAST_PLACED)),
+            Marks.placed(flip_rows, flips.lanes, flips.clocks, max(clocks, _LEAST_PLACED)),
+        )
+        self.take_marks(iter([marks]))
+
+    def set_stuck(self, stuck: Mapping[int, int]) -> None:
+        """Power up with these sites, and no others, stuck at these values in every lane."""
+        levels = broadcast(np.array(list(stuck.values()), bool))
+        self.stick_lanes(np.array(list(stuck), np.int64), np.full_like(levels, ALL), levels)
+        self.power_up()
+
+    def stick_lanes(self, sites: Indices, lanes: Words, levels: Words) -> None:
+        """Site `sites[i]` is stuck in the lanes of row `lanes[i]`, at their bits of `levels[i]`.
+
+        Registers and RAM bits can always stick; gates and cells only if the circuit lets them.
+        """
+        circuit, rows = self.circuit, self.ports.rows
+        is_stored = sites >= circuit.sites.kinds[CELL].stop
+        enables, values = circuit.stuck_rows[sites[~is_stored]].T
+        assert (enables >= 0).all(), "the circuit must be built with these sites in may_stick"
+        rows[circuit.stuck_rows[circuit.stuck_rows >= 0]] = 0
+        rows[enables], rows[values] = lanes[~is_stored], levels[~is_stored]
+
+        offsets = (circuit.state_rows(sites[is_stored]) * ROW_BYTES).astype(np.uint32)
+        pairs = aligned_rows(2 * len(offsets))
+        pairs[0::2], pairs[1::2] = lanes[is_stored], levels[is_stored]
+        # The step holds only their addresses.
+        self._stuck_state = offsets, pairs
+        fields = slice(Control.STUCK_COUNT, Control.STUCK_ROWS + 1)
+        self._control[fields] = len(offsets), offsets.ctypes.data, pairs.ctypes.data
+
+
+def _joined(first: Placed, second: Placed) -> Placed:
+    return Placed(*map(np.concatenate, zip(first, second, strict=True)))
