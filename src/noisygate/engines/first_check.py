@@ -185,12 +185,7 @@ class _Trial:
         design, netlist = self._design, self._design.netlist
         ports, lanes = chosen_lanes(build_circuit(design, self._code), cohort=1).alone()
         assert isinstance(lanes, DesignLanes)
-        is_unset = [register.initial is None for register in netlist.registers.values()]
-        digits = "".join(memory.initial for memory in netlist.memories if memory.writes)
-        unset = np.flatnonzero(np.r_[is_unset, np.frombuffer(digits.encode(), "S1") == b"x"])
-        starts = np.random.default_rng(0).integers(2**64, size=(len(unset), 8), dtype=np.uint64)
-        starts[:, 0] &= ~np.uint64(1)
-        lanes.state[unset] = starts
+        lanes.power_up(np.random.default_rng(0))
 
         words, _ = in_turns(ports, self._received[:frames], lanes=1)
         words = (words[:, :, :1] & np.uint64(1)) * ALL

@@ -8,7 +8,15 @@ import numpy as np
 
 from noisygate.arrays import Indices, Words
 from noisygate.engines.lanes.ports import LaneSpec
-from noisygate.engines.lanes.sheet import ALL, LANES, ROW_BYTES, Sheet, aligned_rows, broadcast
+from noisygate.engines.lanes.sheet import (
+    ALL,
+    LANES,
+    ROW_BYTES,
+    ROW_WORDS,
+    Sheet,
+    aligned_rows,
+    broadcast,
+)
 from noisygate.engines.netlist import harness
 from noisygate.engines.netlist.circuit import Circuit
 from noisygate.engines.netlist.clock_driver import AGE_DIGITS, DEADLINE, RESETTING, Control
@@ -104,7 +112,7 @@ def _random_marks(circuit: Circuit, rng: np.random.Generator) -> Iterator[ClockM
 
 
 class DesignLanes:
-    """A step resets the lanes that need it, starts the frames in `load`, and runs some clocks.
+    """A step starts the frames in `load`, runs some clocks, and resets lanes that lose a frame.
 
     Attributes:
         circuit: What runs.
@@ -134,18 +142,21 @@ class DesignLanes:
         self.take_marks(iter(()))
         self.set_stuck(circuit.faults.stuck)
 
-    def power_up(self) -> None:
-        """Give the state its initial values, and have the next step begin with a reset.
+    def power_up(self, rng: np.random.Generator | None = None) -> None:
+        """Give the state its initial values, and reset every lane. No frame may be in flight.
 
-        No frame may be in flight.
+        Bits that have no initial value start at 0; with `rng`, at random but in lane 0.
         """
         Machine(self.circuit.plan, self.ports.rows)
+        if rng:
+            netlist = self.circuit.netlist
+            registers = [register.initial is None for register in netlist.registers.values()]
+            digits = "".join(memory.initial for memory in netlist.memories if memory.writes)
+            unset = np.flatnonzero(np.r_[registers, np.frombuffer(digits.encode(), "S1") == b"x"])
+            self.state[unset] = rng.integers(2**64, size=(len(unset), ROW_WORDS), dtype=np.uint64)
+            self.state[unset, 0] &= ~np.uint64(1)
         self.ports[RESETTING] = ALL
-        self.ports[harness.WORD_IN] = 0
-
-    def reset(self) -> None:
-        """Take the reset that follows `power_up` now, which leaves the state of a first frame."""
-        self.ports["load"] = 0
+        self.ports["load"] = self.ports[harness.WORD_IN] = 0
         self.step()
 
     def step_one_clock(self) -> None:

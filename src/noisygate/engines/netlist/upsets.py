@@ -83,7 +83,6 @@ class Trials:
         clean, upset = self._clean, self._upset
         self._source.start(LANES * _WARM_UP_FRAMES)
         self._source.finish(check_stop)
-        upset.reset()
         upset.state[:] = clean.state
         effects = np.zeros(len(self._targets), np.int64)
         # For each lane: its trial or -1, and the frames of that so far.
