@@ -15,6 +15,7 @@ from noisygate.designs.design_file import read_design
 from noisygate.designs.own_export import DesignLike, export_design
 from noisygate.designs.spec import DesignSpec
 from noisygate.errors import InputError
+from noisygate.faults.sites import Sites, decoder_sites
 from noisygate.faults.spec import NO_FAULTS, FaultSpec
 from noisygate.hardware.spec import DEFAULT_HARDWARE, NETLIST_KEYS, HardwareSpec
 from noisygate.llrs import SIGNS, Quantiser
@@ -61,9 +62,19 @@ class Subject(ABC):
         return False
 
     @property
+    def gives_only_data(self) -> bool:
+        """Whether its result lacks the parity bits."""
+        return False
+
+    @property
     def default_count(self) -> str:
         """The bits whose errors count unless the user chooses: `all`, or the `data` bits."""
-        return "data" if self.code.counts_data else "all"
+        return "data" if self.code.counts_data or self.gives_only_data else "all"
+
+    @property
+    @abstractmethod
+    def sites(self) -> Sites:
+        """All that can fail in it."""
 
     @abstractmethod
     def check(self, faults: FaultSpec) -> None:
@@ -112,6 +123,10 @@ class DeclaredDecoder(Subject):
     def passes_codewords(self) -> bool:
         return not self.decoder.is_one_step
 
+    @property
+    def sites(self) -> Sites:
+        return decoder_sites(self.decoder)
+
     def check(self, faults: FaultSpec) -> None:
         faults.check(self.decoder)
 
@@ -144,6 +159,14 @@ class Design(Subject):
     @property
     def is_deterministic(self) -> bool:
         return not self.design.coins
+
+    @property
+    def gives_only_data(self) -> bool:
+        return len(self.design.output_positions(self.code)) < self.code.n
+
+    @property
+    def sites(self) -> Sites:
+        return self.design.sites
 
     def check(self, faults: FaultSpec) -> None:
         self.design.check(self.code, faults)
@@ -217,7 +240,7 @@ def subject_for(
     values.instance(decoder, DecoderSpec, "the decoder", "Give DecoderSpec(code).")
     assert isinstance(decoder, DecoderSpec)
     if needs_cells or faults.is_in_sites or _changed_shape(hardware):
-        return Export(decoder, hardware, export_design(decoder, hardware))
+        return Export(decoder, hardware, export_design(decoder, hardware, faults))
     return SoftwareDecoder(decoder) if decoder.is_soft else GateDecoder(decoder)
 
 

@@ -67,7 +67,7 @@ def test_a_gate_is_read_however_it_is_spelt(tmp_path, first):
         "maj;2 000;0,5",
         'maj,"2,000",0.5',
         "maj,2,000",
-        "mja<2>,1",
+        "mja:2,1",
     ],
 )
 def test_a_line_of_a_map_is_one_gate_and_one_rate(tmp_path, first):

@@ -154,7 +154,8 @@ def test_injectors_pass_and_one_on_the_wrong_draw_does_not(design_file, tmp_path
     assert verification.scenarios[-1][:3] == ("the design's own sources", "passed", 20)
 
     text = injected_verilog(read_design(file), faults)
-    (tmp_path / "slip.v").write_text(text.replace(", fault_draw[5],", ", fault_draw[6],"))
+    last = len(read_design(file).sites) - 1
+    (tmp_path / "slip.v").write_text(text.replace(f", fault_draw[{last}],", ", fault_draw[0],"))
     verification = noisygate.verify(
         PLAIN, faults, design=file, frames=20, verilog=tmp_path / "slip.v"
     )

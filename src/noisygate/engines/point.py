@@ -15,6 +15,7 @@ from noisygate.decoders.spec import DecoderSpec
 from noisygate.delays.clock import ShortClock
 from noisygate.errors import InputError
 from noisygate.faults import models as fault_models
+from noisygate.faults.sites import Sites
 from noisygate.faults.spec import NO_FAULTS, FaultSpec
 from noisygate.subjects import (
     DeclaredDecoder,
@@ -71,6 +72,10 @@ class Point:
             raise InputError(f"--simulator has no effect on {self.engine}. Add --engine rtl.")
         values.settle(self, channel=self.channel.for_code(self.code))
         values.settle(self, count=options.COUNT.checked(self.count or self.subject.default_count))
+        if self.count == "all" and self.subject.gives_only_data:
+            raise InputError(
+                f"--count all: {self.subject.name} puts out only the data bits. Use --count data."
+            )
         if self.count == "data" and not self.code.k:
             raise InputError(f"--count data: {self.code.name} has no data bit to count.")
         self.subject.quantiser.require_fit(self.code, self.subject.name)
@@ -86,7 +91,8 @@ class Point:
                 "--sites has no effect without faults or delays. Add --faults flip with "
                 "--eps-cell or --eps-register, or --library with --period."
             )
-        self.subject.check(self.faults)
+        # Under a short clock the sites are the library's cells, which the clock knows.
+        self.subject.check(NO_FAULTS if self.clock else self.faults)
         if self.clock:
             assert isinstance(self.subject, Design)
             self.clock.check(self.subject.design, self.faults)
@@ -115,6 +121,14 @@ class Point:
     @property
     def code(self) -> Code:
         return self.subject.code
+
+    @property
+    def sites(self) -> Sites:
+        """The table that its faults are resolved against."""
+        if self.clock:
+            assert isinstance(self.subject, Design)
+            return self.clock.sites(self.subject.design)
+        return self.subject.sites
 
     @property
     def decoder(self) -> DecoderSpec:
