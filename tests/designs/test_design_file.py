@@ -59,6 +59,11 @@ def test_a_wrong_port_gets_the_list_of_real_ones(changed, changes, complaint):
         ({"timeout": "0"}, "timeout"),
         ({"bit_order": '"msb"'}, "bit_order"),
         ({"include": '"nowhere"'}, "is not a folder"),
+        ({"llr_bits": 3}, "no whole number of LLRs"),
+        ({"llr_format": '"sign-magnitude"'}, "no effect without llr_bits"),
+        ({"outputs": '"mask"'}, "outputs"),
+        ({"overlap": '"yes"'}, "true or false"),
+        ({"instance": '"core"'}, "top has no instance core"),
         ({"parameters": "{ DEPTH = 2 }"}, "DEPTH"),
     ],
 )
@@ -107,3 +112,41 @@ def test_wrong_sources_are_named(changed, old, new, complaint):
         read_design(path)
     with pytest.raises(InputError, match="takes a TOML file"):
         read_design(path.with_suffix(".v"))
+
+
+def test_missing_keys_get_a_guess_for_each_port(design_file):
+    ports = """input clk, rst_n, clk_en, s_valid, s_sop, m_ready, input [5:0] s_llr,
+        input [7:0] limit, output s_ready, m_valid, m_data, m_failed, busy"""
+    with pytest.raises(InputError) as refusal:
+        read_design(design_file(ports, ""))
+    guesses = str(refusal.value).partition("names: ")[2].removesuffix(".").split(", ")
+    assert guesses.pop() == "nothing for busy"
+    design = read_design(design_file(ports, "", *guesses))
+    assert {role: pin.port for role, pin in design.pins.items()} == {
+        **{"reset": "rst_n", "in_valid": "s_valid", "in_first": "s_sop", "out_ready": "m_ready"},
+        **{"word_in": "s_llr", "in_ready": "s_ready", "out_valid": "m_valid"},
+        **{"word_out": "m_data", "converged": "m_failed"},
+    }
+    assert design.pins["reset"].inverted and design.pins["converged"].inverted
+    assert design.ties == {"clk_en": 1, "limit": 0}
+
+
+def test_parts_of_a_port_can_be_tied(changed):
+    assert read_design(changed(tie='{ "mode[1]" = 1, "mode[0]" = 0 }')).ties == {"mode": 2}
+    with pytest.raises(InputError, match="nothing drives the input mode"):
+        read_design(changed(tie='{ "mode[1]" = 1 }'))
+    with pytest.raises(InputError, match="mode is both start and tied"):
+        read_design(changed(start='"mode[0]"', tie='{ go = 0, "mode[1:0]" = 1 }'))
+
+
+def test_the_keys_for_llrs_and_streams_reach_the_design(changed):
+    keys = {"llr_bits": 7, "llr_format": "sign-magnitude", "llr_positive": 1, "inputs": "sent"}
+    keys |= {"outputs": "errors", "reset_clocks": 5}
+    design = read_design(changed(overlap="true", **{key: repr(keys[key]) for key in keys}))
+    assert {key: getattr(design, key) for key in keys} == keys
+    assert design.overlap
+
+
+def test_ports_are_read_without_yosys(changed, monkeypatch):
+    monkeypatch.setattr("noisygate.eda.tools.require", None)
+    assert read_design(changed(timeout=77)).input_widths["y"] == 7

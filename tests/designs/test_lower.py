@@ -9,6 +9,8 @@ from noisygate.designs.design_file import read_design
 from noisygate.designs.lower import lower
 from noisygate.designs.outline import suspects
 from noisygate.designs.sources import Sources
+from noisygate.engines.netlist.machine import Machine
+from noisygate.engines.netlist.schedule import Phase, schedule
 
 
 @pytest.fixture
@@ -303,3 +305,35 @@ def test_an_error_names_the_users_file(tmp_path):
 def test_a_parameter_cannot_become_a_command(value):
     with pytest.raises(InputError, match="the parameter P cannot be"):
         Sources.read([], "top", parameters={"P": value})
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        "assign y = {a, b} inside {[1:2]};",
+        "unit u(a, b); assign y = u.w;",
+        """reg r; always @* begin r = 0; if (a === 1'bx) $error("x"); else r = a ^ b; end
+        assign y = r;""",
+        '`define STOP(c) if (c) $fatal(1, "no");\n'
+        "reg r; always @* begin `STOP(0) r = a ^ b; end assign y = r;",
+        "reg r; task t; begin r = b; if (!a) disable t; r = !b; end endtask"
+        " always @(a, b) t; assign y = r;",
+        "reg r; always @* begin r = 0; for (int i = 0; i < 2; i++) begin : turn"
+        " if (!(i ? a : b)) disable turn; r = !r; end end assign y = r;",
+        "reg r; always_comb unique case (1) a: r = !b; b: r = 1; default: r = 0; endcase"
+        " assign y = r;",
+        "reg [1:0] t; integer i; initial begin t <= 1; i = 0; while (i < 1) i++; end"
+        " assign y = (a ^ b) == t;",
+    ],
+)
+def test_other_ways_to_write_an_xor_give_one(lowered, body):
+    netlist = lowered(body, "module unit(input i, j); wire w = i ^ j; endmodule")
+    machine = Machine(schedule(netlist, ("a", "b"), {"look": Phase(("y",), is_rare=True)}))
+    machine.pins["a"], machine.pins["b"] = 0b1100, 0b1010
+    machine.run("look")
+    assert machine.pins["y"][0, 0] & 0b1111 == 0b0110
+
+
+def test_a_two_state_register_starts_at_0(lowered):
+    netlist = lowered("bit q; always @(posedge clk) if (rst) q = 0; else q <= a; assign y = q;")
+    assert [register.initial for register in netlist.registers.values()] == [False]

@@ -13,8 +13,8 @@ from noisygate.delays.liberty_syntax import names_in
 from noisygate.delays.library import Corner
 from noisygate.delays.mapped import CellInstance, CellNetlist, ideal
 from noisygate.delays.models import MODELS, with_black_boxes
-from noisygate.designs.elaborate import Module, yosys_version
-from noisygate.designs.lower import netlist_of, word_level
+from noisygate.designs.elaborate import Module, word_level, yosys_version
+from noisygate.designs.lower import netlist_of
 from noisygate.designs.netlist import HIGH, LOW, Netlist
 from noisygate.designs.spec import DesignSpec
 from noisygate.errors import InputError

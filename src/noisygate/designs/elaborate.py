@@ -27,7 +27,7 @@ READ_COMMAND = "read_slang -f slang.options"
 _STATEMENTS = """
 # A simulator takes the first arm that matches, and none if none does, whatever the text promises.
 attrmap -remove parallel_case -remove full_case -remove src -remove hdlname
-proc_clean; proc_rmdead; proc_prune; proc_mux; proc_clean
+proc_clean; proc_prune; proc_mux; proc_clean
 """
 
 
@@ -48,12 +48,12 @@ def write_for_yosys(sources: Sources, folder: Path) -> None:
     (folder / "slang.options").write_text("\n".join(options), encoding="utf-8")
 
 
-def yosys_module(sources: Sources, commands: str) -> Module:
-    """The top module as Yosys writes it in JSON, after the commands have run on the sources."""
+def word_level(sources: Sources) -> Module:
+    """One flat module of cells on whole words, and of any black boxes, as Yosys's JSON has it."""
     with tempfile.TemporaryDirectory(prefix="noisygate-") as name:
         folder = Path(name)
         write_for_yosys(sources, folder)
-        script = f"{READ_COMMAND}{_STATEMENTS}{commands}\nwrite_json design.json\n"
+        script = f"{READ_COMMAND}{_STATEMENTS}write_json design.json\n"
         try:
             yosys.run(script, folder)
         except InputError as error:

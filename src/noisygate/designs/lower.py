@@ -10,7 +10,7 @@ from typing import Any, NoReturn
 
 from noisygate.circuit.graph import growing_graphs
 from noisygate.designs import memories
-from noisygate.designs.elaborate import Module, yosys_module, yosys_version
+from noisygate.designs.elaborate import Module, word_level, yosys_version
 from noisygate.designs.gates import Gates, Word, extended, word_of
 from noisygate.designs.names import bit_names, inner_names
 from noisygate.designs.netlist import (
@@ -25,7 +25,7 @@ from noisygate.designs.netlist import (
     WritePort,
     in_order,
 )
-from noisygate.designs.operators import UnknownOperator, operate
+from noisygate.designs.operators import UnknownOperator, branches, operate
 from noisygate.designs.outline import MOST_MEMORY_BITS, Outline, outline, too_large
 from noisygate.designs.sources import Sources
 from noisygate.errors import InputError
@@ -33,12 +33,6 @@ from noisygate.errors import InputError
 # A cell as Yosys writes it, on whole words. Its bits are nets, or the letters 0, 1, x and z.
 WordCell = dict[str, Any]
 
-# Nested statements leave choices that can never be taken. The user's own `?:` stay out of that.
-_COMMANDS = """
-chtype -set noisygate.mux t:$mux n:$procmux* %d
-opt_muxtree
-chtype -map noisygate.mux $mux
-"""
 _FLIP_FLOPS = ("$dff", "$dffe", "$aldff")
 _MEMORY_CELLS = ("$memrd_v2", "$memwr_v2", "$meminit_v2")
 _LATCH = "is a latch. Assign it on every path, or clock it"
@@ -68,11 +62,6 @@ def lower(
         )
 
 
-def word_level(sources: Sources) -> Module:
-    """The first step of `lower`: one flat module of Yosys's cells, and of any black boxes."""
-    return yosys_module(sources, _COMMANDS)
-
-
 def netlist_of(
     module: Module,
     sources: Sources,
@@ -81,7 +70,7 @@ def netlist_of(
     reset_bit: int = 0,
     instance: str | None = None,
 ) -> Netlist:
-    """The second step of `lower`."""
+    """The second step of `lower`, after `word_level`."""
     found = outline(sources) if sources.bundle.origins else Outline()
     logic = _Logic(sources.top, module)
     names = _names(logic, found, sources.scope)
@@ -129,6 +118,7 @@ class _Logic:
         self._check_memories()
         self._words: dict[str, list[Word]] = {}
         self._nets: dict[int, int] = {}
+        self._any_value = self.gates.unknown()
         # The cells that can reach an output, then the wires that only give more names.
         self.order: dict[str, int] = {}
         self._visit(self._driving(self.port_bits("output").values()))
@@ -171,7 +161,7 @@ class _Logic:
             del self.drivers[bit]
 
     def _cut_latches(self) -> None:
-        """Where `always_comb` or a `unique case` promises a value and gives none, it is x.
+        """Where `always_comb` or a `unique case` promises a value and gives none, any will do.
 
         A simulator keeps the old value there, so the first check finds it if it matters.
         """
@@ -286,7 +276,10 @@ class _Logic:
         elif kind == "$dlatch":
             self.problems |= dict.fromkeys(outputs, _LATCH)
             return
+        elif name.startswith("$procmux") and "S" in cell["connections"]:
+            result = self._branches(cell["connections"])
         else:
+            # A case item with an x in it matches no value.
             if kind == "$eq" and name.startswith("$procmux"):
                 kind = "$eqx"
             pins = {pin: self.word(bits) for pin, bits in cell["connections"].items() if pin != "Y"}
@@ -300,6 +293,13 @@ class _Logic:
         for bit, net in zip(outputs, result, strict=True):
             if bit in self.drivers:
                 self._nets[bit] = net
+
+    def _branches(self, pins: Mapping[str, list[Any]]) -> Word:
+        """An `if` or `case`. Where an arm gives x, any value will do, as it would in synthesis."""
+        defaults, arms = (
+            self.word(self._any_value if bit == "x" else bit for bit in pins[pin]) for pin in "AB"
+        )
+        return branches(self.gates, self.word(pins["S"]), arms, defaults, self._any_value)
 
     def address(self, port: WordCell) -> Word:
         """A memory's indices are moved up if the first is negative."""

@@ -1,5 +1,6 @@
 """What each of Yosys's word-level cells computes, as gates."""
 
+import functools
 from collections.abc import Mapping
 
 from noisygate.designs.gates import Gates, Word, extended
@@ -27,7 +28,7 @@ def operate(
                 extended(a, width, all(signed)), extended(b, width, all(signed)), strict=True
             )
             return [gates.gate(kind[1:], pair) for pair in pairs]
-        case "$mux" | "$bwmux" | "$pmux" | "$bmux" | "$demux":
+        case "$mux" | "$bwmux" | "$bmux" | "$demux":
             return _choice(gates, kind, a, b, pins["S"])
         case "$shl" | "$sshl" | "$shr" | "$sshr" | "$shift" | "$shiftx":
             return _shift(gates, kind, a, b, signed, width)
@@ -98,19 +99,33 @@ def _choice(gates: Gates, kind: str, a: Word, b: Word, select: Word) -> Word:
         case "$bmux":
             width = len(a) >> len(select)
             return gates.select([a[at : at + width] for at in range(0, len(a), width)], select)
-        case "$demux":
-            indices = range(2 ** len(select))
-            hits = gates.decode(select, indices)
-            return [gates.and_(hits.get(index, LOW), net) for index in indices for net in a]
-    # The arms of a case statement that exclude each other, and its default.
-    is_chosen, result = gates.any(select), []
-    for place, default in enumerate(a):
-        arms = b[place :: len(a)]
-        if len(set(arms)) == 1:
-            chosen = arms[0]
+    indices = range(2 ** len(select))
+    hits = gates.decode(select, indices)
+    return [gates.and_(hits.get(index, LOW), net) for index in indices for net in a]
+
+
+def branches(gates: Gates, selects: Word, arms: Word, defaults: Word, free: int) -> Word:
+    """The arm whose select is set, or else the default. The selects exclude each other.
+
+    `arms` has one word after another. The net `free` stands where any value will do.
+    """
+    is_any_set = functools.cache(gates.any)
+    result = []
+    for place, default in enumerate(defaults):
+        pairs = zip(selects, arms[place :: len(defaults)], strict=True)
+        taken = {
+            select: arm for select, arm in pairs if select != LOW and arm not in (free, default)
+        }
+        if not taken:
+            result.append(default)
+            continue
+        if len(set(taken.values())) == 1:
+            (chosen,) = set(taken.values())
         else:
-            chosen = gates.any([gates.and_(*pair) for pair in zip(select, arms, strict=True)])
-        result.append(gates.mux(is_chosen, chosen, default))
+            chosen = gates.any([gates.and_(*pair) for pair in taken.items()])
+        if default != free:
+            chosen = gates.mux(is_any_set(tuple(taken)), chosen, default)
+        result.append(chosen)
     return result
 
 

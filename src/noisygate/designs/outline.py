@@ -155,6 +155,7 @@ class _Survey:
         self._top = self._top_instance()
         self._check_parameters()
         self._read_ports()
+        self.outline.obstacles += map(self._message, self._errors(self._driver))
         self._walk()
         self.outline.edits = self._rewriter.edits
 
@@ -194,9 +195,15 @@ class _Survey:
 
     def _refuse_with(self, errors: Sequence[Node]) -> None:
         if errors:
-            message = self._driver.diagEngine.formatMessage(errors[0])
-            problem = f"{self._place(errors[0].location)}: {message}."
-            raise InputError(self._sources.bundle.locate(problem))
+            raise InputError(self._sources.bundle.locate(self._message(errors[0])))
+
+    def _message(self, error: Node) -> str:
+        from pyslang import Diags
+
+        message = f"{self._place(error.location)}: {self._driver.diagEngine.formatMessage(error)}."
+        if error.code == Diags.CouldNotOpenIncludeFile:
+            message += ' Name its folder in the design file, as in include = ["headers"].'
+        return message
 
     def _place(self, location: Node) -> str:
         location = self._files.getFullyOriginalLoc(location)
@@ -307,7 +314,8 @@ class _Survey:
                 bits = _bit_indices(element)
                 path = self._path(symbol)
                 self.outline.arrays[path] = (*dimensions, bits) if len(bits) > 1 else dimensions
-                self._bits[path] = math.prod(map(len, self.outline.arrays[path]))
+                if not symbol.parentScope.isProceduralContext:
+                    self._bits[path] = math.prod(map(len, self.outline.arrays[path]))
 
     def _select(self, select: Node) -> None:
         """Yosys would take a memory's negative address as a large one, which may exist."""

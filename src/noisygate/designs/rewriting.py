@@ -85,6 +85,7 @@ class Rewriter:
             ExpressionStatement=self._skip_system_task,
             DisableStatement=self._leave_block,
             LoopStatement=self._as_for_loop,
+            FunctionDeclaration=self._make_automatic,
             InitialBlock=self._assign_at_once,
             AlwaysBlock=self._clocked_block,
             AlwaysFFBlock=self._clocked_block,
@@ -135,6 +136,11 @@ class Rewriter:
             self.edits.append(self.span(statement.disable, statement.semi, leaving))
             for loop in crossed:
                 self.surround(loop, f"begin /* {left} */ ", f" if ({left} != 0) break; end", rank=1)
+
+    def _make_automatic(self, function: Node) -> None:
+        """Yosys would keep each local variable as a wire, the tables of constant functions too."""
+        if not function.prototype.lifetime.rawText:
+            self.replace(function.prototype.keyword, "function automatic")
 
     def _assign_at_once(self, block: Node) -> None:
         for assignment in _find(block, "NonblockingAssignmentExpression"):
