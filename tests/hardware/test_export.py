@@ -22,7 +22,7 @@ from noisygate.engines.rtl.runner import run_replay
 from noisygate.errors import InputError
 from noisygate.faults.models import FaultModel
 from noisygate.faults.spec import NO_FAULTS, FaultSpec
-from noisygate.hardware import converter
+from noisygate.hardware import backend, converter
 from noisygate.hardware.export import modules, to_verilog
 from noisygate.hardware.generators.model import on_chip_draws
 from noisygate.hardware.ports import ports
@@ -45,6 +45,13 @@ DESIGNS = [
         DecoderSpec(IRREGULAR, "offset-min-sum", message_bits=3, rewind=2),
         NO_FAULTS,
         HardwareSpec(harden="all", reset="async-low", initial_values=False, interface="axis"),
+    ),
+    (DecoderSpec(IRREGULAR, "offset-min-sum", llr_bits=3), TIMING, HardwareSpec(interface="axis")),
+    (DecoderSpec(IRREGULAR, "layered-min-sum"), NO_FAULTS, HardwareSpec(initial_values=False)),
+    (
+        DecoderSpec(load_code("nr:k=22,n=44"), "layered-min-sum", message_bits=3, rewind=2),
+        FaultSpec("flip"),
+        HardwareSpec(interface="axis", harden="all", reset="async-low"),
     ),
     (PG7, NO_FAULTS, HardwareSpec(part="encoder")),
     (
@@ -238,3 +245,11 @@ def test_a_rule_that_is_no_circuit_is_named(gates, monkeypatch):
     monkeypatch.setattr(Neighbour, "gates", gates)
     with pytest.raises(InputError, match=r"rule neighbour: gates\(\)"):
         modules(DecoderSpec(PG7.code, rule=Neighbour()))
+
+
+def test_a_word_of_llrs_may_be_wider_than_one_amaranth_wire(monkeypatch):
+    decoder = DecoderSpec(IRREGULAR, "layered-min-sum")
+    whole = backend.convert(decoder, NO_FAULTS, HardwareSpec())
+    monkeypatch.setattr(backend, "WIDEST_VECTOR", 16)
+    assert "[41:0] in_word" in whole
+    assert backend.convert(decoder, NO_FAULTS, HardwareSpec()) == whole

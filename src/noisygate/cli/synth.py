@@ -101,6 +101,8 @@ def _print_speed(report: "SynthesisReport") -> None:
     clocks, limit = report.clocks_per_iteration, report.settings.get("max_iterations", 1)
     rate = "not routed" if report.fmax_mhz is None else f"{report.fmax_mhz:.1f} MHz"
     pace = f" An iteration takes {clocks} clock{'s' * (clocks > 1)}." if clocks else ""
+    if report.iterations_per_second:
+        pace += f" That is {report.iterations_per_second / 1e6:.3g} M iterations a second."
     print(f"Clock rate: {rate}.{pace}")
     if report.throughput_mbps is not None:
         rates = f"{report.throughput_mbps:,.0f} Mbit/s of code bits"

@@ -4,6 +4,7 @@ import dataclasses
 import tempfile
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -57,15 +58,22 @@ def check_decoder(
     is left to mask it, so one lost injector changes many decoded words.
     """
     code = decoder.code
+    if decoder.quantiser.takes_signs:
+        # The hardware is the same whether or not every bit is sent.
+        decoder = decoder.with_options(code=code.with_puncturing("none"))
+        light, heavy = ChannelSpec(_light_noise(code)), ChannelSpec(_HEAVY)
+    else:
+        light, heavy = (ChannelSpec(channel="awgn", snr_db=level) for level in (3, -5))
     frames, mismatches, first = 0, 0, None
-    for p, eps in ((_light_noise(code), 0.25 / code.edges), (_HEAVY, _HEAVY)):
+    for channel, eps in ((light, 0.25 / code.edges), (heavy, _HEAVY)):
         eps = min(eps, largest_eps(hardware)) * faults.takes_draws
         wired_in = faults.eps_map if has_generator(decoder, faults, hardware) else ()
-        # The two differ, so that swapped thresholds show.
-        stress = FaultSpec(
-            faults.model, eps_xor=eps, eps_maj=eps * 2 / 3, stuck=faults.stuck, eps_map=wired_in
-        )
-        point = Point(GateDecoder(decoder), ChannelSpec(p), stress, engine="netlist")
+        # They all differ, so that swapped thresholds show.
+        rates: dict[str, Any] = {
+            f"eps_{kind}": eps * 2 / (2 + number) for number, kind in enumerate(decoder.gate_kinds)
+        }
+        stress = FaultSpec(faults.model, stuck=faults.stuck, eps_map=wired_in, **rates)
+        point = Point(GateDecoder(decoder), channel, stress, engine="netlist")
         try:
             agreement = compare_batch(point, hardware, verilog, 0, FRAMES_A_ROUND)
         except CheckFailed as failure:

@@ -21,7 +21,14 @@ from noisygate.fpga.netlist_check import NetlistCheck
 from noisygate.fpga.routing import DoesNotFit, Routed, choose_device, route, wrapped
 from noisygate.fpga.targets import Area, Device, Router, Target, find_target
 from noisygate.hardware import export
-from noisygate.hardware.ports import beats, clocks_per_iteration, ports, takes_short_cuts
+from noisygate.hardware.ports import (
+    beats,
+    clocks_per_iteration,
+    llrs_per_beat,
+    loading_clocks,
+    ports,
+    takes_short_cuts,
+)
 from noisygate.hardware.spec import DEFAULT_HARDWARE, HardwareSpec, check_specs
 from noisygate.subjects import UserDesign, subject_for
 
@@ -39,6 +46,7 @@ class SynthesisReport:
     fault_flip_flop_share: float
     fmax_mhz: float | None
     clocks_per_iteration: int | None
+    iterations_per_second: int | None
     throughput_mbps: float | None
     worst_throughput_mbps: float | None
     replay: NetlistCheck | None
@@ -121,6 +129,9 @@ def synthesize(
     rates: list[float | None] = [None, None]
     if routed and (clocks := circuit.clocks_per_word()):
         rates = [round(routed.fmax_mhz * decoder.code.n / each, 2) for each in clocks]
+    iterations_per_second = None
+    if routed and circuit.clocks_per_iteration:
+        iterations_per_second = round(routed.fmax_mhz * 1e6 / circuit.clocks_per_iteration)
     return SynthesisReport(
         settings={**circuit.settings, "target": family.name, "device": chosen.name},
         luts=area.luts,
@@ -131,6 +142,7 @@ def synthesize(
         fault_flip_flop_share=_share_added(plain.flip_flops, area.flip_flops),
         fmax_mhz=routed.fmax_mhz if routed else None,
         clocks_per_iteration=circuit.clocks_per_iteration,
+        iterations_per_second=iterations_per_second,
         throughput_mbps=rates[0],
         worst_throughput_mbps=rates[1],
         replay=checked,
@@ -243,10 +255,16 @@ def clocks_per_frame(
     decoder: DecoderSpec, faults: FaultSpec, hardware: HardwareSpec, iterations: int
 ) -> float:
     """The mean in an unbroken stream of frames that each take so many iterations, from 1 up."""
+    pace = clocks_per_iteration(decoder, faults, hardware)
+    in_beats = beats(decoder.code.n, llrs_per_beat(decoder, hardware))
+    if decoder.is_layered:
+        # Only the result's way out overlaps the next frame.
+        sending = beats(decoder.code.n, hardware.width) if hardware.width else 0
+        return max(loading_clocks(decoder, hardware) + iterations * pace + 1, sending)
     handing_over = iterations + (not hardware.pipeline)
     # Where an iteration takes many clocks, the next frame comes in while the draws are made.
-    decoding = max(handing_over, iterations * clocks_per_iteration(decoder, faults, hardware))
-    streaming = beats(decoder.code.n, hardware.width) if hardware.width else 0
+    decoding = max(handing_over, iterations * pace)
+    streaming = in_beats if hardware.width else 0
     # With no slack on either side, every second frame waits a clock for the input register.
     is_tight = not hardware.pipeline and decoding == streaming == handing_over
     return max(decoding, streaming) + is_tight / 2

@@ -1,10 +1,13 @@
 """AXI4-Stream on either side of the decoder. Stream outputs follow no input within a clock."""
 
+from collections.abc import Sequence
+
 from amaranth import Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib import stream
 from amaranth.lib.wiring import Component, In, Out
 
-from noisygate.hardware.ports import beats
+from noisygate.hardware.library import members
+from noisygate.hardware.ports import address_bits, beats
 from noisygate.hardware.registers import clocked, named
 
 
@@ -49,6 +52,65 @@ class StreamIn(Component):
         filled = (moves & is_last) | (full & ~word.ready)
         clocked(m, full.eq(filled), tripled=self._harden != "none")
         return m
+
+
+class BlockStreamIn(Component):
+    """Gathers beats of LLRs into a layered decoder's blocks. A beat that is marked last too early
+    starts the frame again.
+
+    Beats enter `gathered` at the top, and `room` counts the places below its oldest LLR.
+    """
+
+    def __init__(
+        self, sizes: Sequence[int], z: int, llr_bits: int, per_beat: int, harden: str
+    ) -> None:
+        self._sizes, self._z, self._llr_bits = sizes, z, llr_bits
+        self._per_beat, self._harden = per_beat, harden
+        inputs = {"beat_valid": 1, "beat_payload": per_beat * llr_bits, "last": 1, "block_ready": 1}
+        outputs = {"beat_ready": 1, "block_valid": 1, "block_number": address_bits(len(sizes))}
+        super().__init__(members(inputs, outputs | {"block": z * llr_bits}))
+
+    def elaborate(self, platform: object) -> Module:
+        m, per_beat, number = Module(), self._per_beat, self.block_number
+        places = self._z + per_beat - 1
+        gathered = Signal(places * self._llr_bits, reset_less=True)
+        room = Signal(range(places + 1), init=places)
+        has_all_beats = Signal()
+
+        size = Const(self._z, len(room))
+        for narrow, own_size in enumerate(self._sizes):
+            if own_size != self._z:
+                size = Mux(number == narrow, own_size, size)
+        room_after_block = named(m, "room_after_block", room + size)
+        takes = named(m, "takes", self.block_valid & self.block_ready)
+        left = named(m, "left", Mux(takes, room_after_block[:-1], room))
+        moves = named(m, "moves", self.beat_valid & self.beat_ready)
+        is_last = _count_beats(m, beats(sum(self._sizes), per_beat), self._harden, moves, self.last)
+        drops = named(m, "drops", moves & self.last & ~is_last)
+        ends = named(m, "ends", drops | (takes & (number == len(self._sizes) - 1)))
+        m.d.comb += [
+            self.block_valid.eq(room_after_block <= places),
+            self.beat_ready.eq(~has_all_beats & (left >= per_beat)),
+            self.block.eq(
+                self._oldest(m, gathered, room[: (places - min(self._sizes)).bit_length()])
+            ),
+        ]
+        shifted = Cat(gathered[len(self.beat_payload) :], self.beat_payload)
+        clocked(m, gathered.eq(Mux(moves, shifted, gathered)), tripled=self._harden == "all")
+        clocked(
+            m,
+            room.eq(Mux(ends, places, Mux(moves, (left - per_beat)[: len(room)], left))),
+            number.eq(Mux(ends, 0, Mux(takes, (number + 1)[:-1], number))),
+            has_all_beats.eq((has_all_beats | (moves & is_last)) & ~ends),
+            tripled=self._harden != "none",
+        )
+        return m
+
+    def _oldest(self, m: Module, llrs: Value, skipped: Value) -> Value:
+        for place, digit in reversed(list(enumerate(skipped))):
+            step, needed = (self._llr_bits * count for count in (2**place, self._z + 2**place - 1))
+            llrs = named(m, f"after_{2**place}", Mux(digit, llrs[step:][:needed], llrs[:needed]))
+        return llrs
 
 
 class StreamOut(Component):

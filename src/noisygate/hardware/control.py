@@ -6,6 +6,7 @@ from amaranth.lib.wiring import Component
 from noisygate.circuit.to_amaranth import gates_in
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.hardware.library import members
+from noisygate.hardware.ports import trace_of
 from noisygate.hardware.registers import clocked, named
 from noisygate.hardware.spec import HardwareSpec
 
@@ -19,6 +20,9 @@ class Control(Component):
     `seeded` and evaluations for `drawn`. `idle` is high when a frame would be taken whatever
     the inputs do. `clear` returns the nodes to their start, for a new frame or a rewind, and
     `phase` is what their circuits ask about the iteration's number.
+
+    A layered decoder's iteration lasts many clocks. It runs while `wanted`, and counts as
+    evaluated with `tested`.
     """
 
     def __init__(
@@ -26,12 +30,14 @@ class Control(Component):
     ) -> None:
         self._shows_first = shows_first
         self._decoder, self._on_chip, self._pipeline = decoder, on_chip, hardware.pipeline
-        self._tripled, self._shows_idle = hardware.harden != "none", hardware.interface == "axis"
+        self._tripled = hardware.harden != "none"
+        self._shows_idle = hardware.interface == "axis" or decoder.is_layered
         inputs = {"in_valid": 1, "out_ready": 1, "converged": int(not decoder.is_one_step)}
         inputs |= dict.fromkeys(("seeded", "drawn"), int(on_chip))
         outputs = dict.fromkeys(("in_ready", "out_valid", "load", "evaluating"), 1)
+        inputs["tested"] = outputs["wanted"] = int(decoder.is_layered)
         outputs["first"] = int(shows_first)
-        outputs |= {"clear": int(rewinds(decoder)), "phase": len(decoder.trace.phases)}
+        outputs |= {"clear": int(rewinds(decoder)), "phase": len(trace_of(decoder).phases)}
         outputs["iterations"] = decoder.max_iterations.bit_length()
         super().__init__(members(inputs, outputs | {"idle": int(self._shows_idle)}))
 
@@ -42,8 +48,13 @@ class Control(Component):
         if self._shows_idle:
             m.d.comb += self.idle.eq(idle)
         may_evaluate, frees = self._overlapped(m, busy) if self._pipeline else self._alone(m, busy)
+        if self._on_chip:
+            may_evaluate &= self.drawn
+        if self._decoder.is_layered:
+            m.d.comb += self.wanted.eq(may_evaluate)
+            may_evaluate = self.wanted & self.tested
         m.d.comb += [
-            self.evaluating.eq(may_evaluate & self.drawn if self._on_chip else may_evaluate),
+            self.evaluating.eq(may_evaluate),
             self.in_ready.eq(idle | frees),
             self.load.eq(self.in_valid & self.in_ready),
         ]
@@ -51,7 +62,7 @@ class Control(Component):
         if self._shows_first:
             unevaluated = self.load | (self.first & ~self.evaluating)
             clocked(m, self.first.eq(unevaluated), tripled=self._tripled)
-        if phases := self._decoder.trace.phases:
+        if phases := trace_of(self._decoder).phases:
             m.d.comb += self.phase.eq(
                 Cat(map(gates_in(m, lambda _, at: self.iterations[at]), phases))
             )

@@ -19,9 +19,22 @@ from noisygate.hardware import converter
 from noisygate.hardware.generators.model import check_rates
 from noisygate.hardware.header import header
 from noisygate.hardware.keywords import RESERVED
-from noisygate.hardware.ports import WIDEST_VECTOR, has_fault_ports, has_generator, ports
+from noisygate.hardware.ports import (
+    WIDEST_VECTOR,
+    has_fault_ports,
+    has_generator,
+    llr_bits,
+    llrs_per_beat,
+    ports,
+    timetable_of,
+    trace_of,
+)
 from noisygate.hardware.spec import DEFAULT_HARDWARE, HardwareSpec, check_specs
 
+# A parallel word of LLRs may be wider than any other vector, as the largest 5G codes need.
+WIDEST_WORD = 2**20
+# More than the addresses, enables and small words that a module takes beside its one wide input.
+_CONTROL_BITS = 512
 # Amaranth and Yosys spell out every initial bit of a RAM.
 LARGEST_RAM = 2**24
 # Any other folder, a new one too, may shape the Verilog, and is part of its key in the cache.
@@ -109,8 +122,28 @@ def _refuse_impossible(decoder: DecoderSpec, faults: FaultSpec, hardware: Hardwa
     if hardware.name in RESERVED or hardware.name in found:
         role = "a Verilog keyword" if hardware.name in RESERVED else "one of the module's ports"
         raise InputError(f"--name {hardware.name} is {role}. Choose another name.")
-    widths = {f"the port {name}": port.width for name, port in found.items()}
-    widths["a frame"] = code.n + (-code.n % (hardware.width or 1))
+    if "in_word" in found and found["in_word"].width > WIDEST_WORD:
+        raise InputError(
+            f"{code.name} is too large for parallel ports: in_word would have "
+            f"{found['in_word'].width:,} bits, and the limit is {WIDEST_WORD:,}. "
+            "Give fewer --llr-bits."
+        )
+    for what, width in _vectors(decoder, faults, hardware).items():
+        if width > WIDEST_VECTOR:
+            raise InputError(
+                f"{code.name} is too large to export: {what} would have {width:,} bits, and the "
+                f"limit is {WIDEST_VECTOR:,}. Use a smaller code, or the fast engine."
+            )
+
+
+def _vectors(decoder: DecoderSpec, faults: FaultSpec, hardware: HardwareSpec) -> dict[str, int]:
+    """The widths of what must be one vector, or the inputs of one module. `in_word` need not."""
+    found, n = ports(decoder, faults, hardware), decoder.code.n
+    widths = {f"the port {name}": port.width for name, port in found.items() if name != "in_word"}
+    if hardware.width:
+        widths["a decoded frame"] = n + -n % hardware.width
+    if hardware.width and not decoder.is_layered:
+        widths["a frame"] = (n + -n % llrs_per_beat(decoder, hardware)) * llr_bits(decoder)
     if hardware.part == "memory":
         inputs = sum(port.width for port in found.values() if port.direction == "in")
         widths["the memory's inputs"] = inputs
@@ -118,12 +151,16 @@ def _refuse_impossible(decoder: DecoderSpec, faults: FaultSpec, hardware: Hardwa
         widths["the generator"] = max(
             faults.draw_count(decoder, kind) for kind in faults.draw_kinds(decoder)
         )
-    for what, width in widths.items():
-        if width > WIDEST_VECTOR:
-            raise InputError(
-                f"{code.name} is too large to export: {what} would have {width:,} bits, and the "
-                f"limit is {WIDEST_VECTOR:,}. Use a smaller code, or the fast engine."
-            )
+    if decoder.is_layered:
+        plan, trace = timetable_of(decoder), decoder.layered_trace
+        word_bits = max(trace.total_bits, trace.rest_bits, trace.message_bits)
+        widths["a word of the RAMs"] = plan.z * word_bits + _CONTROL_BITS
+        gates = len(plan.slots) * sum(kind.bits for kind in decoder.gates.values())
+        steering = faults.takes_draws * (1 + len(faults.model.coins))
+        if has_fault_ports(faults, hardware) or faults.stuck:
+            steering += 2
+        widths["the faults of one lane"] = gates * steering + _CONTROL_BITS
+    return widths
 
 
 def _refuse_impossible_part(
@@ -172,11 +209,12 @@ def _identity(decoder: DecoderSpec, faults: FaultSpec, hardware: HardwareSpec) -
         decoder.safe_first_iteration,
         decoder.rewind,
     )
-    design = decoder.code.digest, decoder.kind, decoder.trace.digest, decoder.coin_count
+    design = decoder.code.digest, decoder.kind, trace_of(decoder).digest, decoder.coin_count
+    sizes = llr_bits(decoder), decoder.gates, decoder.is_layered and timetable_of(decoder).z
     encoding = hardware.part != "decoder" and _encoding(decoder.code)
     made_by = _own_source(), converter.versions()
     coins = len(faults.model.coins)
-    return repr((made_by, design, encoding, frame, behaviour, coins, wired_in, hardware))
+    return repr((made_by, design, sizes, encoding, frame, behaviour, coins, wired_in, hardware))
 
 
 @functools.cache

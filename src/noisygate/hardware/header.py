@@ -1,6 +1,5 @@
 """The comment at the top of an export: what it is, how to drive it, and how to make it again."""
 
-import itertools
 import os
 import shlex
 import textwrap
@@ -8,12 +7,14 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from noisygate import __version__
+from noisygate.arrays import Indices
 from noisygate.codes.catalogue import CATALOGUE
 from noisygate.codes.code import Code
+from noisygate.codes.positions import as_ranges
 from noisygate.codes.recipes import is_recipe
 from noisygate.codes.structure import majority_guarantee
 from noisygate.decoders.catalogue import DEFAULT_DECODER
-from noisygate.decoders.gates import RATE_NAMES
+from noisygate.decoders.gates import rate_name
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.errors import InputError
 from noisygate.faults.models import FaultModel
@@ -23,12 +24,17 @@ from noisygate.hardware.generators.constants import DIGITS, SEEDING_STEPS, THRES
 from noisygate.hardware.generators.model import largest_eps, obtained, threshold
 from noisygate.hardware.ports import (
     CHECKING_CLOCKS,
+    WIDEST_VECTOR,
     beats,
     clocks_per_iteration,
     has_fault_ports,
     has_generator,
+    llr_bits,
+    llrs_per_beat,
+    loading_clocks,
     ports,
     takes_short_cuts,
+    timetable_of,
 )
 from noisygate.hardware.spec import DEFAULT_HARDWARE, HardwareSpec
 
@@ -65,10 +71,9 @@ def header(
         *textwrap.wrap(f"Data positions: {_data_positions(code)}.", 96, subsequent_indent="  "),
     ]
     if hardware.part != "encoder":
-        lines.append(
-            f"Gates: {decoder.gate_count('xor')} XOR and {decoder.gate_count('maj')} MAJ. "
-            f"Fault model: {_quoted(faults.model.name)}."
-        )
+        counts = [f"{decoder.gate_count(kind)} {_gate_word(kind)}" for kind in decoder.gate_kinds]
+        gates = f"{', '.join(counts[:-1])} and {counts[-1]}"
+        lines.append(f"Gates: {gates}. Fault model: {_quoted(faults.model.name)}.")
     lines += [
         "",
         "Ports",
@@ -80,6 +85,8 @@ def header(
         "Latency",
         *_paragraph(latency(decoder, faults, hardware)),
     ]
+    if hardware.part == "decoder" and llr_bits(decoder) > 1:
+        lines += ["", "LLRs", *_paragraph(_llr_note(decoder, hardware))]
     if hardware.part == "memory":
         lines += ["", "Errors", *_paragraph(_protection(decoder, hardware))]
     if takes_short_cuts(faults, hardware):
@@ -97,15 +104,32 @@ def title(decoder: DecoderSpec, hardware: HardwareSpec) -> str:
     }[hardware.part]
 
 
+def _gate_word(kind: str) -> str:
+    return kind.upper() if kind in ("xor", "maj") else kind
+
+
 def _data_positions(code: Code) -> str:
     try:
-        positions = code.data_positions.tolist()
+        return _spans(code.data_positions)
     except InputError:
         return "not known, since the matrix is too large to eliminate"
-    runs = itertools.groupby(enumerate(positions), lambda pair: pair[1] - pair[0])
-    spans = [[position for _, position in run] for _, run in runs]
-    texts = [f"{span[0]} to {span[-1]}" if len(span) > 1 else str(span[0]) for span in spans]
-    return ", ".join(texts) or "none"
+
+
+def _spans(positions: Indices) -> str:
+    return as_ranges(positions).replace("-", " to ").replace(",", ", ") or "none"
+
+
+def _llr_note(decoder: DecoderSpec, hardware: HardwareSpec) -> str:
+    quantiser, punctured = decoder.quantiser, decoder.code.punctured
+    text = (
+        f"A positive LLR stands for the bit 0, and a step is {quantiser.step:g}. "
+        f"Keep them from -{quantiser.most} to {quantiser.most}."
+    )
+    if len(punctured):
+        text += f" Give 0 for the punctured positions: {_spans(punctured)}."
+    if not hardware.width and decoder.code.n * llr_bits(decoder) > WIDEST_VECTOR:
+        text += " in_word is wider than some tools allow. For those, use --interface axis."
+    return text
 
 
 def _protection(decoder: DecoderSpec, hardware: HardwareSpec) -> str:
@@ -138,11 +162,16 @@ def command(
     """The command that makes this export, without the options that are at their defaults."""
     plain = DecoderSpec(decoder.code, decoder.kind).settings() | {"decoder": DEFAULT_DECODER}
     plain |= NO_FAULTS.settings() | DEFAULT_HARDWARE.settings()
-    plain.pop("shorten", None)
+    # An option that was given stays, since its default may follow from another option.
+    for key in ("shorten", *decoder.algorithm.given):
+        plain.pop(key, None)
     plain["name"] = f"noisygate_{hardware.part}"
     settings = decoder.settings() | faults.settings() | hardware.settings()
     settings |= {"name": hardware.name, "eps_map": "eps-map.csv" if faults.eps_map else None}
     settings["shorten"] = decoder.code.shorten
+    if files.get("puncture"):
+        settings["puncture"] = "none"
+    settings |= decoder.code.identity
     settings |= {key: files[key] for key in FILE_OPTIONS if files.get(key)}
     source = decoder.code.name
     words = ["noisygate", "verilog", f"./{source}" if source.startswith("-") else source]
@@ -172,6 +201,45 @@ def latency(decoder: DecoderSpec, faults: FaultSpec, hardware: HardwareSpec) -> 
     if hardware.part == "encoder":
         return "None: out_word follows in_data."
     pace = clocks_per_iteration(decoder, faults, hardware)
+    if decoder.is_layered:
+        text = _layered_latency(decoder, hardware, pace)
+    else:
+        text = _flooding_latency(decoder, hardware, pace)
+    if has_generator(decoder, faults, hardware):
+        text += (
+            f" Decoding starts {SEEDING_STEPS} clocks after reset, once the generator is seeded."
+        )
+    return text
+
+
+def _layered_latency(decoder: DecoderSpec, hardware: HardwareSpec, pace: int) -> str:
+    plan, loading = timetable_of(decoder), loading_clocks(decoder, hardware)
+    text = (
+        f"A frame takes t = 0 to {decoder.max_iterations} iterations. Each takes {pace} clocks, "
+        f"stalls and syndrome test included, for {len(plan.slots)} circulants of Z = {plan.z}. "
+    )
+    if hardware.width:
+        return text + (
+            f"{_beats_note(decoder, hardware)} With no frame ahead of it and no gaps, its first "
+            f"beat can leave at most {pace} t + {loading + 1} clocks after its first was offered."
+        )
+    return text + (
+        f"in_word is read over {len(plan.blocks)} clocks, and in_ready rises in the last, so "
+        f"offer a frame without waiting for it. The result can leave {pace} t + {loading} clocks "
+        "after the offer. The next frame is read from the clock after that."
+    )
+
+
+def _beats_note(decoder: DecoderSpec, hardware: HardwareSpec) -> str:
+    assert hardware.width
+    taken = beats(decoder.code.n, llrs_per_beat(decoder, hardware))
+    given = beats(decoder.code.n, hardware.width)
+    if taken == given:
+        return f"It is {given} beat(s) long."
+    return f"It comes in as {taken} beats, and leaves as {given}."
+
+
+def _flooding_latency(decoder: DecoderSpec, hardware: HardwareSpec, pace: int) -> str:
     count = "i" if hardware.part == "memory" else "t"
     clocks, bound = (count, "") if pace == 1 else (f"{pace} {count}", "at most ")
     span = "1" if decoder.is_one_step else f"0 to {decoder.max_iterations}"
@@ -183,7 +251,7 @@ def latency(decoder: DecoderSpec, faults: FaultSpec, hardware: HardwareSpec) -> 
         )
     elif hardware.width:
         text += (
-            f"It is {beats(decoder.code.n, hardware.width)} beat(s) long. With no frame ahead of "
+            f"{_beats_note(decoder, hardware)} With no frame ahead of "
             f"it, its first beat can leave {bound}{clocks} + 3 clocks after its last beat came in."
         )
     else:
@@ -191,10 +259,6 @@ def latency(decoder: DecoderSpec, faults: FaultSpec, hardware: HardwareSpec) -> 
         text += "." if hardware.pipeline else ", and the next frame can come in on that same edge."
     if hardware.pipeline:
         text += " The decoder takes the next frame on the edge that evaluates this one."
-    if has_generator(decoder, faults, hardware):
-        text += (
-            f" Decoding starts {SEEDING_STEPS} clocks after reset, once the generator is seeded."
-        )
     return text
 
 
@@ -204,7 +268,7 @@ def fault_notes(decoder: DecoderSpec, faults: FaultSpec, hardware: HardwareSpec)
         for kind in faults.draw_kinds(decoder):
             eps = faults.rate(decoder, kind)
             yield (
-                f"For {RATE_NAMES[kind]} = {eps:g}, drive {kind}_threshold with "
+                f"For {rate_name(kind)} = {eps:g}, drive {kind}_threshold with "
                 f"{THRESHOLD_BITS}'d{threshold(eps)}; that gives {obtained(eps):.9g}."
             )
         if (limit := largest_eps(hardware)) < 1 and faults.takes_draws:

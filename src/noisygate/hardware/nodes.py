@@ -7,7 +7,7 @@ which a flip-flop does without a multiplexer.
 from functools import partial
 from typing import NamedTuple
 
-from amaranth import Const, Module, Mux, Signal, Value
+from amaranth import Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib.wiring import Component
 
 from noisygate.circuit.graph import is_proved_false
@@ -15,18 +15,41 @@ from noisygate.circuit.logic import any_of
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.faults.models import remembers
 from noisygate.hardware.control import rewinds
-from noisygate.hardware.fault_layer import FaultLayer, Injection
+from noisygate.hardware.fault_layer import Injection, fault_layer
 from noisygate.hardware.library import Unit, members
 from noisygate.hardware.registers import clocked
-from noisygate.hardware.units import CheckUnit, MagnitudeUnit, VariableUnit, message_ports
+from noisygate.hardware.units import (
+    CheckUnit,
+    CircuitUnit,
+    MagnitudeUnit,
+    VariableUnit,
+    kinds_in,
+    llr_magnitude_unit,
+    message_ports,
+)
+
+# The gates of a check and of a variable. Any others cut the wires of their circuits.
+_MAIN_KINDS = ("xor", "maj")
 
 
 class NodeStyle(NamedTuple):
-    """`short_cuts` keep fewer registers, and rely on none of them being upset."""
+    """`short_cuts` keep fewer registers, and rely on none of them being upset. With `shows_gates`,
+    a node has an `output_port` for each kind of gate that it holds.
+    """
 
     injection: Injection
     short_cuts: bool
     tripled: bool
+    shows_gates: bool
+
+
+def output_port(kind: str) -> str:
+    return "outgoing" if kind in _MAIN_KINDS else f"{kind}_output"
+
+
+def kinds_in_checks(decoder: DecoderSpec) -> list[str]:
+    """The kinds of gate beside XOR that the checks hold. They are the same at every degree."""
+    return kinds_in(next(iter(decoder.trace.checks.values())))
 
 
 def _register(name: str, width: int) -> Signal:
@@ -39,9 +62,19 @@ class _Node(Component):
         self,
         decoder: DecoderSpec,
         style: NodeStyle,
+        degree: int,
+        kinds: list[str],
         inputs: dict[str, int],
         outputs: dict[str, int],
     ) -> None:
+        """`kinds` are those of the gates that the node holds."""
+        self._degree, self._gate_counts = degree, dict[str, int]()
+        for kind in kinds:
+            gates = decoder.gates[kind]
+            count = self._gate_counts[kind] = gates.bits * (degree if gates.on == "edge" else 1)
+            inputs = inputs | style.injection.controls_of_kind(kind, count)
+            if style.shows_gates:
+                outputs = outputs | {output_port(kind): count}
         self._decoder, self._style, self._injection = decoder, style, style.injection
         self.reset_less = not remembers(style.injection.model)
         super().__init__(members(inputs, outputs))
@@ -56,18 +89,30 @@ class _Node(Component):
     def _store(self, m: Module, register: Signal, value: Value) -> None:
         clocked(m, register.eq(value), tripled=self._style.tripled)
 
-    def _keep(self, m: Module, register: Signal, evaluated: Value) -> None:
+    def _keep(
+        self, m: Module, register: Signal, evaluated: Value, start: Value | None = None
+    ) -> None:
         clear = getattr(self, self._clear_port(self._decoder))
         held = Mux(self.evaluating, evaluated, register)
-        self._store(m, register, Mux(clear, Const(0, len(register)), held))
+        self._store(
+            m, register, Mux(clear, Const(0, len(register)) if start is None else start, held)
+        )
 
-    def _inject(self, m: Module, platform: object, correct: Value) -> Value:
-        if not self._injection.is_present:
-            return correct
-        build = partial(FaultLayer, self._injection, len(correct))
-        layer = Unit(m, platform, "faults", f"faults_{len(correct)}", build)
-        layer.connect(self._ports(), correct=correct)
-        return layer["actual"]
+    def _inject(self, m: Module, platform: object, kind: str, correct: Value) -> Value:
+        name = "faults" if kind in _MAIN_KINDS else f"{kind}_faults"
+        actual = fault_layer(m, platform, name, self._injection, kind, correct, self._ports())
+        if output_port(kind) in self.signature.members:
+            m.d.comb += getattr(self, output_port(kind)).eq(actual)
+        return actual
+
+    def _inject_others(self, m: Module, platform: object, unit: Unit | None) -> dict[str, Value]:
+        """What the gates other than XOR and MAJ put out. Without a unit, they should put out 0."""
+        outputs = {}
+        for kind, count in self._gate_counts.items():
+            if count and kind not in _MAIN_KINDS:
+                correct = Const(0, count) if unit is None else unit[f"{kind}_correct"]
+                outputs[f"{kind}_output"] = self._inject(m, platform, kind, correct)
+        return outputs
 
 
 class CheckNode(_Node):
@@ -77,7 +122,6 @@ class CheckNode(_Node):
     """
 
     def __init__(self, decoder: DecoderSpec, style: NodeStyle, degree: int) -> None:
-        self._degree = degree
         gates = CheckUnit.gates(decoder, degree)
         self._keeps_parity = "changed" in message_ports(decoder) and style.short_cuts
         inputs = dict.fromkeys(message_ports(decoder), degree)
@@ -87,7 +131,8 @@ class CheckNode(_Node):
         if "next_state" in self._gives:
             inputs |= {self._clear_port(decoder): 1, "evaluating": 1}
         outputs = {"outgoing": gates, "replies": self._gives.get("replies", 0)}
-        super().__init__(decoder, style, inputs | style.injection.controls(gates), outputs)
+        kinds = ["xor", *kinds_in_checks(decoder)]
+        super().__init__(decoder, style, degree, kinds, inputs, outputs)
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
@@ -98,9 +143,12 @@ class CheckNode(_Node):
             told = {"received_parity": self._received_parity(m)} if self._keeps_parity else {}
             unit.connect(self._ports(), **told)
             correct = unit["correct"]
-        m.d.comb += self.outgoing.eq(self._inject(m, platform, correct))
+        if self._gate_counts["xor"]:
+            self._inject(m, platform, "xor", correct)
         if self._gives:
             self._add_magnitudes(m, platform, correct)
+        else:
+            self._inject_others(m, platform, None)
         return m
 
     def _received_parity(self, m: Module) -> Value:
@@ -120,7 +168,8 @@ class CheckNode(_Node):
         build = partial(MagnitudeUnit, decoder, self._degree)
         unit = Unit(m, platform, "logic_unit", f"magnitudes_{self._degree}", build)
         state = _register("state", self._gives.get("next_state", 0))
-        unit.connect(self._ports() | {"parity": parity, "state": state})
+        gate_outputs = self._inject_others(m, platform, unit)
+        unit.connect(self._ports() | gate_outputs | {"parity": parity, "state": state})
         if len(state):
             self._keep(m, state, unit["next_state"])
         if "replies" in unit:
@@ -131,28 +180,26 @@ class VariableNode(_Node):
     """One variable: it stores `in_bit` with `load`, and its MAJ gates' outputs with `evaluating`.
     A message is stored as whether it has `changed` from the received bit.
 
-    Its checks read the `message_ports` and `magnitudes`. With `shows_gates`, `outgoing` is what
-    the MAJ gates put out.
+    Its checks read the `message_ports` and `magnitudes`. Of an LLR, `in_bit` is the sign and
+    `in_digits` are the other bits.
     """
 
-    def __init__(
-        self, decoder: DecoderSpec, style: NodeStyle, degree: int, shows_gates: bool
-    ) -> None:
-        self._degree, self._shows_gates = degree, shows_gates
+    def __init__(self, decoder: DecoderSpec, style: NodeStyle, degree: int) -> None:
         self._gates = gates = VariableUnit.gates(decoder, degree)
         reads, gives = VariableUnit.widths(decoder, degree) if gates else ({}, {})
         inputs = {"load": 1, "evaluating": min(gates, 1), "in_bit": 1, "incoming": degree}
         inputs |= {port: reads.get(port, 0) for port in ("replies", "coin", "phase", "anywhere")}
+        inputs["in_digits"] = decoder.quantiser.magnitude_bits * (gates > 0)
         inputs["clear"] = int(rewinds(decoder) and gates > 0)
         outputs = {p: degree if p == "changed" else min(degree, 1) for p in message_ports(decoder)}
         outputs |= {
             "magnitudes": gives.get("next_magnitudes", 0),
             "offers": gives.get("offers", 0),
             "decided": 1,
-            "outgoing": gates * shows_gates,
         }
-        super().__init__(decoder, style, inputs | style.injection.controls(gates), outputs)
-        if not gates:
+        kinds = ["maj", *kinds_in(decoder.trace.variables[degree])]
+        super().__init__(decoder, style, degree, kinds, inputs, outputs)
+        if not any(self._gate_counts.values()):
             self.reset_less = True
 
     @property
@@ -172,25 +219,30 @@ class VariableNode(_Node):
             m.d.comb += self.received.eq(received)
         if not self._gates:
             m.d.comb += self.decided.eq(received)
+            self._inject_others(m, platform, None)
             return m
 
         on_edges = decoder.circuit.maj_gates == "edge"
         decides = on_edges and not self._messages_tell_decision
         build = partial(VariableUnit, decoder, degree, decides)
         unit = Unit(m, platform, "gates", f"maj_{degree}", build)
-        actual = self._inject(m, platform, unit["correct"])
-        if self._shows_gates:
-            m.d.comb += self.outgoing.eq(actual)
+        actual = self._inject(m, platform, "maj", unit["correct"])
         if "offers" in unit:
             m.d.comb += self.offers.eq(unit["offers"])
 
         decided = _register("decided", 1)
         kept: dict[str, Value] = {"received": received}
+        starts = {}
+        if "in_digits" in self.signature.members:
+            kept["llr_magnitude"], starts["magnitudes"] = self._take_llr(m, platform)
         if decoder.is_one_step:
             self._store(m, decided, Mux(self.evaluating, actual, decided))
         elif on_edges:
             kept["changed"] = changed = _register("changed", degree)
-            self._keep(m, changed, actual ^ received.replicate(degree))
+            if "stored_changed" in unit:
+                self._keep(m, changed, unit["stored_changed"])
+            else:
+                self._keep(m, changed, actual ^ received.replicate(degree))
             m.d.comb += self.changed.eq(changed)
             if decides:
                 self._decide(m, decided, unit["decided"])
@@ -207,11 +259,28 @@ class VariableNode(_Node):
         widths = {"magnitudes": degree * trace.magnitude_bits, "state": trace.variable_bits}
         for name in (name for name, width in widths.items() if width):
             kept[name] = _register(name, widths[name])
-            self._keep(m, kept[name], unit[f"next_{name}"])
+            self._keep(m, kept[name], unit[f"next_{name}"], starts.get(name))
         if "magnitudes" in kept:
             m.d.comb += self.magnitudes.eq(kept["magnitudes"])
-        unit.connect(self._ports() | kept)
+        gate_outputs = {"maj_output": actual} | self._inject_others(m, platform, unit)
+        unit.connect(self._ports() | kept | gate_outputs)
         return m
+
+    def _take_llr(self, m: Module, platform: object) -> tuple[Value, Value | None]:
+        """The stored magnitude of the LLR, and the magnitudes that the edges start from, if any."""
+        bits, trace = len(self.in_digits) + 1, self._decoder.trace
+        unit = Unit(m, platform, "absolute", "llr_magnitude", partial(llr_magnitude_unit, bits))
+        unit.connect(llr=Cat(self.in_digits, self.in_bit))
+        stored = _register("llr_magnitude", bits - 1)
+        upcoming = Mux(self.load, unit["magnitude"], stored)
+        self._store(m, stored, upcoming)
+        if not (trace.has_start and self._degree):
+            return stored, None
+        comment = "The magnitude that a variable sends before its first iteration."
+        build = partial(CircuitUnit, trace.start, {"llr_magnitude": bits - 1}, comment)
+        starter = Unit(m, platform, "starter", "starter", build)
+        starter.connect(llr_magnitude=upcoming if rewinds(self._decoder) else unit["magnitude"])
+        return stored, starter["magnitudes"].replicate(self._degree)
 
     def _decide(self, m: Module, decided: Signal, evaluated: Value) -> None:
         fresh = Mux(self.evaluating, evaluated, self.in_bit)

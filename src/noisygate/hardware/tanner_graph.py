@@ -3,19 +3,24 @@
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 
-from amaranth import Cat, Const, Module, Signal, Value
+from amaranth import Cat, Module, Signal, Value
 from amaranth.lib.wiring import Component
 
-from noisygate.decoders.gates import DRAW_PORTS
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.faults.spec import FaultSpec
-from noisygate.hardware.fault_layer import Injection
+from noisygate.hardware.fault_layer import Injection, Steering
 from noisygate.hardware.library import Unit
-from noisygate.hardware.nodes import CheckNode, NodeStyle, VariableNode
-from noisygate.hardware.ports import has_fault_ports, takes_short_cuts
+from noisygate.hardware.nodes import (
+    CheckNode,
+    NodeStyle,
+    VariableNode,
+    kinds_in_checks,
+    output_port,
+)
+from noisygate.hardware.ports import has_fault_ports, llr_bits, takes_short_cuts
 from noisygate.hardware.registers import named
 from noisygate.hardware.spec import HardwareSpec
-from noisygate.hardware.units import SyndromeUnit
+from noisygate.hardware.units import SyndromeUnit, message_ports
 
 # Event-driven simulators rebuild a whole concatenation whenever one of its bits changes.
 _TREE_INPUTS = 36
@@ -35,23 +40,14 @@ class TannerGraph:
         hardware: HardwareSpec,
     ) -> None:
         external = has_fault_ports(faults, hardware)
-        self._m, self._decoder, self._faults, self._external = m, decoder, faults, external
-        injection = Injection(
-            faults.model,
-            can_stick=external or bool(faults.stuck),
-            can_load=external,
-            can_shield=decoder.safe_first_iteration and faults.takes_draws,
-        )
+        self._m, self._decoder, self._faults = m, decoder, faults
         self._short_cuts = takes_short_cuts(faults, hardware)
-        style = NodeStyle(injection, self._short_cuts, tripled=hardware.harden == "all")
-        code, circuit = decoder.code, decoder.circuit
+        injection = Injection.of(decoder, faults, hardware)
+        style = NodeStyle(injection, self._short_cuts, hardware.harden == "all", external)
+        code = decoder.code
         self._check_edges = [edges.tolist() for edges in code.check_edges]
         self._variable_edges = [edges.tolist() for edges in code.variable_edges]
-        self._gates = {"xor": self._check_edges, "maj": self._variable_edges}
-        if circuit.xor_gates == "check":
-            self._gates["xor"] = [[c] for c in range(code.m)]
-        if circuit.maj_gates == "variable":
-            self._gates["maj"] = [[v] for v in range(code.n)]
+        shows_empty_checks = external and any(g.on == "check" for g in decoder.gates.values())
 
         def place(name: str, number: int, degree: int, build: Callable[[], Component]) -> Unit:
             return Unit(m, platform, f"{name}_{number}", f"{name}_degree_{degree}", build)
@@ -59,9 +55,9 @@ class TannerGraph:
         self._checks = {
             c: place("check", c, len(row), partial(CheckNode, decoder, style, len(row)))
             for c, row in enumerate(code.rows)
-            if row or (self._gates["xor"][c] and external)
+            if row or shows_empty_checks
         }
-        node = partial(VariableNode, decoder, style, shows_gates=external)
+        node = partial(VariableNode, decoder, style)
         self._variables = {
             v: place("variable", v, len(column), partial(node, len(column)))
             for v, column in enumerate(code.columns)
@@ -81,7 +77,7 @@ class TannerGraph:
         shared = {**signals, "anywhere": self._anywhere()}
         changed = _by_number(variables, self._variable_edges, "changed")
         magnitudes = _by_number(variables, self._variable_edges, "magnitudes")
-        steering = self._steering("xor", signals)
+        steering = Steering(self._decoder, self._faults, signals)
         for c, unit in self._checks.items():
             row, edges = code.rows[c], self._check_edges[c]
             own = {
@@ -94,21 +90,24 @@ class TannerGraph:
                     own[port] = Cat(pieces[edge] for edge in edges)
             if "satisfied" in unit:
                 own["satisfied"] = self._syndromes[c]["satisfied"]
-            unit.connect(shared, **own, **steering(unit, self._gates["xor"][c]))
+            unit.connect(shared, **own, **steering.inputs(unit, {"edge": edges, "check": [c]}))
 
-        xor_outputs = _by_number(self._checks, self._gates["xor"], "outgoing")
+        xor_outputs = self._gate_outputs("xor")
         replies = _by_number(self._checks, self._check_edges, "replies")
         on_edges = self._decoder.circuit.xor_gates == "edge"
-        steering = self._steering("maj", signals)
+        bits = llr_bits(self._decoder)
         for v, unit in variables.items():
             edges = self._variable_edges[v]
             sources = edges if on_edges else code.columns[v]
-            own = {"in_bit": in_word[v], "incoming": Cat(xor_outputs[gate] for gate in sources)}
+            own = {"incoming": Cat(xor_outputs[gate] for gate in sources)}
+            own["in_bit"] = in_word[(v + 1) * bits - 1]
+            if "in_digits" in unit:
+                own["in_digits"] = in_word[v * bits : (v + 1) * bits - 1]
             if "replies" in unit:
                 own["replies"] = Cat(replies[edge] for edge in edges)
             if "coin" in unit:
                 own["coin"] = signals["coin"][v]
-            unit.connect(shared, **own, **steering(unit, self._gates["maj"][v]))
+            unit.connect(shared, **own, **steering.inputs(unit, {"edge": edges, "variable": [v]}))
 
         for c, unit in self._syndromes.items():
             unit.connect(decided=Cat(variables[v]["decided"] for v in code.rows[c]))
@@ -123,14 +122,19 @@ class TannerGraph:
         self._m.d.comb += converged.eq(_tree(satisfied, Value.all))
         return Cat(unit["decided"] for unit in variables.values()), converged
 
-    def reads(self, port: str) -> bool:
-        return any(port in node for node in (*self._checks.values(), *self._variables.values()))
-
     def gate_outputs(self, kind: str) -> Value:
         """What each gate of a kind puts out, for a design with fault ports."""
-        nodes = self._checks if kind == "xor" else self._variables
-        outputs = _by_number(nodes, self._gates[kind], "outgoing")
-        return Cat(outputs[gate] for gate in range(len(outputs)))
+        outputs = self._gate_outputs(kind)
+        return Cat(outputs[place] for place in range(len(outputs)))
+
+    def _gate_outputs(self, kind: str) -> dict[int, Value]:
+        """By the number of the edge or the node that the gates stand on."""
+        is_in_checks = kind == "xor" or kind in kinds_in_checks(self._decoder)
+        nodes = self._checks if is_in_checks else self._variables
+        port = output_port(kind)
+        if self._decoder.gates[kind].on != "edge":
+            return {number: node[port] for number, node in nodes.items()}
+        return _by_number(nodes, self._check_edges if is_in_checks else self._variable_edges, port)
 
     def _anywhere(self) -> Value:
         anywhere = Signal(self._decoder.trace.reductions)
@@ -139,25 +143,10 @@ class TannerGraph:
             self._m.d.comb += bit.eq(_tree([offer[place] for offer in offers], Value.any))
         return anywhere
 
-    def _steering(
-        self, kind: str, signals: Mapping[str, Value]
-    ) -> Callable[[Unit, Sequence[int]], dict[str, Value]]:
-        """Deals the draws and the stuck bits of one kind of gate out to a node's gates."""
-        count = self._decoder.gate_count(kind)
-        bits = {"draw": list(signals.get(DRAW_PORTS[kind], ()))}
-        wired = self._faults.stuck_bits(self._decoder, kind)
-        for port, levels in zip(("stuck_enable", "stuck_value"), wired, strict=True):
-            fixed = (Const(level, 1) for level in levels.tolist())
-            bits[port] = list(signals[f"{kind}_{port}"] if self._external else fixed)
 
-        def deal(node: Unit, gates: Sequence[int]) -> dict[str, Value]:
-            return {
-                port: Cat(own[at + gate] for at in range(0, len(own), count) for gate in gates)
-                for port, own in bits.items()
-                if port in node
-            }
-
-        return deal
+def keeps_syndromes(decoder: DecoderSpec, faults: FaultSpec, hardware: HardwareSpec) -> bool:
+    """Whether checks take the short cut of keeping the received word's syndrome."""
+    return takes_short_cuts(faults, hardware) and "changed" in message_ports(decoder)
 
 
 def _by_number(

@@ -3,8 +3,9 @@
 from amaranth import Cat, Module, Signal, Value
 from amaranth.lib.wiring import Component
 
-from noisygate.circuit.graph import support
+from noisygate.circuit.graph import Graph, support
 from noisygate.circuit.to_amaranth import gates_in
+from noisygate.circuit.word import Word
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.decoders.tracing import Circuit
 from noisygate.hardware.library import members
@@ -21,6 +22,40 @@ def _read_ports(circuit: Circuit, widths: dict[str, int]) -> dict[str, int]:
     """Those of the ports that the circuit is wired to."""
     read = {port for port, _ in support(bit for bits in circuit.values() for bit in bits)}
     return {port: width for port, width in widths.items() if port in read}
+
+
+def _gate_outputs(circuit: Circuit) -> dict[str, int]:
+    """The widths of the inputs at which the circuit's own gates come back from the fault layer."""
+    return {f"{kind}_output": len(circuit[f"{kind}_correct"]) for kind in kinds_in(circuit)}
+
+
+def kinds_in(circuit: Circuit) -> list[str]:
+    """The kinds of gate that cut wires of this circuit."""
+    return [port.removesuffix("_correct") for port in circuit if port.endswith("_correct")]
+
+
+def llr_magnitude_unit(bits: int) -> "CircuitUnit":
+    llr = Word.signed(Graph().inputs("llr", bits))
+    magnitude = abs(llr).min(2 ** (bits - 1) - 1)
+    comment = "The magnitude of an LLR. The most negative number counts as the one above it."
+    return CircuitUnit({"magnitude": magnitude.bits}, {"llr": bits}, comment)
+
+
+class CircuitUnit(Component):
+    """One of a decoder's traced circuits. `widths` has those of the ports that it may read."""
+
+    def __init__(self, circuit: Circuit, widths: dict[str, int], comment: str) -> None:
+        self._circuit, self.comment = circuit, comment
+        outputs = {port: len(bits) for port, bits in circuit.items()}
+        super().__init__(members(_read_ports(circuit, widths), outputs))
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        value = gates_in(m, lambda port, place: getattr(self, port)[place])
+        for port, bits in self._circuit.items():
+            if bits:
+                m.d.comb += getattr(self, port).eq(Cat(map(value, bits)))
+        return m
 
 
 class CheckUnit(Component):
@@ -53,15 +88,12 @@ class CheckUnit(Component):
         return m
 
 
-class MagnitudeUnit(Component):
-    """What a decoder's circuit adds to a check's XOR gates.
-
-    `Trace` describes the ports.
-    """
+class MagnitudeUnit(CircuitUnit):
+    """What a decoder's circuit adds to a check's XOR gates. `Trace` describes the ports."""
 
     def __init__(self, decoder: DecoderSpec, degree: int) -> None:
-        self._circuit = decoder.trace.checks[degree]
-        super().__init__(members(*self.widths(decoder, degree)))
+        comment = "What a decoder's circuit adds to a check's XOR gates."
+        super().__init__(decoder.trace.checks[degree], self.widths(decoder, degree)[0], comment)
 
     @staticmethod
     def widths(decoder: DecoderSpec, degree: int) -> tuple[dict[str, int], dict[str, int]]:
@@ -72,16 +104,9 @@ class MagnitudeUnit(Component):
             "magnitudes": degree * trace.magnitude_bits,
             "state": trace.check_bits,
             "phase": len(trace.phases),
+            **_gate_outputs(circuit),
         }
         return _read_ports(circuit, inputs), {port: len(b) for port, b in circuit.items() if b}
-
-    def elaborate(self, platform: object) -> Module:
-        m = Module()
-        value = gates_in(m, lambda port, place: getattr(self, port)[place])
-        for port, bits in self._circuit.items():
-            if bits:
-                m.d.comb += getattr(self, port).eq(Cat(map(value, bits)))
-        return m
 
 
 class VariableUnit(Component):
@@ -114,9 +139,16 @@ class VariableUnit(Component):
             "coin": 1,
             "phase": len(trace.phases),
             "anywhere": trace.reductions,
+            "llr_magnitude": decoder.quantiser.magnitude_bits,
+            "maj_output": VariableUnit.gates(decoder, degree),
+            **_gate_outputs(circuit),
         }
-        outputs = ("next_magnitudes", "next_state", "offers")
-        return _read_ports(circuit, inputs), {p: len(circuit[p]) for p in outputs if circuit[p]}
+        outputs = {
+            port: len(bits)
+            for port, bits in circuit.items()
+            if bits and port not in ("next_changed", "overturned")
+        }
+        return _read_ports(circuit, inputs), outputs
 
     def elaborate(self, platform: object) -> Module:
         m = Module()

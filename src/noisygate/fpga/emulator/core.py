@@ -132,6 +132,8 @@ class Emulator(Component):
             "out_iterations": results.p.iterations,
             "out_converged": results.p.converged,
             "evaluating": Signal(),
+            # Only the XOR and MAJ gates have a register for their ε.
+            **{f"{kind}_threshold": Const(0, THRESHOLD_BITS) for kind in design.decoder.gate_kinds},
             **{name: registers[name] for name in ("seed", "xor_threshold", "maj_threshold")},
             "coin_threshold": Const(threshold(design.decoder.coin_probability), THRESHOLD_BITS),
         }

@@ -42,6 +42,13 @@ class BoardRun:
     """A job as a board with this generator does it: its probabilities are those obtained."""
 
     def __init__(self, job: Job, generator: str) -> None:
+        # Refused first, while the channel is still the one that was asked for.
+        EmulatorSpec(job.point.decoder, job.point.faults, generator)
+        if job.point.count != "all":
+            raise InputError(
+                "the emulator counts the errors in all bits, not in the data alone. "
+                "Add --count all, or use `noisygate fer`."
+            )
         self._job = job._replace(point=_as_obtained(job.point))
         self.point, self.limits = self._job.point, job.limits
         self.design = EmulatorSpec(self.point.decoder, self.point.faults, generator)
@@ -111,7 +118,8 @@ def _as_obtained(point: Point) -> Point:
         point,
         subject=GateDecoder(decoder),
         faults=dataclasses.replace(faults, eps_xor=eps_xor, eps_maj=eps_maj, eps_map=eps_map),
-        channel=dataclasses.replace(channel, p=p),
+        # To a decoder that takes signs, AWGN is a BSC.
+        channel=channel.with_p(p),
     )
 
 

@@ -13,7 +13,9 @@ from noisygate.errors import InputError
 from noisygate.faults import models as fault_models
 from noisygate.faults.spec import NO_FAULTS, FaultSpec
 from noisygate.hardware.generators.model import fixed_thresholds, obtained
+from noisygate.hardware.ports import llr_bits
 from noisygate.hardware.spec import HardwareSpec
+from noisygate.options import eps_option
 
 # The histograms have a block RAM word for each number of iterations.
 MOST_ITERATIONS = 1023
@@ -34,6 +36,7 @@ class EmulatorSpec:
 
     def __post_init__(self) -> None:
         self.decoder.require_gates("an emulator")
+        self._refuse_unbuilt()
         self.faults.check(self.decoder)
         HardwareSpec(draws="on-chip", generator=self.generator)
         code, limit = self.decoder.code, self.decoder.max_iterations
@@ -46,6 +49,26 @@ class EmulatorSpec:
                 f"{code.name} has {code.n:,} variables and {code.edges:,} edges, and no board "
                 f"holds an emulator for more than {MOST_EDGES:,}. Use `noisygate fer`."
             )
+
+    def _refuse_unbuilt(self) -> None:
+        decoder = self.decoder
+        if decoder.is_layered or not decoder.quantiser.takes_signs:
+            trait = "is layered" if decoder.is_layered else f"takes {llr_bits(decoder)}-bit LLRs"
+            raise InputError(
+                f"the emulator holds only fully parallel decoders that take signs, and this "
+                f"{decoder.kind} {trait}. Use `noisygate fer`."
+            )
+        if len(decoder.code.punctured):
+            raise InputError(
+                f"the emulator sends every bit, and {decoder.code.name} is punctured. "
+                "Add --puncture none, or use `noisygate fer`."
+            )
+        for kind in decoder.gate_kinds:
+            if kind not in ("xor", "maj") and self.faults.eps(kind):
+                raise InputError(
+                    f"the emulator has no register for {eps_option(kind).flag}. Leave it out, or "
+                    "use `noisygate fer`."
+                )
 
     @property
     def hardware(self) -> HardwareSpec:

@@ -43,8 +43,9 @@ def obtained(eps: float) -> float:
 
 
 def fixed_thresholds(decoder: DecoderSpec, faults: FaultSpec) -> dict[int, int]:
-    """The thresholds that are wired in, by draw: those of the XOR gates come first."""
-    offsets = {"xor": 0, "maj": faults.draw_count(decoder, "xor")}
+    """The thresholds that are wired in, by draw. Draws are numbered through all kinds of gate."""
+    counts = (faults.draw_count(decoder, kind) for kind in decoder.gate_kinds)
+    offsets = dict(zip(decoder.gate_kinds, itertools.accumulate(counts, initial=0), strict=False))
     return {
         offsets[kind] + number: threshold(rate)
         for kind in decoder.gate_kinds
