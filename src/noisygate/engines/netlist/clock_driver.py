@@ -49,6 +49,8 @@ class Control(enum.IntEnum):
     DRAW_BITS = enum.auto()
     FLIP_ENDS = enum.auto()
     FLIP_BITS = enum.auto()
+    # What a clock adds to CLOCK. With 0, the marks never run out.
+    TICK = enum.auto()
     # The addresses of the clock's table, and of the place in it that reads each row of draws.
     TABLE = enum.auto()
     READERS = enum.auto()
@@ -308,7 +310,7 @@ class ClockDriver(Driver):
             rows[row] = select(lanes, stuck[(number * 2 + 1) * ROW_BYTES], rows[row])
         # The counter is small, so its lower half will do.
         clock = routine.arguments[1] + 8 * Control.CLOCK
-        routine.set_entry(clock, routine.entry(clock) + 1)
+        routine.set_entry(clock, routine.entry(clock) + self._control(Control.TICK))
 
     @contextmanager
     def _each_mark(self, ends: Control, bits: Control) -> Iterator[tuple[Value, Value, Value]]:

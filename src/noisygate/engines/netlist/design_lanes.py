@@ -131,7 +131,7 @@ class DesignLanes:
         control[Control.TABLE] = self._table.ctypes.data
         control[Control.READERS] = self._readers.ctypes.data
         control[Control.STEP_CLOCKS] = 1 if filled else _CLOCKS_AT_ONCE
-        control[Control.COHORT] = cohort
+        control[Control.COHORT], control[Control.TICK] = cohort, 1
         for region, field in (("sent", Control.SENT), ("quota", Control.QUOTA)):
             control[field : field + 2] = ports[region].ctypes.data, len(ports[region])
 
@@ -165,6 +165,11 @@ class DesignLanes:
         self._control[Control.STEP_CLOCKS] = 1
         self.step()
         self._control[Control.STEP_CLOCKS] = usual
+
+    def hand_over(self) -> None:
+        """From now on a step is one clock and no marks act, so that compiled code can call it."""
+        self.take_marks(iter(()))
+        self._control[[Control.STEP_CLOCKS, Control.TICK]] = 1, 0
 
     def output(self, port: str) -> Words:
         """The rows of a watched output, as they were just before the last edge."""
