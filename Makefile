@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 DEMO := tanner-155 --faults flip --eps-xor 0.01
 
-.PHONY: demo test lint bench regress regress-quick formal mutate mutate-quick examples dist-check setup clean
+.PHONY: demo test lint bench regress formal mutate mutate-quick examples dist-check setup clean
 
 demo: setup
 	$(BIN)/noisygate verilog $(DEMO) -o hw/build/decoder.v
@@ -25,9 +25,6 @@ bench: setup
 
 regress: setup
 	$(BIN)/python -m pytest sim/regress --junitxml=build/regress.xml
-
-regress-quick: setup
-	$(BIN)/python -m pytest sim/regress -m quick
 
 formal: setup
 	$(BIN)/python sim/formal/prove.py

@@ -1,6 +1,7 @@
-"""What a release offers must keep working, so all of it is listed in stored/surface.txt.
+"""stored/surface.txt lists what users can call, so that no change to it goes unnoticed.
 
-After adding to it on purpose, run this file with python to extend the list.
+After a change on purpose, run this file with python to write the list again. If a line goes that
+the manual showed, CHANGELOG.md needs the step to upgrade.
 """
 
 import argparse
@@ -154,8 +155,7 @@ def test_the_public_surface_is_the_listed_one():
     for name in set(REGISTER) - set(decoder_names(soft=True, plug_ins=False)):
         del REGISTER[name]
     listed, found = set((STORED / "surface.txt").read_text().splitlines()), surface()
-    assert sorted(listed - found) == [], "a release promised these"
-    assert sorted(found - listed) == [], "to promise these too, run: python tests/test_surface.py"
+    assert sorted(listed ^ found) == [], "if this is meant, run: python tests/test_surface.py"
 
 
 @pytest.mark.parametrize("engine", ["golden", "fast"])
@@ -205,6 +205,4 @@ if __name__ == "__main__":
     file = STORED / "surface.txt"
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         lines = surface()
-    file.write_text(
-        "".join(f"{line}\n" for line in sorted(lines | {*file.read_text().splitlines()}))
-    )
+    file.write_text("".join(f"{line}\n" for line in sorted(lines)))

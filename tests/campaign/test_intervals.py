@@ -36,6 +36,15 @@ def test_a_wrong_inverse_changes_no_bound(monkeypatch, wrong):
     assert bounds() == pytest.approx(right, rel=1e-8)
 
 
+def test_without_a_limit_a_run_goes_on_until_it_has_met_a_hundred_bursts():
+    faults = FaultSpec("timing", eps_xor=0.1, eps_maj=0.1)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        result = simulate(ARRAY, faults, p=0.002, codewords="zero")
+    length = result.counts.burst_length(result.origin.burst_length)
+    assert result.frame_errors >= 100 * length > 1000
+
+
 def test_bursts_that_a_run_never_met_widen_its_interval_and_warn(tmp_path):
     faults = FaultSpec("timing", eps_xor=0.1, eps_maj=0.1)
     with pytest.warns(noisygate.InputWarning, match="a forced failure brings on the next"):

@@ -10,7 +10,9 @@ from typing import Any, Generic, TypeVar
 
 from noisygate.campaign.result import Result, RunId
 from noisygate.campaign.results_file import update_results
-from noisygate.campaign.workers import Task, Ticket, Workers, open_workers
+from noisygate.campaign.workers import Task, Threads, Ticket, Workers
+from noisygate.cores import worker_count
+from noisygate.errors import InputError
 from noisygate.progress import Progress
 from noisygate.textfile import FilePath
 
@@ -59,6 +61,9 @@ def collect(
     """Run samplers to their end. With `output`, go on from that file, keep it current, and return
     the runs that it holds."""
     with closing(open_workers(workers, scheduler)) as pool, Progress(progress) as bar:
+) -> None:
+    """Run samplers to their end. With `output`, go on from that file, and keep it current."""
+    with closing(_open_workers(workers, scheduler)) as pool, Progress(progress) as bar:
         if output is not None:
             stored = update_results(output)
             for sampler in samplers:
@@ -69,6 +74,16 @@ def collect(
         finally:
             runs = loop.save()
     return runs
+
+
+def _open_workers(workers: int | None, scheduler: str | None) -> Workers:
+    if scheduler is None:
+        return Threads(worker_count(workers))
+    if workers is not None:
+        raise InputError("--workers has no effect with --scheduler, which has its own. Give one.")
+    from noisygate.campaign.cluster import Cluster
+
+    return Cluster(scheduler)
 
 
 class _Queue:

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 # In frames.
 _LONG_BURST = 10
+_ENOUGH_BURSTS = 100
 _NOISE_LEVELS = ("p", "snr_db", "ebn0_db", "period")
 
 
@@ -348,12 +349,11 @@ def flat(value: object) -> object:
 
 def warn_of_long_bursts(results: Iterable[Result]) -> None:
     for result in results:
-        length, cause = result.counts.burstiness / 2, "one failure"
-        forced = result.origin.burst_length or 1.0
-        # A run that is long enough to have met such bursts can be taken at its word.
-        if forced > length and (result.strata or result.frame_errors < 100 * forced):
-            length, cause = forced, "a forced failure"
-        if length > _LONG_BURST:
+        length = result.counts.burst_length(result.origin.burst_length)
+        cause = "a forced failure" if length == result.origin.burst_length else "one failure"
+        # A run that is long enough to have met many such bursts can be taken at its word.
+        is_resolved = not result.strata and result.frame_errors >= _ENOUGH_BURSTS * length
+        if length > _LONG_BURST and not is_resolved:
             warnings.warn(
                 f"{place_of(result)}, {cause} brings "
                 f"on the next for about {length:.0f} frames. The interval is widened for that, "

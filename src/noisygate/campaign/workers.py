@@ -6,9 +6,7 @@ from collections.abc import Callable
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
 from typing import Any, Protocol, TypeAlias, TypeVar
 
-from noisygate.cores import worker_count
 from noisygate.engines.runner import CheckStop
-from noisygate.errors import InputError
 
 Outcome = TypeVar("Outcome")
 Task: TypeAlias = Callable[[CheckStop], Outcome]
@@ -31,22 +29,12 @@ class Workers(Protocol):
     def close(self) -> None: ...
 
 
-def open_workers(workers: int | None, scheduler: str | None) -> Workers:
-    if scheduler is None:
-        return _Threads(worker_count(workers))
-    if workers is not None:
-        raise InputError("--workers has no effect with --scheduler, which has its own. Give one.")
-    from noisygate.campaign.cluster import Cluster
-
-    return Cluster(scheduler)
-
-
 def timed(task: Task[Outcome], check_stop: CheckStop) -> tuple[Outcome, float]:
     began = time.perf_counter()
     return task(check_stop), time.perf_counter() - began
 
 
-class _Threads:
+class Threads:
     """The engines release the interpreter's lock, so threads fill the cores with no start-up."""
 
     def __init__(self, count: int) -> None:
