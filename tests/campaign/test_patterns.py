@@ -143,3 +143,44 @@ def test_the_failing_patterns_are_those_of_the_golden_model(ragged):
     ]
     assert noisygate.failing_patterns(decoder, faults, weight=2).failing == expected
     assert 0 < len(expected) < len(pairs)
+
+
+def failing_on_some_codeword(decoder, faults, weight):
+    code = decoder.code
+    sent = code.encoder.encode(np.array(list(itertools.product([False, True], repeat=code.k))))
+    failing = []
+    for pattern in itertools.combinations(range(code.n), weight):
+        outcomes = noisygate.decode(decoder, sent ^ np.isin(range(code.n), pattern), faults)
+        if (np.array([outcome.decoded for outcome in outcomes]) != sent).any():
+            failing.append(pattern)
+    return failing
+
+
+@pytest.mark.parametrize("kind", ["majority", "gallager-b", "bit-flipping", "offset-min-sum"])
+@pytest.mark.parametrize("stuck", ["maj:3=0", "xor:2=0,xor:5=0", "xor:1=1,maj:6=0"])
+def test_with_stuck_gates_a_pattern_fails_if_it_does_on_any_codeword(kind, stuck):
+    limit = None if kind == "majority" else 4
+    decoder = DecoderSpec(noisygate.load_code("pg-7"), kind, max_iterations=limit)
+    faults = FaultSpec(stuck=stuck)
+    search = noisygate.failing_patterns(decoder, faults, weight=1)
+    assert search.failing == failing_on_some_codeword(decoder, faults, 1)
+    assert search.failures == len(search.failing)
+
+
+def test_a_gate_stuck_at_0_hides_on_the_zero_word(cli):
+    command = ("patterns", "pg-21", "--decoder", "majority", "--stuck", "maj:3=0", "--weight", 2)
+    assert cli(*command, "--json").json["failures"] == 210
+    assert cli(*command, "--codewords", "zero", "--json").json["failures"] == 0
+
+
+def test_a_design_is_tried_on_every_codeword(tmp_path):
+    """It votes on a repetition code, but mistakes an error in bit 0 of the word 111."""
+    (tmp_path / "d.v").write_text(
+        "module d(input [2:0] y, output [2:0] x);\n"
+        "  assign x = {3{y == 3'b011 || y == 3'b101 || y == 3'b111}};\nendmodule\n"
+    )
+    design = tmp_path / "d.toml"
+    design.write_text('files = ["d.v"]\ntop = "d"\nword_in = "y"\nword_out = "x"\n')
+    code = noisygate.load_code(np.array([[1, 1, 0], [0, 1, 1]]))
+    assert noisygate.failing_patterns(code, design=design, weight=1).failing == [(0,)]
+    assert not noisygate.failing_patterns(code, design=design, weight=1, codewords="zero").failing

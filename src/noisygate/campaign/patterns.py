@@ -1,25 +1,41 @@
-"""Finds every error pattern of one weight that a decoder fails on."""
+"""Finds every error pattern of one weight that a decoder fails on.
 
-import warnings
+A pattern fails if it does so on any codeword. Most decoders treat all codewords alike, so the zero
+word stands for them. With stuck gates, or in a design, each codeword that could differ is tried.
+"""
+
+import functools
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from noisygate import values
-from noisygate.arrays import Indices
+from noisygate import options, values
+from noisygate.arrays import Bits, Indices
 from noisygate.campaign.collect import Sampler, collect
 from noisygate.campaign.enumeration import Enumeration, Part
+from noisygate.campaign.settings import PointMaker
 from noisygate.campaign.workers import Task
-from noisygate.channel import ChannelSpec
+from noisygate.codes.code import Code
+from noisygate.codes.orbits import Orbits
+from noisygate.codes.symmetry import no_symmetry
 from noisygate.decoders.spec import DecoderSpec
+from noisygate.engines.catalogue import open_runner
 from noisygate.engines.point import Point
-from noisygate.errors import InputError, InputWarning
+from noisygate.engines.runner import CheckStop
+from noisygate.errors import InputError
 from noisygate.faults.spec import NO_FAULTS, FaultSpec
-from noisygate.subjects import subject_for
+from noisygate.hardware.spec import DEFAULT_HARDWARE
+from noisygate.subjects import Design, GateDecoder, SoftwareDecoder
 
 MOST_FRAMES = 10**11
 MOST_LISTED = 10**6
+# Frames with a codeword of their own are made in NumPy, which is a hundred times slower.
+_MOST_GIVEN_FRAMES = 10**9
+_BITS_AT_ONCE = 2**23
+_ONE_PATTERN = "measure one pattern with: noisygate fer CODE --error-pattern 0,2,12"
 
 
 @dataclass(frozen=True)
@@ -34,86 +50,121 @@ class PatternSearch:
         return {"patterns": self.patterns, "failures": self.failures, "failing": self.failing}
 
 
+@options.takes(options.COUNT, options.DESIGN)
 def failing_patterns(
-    decoder: DecoderSpec,
+    decoder: DecoderSpec | Code,
     faults: FaultSpec = NO_FAULTS,
     *,
     weight: int,
-    count: str = "",
+    codewords: str = "all",
     workers: int | None = None,
     progress: bool = False,
+    **settings: Any,
 ) -> PatternSearch:
-    """Try every pattern of errors on the zero word, using the code's symmetry where it holds.
+    """Try every pattern of errors, as `noisygate patterns` does.
 
     Args:
-        decoder: Any that throws no coins.
-        faults: Gates may be stuck, but not noisy.
+        decoder: Any that throws no coins. With `design`, the code alone will do.
+        faults: Sites may be stuck, but not noisy.
         weight: The number of errors in a pattern.
-        count: Whether a wrong bit anywhere is a failure (`all`), or only one in the `data`.
+        codewords: `all` finds the patterns that fail on any codeword, and `zero` those that fail
+            on the zero word.
         workers: The number of threads; all cores unless given.
         progress: Show a bar on standard error.
+        **settings: The options of `noisygate patterns`.
 
     Example:
         `failing_patterns(DecoderSpec(load_code("tanner-155")), weight=3).failures` is 155.
     """
-    search = _Search(plan_search(decoder, faults, weight, count))
-    if search.plan.frames > MOST_FRAMES:
-        raise InputError(
-            f"--weight {weight} needs over {MOST_FRAMES:.0e} frames, the limit. "
-            "Lower it, or sample the patterns with: noisygate fer CODE --method stratified"
-        )
-    if not decoder.is_symmetric:
-        message = f"{decoder.kind} treats codewords unequally: these patterns hold for zero alone."
-        warnings.warn(message, InputWarning, stacklevel=2)
+    point = _point(decoder, faults, settings)
+    weight = values.whole(weight, "--weight", 0, point.code.n)
+    basis = np.zeros((0, point.code.n), bool)
+    if values.choice(codewords, "--codewords", ("all", "zero")) == "all":
+        basis = _telling_codewords(point)
+    search: _Search
+    if len(basis) or isinstance(point.subject, Design):
+        search = _OnCodewords(point, weight, basis)
+    else:
+        search = _OnZeroWord(Enumeration(point, weight))
     collect([search], workers=workers, progress=progress)
-    return PatternSearch(search.plan.patterns, search.failures, search.failing())
+    return PatternSearch(math.comb(point.code.n, weight), search.failures, search.failing())
 
 
-def plan_search(
-    decoder: DecoderSpec, faults: FaultSpec, weight: int, count: str = ""
-) -> Enumeration:
-    point = Point(subject_for(decoder), ChannelSpec(0, codewords="zero"), faults, count=count)
-    one_pattern = "measure one pattern with: noisygate fer CODE --error-pattern 0,2,12"
-    if not decoder.is_deterministic:
+def plan_search(decoder: DecoderSpec, faults: FaultSpec, weight: int) -> Enumeration:
+    """The search on the zero word, for a caller that wants its size first."""
+    weight = values.whole(weight, "--weight", 0, decoder.code.n)
+    return Enumeration(_point(decoder, faults, {}), weight)
+
+
+def _point(decoder: DecoderSpec | Code, faults: FaultSpec, settings: dict[str, Any]) -> Point:
+    clean = {"p": 0, "codewords": "zero"}
+    point = PointMaker().point(decoder, faults, DEFAULT_HARDWARE, settings | clean)
+    subject = point.subject
+    if not subject.is_deterministic:
         raise InputError(
-            f"{decoder.kind} throws coins, so a pattern fails only sometimes. Use a decoder "
-            f"without coins, or {one_pattern} --decoder {decoder.kind}"
+            f"{subject.name} throws coins, so a pattern fails only sometimes. Use a decoder "
+            f"without coins, or {_ONE_PATTERN} --decoder {subject.name}"
         )
-    if decoder.algorithm.reads_p:
+    if isinstance(subject, SoftwareDecoder) and subject.decoder.algorithm.reads_p:
         raise InputError(
-            f"{decoder.kind} weighs p, so a pattern fails only at some p. Use min-sum, or "
-            f"{one_pattern}"
+            f"{subject.name} weighs p, so a pattern fails only at some p. Use min-sum, or "
+            f"{_ONE_PATTERN}"
         )
     if faults.is_random:
         raise InputError(
-            f"with random faults a pattern fails only sometimes. Leave out ε, or {one_pattern}"
+            f"with random faults a pattern fails only sometimes. Leave out ε, or {_ONE_PATTERN}"
         )
-    return Enumeration(point, values.whole(weight, "--weight", 0, decoder.code.n))
+    return point
 
 
-class _Search(Sampler[Part]):
-    def __init__(self, plan: Enumeration) -> None:
-        self.plan, self.failures, self._frames = plan, 0, 0
+def _telling_codewords(point: Point) -> Bits:
+    """Codewords whose sums show all that the choice of a codeword can change.
+
+    In a decoder that treats codewords alike, a stuck gate is wrong or right according to the sent
+    bit of its own variable. So only the bits of those variables matter.
+    """
+    code, subject = point.code, point.subject
+    positions: list[int] = list(range(code.n))
+    if subject.is_symmetric:
+        positions = []
+        if isinstance(subject, GateDecoder):
+            places = [subject.decoder.gate_place(gate) for gate, _ in point.faults.stuck_gates]
+            positions = [variable for _, variable in places if variable is not None]
+    if not positions:
+        return np.zeros((0, code.n), bool)
+    # Gaussian elimination on those positions.
+    words, basis = code.encoder.encode(np.eye(code.k, dtype=bool)), []
+    for position in positions:
+        having = np.flatnonzero(words[:, position])
+        if len(having):
+            basis.append(words[having[0]].copy())
+            words[having] ^= basis[-1]
+        if 2 ** len(basis) > _MOST_GIVEN_FRAMES:
+            break
+    return np.array(basis, bool).reshape(len(basis), code.n)
+
+
+class _Search(Sampler[Any]):
+    """Counts the failures, and keeps the first of them in dictionary order."""
+
+    def __init__(self, candidates: int) -> None:
+        self.failures = 0
+        self._candidates, self._tried = candidates, 0
         self._found: list[Indices] = []
         self._unsorted = 0
         # Once the list is full, its last pattern.
         self._last: Indices | None = None
 
-    def tasks(self) -> Iterator[Task[Part]]:
-        return self.plan.tasks(notes_failures=True)
-
-    def accept(self, outcome: Part) -> None:
-        self._frames += outcome.frames
-        self.failures += outcome.counts.frame_errors
-        for patterns, size in outcome.failing:
-            for images in self.plan.orbits.images(patterns, size) if len(patterns) else ():
-                self._found.append(images if self._last is None else _before(images, self._last))
-                self._unsorted += len(self._found[-1])
-                if self._unsorted > MOST_LISTED:
-                    self._keep_first()
+    def _note(self, patterns: Indices) -> None:
+        if self._last is not None:
+            patterns = _before(patterns, self._last)
+        self._found.append(patterns)
+        self._unsorted += len(patterns)
+        if self._unsorted > MOST_LISTED:
+            self._keep_first()
 
     def status(self) -> tuple[float, str]:
-        return self._frames / self.plan.frames, f"{self.failures:,} failures"
+        return self._tried / self._candidates, f"{self.failures:,} failures"
 
     def failing(self) -> list[tuple[int, ...]]:
         """The first in dictionary order."""
@@ -126,6 +177,90 @@ class _Search(Sampler[Part]):
         self._found, self._unsorted = [found], 0
         self._last = found[-1] if len(found) == MOST_LISTED else None
         return found
+
+
+class _OnZeroWord(_Search):
+    """Decodes one pattern for each orbit of the code's symmetry."""
+
+    def __init__(self, plan: Enumeration) -> None:
+        if plan.frames > MOST_FRAMES:
+            raise InputError(
+                f"this --weight needs over {MOST_FRAMES:.0e} frames, the limit. "
+                "Lower it, or sample the patterns with: noisygate fer CODE --method stratified"
+            )
+        super().__init__(plan.frames)
+        self._plan = plan
+
+    def tasks(self) -> Iterator[Task[Part]]:
+        return self._plan.tasks(notes_failures=True)
+
+    def accept(self, outcome: Part) -> None:
+        self._tried += outcome.frames
+        self.failures += outcome.counts.frame_errors
+        for patterns, size in outcome.failing:
+            if len(patterns):
+                for images in self._plan.orbits.images(patterns, size):
+                    self._note(images)
+
+
+class _OnCodewords(_Search):
+    """Decodes each pattern on every sum of the `basis`, until it fails."""
+
+    def __init__(self, point: Point, weight: int, basis: Bits) -> None:
+        self._orbits = Orbits(no_symmetry(point.code), weight)
+        patterns = self._orbits.candidates
+        if patterns > _MOST_GIVEN_FRAMES:
+            raise InputError(
+                f"--weight {weight} needs over {_MOST_GIVEN_FRAMES:.0e} frames here, the limit. "
+                "Lower it, or sample the patterns with: noisygate fer CODE --method stratified"
+            )
+        if patterns << len(basis) > _MOST_GIVEN_FRAMES:
+            raise InputError(
+                f"here a pattern may fail on some codewords only, and trying them all would take "
+                f"over {_MOST_GIVEN_FRAMES:.0e} frames. Add --codewords zero for the patterns that "
+                "fail on the zero word."
+            )
+        super().__init__(patterns)
+        self._point, self._runner, self._basis = point, open_runner(point), basis
+        self._frames_at_once = max(_BITS_AT_ONCE // point.code.n, 1)
+
+    def tasks(self) -> Iterator[Task[tuple[int, Indices]]]:
+        size = max(self._frames_at_once >> min(len(self._basis), 6), 1)
+        for first in range(0, self._candidates, size):
+            yield functools.partial(self._run, first, min(size, self._candidates - first))
+
+    def _run(self, first: int, count: int, check_stop: CheckStop) -> tuple[int, Indices]:
+        """The number of patterns that it tried, and those that failed."""
+        ((patterns, _),) = self._orbits.representatives(first, count)
+        errors = np.zeros((count, self._point.code.n), bool)
+        errors[np.arange(count)[:, None], patterns] = True
+        has_failed, codeword, codewords = np.zeros(count, bool), 0, 2 ** len(self._basis)
+        while codeword < codewords and not has_failed.all():
+            check_stop()
+            remaining = np.flatnonzero(~has_failed)
+            end = min(codeword + self._frames_at_once // len(remaining), codewords)
+            has_failed[remaining] = self._fail(errors[remaining], np.arange(codeword, end))
+            codeword = end
+        return count, patterns[has_failed]
+
+    def _fail(self, errors: Bits, numbers: Indices) -> Bits:
+        """For each line of errors, whether it fails on any of the codewords of these numbers."""
+        point, n = self._point, self._point.code.n
+        digits = numbers[:, None] >> np.arange(len(self._basis)) & 1
+        sent = (digits @ self._basis % 2 == 1)[:, None]
+        outcome = self._runner.decode(point.received((sent ^ errors).reshape(-1, n)))
+        wrong = outcome.decoded.reshape(len(numbers), -1, n) ^ sent
+        if point.counted is not None:
+            wrong &= point.counted
+        is_error = wrong.any(axis=2) | np.reshape(outcome.lost, (len(numbers), -1))
+        return np.asarray(is_error.any(axis=0))
+
+    def accept(self, outcome: tuple[int, Indices]) -> None:
+        tried, failing = outcome
+        self._tried += tried
+        self.failures += len(failing)
+        if len(failing):
+            self._note(failing)
 
 
 def _before(patterns: Indices, last: Indices) -> Indices:

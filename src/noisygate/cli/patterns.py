@@ -1,7 +1,8 @@
-"""Find every error pattern of a weight that a decoder fails on, with the zero word sent.
+"""Find every error pattern of a weight that a decoder fails on.
 
-Each line of the output can be given to --error-pattern. A cyclic or quasi-cyclic code is searched
-only up to its symmetry, with the same result.
+A pattern fails if it does so on any codeword. Each line of the output can be given to
+--error-pattern. A cyclic or quasi-cyclic code is searched only up to its symmetry, with the same
+result.
 
 example:
   noisygate patterns tanner-155 --weight 3
@@ -12,15 +13,15 @@ import sys
 
 from noisygate.cli import options
 from noisygate.cli.output import print_json
-from noisygate.options import OPTIONS
+from noisygate.options import COUNT, DESIGN, OPTIONS, given
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     options.add_code(parser)
     parser.add_argument("--weight", type=options.count, required=True, metavar="W")
     options.add_decoder(parser)
-    options.add(parser, [OPTIONS["stuck"]])
-    options.add_count(parser)
+    options.add(parser, [DESIGN, OPTIONS["stuck"], COUNT])
+    parser.add_argument("--codewords", metavar="MODE", help="all (default), or the zero word alone")
     options.add_workers(parser)
     options.add_json(parser)
 
@@ -34,9 +35,8 @@ def run(args: argparse.Namespace) -> int:
         decoder,
         faults,
         weight=args.weight,
-        count=args.count or "",
-        workers=args.workers,
         progress=True,
+        **given(vars(args), (COUNT, DESIGN, "codewords", "workers")),
     )
     if len(search.failing) < search.failures:
         print(f"warning: only the first {len(search.failing):,} are listed.", file=sys.stderr)
