@@ -60,9 +60,6 @@ def collect(
 ) -> dict[RunId, Result]:
     """Run samplers to their end. With `output`, go on from that file, keep it current, and return
     the runs that it holds."""
-    with closing(open_workers(workers, scheduler)) as pool, Progress(progress) as bar:
-) -> None:
-    """Run samplers to their end. With `output`, go on from that file, and keep it current."""
     with closing(_open_workers(workers, scheduler)) as pool, Progress(progress) as bar:
         if output is not None:
             stored = update_results(output)

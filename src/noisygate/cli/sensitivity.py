@@ -1,7 +1,8 @@
-"""Stick each gate at 0 and at 1 in turn, and rank the gates by the FER that they cause.
+"""Stick each site at 0 and at 1 in turn, and rank the sites by the FER that they cause.
 
---p defaults to 0.02, or to three errors a frame where that is less. Without --max-frames, each
-case stops at 400 errors or 200,000 frames.
+The sites are the decoder's gates. With --design, --sites or an option of the export, they are cells
+and registers. --p defaults to 0.02, or to three errors a frame where that is less. Without
+--max-frames, each case stops at 400 errors or 200,000 frames.
 
 example:
   noisygate sensitivity tanner-155 --plot gates.png
@@ -13,6 +14,7 @@ from typing import TYPE_CHECKING
 from noisygate.cli import options
 from noisygate.cli.output import print_json, print_table
 from noisygate.cli.rates import fer_text, interval_text
+from noisygate.options import CHANNEL, COUNT, DESIGN, ENGINE, LIMITS, SEED, given
 
 if TYPE_CHECKING:
     from noisygate.campaign.sensitivity import Sensitivity
@@ -22,10 +24,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
     options.add_code(parser)
     options.add_decoder(parser)
     options.add_faults(parser)
-    options.add_channel(parser)
+    options.add_design(parser)
+    options.add_site_faults(parser)
+    options.add_hardware(parser, netlist_only=True)
+    options.add_channel(parser, awgn=True)
+    options.add_count(parser)
     options.add_limits(parser)
-    parser.add_argument("-o", "--plot", metavar="FILE", help="draw every gate: .png, .svg or .pdf")
-    options.add_engine(parser, "fast (default), netlist, golden or rtl")
+    parser.add_argument("-o", "--plot", metavar="FILE", help="draw every site: .png, .svg or .pdf")
+    options.add(parser, [ENGINE])
     options.add_seed(parser)
     options.add_workers(parser)
     options.add_json(parser)
@@ -33,26 +39,19 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from noisygate.campaign.sensitivity import sensitivity
-    from noisygate.campaign.settings import decoder_from, faults_from
-    from noisygate.options import given
+    from noisygate.campaign.settings import decoder_from, faults_from, hardware_from
 
     if args.plot:
         from noisygate.plots.figure import picture_format
 
         picture_format(args.plot)
-    keys = (
-        "p",
-        "error_pattern",
-        "codewords",
-        "max_errors",
-        "max_frames",
-        "seed",
-        "engine",
-        "workers",
-    )
     settings = vars(args)
     report = sensitivity(
-        decoder_from(settings), faults_from(settings), **given(settings, keys), progress=True
+        decoder_from(settings),
+        faults_from(settings),
+        hardware=hardware_from(settings),
+        progress=True,
+        **given(settings, (*CHANNEL, COUNT, DESIGN, ENGINE, SEED, *LIMITS, "workers")),
     )
     if args.json:
         print_json(report.to_json())
@@ -65,22 +64,18 @@ def run(args: argparse.Namespace) -> int:
 
 def _print_ranking(report: "Sensitivity") -> None:
     base = report.baseline
+    noise = given(base.settings, ("p", "snr_db", "ebn0_db"))
     print(
-        f"p = {base.settings['p']:g}. "
-        f"With no gate stuck: FER {fer_text(base)} ({interval_text(base)})"
+        "".join(f"{name} = {level:g}. " for name, level in noise.items())
+        + f"With nothing stuck: FER {fer_text(base)} ({interval_text(base)})"
     )
-    print("Gates whose intervals overlap are in no meaningful order.")
-    print_table(
-        ["rank", "stuck", "check", "variable", "FER", "95% interval"],
-        (
-            [
-                rank,
-                f"{g.gate}={g.value}",
-                g.check,
-                g.variable,
-                fer_text(g.result),
-                interval_text(g.result),
-            ]
-            for rank, g in enumerate(report.gates, start=1)
-        ),
-    )
+    print("Sites whose intervals overlap are in no meaningful order.")
+    # Cells and registers belong to no check or variable.
+    has_places = any(each.check is not None or each.variable is not None for each in report.gates)
+    places = ["check", "variable"] if has_places else []
+    rows = []
+    for rank, each in enumerate(report.gates, start=1):
+        where = [getattr(each, place) for place in places]
+        rates = [fer_text(each.result), interval_text(each.result)]
+        rows.append([rank, f"{each.gate}={each.value}", *where, *rates])
+    print_table(["rank", "stuck", *places, "FER", "95% interval"], rows)
