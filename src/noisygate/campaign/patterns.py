@@ -248,7 +248,7 @@ class _OnCodewords(_Search):
         point, n = self._point, self._point.code.n
         digits = numbers[:, None] >> np.arange(len(self._basis)) & 1
         sent = (digits @ self._basis % 2 == 1)[:, None]
-        outcome = self._runner.decode(point.received((sent ^ errors).reshape(-1, n)))
+        outcome = self._runner.decode(point.source.with_errors(sent, errors).reshape(-1, n))
         wrong = outcome.decoded.reshape(len(numbers), -1, n) ^ sent
         if point.counted is not None:
             wrong &= point.counted

@@ -173,7 +173,7 @@ class _Candidate(NamedTuple):
 
 def _candidates(base: Point, patterns: str | None) -> list[_Candidate]:
     """The sites to stick. Those that are stuck already stay as they are."""
-    sites, is_design = base.subject.sites, isinstance(base.subject, Design)
+    sites, is_design = base.sites, isinstance(base.subject, Design)
     if not is_design:
         base.decoder.require_gates("sensitivity to stick")
     chosen = sites.select(patterns) if is_design else np.arange(len(sites))

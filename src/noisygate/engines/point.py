@@ -53,7 +53,7 @@ class Point:
     faults: FaultSpec = NO_FAULTS
     _: KW_ONLY
     clock: ShortClock | None = None
-    count: str = ""
+    count: str | None = None
     cycles: int | None = None
     seed: int = options.SEED.default
     engine: str = ""
@@ -62,6 +62,7 @@ class Point:
 
     def __post_init__(self) -> None:
         values.instance(self.faults, FaultSpec, "faults", 'Give one such as FaultSpec("flip").')
+        values.instance(self.engine, str, "--engine", "Give its name, such as fast.")
         engine = self.engine or self.subject.default_engine
         if engine == "fast" and isinstance(self.subject, SoftwareDecoder):
             # Stored campaign files have this name for it.
@@ -71,7 +72,8 @@ class Point:
         if self.engine != "rtl" and self.simulator != "icarus":
             raise InputError(f"--simulator has no effect on {self.engine}. Add --engine rtl.")
         values.settle(self, channel=self.channel.for_code(self.code))
-        values.settle(self, count=options.COUNT.checked(self.count or self.subject.default_count))
+        count = self.subject.default_count if self.count is None else self.count
+        values.settle(self, count=options.COUNT.checked(count))
         if self.count == "all" and self.subject.gives_only_data:
             raise InputError(
                 f"--count all: {self.subject.name} puts out only the data bits. Use --count data."
