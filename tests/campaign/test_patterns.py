@@ -141,7 +141,9 @@ def test_the_failing_patterns_are_those_of_the_golden_model(ragged):
     expected = [
         pair for pair, outcome in zip(pairs, outcomes, strict=True) if outcome.decoded.any()
     ]
-    assert noisygate.failing_patterns(decoder, faults, weight=2).failing == expected
+    assert (
+        noisygate.failing_patterns(decoder, faults, weight=2, codewords="zero").failing == expected
+    )
     assert 0 < len(expected) < len(pairs)
 
 
