@@ -21,6 +21,7 @@ from noisygate.engines.counts import Counts, clopper_pearson
 from noisygate.engines.golden import GoldenDecoder
 from noisygate.engines.lanes.fast import fast_lanes
 from noisygate.engines.lanes.stream import Stream
+from noisygate.engines.outcome import Outcome
 from noisygate.engines.point import Point
 from noisygate.engines.runner import Batch
 from noisygate.subjects import GateDecoder
@@ -53,8 +54,7 @@ def test_all_counts_equal_the_golden_model_s_over_every_pattern(ragged):
     )
     stream.start(patterns=patterns)
     outcomes = [GoldenDecoder(decoder).decode(np.isin(range(ragged.n), each)) for each in patterns]
-    columns = zip(*((o.iterations, o.converged, o.decoded.sum()) for o in outcomes), strict=True)
-    expected = Counts.of_arrays(*map(np.array, columns))
+    expected = Counts.of(Outcome.stack(outcomes), np.zeros((len(patterns), ragged.n), bool))
     assert stream.finish() == expected
     assert expected.miscorrections and expected.unconverged
 
@@ -114,7 +114,8 @@ def test_errors_in_bursts_widen_the_interval_to_its_level():
     for _ in range(runs):
         lengths = np.column_stack([rng.geometric(0.01, 400), rng.geometric(0.2, 400)]).ravel()
         wrong = np.repeat([0, 1] * 400, lengths)[:20_000]
-        counts = Counts.of_arrays(np.ones_like(wrong), wrong == 0, wrong, tied=True)
+        batch = Outcome(wrong[:, None] == 1, np.ones_like(wrong), wrong == 0)
+        counts = Counts.of(batch, np.zeros_like(batch.decoded), tied=True)
         low, high = counts.interval(counts.frame_errors)
         covered += low <= 5 / 105 <= high
     assert covered >= stats.binom.ppf(ALARM, runs, 0.95)

@@ -23,9 +23,9 @@ SLOW = f"""
 
 @pytest.fixture
 def design(tmp_path):
-    def read(body, keys=""):
-        ports = "input [6:0] a, output [6:0] y"
-        ports += ", input clk" * ("clock" in keys)
+    def read(body, keys="", ports=None):
+        if ports is None:
+            ports = "input [6:0] a, output [6:0] y" + ", input clk" * ("clock" in keys)
         ports += ", input rst, input go, output done" * ("start" in keys)
         (tmp_path / "d.v").write_text(f"module d({ports});\n{body}\nendmodule\n")
         path = tmp_path / "d.toml"
@@ -148,3 +148,51 @@ def test_missing_simulator_is_named_with_the_way_to_get_it(design, monkeypatch, 
     )
     with pytest.raises(InputError, match=r"iverilog was not found.*doctor --install"):
         first_check(plain, PG7)
+
+
+# Each has its ports, its body and its keys. None corrects errors, but the word shows each input.
+PROTOCOLS = {
+    "sign and magnitude, positive for 1, reversed": (
+        "input [20:0] a, output [6:0] y, output [1:0] size",
+        "genvar i; for (i = 0; i < 7; i = i + 1) assign y[i] = !a[3 * i + 2] && a[3 * i +: 2];"
+        "assign size = a[1:0];",
+        'llr_bits = 3\nllr_format = "sign-magnitude"\nllr_positive = 1\nbit_order = "reversed"\n'
+        'iterations = "size"',
+    ),
+    "mask of errors": (
+        "input [6:0] a, output [6:0] y",
+        f"assign y = {' ^ '.join(f'a[{v}]' for v in PG7.rows[0])};",
+        'outputs = "errors"',
+    ),
+    "pipeline with a long reset": (
+        "input clk, input rst, input [6:0] a, output [6:0] y",
+        "reg [6:0] t, u; reg [2:0] held = 0; assign y = held == 7 ? u : 0;"
+        "always @(posedge clk) begin {u, t} <= {t, a}; if (rst) held <= {held, 1'b1}; end",
+        'clock = "clk"\nreset = "rst"\nreset_clocks = 3\nlatency = 2\noverlap = true',
+    ),
+    "LLR beats in, data bits out": (
+        "input clk, input rst, input iv, input first, output ir, input [7:0] a, output ov,"
+        "output [1:0] y",
+        "reg [7:0] word; reg [2:0] at; assign ir = at < 4, ov = !ir;"
+        "wire [3:0] data = {{1'bx, word[{2}], word[{1}], word[{0}]}};".format(*PG7.data_positions)
+        + "assign y = at[0] ? data[3:2] : data[1:0];"
+        "always @(posedge clk) begin"
+        "  if (iv && ir) word <= {a[7], a[3], word[7:2]};"
+        "  at <= rst || at == 5 ? 0 : first ? 1 : at + (ov || (iv && at));"
+        "end",
+        'clock = "clk"\nreset = "rst"\nin_valid = "iv"\nin_first = "first"\nin_ready = "ir"\n'
+        'out_valid = "ov"\nllr_bits = 4\noutputs = "data"',
+    ),
+}
+
+
+@pytest.mark.parametrize("protocol", PROTOCOLS)
+def test_simulator_and_netlist_engine_drive_each_protocol_alike(design, protocol):
+    ports, body, keys = PROTOCOLS[protocol]
+    assert first_check(design(body, keys, ports), PG7).timeout == 1000
+
+
+def test_reset_that_is_too_short_is_noticed(design):
+    ports, body, keys = PROTOCOLS["pipeline with a long reset"]
+    with pytest.raises(InputError, match="is not the one that was sent"):
+        first_check(design(body, keys.replace("reset_clocks = 3", ""), ports), PG7)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import noisygate
-from noisygate import DecoderSpec, FaultSpec, load_code
+from noisygate import DecoderSpec, FaultSpec
 from noisygate.designs.design_file import read_design
 from noisygate.designs.injectors import injected_verilog
 from noisygate.engines.netlist.clocks import run_clocks
@@ -108,12 +108,10 @@ def test_harness_and_netlist_engine_agree_under_the_same_draws(
     def draws():
         return design_batches.random_rows(design, faults, np.random.default_rng(1))
 
-    found, _ = design_batches.run_design(design, faults, "icarus", words, draws())
-    clocks = run_clocks(
-        design, load_code("pg-7"), faults, words, itertools.chain.from_iterable(draws())
-    )
+    found = design_batches.run_design(design, PG7, words, "icarus", faults, draws()).outcomes
+    clocks = run_clocks(design, PG7, faults, words, itertools.chain.from_iterable(draws()))
     expected = [clock.result for clock in clocks if clock.result or clock.lost]
-    assert [None if found.lost[frame] else found.at(frame) for frame in range(150)] == expected
+    assert [None if found.lost[frame] else found[frame] for frame in range(150)] == expected
     assert found.lost.any() == (name != "no clock")
 
 

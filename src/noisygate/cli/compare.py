@@ -21,7 +21,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     options.add_code(parser)
     options.add_decoder(parser)
     options.add_faults(parser, lists=True)
-    options.add_channel(parser, lists=True)
+    options.add_channel(parser, lists=True, awgn=True)
     options.add_count(parser)
     options.add_hardware(parser)
     add = parser.add_argument
@@ -55,9 +55,7 @@ def run(args: argparse.Namespace) -> int:
             decoder,
             faults,
             hardware,
-            p=channel.p,
-            error_pattern=channel.error_pattern,
-            codewords=channel.codewords,
+            **channel.settings(),
             save_failures=args.save_failures,
             progress=True,
             **given(vars(args), keys),

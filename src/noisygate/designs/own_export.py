@@ -1,11 +1,10 @@
-"""Our own export as a design, and the choice between it and a user's."""
+"""Our own export as a design."""
 
 import dataclasses
 import functools
 
 from noisygate.decoders.gates import Gate
 from noisygate.decoders.spec import DecoderSpec
-from noisygate.designs.design_file import read_design
 from noisygate.designs.sources import Sources
 from noisygate.designs.spec import INPUT_ROLES, OUTPUT_ROLES, DesignSpec
 from noisygate.errors import InputError
@@ -19,27 +18,6 @@ from noisygate.textfile import FilePath
 DesignLike = DesignSpec | FilePath | None
 
 
-def design_for(
-    decoder: DecoderSpec,
-    faults: FaultSpec,
-    hardware: HardwareSpec = DEFAULT_HARDWARE,
-    design: DesignLike = None,
-    *,
-    is_needed: bool = False,
-) -> DesignSpec | None:
-    """The user's design, or else our export if the faults or options ask for a netlist's cells."""
-    shaping = _shaping(hardware)
-    if design is None:
-        is_needed = is_needed or faults.is_in_sites or bool(shaping)
-        return export_design(decoder, hardware) if is_needed else None
-    if shaping:
-        raise InputError(
-            f"--{next(iter(shaping)).replace('_', '-')} shapes our own export, so it has no effect "
-            "on --design. Leave out one of them."
-        )
-    return design if isinstance(design, DesignSpec) else read_design(design)
-
-
 def _shaping(hardware: HardwareSpec) -> dict[str, object]:
     defaults = DEFAULT_HARDWARE.settings().items()
     return {
@@ -47,18 +25,6 @@ def _shaping(hardware: HardwareSpec) -> dict[str, object]:
         for key, value in hardware.settings().items()
         if key in NETLIST_KEYS and (key, value) not in defaults
     }
-
-
-def refuse_decoder_options(decoder: DecoderSpec, design: DesignSpec | None) -> None:
-    """For commands in which a user's design takes the decoder's place."""
-    if design and design.name:
-        defaults = DecoderSpec(decoder.code).settings().items()
-        for key, value in decoder.settings().items():
-            if (key, value) not in defaults:
-                raise InputError(
-                    f"--{key.replace('_', '-')} has no effect on --design, whose Verilog is the "
-                    "decoder. Leave it out, or set a parameter in the design file."
-                )
 
 
 def export_design(

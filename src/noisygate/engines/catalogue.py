@@ -142,6 +142,11 @@ class Rtl(Engine):
             return "--engine rtl has no delays. Use --engine netlist."
         if point.cycles:
             return "--cycles cannot use --engine rtl. Use fast, netlist or golden."
+        if isinstance(point.subject, Design) and point.faults.is_in_gates:
+            return (
+                "--engine rtl cannot put faults in whole gates and in cells or registers at once. "
+                "Use --engine netlist."
+            )
         return None if need is Need.SAMPLE else self._cannot(point, need)
 
     def open(self, point: Point) -> Runner:
@@ -188,7 +193,7 @@ def refusal(point: Point, need: Need = Need.SAMPLE) -> str | None:
     engine = engine_of(point)
     if reason := engine.refusal(point, Need.SAMPLE):
         return reason
-    if engine.name in ("fast", "netlist", "rtl") and isinstance(point.subject, GateDecoder):
+    if engine.name in ("fast", "netlist") and isinstance(point.subject, GateDecoder):
         decoder = point.subject.decoder
         if decoder.is_layered or point.source.is_quantised:
             return "LLRs run on --engine golden."

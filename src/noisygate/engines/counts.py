@@ -36,21 +36,6 @@ class Counts:
     clocked_frames: int = 0
 
     @classmethod
-    def of_arrays(
-        cls, iterations: Indices, converged: Bits, bit_errors: Indices, tied: bool = False
-    ) -> "Counts":
-        """From one entry a frame. `tied` says that they are one decoder's, with memory."""
-        wrong = bit_errors > 0
-        corrected, miscorrected, unconverged = (
-            histogram(np.bincount(iterations[chosen]))
-            for chosen in (~wrong, wrong & converged, wrong & ~converged)
-        )
-        evaluated = wrong[iterations > 0]
-        repeats = int((evaluated[1:] & evaluated[:-1]).sum()) if tied else 0
-        squares = int((bit_errors.astype(np.int64) ** 2).sum())
-        return cls(corrected, miscorrected, unconverged, int(bit_errors.sum()), squares, repeats)
-
-    @classmethod
     def of(
         cls,
         batch: Outcome,

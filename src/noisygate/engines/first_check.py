@@ -8,7 +8,6 @@ few frames without faults, both on the netlist engine and on a simulator that ru
 import dataclasses
 import itertools
 import json
-import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple, NoReturn
@@ -20,17 +19,18 @@ from noisygate.arrays import Bits, Indices, Words
 from noisygate.codes.code import Code
 from noisygate.delays.instances import is_library_netlist
 from noisygate.designs import unknowns
-from noisygate.designs.elaborate import yosys_version
+from noisygate.designs.outline import suspects
 from noisygate.designs.spec import DEFAULT_TIMEOUT, LONGEST_TIMEOUT, DesignSpec
 from noisygate.eda.simulators import CompileError, Start
 from noisygate.engines.lanes.given import GivenFrames, in_turns
 from noisygate.engines.lanes.sheet import ALL, ROW_WORDS
 from noisygate.engines.netlist.circuit import build_circuit
 from noisygate.engines.netlist.design_lanes import DesignLanes, chosen_lanes
-from noisygate.engines.rtl.batch_runner import UnknownOutput
-from noisygate.engines.rtl.design_batches import run_own_text
-from noisygate.engines.rtl.outcomes import Outcomes
+from noisygate.engines.outcome import Outcome
+from noisygate.engines.rtl.design_batches import run_design
+from noisygate.engines.rtl.harness import UnknownOutput
 from noisygate.errors import CheckFailed, InputError
+from noisygate.llrs import Received
 from noisygate.progress import working
 
 # Part of the cache's key. Raise it when the check comes to refuse more.
@@ -44,27 +44,11 @@ _HEAVIEST_NOISE = 0.15
 _SECOND_OPINION_CLOCKS = 50_000
 _RESULT_ROWS = {"word_out": "decoded", "converged": "converged", "iterations": "iterations"}
 
-# What in a text can make a simulator and a netlist part, the likeliest first.
-_SUSPECTS = {
-    r"\$u?random": "calls for a random number, which no circuit does. Build a generator in logic",
-    r"always(?:_ff)?\s*@\s*\(\s*posedge[^)]*\)(?:(?!\b(?:always|assign|endmodule|for)\b).)*?"
-    r"(?<![<>=!])=(?!=)": (
-        "has a blocking assignment in a clocked block, which is a race if another block reads "
-        "it. Write <= for ="
-    ),
-    r"always\s*@\s*\((?!\s*(?:posedge|negedge|\*))": (
-        "has a sensitivity list, which may lack a signal. Write always @*"
-    ),
-    r"[=!]==": "compares with x or z, which no circuit can. Write == or !=",
-    r"(?:\bassign|=)\s*#": "has a delay, which may outlast a clock of 200 µs. Shorten it",
-}
-_COMMENT = re.compile(r"//.*|/\*(?s:.*?)\*/")
-
 
 class _Run(NamedTuple):
-    """What became of some frames, and the clocks that each took. A lost frame is the last."""
+    """What became of some frames, and the clocks that each took. It ends once a frame is lost."""
 
-    outcomes: Outcomes
+    outcomes: Outcome
     clocks: Indices
 
 
@@ -87,7 +71,7 @@ def first_check(
             run = trial.check_simulation(simulator) if engine == "rtl" else trial.check_netlist()
         (folder / "timeout.json").write_text(json.dumps(_timeout_after(run, design)))
 
-    tool = simulator if engine == "rtl" else yosys_version()
+    tool = simulator if engine == "rtl" else design.netlist.digest
     words = code.digest, code.data_positions.tolist()
     key = repr((_RECIPE, __version__, design.digest, design.has_timeout, words, tool))
     timeout = json.loads((cache.entry("first-checks", key, check) / "timeout.json").read_text())
@@ -103,6 +87,7 @@ def with_timeout(
     """
     if design.name is None or design.has_timeout or design.latency is not None:
         return design
+    design.check(code)
     trial = _Trial(design, code)
     try:
         run = trial.sized(trial.simulation(simulator) if engine == "rtl" else trial.on_netlist)
@@ -137,7 +122,8 @@ class _Trial:
         if not design.has_timeout and design.latency is None:
             self._design = dataclasses.replace(design, timeout=LONGEST_TIMEOUT)
         self._kinds = [_NOISELESS] if is_noiseless else [_NOISELESS, _NOISY, _NOISE]
-        self._sent, self._received = _frames(code, self._kinds)
+        self._sent, self._received = _frames(code, design.llr_bits or 1, self._kinds)
+        self._shown = design.output_positions(code)
 
     def check_netlist(self) -> _Run:
         try:
@@ -173,10 +159,16 @@ class _Trial:
         return run_first(frames)
 
     def simulation(self, simulator: str) -> Callable[[int], _Run]:
-        def run_first(frames: int) -> _Run:
-            return _Run(*run_own_text(self._design, simulator, self._received[:frames]))
+        return lambda frames: self._simulate(self._design, frames, simulator)
 
-        return run_first
+    def _simulate(
+        self, design: DesignSpec, frames: int, simulator: str, start: Start = Start.DEFAULT
+    ) -> _Run:
+        received = self._received[:frames]
+        batch = run_design(
+            design, self._code, received, simulator, start=start, stops_when_lost=True
+        )
+        return _Run(batch.outcomes, batch.clocks)
 
     def on_netlist(self, frames: int) -> _Run:
         """Every lane takes every frame. Registers with no initial value start at 0 in lane 0, and
@@ -193,13 +185,13 @@ class _Trial:
         ended, is_lost = 0, False
         while ended < frames and not is_lost:
             is_lost = not _finish_frame(given, lanes, ended)
-            if role := self._parting_role(given, ended):
+            role = self._parting_role(given, ended)
+            if role:
                 registers = _lanes_differ(lanes.state[: len(netlist.registers)])
                 raise _UnknownStart(ended, role, registers.tolist())
             is_lost |= bool(given.results["lost"][ended].any())
             ended += 1
-        own = given.outcomes(lanes=1)[:ended]
-        found = Outcomes(own.decoded, own.iterations, own.converged, own.lost)
+        found = given.outcomes(lanes=1)[:ended]
         found.lost[-1] = is_lost
         return _Run(found, np.maximum(given.numbers("clocks")[:ended, 0] - 1, 0))
 
@@ -234,16 +226,17 @@ class _Trial:
     def _compare_with(
         self, simulator: str, start: Start, design: DesignSpec, netlist: _Run
     ) -> None:
-        words, name = self._received[: len(netlist.clocks)], simulator.title()
+        name = simulator.title()
         try:
-            simulated = _Run(*run_own_text(design, simulator, words, start))
+            simulated = self._simulate(design, len(netlist.clocks), simulator, start)
         except UnknownOutput as found:
             self._refuse_unknown(found, self._cause_of_unknown(self._port(found.role)))
         except CheckFailed as failure:
             raise InputError(f"{design.name}: on {name}, {failure}.") from None
-        for frame in range(len(simulated.clocks)):
-            if found_here := self._difference(frame, simulated, netlist):
-                port, theirs, ours = found_here
+        for frame in range(min(len(simulated.clocks), len(netlist.clocks))):
+            difference = self._difference(frame, simulated, netlist)
+            if difference:
+                port, theirs, ours = difference
                 cause = self._likely_cause(port, may_be_unknown=start != Start.DEFAULT)
                 self._refuse(
                     frame,
@@ -265,7 +258,8 @@ class _Trial:
         if moments[0] != moments[1]:
             port = self._port(self._valid_role)
             return port, f"the result on {port} comes {moments[0]}", moments[1]
-        if len(wrong := np.flatnonzero(theirs.decoded[frame] != ours.decoded[frame])):
+        wrong = self._differing_bits(theirs.decoded[frame], ours.decoded[frame])
+        if len(wrong):
             port, level = self._port("word_out"), int(theirs.decoded[frame, wrong[0]])
             return port, f"bit {wrong[0]} of the word on {port} is {level}", str(1 - level)
         for role in ("converged", "iterations"):
@@ -278,7 +272,7 @@ class _Trial:
     def _require_results(self, run: _Run) -> None:
         if not run.outcomes.lost.any():
             return
-        design, frame = self._design, len(run.clocks) - 1
+        design, frame = self._design, int(run.outcomes.lost.argmax())
         if design.has_timeout and frame:
             remedy = "If it needs longer, raise timeout in the design file, or leave it out."
         else:
@@ -294,62 +288,61 @@ class _Trial:
     def _require_codewords(self, run: _Run) -> None:
         decoded = run.outcomes.decoded
         for frame in range(0, len(decoded), len(self._kinds)):
-            wrong = np.flatnonzero(decoded[frame] != self._sent[frame])
+            wrong = self._differing_bits(decoded[frame], self._sent[frame])
             if len(wrong):
                 self._refuse(
                     frame,
                     f"the word on {self._port('word_out')} is not the one that was sent: "
-                    f"{len(wrong)} of its {self._code.n} bits differ, from bit {wrong[0]} on. "
+                    f"{len(wrong)} of its {len(self._shown)} bits differ, from bit {wrong[0]} on. "
                     + self._cause_of_wrong_word(decoded, frame),
                 )
 
+    def _differing_bits(self, word: Bits, other: Bits) -> Indices:
+        """Of the positions that the design puts out."""
+        return self._shown[word[self._shown] != other[self._shown]]
+
     def _cause_of_wrong_word(self, decoded: Bits, frame: int) -> str:
         design, code = self._design, self._code
-        if (decoded[frame] == ~self._sent[frame]).all():
+        decoded, sent = decoded[:, self._shown], self._sent[: len(decoded), self._shown]
+        if design.llr_bits and (decoded[frame] == ~sent[frame]).all():
+            return "Every bit is inverted. Check llr_positive in the design file."
+        if (decoded[frame] == ~sent[frame]).all():
             return "Every bit is inverted. Make the design put out the word that it takes."
-        if (decoded[frame] == self._sent[frame, ::-1]).all():
+        if (decoded[frame] == sent[frame, ::-1]).all():
             return "It is reversed. Give word_in and word_out the same order of bits."
+        suspect = self._suspect()
+        also = f" Also see {suspect}." if suspect else ""
         step = len(self._kinds)
         for lag in range(1, _FEWEST_FRAMES // 2):
-            if (decoded[lag::step] == self._sent[:-lag:step]).all():
+            if (decoded[lag::step] == sent[:-lag:step]).all():
                 remedy = "Check what says that the result is ready"
                 if design.latency is not None:
                     remedy = "Raise latency in the design file"
-                if race := self._suspect():
-                    remedy += f". Also, {race}"
-                return f"It comes with a later frame. {remedy}."
+                return f"It comes with a later frame. {remedy}.{also}"
         if code.shorten:
             return (
                 "--shorten moves the data to the front, so these may not be the design's "
                 "codewords. Give its own matrix, and state the data with --data-positions."
             )
-        suspect = self._suspect()
         return (
             f"Check that the design decodes {code.name}, with its columns in the same order, and "
-            "check bit_order, latency and the polarity of the reset in the design file."
-            + (f" Also, {suspect}." if suspect else "")
+            f"check the design file's account of its ports, such as bit_order and latency.{also}"
         )
 
     def _likely_cause(self, port: str, may_be_unknown: bool) -> str:
-        if may_be_unknown and unknowns.has_unknowns(self._design.netlist):
+        if may_be_unknown and not self._suspect():
             return f"It may be x: {self._cause_of_unknown(port)}"
-        if suspect := self._suspect():
-            return f"Likely cause: {suspect}"
+        suspect = self._suspect()
+        if suspect:
+            return f"Likely cause: {suspect}. Mend that"
         return (
             "Yosys reads some construct otherwise than a simulator: look for an index that leaves "
-            "its range, or cases that overlap. Rewrite it"
+            "its range, a sensitivity list that lacks a bit, or a test for x. Rewrite it"
         )
 
     def _suspect(self) -> str | None:
-        """A place in the text that is known to simulate unlike its circuit, and the remedy."""
-        bundle = self._design.sources.bundle
-        for pattern, problem in _SUSPECTS.items():
-            for name, text in bundle.texts.items():
-                plain = _COMMENT.sub(lambda comment: "\n" * comment[0].count("\n"), text)
-                if found := re.search(pattern, plain, re.DOTALL):
-                    line = plain.count("\n", 0, found.end()) + 1
-                    return f"{bundle.locate(name)}, line {line}, {problem}"
-        return None
+        """A place in the text that is known to simulate unlike its circuit."""
+        return next(iter(suspects(self._design.sources)), None)
 
     def _cause_of_unknown(self, port: str) -> str:
         netlist = self._design.netlist
@@ -382,19 +375,23 @@ class _Trial:
         return self._design.pins[role].port
 
 
-def _frames(code: Code, kinds: list[str]) -> tuple[Bits, Bits]:
+def _frames(code: Code, llr_bits: int, kinds: list[str]) -> tuple[Bits, Received]:
     """The words sent and received. The kinds take turns, so each meets the others' leftovers."""
     rng = np.random.default_rng(0)
     sent = code.encoder.encode(rng.random((_MOST_FRAMES, code.k)) < 0.5)
-    noise = np.zeros_like(sent)
+    full_scale = max(2 ** (llr_bits - 1) - 1, 1)
+    llrs = np.where(sent, -full_scale, full_scale)
     for frame, kind in zip(range(_MOST_FRAMES), itertools.cycle(kinds)):
-        if kind == _NOISY:
-            # From one error to more than any code bears.
-            errors = round(max(_HEAVIEST_NOISE * code.n, 2) ** rng.random())
-            noise[frame] = rng.permutation(code.n) < errors
-        elif kind == _NOISE:
-            noise[frame] = rng.random(code.n) < 0.5
-    return sent, sent ^ noise
+        if kind == _NOISELESS:
+            continue
+        # A noisy frame has from one error to more than any code bears.
+        errors = round(max(_HEAVIEST_NOISE * code.n, 2) ** rng.random())
+        is_wrong = rng.permutation(code.n) < errors
+        if kind == _NOISE:
+            is_wrong = rng.random(code.n) < 0.5
+        sizes = rng.integers(0 if llr_bits > 1 else 1, full_scale + 1, code.n)
+        llrs[frame] = np.where(sent[frame] ^ is_wrong, -sizes, sizes)
+    return sent, llrs if llr_bits > 1 else llrs < 0
 
 
 def _finish_frame(given: GivenFrames, lanes: DesignLanes, frame: int) -> bool:

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from noisygate.arrays import Bits, Indices
 from noisygate.engines.bursts import warm_up_length
 from noisygate.engines.counts import Counts
 from noisygate.engines.frames import golden_frames, stored_frames
@@ -40,6 +41,18 @@ class GoldenRunner(Runner):
         return Counts.of(
             decoded, np.array(sent), point.counted, tied=point.ties_frames, seconds=seconds
         )
+
+    def decode(self, received: Bits | Indices, check_stop: CheckStop = never_stop) -> Outcome:
+        decoder, rng = self.point.decoder, np.random.default_rng(0)
+        golden, outcomes = GoldenDecoder(decoder, self.point.faults), []
+        coins = (
+            golden.no_draws | {"coin": rng.random(decoder.coin_count) < decoder.coin_probability}
+            for _ in itertools.count()
+        )
+        for word in received:
+            check_stop()
+            outcomes.append(dataclasses.replace(golden.decode(word, coins), trace=[]))
+        return Outcome.stack(outcomes)
 
     def record(self, batch: Batch, most: int) -> list[Replay]:
         golden, frames = self._frames(batch, never_stop)

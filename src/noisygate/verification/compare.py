@@ -1,12 +1,12 @@
 """RTL against reference: the same frames and draws for both, so no frame may differ."""
 
 import dataclasses
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from noisygate import values
+from noisygate import options, values
 from noisygate.campaign.collect import Sampler, collect
 from noisygate.campaign.result import RATES, Result, warn_of_long_bursts
 from noisygate.channel import ChannelSpec
@@ -19,6 +19,7 @@ from noisygate.designs.spec import DesignSpec
 from noisygate.eda.bundle import VerilogFiles
 from noisygate.engines.bursts import forced_burst_length
 from noisygate.engines.counts import Counts
+from noisygate.engines.first_check import with_timeout
 from noisygate.engines.point import Point
 from noisygate.engines.rtl.mismatch import check_folder, save_mismatch
 from noisygate.engines.rtl.planning import rates_obtained
@@ -30,6 +31,7 @@ from noisygate.textfile import FilePath
 from noisygate.verification.compare_batches import (
     ComparedBatch,
     Tasks,
+    design_tasks,
     netlist_tasks,
     simulator_tasks,
 )
@@ -87,15 +89,12 @@ class _ComparisonSampler(Sampler[ComparedBatch]):
         return done / self._frames, f"{done or self._early:,} of {self._frames:,} frames"
 
 
+@options.takes(*options.CHANNEL, options.COUNT)
 def compare(
     decoder: DecoderSpec,
     faults: FaultSpec = NO_FAULTS,
     hardware: HardwareSpec = DEFAULT_HARDWARE,
     *,
-    p: float | None = None,
-    error_pattern: Iterable[int] = (),
-    codewords: str = "random",
-    count: str = "",
     frames: int | None = None,
     seed: int = 0,
     engine: str = "rtl",
@@ -105,6 +104,7 @@ def compare(
     workers: int | None = None,
     save_failures: FilePath | None = None,
     progress: bool = False,
+    **settings: Any,
 ) -> Comparison:
     """Give the Verilog and a reference the same frames and draws, and measure both error rates.
 
@@ -112,10 +112,6 @@ def compare(
         decoder: The code and its decoder.
         faults: The faults of its gates.
         hardware: The shape of the export.
-        p: The probability that the channel flips a bit.
-        error_pattern: Positions to flip in every frame.
-        codewords: `random`, `zero` or `alternating`.
-        count: Errors in `all` bits, or in the `data` bits.
         frames: 1,000 unless given, or a million on `netlist`.
         seed: For the frames and draws.
         engine: `rtl` against the golden model, or `netlist` against the fast engine. On `rtl`,
@@ -126,6 +122,7 @@ def compare(
         workers: Batches to run at once.
         save_failures: A folder for replay files of the first frames that differ.
         progress: Whether to show a progress bar.
+        **settings: The channel's options.
 
     Example:
         assert compare(DecoderSpec(load_code("pg-21")), p=0.05, frames=100).agree
@@ -135,7 +132,8 @@ def compare(
     decoder.require_gates("compare")
     hardware.require_decoder("compare")
     values.choice(engine, "--engine", DEFAULT_FRAMES)
-    channel = ChannelSpec(p, error_pattern, codewords)
+    channel = ChannelSpec(**options.given(settings, options.CHANNEL))
+    decoder, count = decoder.for_channel(channel.channel), settings.get("count") or ""
     if faults.is_in_sites:
         raise InputError(
             "compare has no reference for faults in cells and registers. "
@@ -146,28 +144,28 @@ def compare(
             "--design names its own Verilog. Leave out --verilog and the options of the export."
         )
     own = design if design is None or isinstance(design, DesignSpec) else read_design(design)
+    if own:
+        own = with_timeout(own, decoder.code, engine, simulator)
     declared = GateDecoder(decoder)
     subject = UserDesign(decoder.code, own) if own else declared
     point = Point(
         subject, channel, faults, count=count, seed=seed, engine=engine, simulator=simulator
     )
     total = values.whole(DEFAULT_FRAMES[engine] if frames is None else frames, "--frames", 1)
-    settings = decoder.settings() | point.settings() | ({} if own else hardware.settings())
-    settings["frames"] = total
+    used = decoder.settings() | point.settings() | ({} if own else hardware.settings())
+    used["frames"] = total
     for kind, rate in rates_obtained(decoder, faults, hardware).items():
-        settings[f"{rate_name(kind)}_obtained"] = rate
+        used[f"{rate_name(kind)}_obtained"] = rate
 
     def make_tasks(progress: Callable[[int], object]) -> Tasks:
         if own:
-            from noisygate.verification.compare_design import design_tasks
-
-            return design_tasks(point, own, decoder, total)
+            return design_tasks(point, decoder, total)
         if engine == "rtl":
             return simulator_tasks(point, hardware, verilog, total, progress)
         return netlist_tasks(point, hardware, verilog, total)
 
     if engine == "rtl":
-        settings["simulator"] = simulator
+        used["simulator"] = simulator
     elif workers is None:
         workers = min(worker_count(None), 1 + decoder.code.edges // _EDGES_A_THREAD)
     sampler = _ComparisonSampler(total, make_tasks)
@@ -185,7 +183,7 @@ def compare(
         return dataclasses.replace(plain, origin=origin)
 
     comparison = Comparison(
-        settings,
+        used,
         result(point, found.rtl),
         result(reference, found.reference),
         found.mismatches,

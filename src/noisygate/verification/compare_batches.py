@@ -1,16 +1,18 @@
 """The batches of `compare`: each gives two engines the same frames and draws."""
 
-import dataclasses
 import functools
 import itertools
 import time
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from noisygate.campaign.workers import Task
+from noisygate.channel import Channel
+from noisygate.decoders.spec import DecoderSpec
 from noisygate.designs.sources import Sources
+from noisygate.eda import simulators
 from noisygate.eda.bundle import VerilogFiles, file_list
 from noisygate.eda.simulators import Toplevel
 from noisygate.engines.bursts import warm_up_length
@@ -19,8 +21,12 @@ from noisygate.engines.counts import Counts
 from noisygate.engines.frames import golden_frames
 from noisygate.engines.golden import GoldenDecoder
 from noisygate.engines.golden_runner import warm_golden
+from noisygate.engines.lanes.sheet import LANES
+from noisygate.engines.outcome import Outcome
 from noisygate.engines.point import Point
-from noisygate.engines.replay_file import Frame
+from noisygate.engines.replay import difference
+from noisygate.engines.replay_file import Frame, Replay
+from noisygate.engines.rtl.design_batches import on_positions
 from noisygate.engines.rtl.export_batches import (
     GOLDEN_FRAMES,
     CheckedBatch,
@@ -28,18 +34,21 @@ from noisygate.engines.rtl.export_batches import (
     run_in_harness,
 )
 from noisygate.engines.rtl.mismatch import Mismatch
-from noisygate.engines.rtl.outcomes import Outcomes
 from noisygate.engines.rtl.runner import Simulation
 from noisygate.engines.runner import CheckStop
 from noisygate.errors import InputError
+from noisygate.faults.spec import NO_FAULTS
 from noisygate.hardware.generators.model import on_chip_draws
 from noisygate.hardware.ports import has_generator
 from noisygate.hardware.spec import HardwareSpec
+from noisygate.subjects import GateDecoder, UserDesign
 
 MOST_SHOWN = 10
 # Edges times frames in one batch, which bounds the memory that draws take.
 _BATCH_SIZE = 2**21
 _MOST_FRAMES = 2**14
+# Bits of all the words in one batch of a design.
+_DESIGN_BATCH_BITS = 2**22
 
 
 @dataclass
@@ -63,6 +72,72 @@ class ComparedBatch:
 
 
 Tasks = Iterator[Task[ComparedBatch] | None]
+
+
+def design_tasks(point: Point, decoder: DecoderSpec, frames: int) -> Tasks:
+    """A user's design against a decoder. Neither draws, so any two runners can be compared."""
+    if point.faults != NO_FAULTS:
+        raise InputError(
+            "compare --design runs without faults, since the reference has none of the design's "
+            "cells. Leave them out, or check them with `noisygate verify --design`."
+        )
+    if not decoder.is_deterministic:
+        raise InputError(
+            f"{decoder.kind} takes coins, which a design file cannot give the design too. "
+            "Choose another --decoder, or compare error rates with `noisygate fer`."
+        )
+    assert isinstance(point.subject, UserDesign)
+    bits = point.subject.design.llr_bits or 1
+    if bits != decoder.quantiser.bits:
+        raise InputError(
+            f"{point.subject.name} takes {bits} bit(s) for each variable, and {decoder.kind} takes "
+            f"{decoder.quantiser.bits}. Give a --decoder that takes LLRs, with --llr-bits {bits}."
+        )
+    if point.engine == "rtl":
+        simulators.require(point.simulator)
+    size = max(_DESIGN_BATCH_BITS // decoder.code.n // LANES, 1) * LANES
+    starts = [0, *range(min(GOLDEN_FRAMES, size), frames, size)]
+    spans = map(range, starts, [*starts[1:], frames])
+    return (
+        functools.partial(_compare_design, point, decoder, number, span)
+        for number, span in enumerate(spans)
+    )
+
+
+def _compare_design(
+    point: Point, decoder: DecoderSpec, number: int, span: range, check_stop: CheckStop
+) -> ComparedBatch:
+    assert isinstance(point.subject, UserDesign)
+    design = point.subject.design
+    rng = np.random.default_rng(point.randomness(number, 1))
+    sent, received = Channel(point.channel, point.code, decoder.quantiser).frames(rng, len(span))
+
+    def decode(side: Point) -> tuple[Outcome, Counts]:
+        began = time.perf_counter()
+        outcomes = open_runner(side).decode(received, check_stop)
+        seconds, is_design = time.perf_counter() - began, side.subject.keeps_state
+        return outcomes, Counts.of(outcomes, sent, side.counted, clocked=is_design, seconds=seconds)
+
+    # A short run on a simulator would spend most of its time compiling the fast engine.
+    engine = "golden" if point.engine == "rtl" and number == 0 else "fast"
+    reference = replace(point, subject=GateDecoder(decoder), engine=engine, simulator="icarus")
+    found, counts = decode(point)
+    expected, reference_counts = decode(reference)
+
+    # What the design does not put out cannot differ.
+    found = on_positions(found, design.output_positions(point.code), expected)
+    unmapped = [part for part in ("iterations", "converged") if part not in design.pins]
+    found = replace(found, **{part: getattr(expected, part) for part in unmapped})
+    differing, examples = found.differing(expected), []
+    for frame in differing[:MOST_SHOWN]:
+        text = difference(found[frame], expected[frame])
+        if found.lost[frame]:
+            text = f"the design gives no result within {design.timeout:,} clocks"
+        alone = Frame(received[frame], (), expected[frame], sent[frame])
+        examples.append(
+            Mismatch(span[frame], None, None, text, Replay(decoder, NO_FAULTS, [alone]))
+        )
+    return ComparedBatch(counts, reference_counts, len(differing), examples, engine)
 
 
 def netlist_tasks(
@@ -111,15 +186,14 @@ def simulator_tasks(
                 point, simulation, design, rng, count, shown, check_stop
             )
 
-        def counts(outcomes: Outcomes, seconds: float) -> Counts:
-            return outcomes.after(warming).counts(
-                batch.sent[warming:], point.ties_frames, point.counted, seconds
-            )
+        def counts(outcomes: Outcome, seconds: float) -> Counts:
+            sent, tied = batch.sent[warming:], point.ties_frames
+            return Counts.of(outcomes[warming:], sent, point.counted, tied=tied, seconds=seconds)
 
         examples = [
-            dataclasses.replace(each, frame=start + each.frame - warming)
+            replace(each, frame=start + each.frame - warming)
             if each.frame >= warming
-            else dataclasses.replace(each, scenario="the warm-up")
+            else replace(each, scenario="the warm-up")
             for each in batch.mismatches[:MOST_SHOWN]
         ]
         return ComparedBatch(
@@ -162,7 +236,7 @@ def _clock_by_clock(
         draws = on_chip_draws(decoder, faults, hardware, chip_seed)
         plan = warm_up_length(point, check_stop)
         add(
-            golden_frames(golden, dataclasses.replace(point.channel, p=plan.p), rng, draws),
+            golden_frames(golden, point.source.with_p(plan.p).spec, rng, draws),
             plan.frames,
         )
     else:
@@ -173,4 +247,4 @@ def _clock_by_clock(
     batch = run_clock_by_clock(
         simulation, design, frames, previous, check_stop, chip_seed, progress
     )
-    return dataclasses.replace(batch, reference_seconds=seconds), len(frames) - count
+    return replace(batch, reference_seconds=seconds), len(frames) - count

@@ -1,6 +1,5 @@
 """`verify` for a design: a simulator runs its Verilog with injectors, beside the netlist engine."""
 
-import itertools
 import time
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
@@ -9,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noisygate.arrays import Bits, Floats
-from noisygate.channel import ChannelSpec
+from noisygate.arrays import Bits, Floats, Indices
+from noisygate.channel import Channel
 from noisygate.codes.code import Code
 from noisygate.designs.injection import DRAW
 from noisygate.designs.injectors import (
@@ -24,22 +23,20 @@ from noisygate.designs.spec import DesignSpec
 from noisygate.eda import simulators
 from noisygate.eda.bundle import Bundle, VerilogFiles, file_list
 from noisygate.eda.simulators import Toplevel
-from noisygate.engines.golden import Outcome
-from noisygate.engines.netlist.clocks import run_clocks
+from noisygate.engines.first_check import with_timeout
+from noisygate.engines.netlist.clocks import decode_words, run_clocks
 from noisygate.engines.replay import difference
 from noisygate.engines.rtl.checker import lowest_bit
 from noisygate.engines.rtl.design_batches import (
-    channel_words,
-    random_rows,
+    on_positions,
     run_design,
 )
-from noisygate.engines.rtl.launch import run_bench
-from noisygate.engines.rtl.outcomes import Outcomes
+from noisygate.engines.rtl.launch import OnProgress, run_bench
 from noisygate.engines.rtl.pins import Unknown
 from noisygate.engines.rtl.plan import Action, Levels, Sample, Script, Scripts
-from noisygate.engines.rtl.runner import OnFrames
 from noisygate.errors import CheckFailed
-from noisygate.faults.spec import NO_FAULTS, FaultSpec
+from noisygate.faults.spec import FaultSpec
+from noisygate.llrs import Received
 from noisygate.textfile import FilePath
 from noisygate.verification.coverage import Bin
 from noisygate.verification.report import Findings, ScenarioResult
@@ -77,12 +74,18 @@ class _Stage(NamedTuple):
 
 @dataclass
 class _Recording:
-    """The netlist engine's run through all stages, from one power-up."""
+    """The netlist engine's run through all stages, from one power-up.
+
+    Attributes:
+        stage_of_frame: The name of the stage that each frame so far belongs to.
+        events: How many frames were `right`, `wrong` and `lost`.
+        drawn: A bit for each draw that has been 1.
+    """
 
     design: DesignSpec
-    code: Code
+    source: Channel
     faults: FaultSpec
-    channel: ChannelSpec
+    counted: Indices
     rng: np.random.Generator
     stages: list[_Stage]
     stage_of_frame: list[str] = field(default_factory=list)
@@ -90,23 +93,31 @@ class _Recording:
     drawn: int = 0
 
     def frames(self) -> Iterator[Sequence[tuple[Levels, Levels]]]:
+        """The inputs and outputs of each clock of each frame."""
         clocks = []
         words, draws = self._words(), self._draws()
-        for clock in run_clocks(self.design, self.code, self.faults, words, draws, self.rng):
+        for clock in run_clocks(self.design, self.source.code, self.faults, words, draws, self.rng):
             clocks.append((clock.inputs, clock.outputs))
             self.drawn |= clock.inputs.get(DRAW, 0)
             self._clocks_left -= 1
-            if clock.result or clock.lost:
-                is_right = clock.result and np.array_equal(clock.result.decoded, self._sent)
-                self.events["lost" if clock.lost else "right" if is_right else "wrong"] += 1
-                yield clocks
-                clocks = []
+            if clock.lost:
+                self.events["lost"] += 1
+            elif clock.result:
+                is_wrong = (clock.result.decoded != self._sent)[self.counted].any()
+                self.events["wrong" if is_wrong else "right"] += 1
+            else:
+                continue
+            yield clocks
+            clocks = []
 
-    def _words(self) -> Iterator[Bits]:
+    def _words(self) -> Iterator[Received]:
+        frames = self.source.one_by_one(self.rng)
         for stage in self.stages:
             self._rates, self._clocks_left = stage.rates, stage.clocks
-            for _ in itertools.takewhile(lambda _: self._clocks_left > 0, range(stage.frames)):
-                (self._sent,), (received,) = channel_words(self.code, self.channel, self.rng, 1)
+            for _ in range(stage.frames):
+                if self._clocks_left <= 0:
+                    break
+                self._sent, received = next(frames)
                 self.stage_of_frame.append(stage.name)
                 yield received
 
@@ -117,33 +128,26 @@ class _Recording:
 
 def verify_design(
     design: DesignSpec,
-    code: Code,
+    source: Channel,
     faults: FaultSpec,
-    channel: ChannelSpec,
+    counted: Indices,
     *,
     frames: int,
     seed: int,
     simulator: str,
     verilog: VerilogFiles,
     waves: FilePath | None,
-    progress: OnFrames,
+    progress: OnProgress,
 ) -> Findings:
     """`verilog` stands in for the Verilog with injectors."""
     simulators.require(simulator, waves=waves is not None)
+    design = with_timeout(design, source.code)
     files, rng = file_list(verilog), np.random.default_rng(seed)
     bundle = Bundle.read(files) if files else Bundle.of_text(injected_verilog(design, faults))
-    count, rates = len(injected_sites(design, faults)), draw_rates(design, faults)
-    stages = [_Stage("requested frames", rates, frames)]
-    if count:
-        # Heavy faults reach every injector; single ones are seldom masked by another.
-        for name, eps, clocks in (
-            ("single faults", min(0.5, 1 / count), 5 * frames),
-            ("every site faulted", 0.5, max(_HEAVY_CLOCKS, frames)),
-        ):
-            stages.append(
-                _Stage(name, np.append(np.full(count, eps), rates[count:]), clocks, clocks)
-            )
-    recording = _Recording(design, code, faults, channel, rng, stages)
+    sites = len(injected_sites(design, faults))
+    stages = _stages(sites, draw_rates(design, faults), frames)
+    counted = np.intersect1d(counted, design.output_positions(source.code))
+    recording = _Recording(design, source, faults, counted, rng, stages)
 
     began = time.perf_counter()
     passed, problem = _play(recording, bundle, simulator, waves, progress)
@@ -151,26 +155,47 @@ def verify_design(
     # The stages share one run, whose time goes to them by their frames.
     each = (time.perf_counter() - began) / max(passed, 1)
     scenarios, mismatches = [], list[DesignMismatch]()
-    for name, *_ in stages:
-        done, status = names[:passed].count(name), "skipped" if mismatches else "passed"
-        if problem and name == names[min(passed, len(names) - 1)]:
-            mismatches, status = [DesignMismatch(name, done, *problem)], "failed"
-        scenarios.append(ScenarioResult(name, status, done, done * each))
+    for stage in stages:
+        done, status = names[:passed].count(stage.name), "skipped" if mismatches else "passed"
+        if problem and stage.name == names[min(passed, len(names) - 1)]:
+            mismatches, status = [DesignMismatch(stage.name, done, *problem)], "failed"
+        scenarios.append(ScenarioResult(stage.name, status, done, done * each))
 
     if design.name and not files:
         if mismatches:
-            scenarios.append(ScenarioResult(_OWN_SOURCES, "skipped", 0, 0.0))
+            scenarios.append(ScenarioResult(_OWN_SOURCES, "skipped"))
         else:
-            _, words = channel_words(code, channel, rng, frames)
-            mismatches, seconds = _check_sources(design, code, simulator, words, rng)
+            words = source.frames(rng, frames).received
+            mismatches, seconds = _check_sources(design, source.code, simulator, words)
             status = "failed" if mismatches else "passed"
             scenarios.append(ScenarioResult(_OWN_SOURCES, status, frames, seconds))
+    return Findings(
+        scenarios, mismatches, {} if mismatches else _coverage(recording, sites), bundle
+    )
 
-    coverage = {"sites_drawn": Bin((recording.drawn & ~(-1 << count)).bit_count(), count)}
-    kinds = ["right", "wrong", *["lost"] * (design.latency is None)]
-    coverage |= {f"{kind}_frames": Bin(recording.events[kind], 1) for kind in kinds}
-    bins = {name: found for name, found in coverage.items() if found.goal and not mismatches}
-    return Findings(scenarios, mismatches, bins, bundle)
+
+def _stages(sites: int, rates: Floats, frames: int) -> list[_Stage]:
+    """`rates` are those of the sites' draws, and then of the fault model's coins."""
+
+    def heavier(name: str, eps: float, clocks: int) -> _Stage:
+        return _Stage(name, np.append(np.full(sites, eps), rates[sites:]), clocks, clocks)
+
+    stages = [_Stage("requested frames", rates, frames)]
+    if sites:
+        # Heavy faults reach every injector; single ones are seldom masked by another.
+        stages.append(heavier("single faults", min(0.5, 1 / sites), 5 * frames))
+        stages.append(heavier("every site faulted", 0.5, max(_HEAVY_CLOCKS, frames)))
+    return stages
+
+
+def _coverage(recording: _Recording, sites: int) -> dict[str, Bin]:
+    bins = {}
+    if sites:
+        bins["sites_drawn"] = Bin((recording.drawn % 2**sites).bit_count(), sites)
+    kinds = ["right", "wrong"]
+    if recording.design.latency is None:
+        kinds.append("lost")
+    return bins | {f"{kind}_frames": Bin(recording.events[kind], 1) for kind in kinds}
 
 
 def _play(
@@ -178,7 +203,7 @@ def _play(
     bundle: Bundle,
     simulator: str,
     waves: FilePath | None,
-    progress: OnFrames,
+    progress: OnProgress,
 ) -> tuple[int, tuple[int | None, str] | None]:
     """The frames that matched, and the clock and the problem of the one that did not."""
     design, netlist = recording.design, recording.design.netlist
@@ -220,21 +245,17 @@ def _difference(sample: Sample, outputs: Levels, widths: Mapping[str, int]) -> s
 
 
 def _check_sources(
-    design: DesignSpec, code: Code, simulator: str, words: Bits, rng: np.random.Generator
+    design: DesignSpec, code: Code, simulator: str, words: Received
 ) -> tuple[list[DesignMismatch], float]:
     """Both sides so far came from one netlist. This shows that it does what the sources do."""
-    clocks = run_clocks(design, code, NO_FAULTS, words)
-    ends = [clock for clock in clocks if clock.result or clock.lost]
-    blank = Outcome(words[0], 0, False)
-    expected = Outcomes.of([end.result or blank for end in ends])
-    expected = expected._replace(lost=np.array([end.lost for end in ends]))
+    expected = decode_words(design, code, words, lanes=1)
     try:
-        draws = random_rows(design, NO_FAULTS, rng)
-        found, seconds = run_design(design, NO_FAULTS, simulator, words, draws)
+        found, _, seconds = run_design(design, code, words, simulator)
     except CheckFailed as failure:
         return [DesignMismatch(_OWN_SOURCES, 0, None, str(failure))], 0.0
+    found = on_positions(found, design.output_positions(code), expected)
     for frame in found.differing(expected):
-        text = difference(found.at(frame), expected.at(frame))
+        text = difference(found[frame], expected[frame])
         if found.lost[frame] or expected.lost[frame]:
             text = (
                 f"it is lost only on the {'simulator' if found.lost[frame] else 'netlist engine'}"

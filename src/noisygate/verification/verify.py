@@ -12,9 +12,9 @@ import numpy as np
 
 from noisygate import options, values
 from noisygate.arrays import Indices
-from noisygate.channel import ChannelSpec, parse_positions
+from noisygate.channel import Channel, ChannelSpec, parse_positions
 from noisygate.decoders.spec import DecoderSpec
-from noisygate.designs.own_export import DesignLike, design_for, refuse_decoder_options
+from noisygate.designs.own_export import DesignLike
 from noisygate.eda.bundle import VerilogFiles
 from noisygate.engines.outcome import Outcome
 from noisygate.engines.replay_file import Frame
@@ -26,6 +26,7 @@ from noisygate.errors import InputError, InputWarning
 from noisygate.faults.spec import NO_FAULTS, FaultSpec
 from noisygate.hardware.spec import DEFAULT_HARDWARE, HardwareSpec, check_specs
 from noisygate.progress import Progress
+from noisygate.subjects import Design, subject_for
 from noisygate.textfile import FilePath
 from noisygate.verification.coverage import CoverageLog, coverage
 from noisygate.verification.report import Findings, ScenarioResult, Verification
@@ -94,11 +95,17 @@ def verify(
     used = decoder.settings() | faults.settings() | channel.settings() | hardware.settings()
     files: dict[str, Any] = {"verilog": verilog, "waves": waves}
 
-    netlist = None
+    subject = None
     if design is not None or faults.is_in_sites:
         hardware.require_decoder("a check of cells and registers")
-        netlist = design_for(decoder, faults, hardware, design)
-    lowering_only = not (netlist or hardware.part == "encoder" or decoder.has_reference)
+        if design is not None and (
+            hardware.draws != "external" or hardware.name != HardwareSpec.name
+        ):
+            raise InputError("--draws and --name have no effect on --design. Leave them out.")
+        subject = subject_for(decoder, faults, hardware, design)
+        subject.check(faults)
+        used = subject.settings() | faults.settings() | channel.settings()
+    lowering_only = not (subject or hardware.part == "encoder" or decoder.has_reference)
     if lowering_only:
         warnings.warn(
             f"decoder {decoder.kind} has no reference(), so only the lowering of its circuit to "
@@ -109,19 +116,12 @@ def verify(
 
     saved: list[Path] = []
     with Progress(progress) as bar:
-        if netlist:
+        if isinstance(subject, Design):
             from noisygate.verification.injection_check import verify_design
 
-            refuse_decoder_options(decoder, netlist)
-            if netlist.name and (
-                hardware.draws != "external" or hardware.name != HardwareSpec.name
-            ):
-                raise InputError("--draws and --name have no effect on --design. Leave them out.")
-            netlist.check(decoder.code, faults)
-            used = {"code": decoder.code.name} | netlist.settings() | faults.settings()
-            used |= channel.settings()
+            source = Channel(channel, subject.code, subject.quantiser)
             found = verify_design(
-                netlist, decoder.code, faults, channel, **run, **files, progress=bar.count_frames
+                subject.design, source, faults, counted, **run, **files, progress=bar.count_frames
             )
         elif hardware.part != "decoder":
             from noisygate.verification.parts.verify import regress_part

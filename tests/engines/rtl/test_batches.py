@@ -39,9 +39,8 @@ def test_fast_stimulus_has_the_golden_models_frames(monkeypatch, decoder, faults
     fast = stimulus.fast_stimulus(
         warm(decoder, faults), channel, np.random.default_rng(5), 200, lambda: None
     )
-    for found, expected in zip(
-        [*fast[:3], *fast.expected], [*right[:3], *right.expected], strict=True
-    ):
+    assert fast.expected == right.expected
+    for found, expected in zip(fast[:3], right[:3], strict=True):
         np.testing.assert_array_equal(found, expected)
 
 

@@ -12,27 +12,27 @@ import numpy as np
 from noisygate.arrays import Bits
 from noisygate.channel import ChannelSpec
 from noisygate.decoders.gates import GateBits
+from noisygate.designs.sources import Sources
+from noisygate.designs.spec import DesignSpec
 from noisygate.eda.simulators import Toplevel
-from noisygate.engines.counts import Counts
 from noisygate.engines.frames import golden_frames
 from noisygate.engines.golden import GoldenDecoder
+from noisygate.engines.outcome import Outcome
 from noisygate.engines.replay_file import Frame
 from noisygate.engines.rtl import planning
-from noisygate.engines.rtl.batch_runner import borrowed
-from noisygate.engines.rtl.harness import Wiring
-from noisygate.engines.rtl.launch import CheckStop
+from noisygate.engines.rtl.harness import Harness, SimulatedBatch, borrowed, packed
+from noisygate.engines.rtl.launch import OnProgress
 from noisygate.engines.rtl.mismatch import Mismatch
-from noisygate.engines.rtl.outcomes import Outcomes, packed
-from noisygate.engines.rtl.pins import AXIS, PARALLEL
 from noisygate.engines.rtl.planning import Scenario
-from noisygate.engines.rtl.runner import OnFrames, Simulation
+from noisygate.engines.rtl.runner import Simulation
 from noisygate.engines.rtl.stimulus import Stimulus, fast_stimulus, stimulus_of
+from noisygate.engines.runner import CheckStop
 from noisygate.errors import CheckFailed, InputError
-from noisygate.hardware.ports import Pin
-from noisygate.hardware.spec import DEFAULT_HARDWARE
+from noisygate.hardware.ports import longest_latency, pins, ports
 
 # Up to so many frames, the golden model is done before the fast engine has been compiled.
 GOLDEN_FRAMES = 1000
+_SPARE_CLOCKS = 4
 
 
 @dataclass
@@ -40,33 +40,12 @@ class CheckedBatch:
     """`reference` names the engine that gave the `expected` outcomes."""
 
     sent: Bits
-    found: Outcomes
-    expected: Outcomes
+    found: Outcome
+    expected: Outcome
     reference: str
     mismatches: list[Mismatch]
     seconds: float
     reference_seconds: float
-
-
-def rtl_counts(
-    golden: GoldenDecoder,
-    channel: ChannelSpec,
-    rng: np.random.Generator,
-    frames: int,
-    simulator: str,
-    counted: Bits | None,
-    check_stop: CheckStop,
-) -> Counts:
-    """What `golden_frames` would count, from the Verilog. `golden` is warmed up."""
-    simulation = Simulation(golden.decoder, golden.faults, DEFAULT_HARDWARE, simulator)
-    batch = run_in_harness(
-        simulation, simulation.design(), golden, channel, rng, frames, check_stop
-    )
-    if batch.mismatches:
-        # A frame that hung has no outcome, so any rate would be made up.
-        raise CheckFailed(f"the RTL differs from the golden model in {batch.mismatches[0]}")
-    seconds = batch.seconds + batch.reference_seconds
-    return batch.found.counts(batch.sent, golden.faults.ties_frames, counted, seconds)
 
 
 def run_clock_by_clock(
@@ -76,13 +55,13 @@ def run_clock_by_clock(
     previous: GateBits | None,
     check_stop: CheckStop,
     seed: int = 0,
-    progress: OnFrames = None,
+    progress: OnProgress = None,
 ) -> CheckedBatch:
     """On the bench of `verify`, which also checks the gates and the handshake."""
     scenario = Scenario(simulation.faults, frames, previous, seed)
     (run,) = simulation.run(design, [scenario], progress=progress, check_stop=check_stop)
     sent, _, _, expected = stimulus_of(frames, ())
-    found = Outcomes.of(run.outcomes)
+    found = Outcome.stack(run.outcomes)
     return CheckedBatch(sent, found, expected, "golden", run.mismatches, run.seconds, 0.0)
 
 
@@ -107,7 +86,7 @@ def run_in_harness(
         return frames
 
     stimulus, frames = None, []
-    if count > GOLDEN_FRAMES:
+    if count > GOLDEN_FRAMES and golden.quantiser.takes_signs:
         # Lanes refuse a plug-in whose circuit is wrong, which the golden model must still expose.
         with suppress(InputError):
             stimulus = fast_stimulus(golden, channel, rng, count, check_stop)
@@ -117,7 +96,7 @@ def run_in_harness(
     reference, preparing = "golden" if frames else "fast", time.perf_counter() - began
 
     try:
-        found, seconds = _simulate(simulation, design, stimulus, previous, check_stop)
+        found, _, seconds = _simulate(simulation, design, stimulus, previous, check_stop)
         if not (differing := found.differing(stimulus.expected)):
             sent, _, _, expected = stimulus
             return CheckedBatch(sent, found, expected, reference, [], seconds, preparing)
@@ -139,42 +118,28 @@ def _simulate(
     stimulus: Stimulus,
     previous: GateBits,
     check_stop: CheckStop,
-) -> tuple[Outcomes, float]:
-    wiring, draws = _wiring(simulation), stimulus.draws
-    if "load_previous" in wiring.pins:
-        loaded = planning.draw_levels(previous)
-        row = [
-            planning.unpack(loaded.get(port, 0), wiring.inputs[port]) for port in wiring.draw_ports
-        ]
+) -> SimulatedBatch:
+    harness, draws = _harness(simulation, design), stimulus.draws
+    if "load_previous" in harness.design.pins:
+        loaded, widths = planning.draw_levels(previous), harness.design.input_widths
+        row = [planning.unpack(loaded.get(port, 0), widths[port]) for port in harness.draw_ports]
         first = packed(np.concatenate(row))
         draws = np.vstack([first, draws.reshape(-1, len(first))])
-    with borrowed(simulation.simulator, design.bundle, wiring, 0) as own:
-        return own.run(stimulus.received, draws, check_stop), own.seconds
+    with borrowed(simulation.simulator, harness) as running:
+        return running.run(stimulus.received, draws, check_stop)
 
 
-def _wiring(simulation: Simulation) -> Wiring:
+def _harness(simulation: Simulation, design: Toplevel) -> Harness:
     decoder, faults, hardware = simulation.decoder, simulation.faults, simulation.hardware
-    contract = planning.contract_of(decoder, faults, hardware)
-    widths, names = contract.widths, AXIS if contract.is_axis else PARALLEL
-    roles = {
-        role: getattr(names, role) for role in ("in_valid", "in_ready", "out_valid", "out_ready")
-    }
-    roles |= {"word_in": names.in_data, "word_out": names.out_data, "in_last": "s_axis_tlast"}
-    roles |= {"iterations": "out_iterations", "converged": "out_converged"}
-    roles |= {"evaluating": "evaluating", "load_previous": "load_previous"}
-    pins = {role: Pin(port, 0, widths[port]) for role, port in roles.items() if port in widths}
-    pins["reset"] = Pin(contract.reset_port, 0, 1, not contract.reset_level)
-    if contract.is_axis:
-        pins["converged"] = Pin("m_axis_tuser", 0, 1)
-        pins["iterations"] = Pin("m_axis_tuser", 1, widths["m_axis_tuser"] - 1)
-    return Wiring(
-        hardware.name,
-        contract.sink.bits,
-        inputs={port: widths[port] for port in contract.inputs},
-        outputs={port: width for port, width in widths.items() if port not in contract.inputs},
-        clocks=["clk"],
-        pins=pins,
+    found = ports(decoder, faults, hardware)
+    spec = DesignSpec(
+        Sources(design.bundle, design.name),
+        "clk",
+        pins(decoder, faults, hardware),
+        {name: port.width for name, port in found.items() if port.direction == "in"},
         ties=planning.levels_of(decoder, hardware, Scenario(faults, ())),
-        draw_ports=contract.draw_ports,
-        timeout=2 * (contract.overhead + contract.max_iterations + 2 * contract.source.beats),
+        llr_bits=decoder.quantiser.bits,
+        timeout=2 * longest_latency(decoder, faults, hardware) + _SPARE_CLOCKS,
     )
+    draw_ports = tuple(port for port in decoder.draw_ports.values() if port in found)
+    return Harness(spec, decoder.code, draw_ports, reads_draws_late=decoder.is_layered)

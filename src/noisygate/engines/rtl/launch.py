@@ -24,10 +24,10 @@ from noisygate.eda.bundle import Bundle
 from noisygate.eda.simulators import BUILD_FAILED, Start, Toplevel
 from noisygate.engines.rtl import plan
 from noisygate.engines.rtl.plan import MESSAGE_MARK, Batches, Job, Scenes, Scripts
+from noisygate.engines.runner import CheckStop, never_stop
 from noisygate.errors import InputError
 from noisygate.textfile import FilePath
 
-CheckStop = Callable[[], None]
 # Called with the number of frames done.
 OnProgress = Callable[[int], object] | None
 
@@ -71,7 +71,7 @@ def run_bench(
     *,
     waves: FilePath | None = None,
     progress: OnProgress = None,
-    check_stop: CheckStop = lambda: None,
+    check_stop: CheckStop = never_stop,
 ) -> Iterator[BenchRun]:
     """Run the bench on files of these inputs. Its files last as long as the `with` block."""
     with tempfile.TemporaryDirectory(prefix="noisygate-") as name:
@@ -130,9 +130,7 @@ class SimulatorProcess:
         with suppress(BrokenPipeError):
             self._input.write(f"{line}\n".encode())
 
-    def finish(
-        self, progress: OnProgress = None, check_stop: CheckStop = lambda: None
-    ) -> str | None:
+    def finish(self, progress: OnProgress = None, check_stop: CheckStop = never_stop) -> str | None:
         """Let the tests run to their end. Returns why they failed, if they did."""
         self._input.close()
         for message in iter(lambda: self.next_message(check_stop), None):

@@ -3,24 +3,9 @@
 import functools
 import random
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 from noisygate.engines.rtl.plan import Beat, Contract, Levels, Widths
-
-
-class Streams(NamedTuple):
-    """The names of the ports that both interfaces have."""
-
-    in_valid: str
-    in_ready: str
-    in_data: str
-    out_valid: str
-    out_ready: str
-    out_data: str
-
-
-PARALLEL = Streams("in_valid", "in_ready", "in_word", "out_valid", "out_ready", "out_word")
-AXIS = Streams(*(f"{side}_axis_t{part}" for side in "sm" for part in ("valid", "ready", "data")))
 
 
 class Unknown(Exception):

@@ -1,7 +1,7 @@
 """Runs frames through the exported Verilog, and compares it with the golden model."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from noisygate import values
@@ -10,10 +10,10 @@ from noisygate.decoders.spec import DecoderSpec
 from noisygate.eda import simulators
 from noisygate.eda.bundle import Bundle, VerilogFiles, file_list
 from noisygate.eda.simulators import Toplevel
-from noisygate.engines.golden import Outcome
+from noisygate.engines.outcome import Outcome
 from noisygate.engines.replay_file import Replay
 from noisygate.engines.rtl import plan, planning
-from noisygate.engines.rtl.launch import BenchRun, CheckStop, run_bench
+from noisygate.engines.rtl.launch import BenchRun, OnProgress, run_bench
 from noisygate.engines.rtl.mismatch import Mismatch
 from noisygate.engines.rtl.plan import (
     Beat,
@@ -24,13 +24,12 @@ from noisygate.engines.rtl.plan import (
     Summary,
 )
 from noisygate.engines.rtl.planning import Scenario, Watcher, outcome_of
+from noisygate.engines.runner import CheckStop, never_stop
 from noisygate.faults.spec import FaultSpec
 from noisygate.hardware.export import modules
 from noisygate.hardware.spec import DEFAULT_HARDWARE, HardwareSpec
 from noisygate.llrs import signs
 from noisygate.textfile import FilePath
-
-OnFrames = Callable[[int], object] | None
 
 
 @dataclass
@@ -57,7 +56,7 @@ def run_replay(
     seed: int = 0,
     stress: bool = False,
     vcd: FilePath | None = None,
-    progress: OnFrames = None,
+    progress: OnProgress = None,
 ) -> RtlRun:
     """Run the frames on the export, or on the `verilog` files, against the golden model.
 
@@ -89,8 +88,8 @@ class Simulation:
         *,
         verdict_only: bool = False,
         watch: Watcher | None = None,
-        progress: OnFrames = None,
-        check_stop: CheckStop = lambda: None,
+        progress: OnProgress = None,
+        check_stop: CheckStop = never_stop,
     ) -> list[RtlRun]:
         """A run for each scenario, up to the first with a mismatch.
 

@@ -14,15 +14,16 @@ import numpy as np
 from noisygate.arrays import Bits, Floats, Indices, Words
 from noisygate.channel import ChannelSpec
 from noisygate.codes.code import Code
-from noisygate.engines.frames import sent_words
+from noisygate.engines.frames import drawn_rates, sent_words
 from noisygate.engines.golden import GoldenDecoder
 from noisygate.engines.lanes.fast import FastDecoder
 from noisygate.engines.lanes.loop import _call
 from noisygate.engines.lanes.ports import drawing_kinds, port_sizes
 from noisygate.engines.lanes.sheet import ROW_WORDS, Layout, Sheet
+from noisygate.engines.outcome import Outcome
 from noisygate.engines.replay_file import Frame
-from noisygate.engines.rtl.launch import CheckStop
-from noisygate.engines.rtl.outcomes import Octets, Outcomes, packed
+from noisygate.engines.rtl.harness import Octets, packed
+from noisygate.engines.runner import CheckStop
 from noisygate.jit import compiled
 
 # Random numbers drawn at once: few enough to stay in the CPU's cache.
@@ -35,7 +36,7 @@ class Stimulus(NamedTuple):
     sent: Bits
     received: Bits
     draws: Octets
-    expected: Outcomes
+    expected: Outcome
 
 
 def stimulus_of(frames: Sequence[Frame], kinds: Sequence[str]) -> Stimulus:
@@ -50,7 +51,7 @@ def stimulus_of(frames: Sequence[Frame], kinds: Sequence[str]) -> Stimulus:
         np.array([frame.sent for frame in frames]),
         np.array([frame.received for frame in frames]),
         np.array(rows) if rows else np.zeros((0, 0), np.uint8),
-        Outcomes.of([frame.expect for frame in frames if frame.expect]),
+        Outcome.stack([frame.expect for frame in frames if frame.expect]),
     )
 
 
@@ -80,14 +81,16 @@ def fast_stimulus(
     lanes.load_previous(golden.previous)
     rows = _PortStarts(*(layout.start(name) * ROW_WORDS for name in _PortStarts._fields))
 
-    # Each kind uses up its numbers, even where it has no port or no rate above 0.
-    rates = [faults.rates(decoder, kind) for kind in decoder.draw_kinds]
+    # A kind may use up numbers even where it has no port or no rate above 0.
+    drawn = drawn_rates(decoder, faults)
+    rates = [drawn.get(kind, np.zeros(0)) for kind in decoder.draw_kinds]
     firsts = np.cumsum([0, *map(len, rates)])
     blocks, bits = [], 0
     for first, own, (kind, port) in zip(firsts, rates, decoder.draw_ports.items(), strict=False):
         if layout.size(port):
             blocks.append((first, len(own), layout.start(port) * ROW_WORDS, bits))
-        bits += len(own) * (kind in faults.draw_kinds(decoder))
+        if kind in faults.draw_kinds(decoder):
+            bits += faults.draw_count(decoder, kind)
 
     sent, received, decoded = np.zeros((3, frames, code.n), bool)
     generator = np.zeros((0, code.n), bool)
@@ -96,7 +99,7 @@ def fast_stimulus(
     else:
         sent[:] = list(itertools.islice(sent_words(code, channel.codewords, rng), frames))
     received[:] = channel.pattern_bits(code.n)
-    expected = Outcomes(decoded, np.zeros(frames, np.int64), *np.zeros((2, frames), bool))
+    expected = Outcome(decoded, np.zeros(frames, np.int64), np.zeros(frames, bool))
 
     state, draws = np.zeros(2, np.int64), []
     numbers = np.empty(max(_NUMBERS, 4 * (2 * code.n + firsts[-1])))
@@ -119,7 +122,7 @@ def fast_stimulus(
             ),
             numbers,
             state,
-            (sent, received, records, *expected[:3]),
+            (sent, received, records, decoded, expected.iterations, expected.converged),
         )
         draws.append(records[:evaluations])
     return Stimulus(sent, received, np.concatenate(draws), expected)
