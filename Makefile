@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 DEMO := tanner-155 --faults flip --eps-xor 0.01
 
-.PHONY: demo test lint bench regress formal mutate mutate-quick examples dist-check setup clean
+.PHONY: demo docs test lint bench regress formal mutate mutate-quick examples dist-check setup clean
 
 demo: setup
 	$(BIN)/noisygate verilog $(DEMO) -o hw/build/decoder.v
@@ -13,6 +13,10 @@ demo: setup
 
 test: setup
 	$(BIN)/python -m pytest -n auto --dist worksteal
+
+docs: setup
+	$(BIN)/python -m sphinx --quiet --fail-on-warning --fresh-env docs build/site
+	@echo "The manual is in build/site/index.html."
 
 lint: setup
 	$(BIN)/ruff check .
