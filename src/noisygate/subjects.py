@@ -4,6 +4,7 @@ Samplers and results ask a subject only what `Subject` declares. An engine looks
 say whether it can run it.
 """
 
+import dataclasses
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import ClassVar
@@ -11,6 +12,7 @@ from typing import ClassVar
 from noisygate import values
 from noisygate.codes.code import Code
 from noisygate.decoders.spec import DecoderSpec
+from noisygate.delays.instances import has_instances
 from noisygate.designs.design_file import read_design
 from noisygate.designs.own_export import DesignLike, export_design
 from noisygate.designs.spec import DesignSpec
@@ -240,19 +242,34 @@ def subject_for(
     values.instance(decoder, DecoderSpec, "the decoder", "Give DecoderSpec(code).")
     assert isinstance(decoder, DecoderSpec)
     if needs_cells or faults.is_in_sites or _changed_shape(hardware):
-        return Export(decoder, hardware, export_design(decoder, hardware, faults))
+        return Export(decoder, hardware, _export(decoder, hardware, faults))
     return SoftwareDecoder(decoder) if decoder.is_soft else GateDecoder(decoder)
 
 
+def _export(decoder: DecoderSpec, hardware: HardwareSpec, faults: FaultSpec) -> DesignSpec:
+    if not hardware.hardens_by_name:
+        return export_design(decoder, hardware, faults)
+    plain = export_design(decoder, dataclasses.replace(hardware, harden="none"), faults)
+    return dataclasses.replace(plain, harden=hardware.harden)
+
+
 def _user_design(decoder: DecoderSpec | Code, hardware: HardwareSpec, design: DesignLike) -> Design:
-    for key in _changed_shape(hardware):
+    for key in _changed_shape(dataclasses.replace(hardware, harden="none")):
         raise InputError(
             f"--{key.replace('_', '-')} shapes our own export, so it has no effect on --design. "
             "Leave out one of them."
         )
     code = decoder if isinstance(decoder, Code) else _code_of(decoder)
     assert design is not None
-    return UserDesign(code, design if isinstance(design, DesignSpec) else read_design(design))
+    own = design if isinstance(design, DesignSpec) else read_design(design)
+    if hardware.harden != "none":
+        if has_instances(own):
+            raise InputError(
+                "--harden cannot add to a netlist of library cells, whose timing is its own. "
+                "Harden the Verilog that it was made from, with `noisygate verilog --harden`."
+            )
+        own = dataclasses.replace(own, harden=hardware.harden)
+    return UserDesign(code, own)
 
 
 def _code_of(decoder: DecoderSpec) -> Code:

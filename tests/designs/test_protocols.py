@@ -76,3 +76,89 @@ def test_an_unknown_start_that_reaches_the_handshake_is_refused(design_file, pg7
     body = "reg busy; always @(posedge clk) busy <= busy ^ go; assign done = busy, x = y;"
     with pytest.raises(InputError, match="done is x, since busy has neither a reset nor"):
         simulate(pg7, design=design_file(PULSE_PORTS, body, *PULSE, 'done = "done"'), p=0)
+
+
+STREAM_PORTS = "input clk, rst, offer, first, last, input [{}:0] y, output valid, output [{}:0] x"
+STREAM = (
+    *('clock = "clk"', 'reset = "rst"', 'in_valid = "offer"', 'in_first = "first"'),
+    *('in_last = "last"', 'word_in = "y"', 'out_valid = "valid"', 'word_out = "x"'),
+)
+
+
+@pytest.mark.parametrize(
+    ("keys", "beats"),
+    [
+        ([], [0o51, 0o30, 0o27, 0o06]),
+        (['llr_format = "sign-magnitude"'], [0o71, 0o30, 0o25, 0o06]),
+        (["llr_positive = 1"], [0o37, 0o50, 0o61, 0o02]),
+        (['llr_format = "sign-magnitude"', "llr_positive = 1"], [0o35, 0o70, 0o61, 0o02]),
+        (['bit_order = "reversed"'], [0o15, 0o03, 0o72, 0o60]),
+        (['inputs = "sent"'], [0o51, 0o73, 0o62]),
+    ],
+)
+def test_llrs_reach_the_port_in_its_format_beat_by_beat(design_file, pg7, keys, beats):
+    body = "reg seen; always @(posedge clk) seen <= !rst && last; assign valid = seen, x = 0;"
+    path = design_file(STREAM_PORTS.format(5, 6), body, *STREAM, "llr_bits = 3", *keys)
+    code, llrs = pg7.code.with_puncturing([2]), np.array([1, -3, 0, 3, -1, 2, -2])
+    clocks = run_clocks(read_design(path), code, FaultSpec(), [llrs])
+    offered = [clock.inputs for clock in clocks if clock.inputs["offer"]]
+    assert [inputs["y"] for inputs in offered] == beats
+    assert [(each["first"], each["last"]) for each in offered] == [
+        (1, 0),
+        *[(0, 0)] * (len(beats) - 2),
+        (0, 1),
+    ]
+
+
+def test_a_port_of_k_bits_gives_the_data_and_only_that_counts(design_file, pg7, fits):
+    data = ", ".join(f"y[{at}]" for at in pg7.code.data_positions[::-1])
+    path = design_file("input [6:0] y, output [2:0] x", f"assign x = {{{data}}};", *PULSE[3:])
+    result = simulate(pg7, design=path, p=0.1, max_frames=20_000)
+    assert result.settings["count"] == "data" and fits(result.frame_errors, 20_000, 1 - 0.9**3)
+    with pytest.raises(InputError, match="only the data bits"):
+        simulate(pg7, design=path, p=0.1, count="all")
+
+
+# Takes a word in every clock, and three clocks later gives a mask that clears its lowest bit. If
+# two words in a row are all ones, it stops for good.
+PIPELINE = """
+reg [2:0] full, low; reg ones, stopped;
+always @(posedge clk) begin
+  {full, low, ones} <= {full[1:0], offer, low[1:0], y[0], offer && &y};
+  if (offer && ones && &y) stopped <= 1;
+  if (rst) {full, ones, stopped} <= 0;
+end
+assign valid = full[2] && !stopped, x = low[2];
+"""
+
+
+def test_overlapping_frames_keep_their_order_and_a_loss_takes_all_in_flight(design_file, pg7):
+    keys = "overlap = true", 'outputs = "errors"', "timeout = 5"
+    design = read_design(design_file(STREAM_PORTS.format(6, 6), PIPELINE, *STREAM, *keys))
+    words = WORDS[[1, 3, 5, 7, 127, 127, 9, 11, 13, 15, 17, 19]]
+    got = decode_words(design, pg7.code, words, lanes=1)
+    # The fourth result is due after the stop, and is given up with the five frames after it.
+    assert got.lost.tolist() == [False] * 3 + [True] * 6 + [False] * 3
+    assert (got.decoded == words & (np.arange(7) > 0))[~got.lost].all()
+
+
+def test_a_stream_counts_each_overlapping_frame_against_its_own_codeword(design_file, pg7, fits):
+    body = """
+    reg [6:0] a, b; reg [1:0] full;
+    always @(posedge clk) {b, a, full} <= {a, y, rst ? 2'd0 : {full[0], offer}};
+    assign valid = full[1], x = b;
+    """
+    path = design_file(STREAM_PORTS.format(6, 6), body, *STREAM, "overlap = true")
+    result = simulate(pg7, design=path, p=0.02, max_frames=20_000)
+    assert result.frames == 20_000 and fits(result.frame_errors, 20_000, 1 - 0.98**7)
+
+
+@pytest.mark.parametrize(("clocks", "is_lost"), [(2, True), (3, False)])
+def test_a_reset_lasts_its_clocks(design_file, pg7, clocks, is_lost):
+    body = (
+        "reg [1:0] held = 0; always @(posedge clk) if (rst) held <= held + 1;"
+        "assign done = held == 3, x = y;"
+    )
+    keys = 'done = "done"', "timeout = 2", f"reset_clocks = {clocks}"
+    design = read_design(design_file(PULSE_PORTS, body, *PULSE, *keys))
+    assert decode_words(design, pg7.code, WORDS[:1]).lost[0] == is_lost

@@ -1,7 +1,8 @@
 """Run a replay file's frames and draws, and check the outcomes that it expects.
 
-example:
+examples:
   noisygate replay failure.json --engine rtl --vcd failure.vcd
+  noisygate replay design-failure.json --trace --vcd failure.vcd
 """
 
 import argparse
@@ -12,10 +13,12 @@ from noisygate.cli.output import print_json
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", metavar="FILE")
-    options.add_engine(parser, "golden (default), fast, rtl or netlist")
+    options.add_engine(parser, "golden (default), fast, rtl, or netlist, the one for a design")
     options.add_simulator(parser)
-    parser.add_argument("--vcd", metavar="FILE", help="write the RTL's waveform")
-    parser.add_argument("--trace", action="store_true", help="show the golden model's iterations")
+    parser.add_argument("--vcd", metavar="FILE", help="write the Verilog's waveform")
+    parser.add_argument(
+        "--trace", action="store_true", help="show each iteration, or a design's draws"
+    )
     options.add_plugin(parser)
     options.add_json(parser)
 

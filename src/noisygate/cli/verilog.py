@@ -47,7 +47,7 @@ def run(args: argparse.Namespace) -> int:
     given = vars(args)
     faults, hardware = settings.faults_from(given), settings.hardware_from(given)
     decoder = settings.decoder_from(given)
-    if args.design or faults.is_in_sites:
+    if args.design or faults.is_in_sites or hardware.hardens_by_name:
         return _write_injected(args, path, decoder, faults, hardware)
     modules = export.modules(decoder, faults, hardware)
     text = header.header(decoder, faults, hardware, given) + modules

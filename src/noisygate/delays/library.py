@@ -47,7 +47,8 @@ class Corner:
 
 @dataclass(frozen=True)
 class CellLibrary:
-    """`files` are named as the user wrote them, and `corners` go from the lowest voltage up.
+    """`files` are named as the user wrote them, and `paths` say where they are. `corners` go
+    from the lowest voltage up.
 
     `mappings` keeps each design that was mapped to it, by the design's digest. They travel with
     it to a worker on another machine, whose tools might make other cells.
@@ -57,6 +58,7 @@ class CellLibrary:
     digest: str
     corners: tuple[Corner, ...] = field(compare=False, repr=False)
     mappings: dict[str, Any] = field(default_factory=dict, compare=False, repr=False)
+    paths: tuple[Path, ...] = field(default=(), compare=False, repr=False)
 
     @property
     def highest(self) -> Corner:
@@ -120,7 +122,8 @@ def read_library(files: Sequence[str], folder: Path = Path()) -> CellLibrary:
     for low, high in itertools.pairwise(corners):
         _require_same_cells(low, high)
     digest = hashlib.sha256(" ".join(sorted(digests)).encode()).hexdigest()[:16]
-    return CellLibrary(tuple(files), digest, tuple(corners), _mappings(digest))
+    paths = tuple((folder / textfile.as_path(name)).resolve() for name in files)
+    return CellLibrary(tuple(files), digest, tuple(corners), _mappings(digest), paths)
 
 
 @functools.lru_cache(maxsize=4)

@@ -168,6 +168,7 @@ class _DesignReader:
             overlap=self._overlap(),
             instance=self._instance(),
             name=self.path,
+            path=Path(self.path).expanduser().resolve(),
         )
 
     def _number(self, key: str, least: int, most: int) -> int | None:

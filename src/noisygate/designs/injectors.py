@@ -1,23 +1,25 @@
-"""Writes a design back as Verilog, with an injector on each chosen site.
+"""Writes a design back as Verilog, with any hardening, and an injector on each chosen site.
 
 It shares the list of sites with the netlist engine, and not the way that faults are put in. So a
 simulator that runs this text checks that engine.
 """
 
+import itertools
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from noisygate.arrays import Floats, Indices
+from noisygate.designs.hardening import read_registers, tripled_registers
 from noisygate.designs.injection import DRAW, FAULT_RESET, evaluate
 from noisygate.designs.memories import as_registers
-from noisygate.designs.netlist import HIGH, Netlist
+from noisygate.designs.netlist import HIGH, Memory, Netlist
 from noisygate.designs.sources import IDENTIFIER
 from noisygate.designs.spec import DesignSpec
 from noisygate.errors import InputError
 from noisygate.faults.models import traced
-from noisygate.faults.sites import CELL
+from noisygate.faults.sites import CELL, RAM_BIT
 from noisygate.faults.spec import FaultSpec
 from noisygate.hardware.keywords import RESERVED
 from noisygate.hardware.ports import WIDEST_VECTOR
@@ -32,7 +34,7 @@ _EXPRESSIONS = {
     "xnor": "~({} ^ {})",
     "mux": "{} ? {} : {}",
 }
-_WAIVERS = ("DECLFILENAME", "UNUSED", "TIMESCALEMOD")
+_WAIVERS = ("DECLFILENAME", "UNUSED", "TIMESCALEMOD", "UNSIGNED", "WIDTH")
 
 
 def injected_sites(design: DesignSpec, faults: FaultSpec) -> Indices:
@@ -89,6 +91,10 @@ def _escaped(name: str) -> str:
     return name if IDENTIFIER.fullmatch(name) and name not in RESERVED else f"\\{name} "
 
 
+def _stem(name: str) -> str:
+    return re.sub(r"[^A-Za-z0-9]+", "_", name).strip("_")[-60:]
+
+
 def _bit(port: str, width: int, place: int) -> str:
     return _escaped(port) + f"[{place}]" * (width > 1)
 
@@ -101,8 +107,11 @@ class _Writer:
                 "Verilog with injectors in cells and registers cannot have faults in whole gates "
                 "too. Leave out one kind, or measure both with `noisygate fer --engine netlist`."
             )
-        self.netlist: Netlist = as_registers(design.netlist)
         nets, stuck = design.sites.nets, faults.resolve(design.sites).stuck
+        faulty = np.array([*injected_sites(design, faults), *stuck], np.int64)
+        has_faulty_ram = len(design.sites.only(faulty, RAM_BIT))
+        self.netlist: Netlist = as_registers(design.netlist) if has_faulty_ram else design.netlist
+        self.in_rams = set(read_registers(self.netlist).values())
         self.stuck = {int(nets[site]): level for site, level in stuck.items()}
         self.added = added_inputs(design, faults)
         for name in self.added.keys() & {*self.netlist.inputs, *self.netlist.outputs}:
@@ -121,8 +130,15 @@ class _Writer:
             for place, net in enumerate(nets)
         }
         for net in (*self.netlist.cells, *self.netlist.registers):
-            stem = re.sub(r"[^A-Za-z0-9]+", "_", self.netlist.name(net)).strip("_")
-            self.texts[net] = f"n{net}_{stem[-60:]}"
+            self.texts[net] = f"n{net}_{_stem(self.netlist.name(net))}"
+        for number, memory in enumerate(self.netlist.memories):
+            for port, read in enumerate(memory.reads):
+                word = f"m{number}_read{port}"
+                self.texts |= {net: f"{word}[{bit}]" for bit, net in enumerate(read.data)}
+        for copies in tripled_registers(self.netlist):
+            # As our export names them, so that `synth` can look for all three.
+            stem = self.texts[copies[0]]
+            self.texts |= {net: f"{stem}_copy_{at}" for at, net in enumerate(copies)}
 
     def text(self, net: int) -> str:
         return self.texts.get(net, f"1'b{int(net == HIGH)}")
@@ -140,6 +156,8 @@ class _Writer:
         netlist, coins = self.netlist, self.faults.model.coins
         yield f"// {netlist.top} as gates and flip-flops, by noisygate and Yosys {netlist.yosys}."
         yield f"// Design {self.design.digest}. Fault model: {self.faults.model.name}."
+        if self.design.harden:
+            yield f"// Tripled, with voters: {ascii(self.design.harden)[1:-1]}"
         yield "// A register starts at its initial value, or at 0. Hold a reset over a rising edge."
         if FAULT_CLOCK in self.added:
             yield f"// {FAULT_CLOCK} rises after each word, to store the sites' previous outputs."
@@ -171,6 +189,9 @@ class _Writer:
         for net, register in netlist.registers.items():
             yield f"  reg {self.text(net)};"
             yield f"  initial {self.text(net)} = 1'b{int(bool(register.initial))};"
+        for number, memory in enumerate(netlist.memories):
+            for port in range(len(memory.reads)):
+                yield f"  wire [{memory.width - 1}:0] m{number}_read{port};"
         for net, (kind, pins) in netlist.cells.items():
             yield from self._driven(
                 net, self.text(net), _EXPRESSIONS[kind].format(*map(self.text, pins))
@@ -178,12 +199,52 @@ class _Writer:
         for net, register in netlist.registers.items():
             name = self.text(net)
             yield from self._driven(net, f"{name}_next", self.text(register.data))
-            # Kept, or synthesis would merge the copies of a tripled register.
-            yield f"  (* keep *) always @(posedge {self.clock}) {name} <= {name}_next;"
+            # Kept, or synthesis would merge the copies of a tripled register. A read register
+            # must be free to move into a block RAM.
+            keep = "" if net in self.in_rams else "(* keep *) "
+            yield f"  {keep}always @(posedge {self.clock}) {name} <= {name}_next;"
+        for number, memory in enumerate(netlist.memories):
+            yield from self._memory(f"m{number}", memory)
         for port, nets in netlist.outputs.items():
             for place, net in enumerate(nets):
                 yield f"  assign {_bit(port, len(nets), place)} = {self.text(net)};"
         yield "endmodule"
+
+    def _word(self, nets: Sequence[int]) -> str:
+        return "{" + ", ".join(map(self.text, reversed(nets))) + "}" if nets else "1'b0"
+
+    def _memory(self, prefix: str, memory: Memory) -> Iterator[str]:
+        name, width = f"{prefix}_{_stem(memory.name)}", memory.width
+        first, last = memory.first_index, memory.first_index + memory.words - 1
+        yield f"  reg [{width - 1}:0] {name} [{first}:{last}];"
+        digits = memory.initial.replace("x", "0")
+        if "1" in digits:
+            yield "  initial begin"
+            for index, at in enumerate(range(0, len(digits), width), start=first):
+                yield f"    {name}[{index}] = {width}'h{int(digits[at : at + width][::-1], 2):x};"
+            yield "  end"
+        else:
+            word = f"{prefix}_word"
+            yield f"  integer {word};"
+            yield f"  initial for ({word} = {first}; {word} <= {last}; {word} = {word} + 1)"
+            yield f"    {name}[{word}] = {width}'d0;"
+
+        for number, read in enumerate(memory.reads):
+            address = self._word(read.address)
+            word = f"{name}[{address}]"
+            if first or 2 ** len(read.address) > memory.words:
+                word = f"{address} >= {first} && {address} <= {last} ? {word} : {width}'d0"
+            yield f"  assign {prefix}_read{number} = {word};"
+        if memory.writes:
+            yield f"  always @(posedge {self.clock}) begin"
+            for write in memory.writes:
+                for enable, run in itertools.groupby(range(width), write.enables.__getitem__):
+                    low, *more = run
+                    high = low + len(more)
+                    target = f"{name}[{self._word(write.address)}][{high}:{low}]"
+                    data = self._word(write.data[low : high + 1])
+                    yield f"    if ({self.text(enable)}) {target} <= {data};"
+            yield "  end"
 
     def _driven(self, net: int, name: str, correct: str) -> Iterator[str]:
         if net in self.stuck:

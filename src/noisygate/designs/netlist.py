@@ -60,6 +60,8 @@ class Memory(NamedTuple):
     writes: Sequence[WritePort]
     first_net: int
     is_perfect: bool = False
+    # If it is a copy of only some digits of another's words, their numbers there.
+    columns: tuple[int, ...] = ()
 
     @property
     def nets(self) -> range:
@@ -75,6 +77,8 @@ class Memory(NamedTuple):
     def bit_name(self, net: int) -> str:
         word, bit = divmod(net - self.first_net, self.width)
         name = f"{self.name}[{self.first_index + word}]"
+        if self.columns:
+            return f"{name}[{self.columns[bit]}]"
         return f"{name}[{bit}]" if self.width > 1 else name
 
 

@@ -22,9 +22,9 @@ def sites_of(netlist: Netlist, gates: tuple[tuple[str, int], ...] = ()) -> Sites
     names = {net: netlist.names.get(net) or [netlist.name(net)] for net in nets}
     ordered = sorted(nets, key=lambda net: (natural_order(names[net][0]), net))
     rams = [
-        Ram(memory.name, memory.words, memory.width, memory.first_index, memory.first_net)
-        for memory in netlist.memories
-        if memory.nets and not memory.is_perfect
+        Ram(ram.name, ram.words, ram.width, ram.first_index, ram.first_net, ram.columns)
+        for ram in netlist.memories
+        if ram.nets and not ram.is_perfect
     ]
     cells = [net for net in ordered if net in netlist.cells]
     registers = [net for net in ordered if net in netlist.registers]

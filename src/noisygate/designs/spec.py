@@ -5,11 +5,13 @@ import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from pathlib import Path
 
 import numpy as np
 
 from noisygate.arrays import Indices
 from noisygate.codes.code import Code
+from noisygate.designs.hardening import hardened
 from noisygate.designs.lower import lower
 from noisygate.designs.netlist import Netlist
 from noisygate.designs.sites import sites_of, with_perfect_layer
@@ -60,8 +62,12 @@ class DesignSpec:
     overlap: bool = False
     # The path of the decoder inside the top module. Only its cells and registers are sites.
     instance: str | None = None
-    # The design file. Our own export has none, and the settings that shaped it instead.
+    # Patterns for the registers and RAM bits that are tripled, or `all`.
+    harden: str | None = None
+    # The design file, as the user named it and where it is. Our own export has none, and the
+    # settings that shaped it instead.
     name: str | None = None
+    path: Path | None = None
     shape: Mapping[str, object] = field(default_factory=dict)
     # If our export has its fault layer: each kind of gate, and how many there are.
     gates: tuple[tuple[str, int], ...] = ()
@@ -70,7 +76,9 @@ class DesignSpec:
     def netlist(self) -> Netlist:
         port, bit = self.pins["reset"][:2] if "reset" in self.pins else (None, 0)
         netlist = lower(self.sources, self.clock, port, bit, self.instance)
-        return with_perfect_layer(netlist) if self.gates else netlist
+        if self.gates:
+            netlist = with_perfect_layer(netlist)
+        return hardened(netlist, self.harden) if self.harden else netlist
 
     @property
     def sites(self) -> Sites:
@@ -110,7 +118,7 @@ class DesignSpec:
         timing = self.clock, self.latency, self.timeout, self.reset_clocks, self.overlap
         llrs = self.llr_bits, self.llr_format, self.llr_positive
         words = self.is_reversed, self.inputs, self.outputs
-        described = self.sources.digest, self.instance, tables, timing, llrs, words
+        described = self.sources.digest, self.instance, self.harden, tables, timing, llrs, words
         return hashlib.sha256(repr(described).encode()).hexdigest()[:16]
 
     def __eq__(self, other: object) -> bool:
@@ -126,7 +134,8 @@ class DesignSpec:
         return f"<DesignSpec {self.sources.top} {self.digest}>"
 
     def settings(self) -> dict[str, object]:
-        return dict(self.shape) if self.name is None else {"design": self.name}
+        settings = dict(self.shape) if self.name is None else {"design": self.name}
+        return settings | ({"harden": self.harden} if self.harden else {})
 
     def identity(self, faults: FaultSpec) -> dict[str, object]:
         """Stands for `settings` in a point's key. The netlist says what the sites are."""

@@ -3,11 +3,11 @@
 import os
 from dataclasses import dataclass
 
-from noisygate import values
+from noisygate import textfile, values
 from noisygate.decoders.gates import draw_port
 from noisygate.engines.golden import GoldenDecoder
 from noisygate.engines.outcome import Outcome
-from noisygate.engines.replay_file import Replay, outcome_json, read_replay
+from noisygate.engines.replay_file import DesignReplay, Replay, outcome_json, read_replay
 from noisygate.errors import InputError
 
 
@@ -27,9 +27,9 @@ class ReplayResult:
 
 
 def replay(
-    source: Replay | str | os.PathLike[str],
+    source: Replay | DesignReplay | str | os.PathLike[str],
     *,
-    engine: str = "golden",
+    engine: str | None = None,
     simulator: str | None = None,
     vcd: str | os.PathLike[str] | None = None,
 ) -> ReplayResult:
@@ -37,18 +37,26 @@ def replay(
 
     Args:
         source: The file.
-        engine: `golden`, `fast`, `netlist` or `rtl`, which also compares every gate's output.
+        engine: `golden` (the default), `fast`, `netlist` or `rtl`, which also compares every
+            gate's output. A design's replay runs on `netlist`.
         simulator: For `rtl`; Icarus unless given.
-        vcd: A file for the waveform of `rtl`.
+        vcd: A file for the waveform of `rtl`, or of a design.
 
     Example:
         `assert replay("failure.json", engine="rtl").mismatches == 0`
     """
-    if not isinstance(source, Replay | str | os.PathLike):
+    if isinstance(source, str | os.PathLike):
+        recording = read_replay(source)
+    elif isinstance(source, Replay | DesignReplay):
+        recording = source
+    else:
         raise InputError(f"replay needs the name of a replay file, not {values.shown(source)}.")
-    recording = source if isinstance(source, Replay) else read_replay(source)
+    if engine is not None:
+        values.choice(engine, "--engine", ("golden", "fast", "netlist", "rtl"))
     differences: dict[int, str] = {}
-    if values.choice(engine, "--engine", ("golden", "fast", "netlist", "rtl")) == "rtl":
+    if isinstance(recording, DesignReplay):
+        outcomes = _on_design(recording, engine, simulator, vcd)
+    elif engine == "rtl":
         from noisygate.engines.rtl.runner import run_replay
 
         run = run_replay(recording, simulator=simulator or "icarus", vcd=vcd)
@@ -56,20 +64,25 @@ def replay(
         differences = {mismatch.frame: str(mismatch) for mismatch in run.mismatches}
     elif simulator or vcd:
         option = "--vcd" if vcd else "--simulator"
-        raise InputError(f"{option} has no effect on {engine}. Use --engine rtl.")
-    elif engine == "golden":
+        raise InputError(f"{option} has no effect on {engine or 'golden'}. Use --engine rtl.")
+    elif engine in ("fast", "netlist"):
+        outcomes = _on_lanes(recording, engine)
+    else:
         golden = GoldenDecoder(recording.decoder, recording.faults, recording.previous)
         outcomes = [golden.decode(frame.received, frame.draws) for frame in recording.frames]
-    else:
-        outcomes = _on_lanes(recording, engine)
 
-    for number, (frame, outcome) in enumerate(zip(recording.frames, outcomes, strict=False)):
-        if frame.expect is not None and outcome != frame.expect:
-            differences.setdefault(number, f"frame {number}: {difference(outcome, frame.expect)}")
+    expectations = [frame.expect for frame in recording.frames]
+    for number, (expected, outcome) in enumerate(zip(expectations, outcomes, strict=False)):
+        if expected is not None and outcome != expected:
+            differences.setdefault(number, f"frame {number}: {difference(outcome, expected)}")
     return ReplayResult(outcomes, [differences[number] for number in sorted(differences)])
 
 
 def difference(outcome: Outcome, expected: Outcome) -> str:
+    if outcome.lost != expected.lost:
+        return (
+            "it is lost, but should not be" if outcome.lost else "it has a result, but should not"
+        )
     parts = [
         f"{name} is {getattr(outcome, name)}, not {getattr(expected, name)}"
         for name in ("iterations", "converged")
@@ -80,11 +93,30 @@ def difference(outcome: Outcome, expected: Outcome) -> str:
     return "; ".join(parts)
 
 
+def _on_design(
+    recording: DesignReplay,
+    engine: str | None,
+    simulator: str | None,
+    vcd: str | os.PathLike[str] | None,
+) -> list[Outcome]:
+    from noisygate.engines.netlist.replays import run_replay
+
+    if engine not in (None, "netlist") or simulator:
+        raise InputError(
+            "a design's replay starts from a stored state, which only the netlist engine can load. "
+            "Leave out --engine and --simulator; --vcd still writes its waveform."
+        )
+    outcomes, waveform = run_replay(recording, wants_waveform=vcd is not None)
+    if vcd is not None:
+        textfile.write_atomically(vcd, waveform)
+    return outcomes
+
+
 def _on_lanes(recording: Replay, engine: str) -> list[Outcome]:
-    """Through the very routine that measures rates, with every lane given the same frames."""
+    """Through the very routine that measures rates, in its first lane."""
     from noisygate.engines.lanes.fast import FastDecoder, fast_lanes
-    from noisygate.engines.lanes.ports import read_outcome
-    from noisygate.engines.lanes.sheet import ALL, broadcast
+    from noisygate.engines.lanes.given import GivenFrames, in_turns
+    from noisygate.engines.lanes.sheet import broadcast
     from noisygate.engines.netlist.export_lanes import ExportLanes, export_lanes
 
     decoder, faults = recording.decoder, recording.faults
@@ -97,13 +129,13 @@ def _on_lanes(recording: Replay, engine: str) -> list[Outcome]:
 
     outcomes = []
     for frame in recording.frames:
-        ports["load"], ports["received"] = ALL, broadcast(frame.received)
-        supply = iter(frame.draws)
-        while ports["load"].any() or ports["busy"].any():
+        received = decoder.quantiser.taken(frame.received)
+        given, supply = GivenFrames(ports, *in_turns(ports, received[None])), iter(frame.draws)
+        while given.feed():
             draws = next(supply, None)
             for kind in drawing:
                 ports[draw_port(kind)] = broadcast(draws[kind]) if draws else 0
             lanes.step()
-            ports["load"] = 0
-        outcomes.append(read_outcome(ports, 0))
+            given.collect()
+        outcomes.append(given.outcomes(lanes=1)[0])
     return outcomes

@@ -21,20 +21,26 @@ from noisygate.errors import InputError
 CELL, REGISTER, RAM_BIT = "cell", "register", "RAM bit"
 
 _NUMBER = re.compile(r"\d+")
-_WORD_AND_DIGIT = re.compile(r"\[(-?\d{1,12})\](?:\[(\d{1,12})\])?")
+_WORD = re.compile(r"\[(-?\d{1,12})\]")
+# What `--harden` adds to the name of a RAM's copy.
+_COPY = re.compile(r"@\d$")
 # The end of a pattern that could match the indices of a RAM's bit.
 _INDICES = re.compile(r"[-\d\[\]*?]+")
 _MOST_SUGGESTED = 6
 
 
 class Ram(NamedTuple):
-    """Its bits are the nets from `first_net` on, word by word. They are too many to list."""
+    """Its bits are the nets from `first_net` on, word by word. They are too many to list.
+
+    A copy that holds only some digits of each word has their numbers in `columns`.
+    """
 
     name: str
     words: int
     width: int
     first_index: int
     first_net: int
+    columns: tuple[int, ...] = ()
 
     @property
     def bits(self) -> int:
@@ -44,6 +50,8 @@ class Ram(NamedTuple):
         """What follows the RAM's name in the name of a bit, as in `[17][3]`."""
         word, digit = divmod(bit, self.width)
         index = f"[{self.first_index + word}]"
+        if self.columns:
+            return f"{index}[{self.columns[digit]}]"
         return f"{index}[{digit}]" if self.width > 1 else index
 
 
@@ -143,18 +151,24 @@ class Sites:
 
     def _find_ram_bit(self, name: str) -> int | None:
         for ram, sites in self.ram_sites.items():
-            indices = _WORD_AND_DIGIT.fullmatch(name.removeprefix(ram.name))
-            if indices:
-                bit = (int(indices[1]) - ram.first_index) * ram.width + int(indices[2] or 0)
-                if 0 <= bit < ram.bits and name == ram.name + ram.indices(bit):
-                    return sites[bit]
+            index = _WORD.match(name.removeprefix(ram.name))
+            word = int(index[1]) - ram.first_index if index else -1
+            if 0 <= word < ram.words:
+                for bit in range(word * ram.width, (word + 1) * ram.width):
+                    if name == ram.name + ram.indices(bit):
+                        return sites[bit]
         return None
 
     @cached_property
     def _by_name(self) -> dict[str, int]:
+        """Copies share a name, which stands for the first of them."""
+        return dict(reversed(self._named))
+
+    @cached_property
+    def _named(self) -> list[tuple[str, int]]:
         """The cells and registers, under each of their names."""
         listed = enumerate([*self.cells, *self.registers], start=self.kinds[CELL].start)
-        return {name: site for site, net in listed for name in self.names[net]}
+        return [(name, site) for site, net in listed for name in self.names[net]]
 
     def select(self, patterns: str | None, option: str = "--sites") -> Indices:
         """The cells, registers and RAM bits that have a name which matches one of the patterns.
@@ -176,9 +190,12 @@ class Sites:
 
     def _matching(self, pattern: str) -> Bits:
         is_match, matches = np.zeros(len(self), bool), _matcher(pattern).fullmatch
-        is_match[[site for name, site in self._by_name.items() if matches(name)]] = True
+        is_match[[site for name, site in self._named if matches(name)]] = True
         for ram, sites in self.ram_sites.items():
-            is_match[sites.start : sites.stop] = _matching_bits(ram, pattern)
+            for name in {ram.name, _COPY.sub("", ram.name)}:
+                is_match[sites.start : sites.stop] |= _matching_bits(
+                    ram._replace(name=name), pattern
+                )
         return is_match
 
     def suggest(self, pattern: str = "", kinds: Sequence[str] = (CELL, REGISTER, RAM_BIT)) -> str:
@@ -210,8 +227,8 @@ def family(name: str) -> str:
 
 
 def natural_order(name: str) -> str:
-    """A key that sorts `state_2` before `state_10`."""
-    return _NUMBER.sub(lambda digits: digits[0].zfill(9), name)
+    """A key that sorts `state_2` before `state_10`, and a register before its copies."""
+    return _NUMBER.sub(lambda digits: digits[0].zfill(9), name).replace("@", "~")
 
 
 def _ranges(start: int, counts: Iterable[int]) -> list[range]:

@@ -112,7 +112,8 @@ def check_design(design: DesignSpec, code: Code, verilog: str) -> NetlistCheck:
     rates = np.repeat([_light_noise(code), _HEAVY], FRAMES_A_ROUND)[:, None]
     words = code.encoder.encode(rng.random((len(rates), code.k)) < 0.5)
     words ^= rng.random(words.shape) < rates
-    cells = dataclasses.replace(design, sources=Sources.of_text(verilog, design.sources.top))
+    sources = Sources.of_text(verilog, design.sources.top)
+    cells = dataclasses.replace(design, sources=sources, instance=None, harden=None)
     wanted, found = decode_words(design, code, words), decode_words(cells, code, words)
     unequal = {
         name: (getattr(wanted, name) != getattr(found, name)).reshape(len(words), -1).any(axis=1)

@@ -10,7 +10,10 @@ from typing import Any
 
 from noisygate import values
 from noisygate.decoders.spec import DecoderSpec
+from noisygate.designs.hardening import tripled_registers
+from noisygate.designs.injectors import injected_verilog
 from noisygate.designs.own_export import DesignLike
+from noisygate.designs.sources import Sources
 from noisygate.designs.spec import DesignSpec
 from noisygate.eda import tools
 from noisygate.errors import InputError, InputWarning
@@ -29,8 +32,8 @@ from noisygate.hardware.ports import (
     ports,
     takes_short_cuts,
 )
-from noisygate.hardware.spec import DEFAULT_HARDWARE, HardwareSpec, check_specs
-from noisygate.subjects import UserDesign, subject_for
+from noisygate.hardware.spec import DEFAULT_HARDWARE, NETLIST_KEYS, HardwareSpec, check_specs
+from noisygate.subjects import Design, subject_for
 
 
 @dataclass(frozen=True)
@@ -102,12 +105,12 @@ def synthesize(
     candidates = family.candidates(device)
     router = family.router if route else None
     circuit: _Circuit
-    if design is None:
+    if design is None and not hardware.hardens_by_name:
         circuit = _ExportCircuit(decoder, faults, hardware)
     else:
-        own = subject_for(decoder, design=design)
-        assert isinstance(own, UserDesign)
-        circuit = _UserCircuit(own.design, decoder, faults, hardware)
+        subject = subject_for(decoder, NO_FAULTS, hardware, design)
+        assert isinstance(subject, Design)
+        circuit = _UserCircuit(subject.design, decoder, faults, hardware)
     if replay:
         circuit.prepare_replay()
     programs = ["yosys", *([router.program] if router else [])]
@@ -150,7 +153,7 @@ def synthesize(
         tools=versions,
         routing_log=str(routed.log) if routed else None,
         block_rams=area.block_rams,
-        hardening=find_triples(mapped.module()) if hardware.harden != "none" else None,
+        hardening=find_triples(mapped.module()) if circuit.has_triples else None,
     )
 
 
@@ -167,6 +170,8 @@ class _Circuit(ABC):
     clocks_per_iteration: int | None = None
     # What to try when it does not fit, other than a larger device.
     smaller = ""
+    # Whether its Verilog has registers that we tripled.
+    has_triples = False
 
     @abstractmethod
     def mapped(self, target: Target, device: Device) -> Mapped: ...
@@ -195,7 +200,7 @@ class _ExportCircuit(_Circuit):
                 "synth does not put faults in cells or registers. Write the injectors with "
                 "`noisygate verilog`, and synthesize that file."
             )
-        self._specs = decoder, faults, hardware
+        self._specs, self.has_triples = (decoder, faults, hardware), hardware.harden != "none"
         found = ports(*self._specs)
         faults.check(decoder)
         self.name = f"the {hardware.part} for {decoder.code.name}"
@@ -271,20 +276,25 @@ def clocks_per_frame(
 
 
 class _UserCircuit(_Circuit):
-    """Its top module as it stands, so that tied inputs stay inputs."""
+    """Its top module as it stands, or hardened and written as gates. Tied inputs stay inputs."""
 
     def __init__(
         self, design: DesignSpec, decoder: DecoderSpec, faults: FaultSpec, hardware: HardwareSpec
     ) -> None:
         given = {"name": hardware.name} | faults.settings() | hardware.settings()
         usual = {"name": DEFAULT_HARDWARE.name} | NO_FAULTS.settings() | DEFAULT_HARDWARE.settings()
-        if idle := [key for key, value in given.items() if value != usual.get(key)]:
+        idle = [key for key, value in given.items() if value != usual.get(key)]
+        idle = [key for key in idle if key not in NETLIST_KEYS]
+        if idle:
             raise InputError(
-                f"--{idle[-1].replace('_', '-')} has no effect on --design, whose Verilog is "
-                "synthesized as it stands. Leave it out."
+                f"--{idle[-1].replace('_', '-')} has no effect on --design or --harden PATTERNS, "
+                "whose Verilog is synthesized without faults. Leave it out."
             )
         design.check(decoder.code)
-        self._design, self._code = design, decoder.code
+        self._design, self._code, self._sources = design, decoder.code, design.sources
+        if design.harden:
+            self._sources = Sources.of_text(injected_verilog(design, NO_FAULTS), design.sources.top)
+            self.has_triples = bool(tripled_registers(design.netlist))
         self.name, self.clock = f"the module {design.sources.top}", design.clock
         self.settings = {
             "code": decoder.code.name,
@@ -293,7 +303,7 @@ class _UserCircuit(_Circuit):
         }
 
     def mapped(self, target: Target, device: Device) -> Mapped:
-        return map_to_cells(self._design.sources, self._design.sources.top, target, device)
+        return map_to_cells(self._sources, self._sources.top, target, device)
 
     def prepare_replay(self) -> None:
         try:

@@ -130,6 +130,11 @@ def ports(
 ) -> dict[str, Port]:
     """Each port of the top module, by name."""
     decoder.require_gates("Verilog")
+    if hardware.hardens_by_name:
+        raise InputError(
+            f"--harden {hardware.harden!r} would triple sites of a netlist, and this takes the "
+            "export as it is written. Use --harden none, control or all."
+        )
     if hardware.part == "encoder":
         return {
             "in_data": Port("in", decoder.code.k, "bit i goes to the i-th data position"),

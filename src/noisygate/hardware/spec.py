@@ -35,7 +35,8 @@ class HardwareSpec:
         depth: the memory's words; 256 unless given.
         pipeline: whether a one-step decoder takes a word every clock.
         short_cuts: whether a fault-free decoder may save logic in ways that make it fragile.
-        harden: the registers to triple: `none`, `control` or `all`.
+        harden: the registers to triple: `none`, `control` or `all`. Or patterns as for
+            `--sites`, which triple registers and RAM bits in the netlist, of a design too.
         reset: `sync-high`, `sync-low` or `async-low`.
         initial_values: whether registers and RAM start at a known value without a reset.
 
@@ -79,7 +80,10 @@ class HardwareSpec:
                 f"--name {self.name!r} is not a Verilog identifier. "
                 "Use up to 64 letters, digits and underscores, and no digit first."
             )
-        OPTIONS["harden"].checked(self.harden)
+        if not OPTIONS["harden"].checked(self.harden).strip(", "):
+            raise InputError(
+                "--harden is empty. Give none, control, all, or a pattern like 'busy*'."
+            )
         OPTIONS["reset"].checked(self.reset)
         values.settle(
             self,
@@ -110,6 +114,10 @@ class HardwareSpec:
             for field in fields(self)
             if field.name != "name" and getattr(self, field.name) != field.default
         ]
+
+    @property
+    def hardens_by_name(self) -> bool:
+        return self.harden not in ("none", "control", "all")
 
     @property
     def reset_port(self) -> str:

@@ -7,8 +7,17 @@ import numpy as np
 from noisygate.arrays import Bits, Indices, Words
 from noisygate.engines.lanes.noise import GENERATOR_ROWS, fold_program
 from noisygate.engines.lanes.ports import LaneDecoder, LaneSpec
-from noisygate.engines.lanes.sheet import LANES, ROW_WORDS, Sheet, aligned_rows, pack, unpack
+from noisygate.engines.lanes.sheet import (
+    LANES,
+    ROW_WORDS,
+    Sheet,
+    aligned_rows,
+    lane_bits,
+    pack,
+    unpack,
+)
 from noisygate.engines.outcome import Outcome
+from noisygate.llrs import digits_of, numbers_of
 
 # A design has them all; other decoders lose no frame and count no clocks.
 _RESULTS = ("decoded", "iterations", "converged", "lost", "clocks")
@@ -105,6 +114,15 @@ def input_rows(ports: Sheet) -> Words:
     return ports.rows[signs.start : ports.layout.regions.get("llr_magnitudes", signs).stop]
 
 
+def lane_frame(ports: Sheet, lane: int) -> Bits | Indices:
+    """The bits, or the LLRs, that a lane has been given."""
+    n, bits = len(ports["received"]), lane_bits(input_rows(ports), lane)
+    if len(bits) == n:
+        return bits
+    magnitudes = numbers_of(bits[n:].reshape(n, -1))
+    return np.where(bits[:n], -magnitudes, magnitudes)
+
+
 def in_turns(ports: Sheet, received: Bits | Indices, lanes: int = LANES) -> tuple[Words, Words]:
     """The `words` and `lanes` that give frame i to lane i mod `lanes`. A frame is a line of bits,
     or of integer LLRs.
@@ -115,7 +133,7 @@ def in_turns(ports: Sheet, received: Bits | Indices, lanes: int = LANES) -> tupl
     if received.dtype == bool:
         bits[:frames, 1:] = received
     else:
-        digits = np.abs(received)[:, :, None] >> np.arange(len(input_rows(ports)) // n - 1) & 1
+        digits = digits_of(np.abs(received), len(input_rows(ports)) // n - 1)
         bits[:frames, 1:] = np.hstack([received < 0, digits.reshape(frames, -1)])
     columns = np.zeros((len(bits) // lanes, bits.shape[1], LANES), bool)
     columns[:, :, :lanes] = bits.reshape(len(columns), lanes, -1).transpose(0, 2, 1)

@@ -140,6 +140,25 @@ class Circuit:
         """The rows that hold these registers and RAM bits."""
         return np.asarray(self._state_rows[sites - self.sites.kinds[REGISTER].start])
 
+    def holder(self, row: int) -> int:
+        """The register or RAM bit in a row of the state."""
+        return self.sites.kinds[REGISTER].start + int(np.argmax(self._state_rows == row))
+
+    @cached_property
+    def draw_names(self) -> list[str]:
+        """Of each row of the random inputs: `coin:3`, a site's name, or `busy coin 1` for a coin
+        of a plug-in's fault model.
+        """
+        names = [
+            f"{port}:{at}" for port in self.design.coins for at in range(len(self.rates[port]))
+        ]
+        for chosen in self.drawn.values():
+            own = [self.sites.name(site) for site in chosen.tolist()]
+            names += own
+            for coin in range(len(self.faults.model.coins)):
+                names += [f"{name} coin {coin + 1}" for name in own]
+        return names
+
     @cached_property
     def _state_rows(self) -> Indices:
         index = self.netlist.state_index

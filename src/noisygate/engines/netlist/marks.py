@@ -4,6 +4,7 @@ A mark is one bit of one row in one clock. Rare draws are marks that fall at ran
 draws of a replay and the faults that a sampler chooses are marks that are placed.
 """
 
+from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
@@ -36,9 +37,13 @@ class Marks(NamedTuple):
     def clocks(self) -> int:
         return len(self.ends) - 1
 
-    def rows_in(self, clock: int, lane: int) -> Indices:
-        bits = self.bits[self.ends[clock] : self.ends[clock + 1]]
-        return bits[bits % LANES == lane] // LANES
+    def in_lane(self, lane: int, first: int, end: int) -> list[tuple[int, int, int]]:
+        """Its marks in a span of clocks: the clock from `first` on, the row, and how many fell."""
+        numbers = np.arange(self.ends[first], self.ends[end])
+        numbers = numbers[self.bits[numbers] % LANES == lane]
+        clocks = np.searchsorted(self.ends, numbers, side="right") - 1 - first
+        marked = Counter(zip(clocks.tolist(), (self.bits[numbers] // LANES).tolist(), strict=True))
+        return [(clock, row, times) for (clock, row), times in sorted(marked.items())]
 
 
 def are_rare(rates: Floats) -> bool:
