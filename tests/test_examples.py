@@ -30,6 +30,12 @@ def test_tripled_registers_keep_a_behavioural_decoder_from_losing_frames(shell):
     assert re.search(r"^name .*\n.* 0\.00e\+00 ", hardened, re.MULTILINE)
 
 
+def test_only_the_decoder_inside_an_adapter_is_upset(shell):
+    printed = shell(f"bash '{EXAMPLES}/adapter/run.sh'")
+    assert re.search(r"^name .*\ndecoder\.word", printed, re.MULTILINE)
+    assert "state" not in printed
+
+
 def test_another_project_runs_the_regression_in_its_own_pytest(shell, tmp_path):
     shutil.copytree(EXAMPLES / "regression", tmp_path, dirs_exist_ok=True)
     assert "2 passed" in shell("pytest")

@@ -36,7 +36,8 @@ WordCell = dict[str, Any]
 _FLIP_FLOPS = ("$dff", "$dffe", "$aldff")
 _MEMORY_CELLS = ("$memrd_v2", "$memwr_v2", "$meminit_v2")
 _LATCH = "is a latch. Assign it on every path, or clock it"
-_NUMBERED = re.compile(r"(^|\.)_\d+_$")
+# Names that Yosys or GHDL made up.
+_NUMBERED = re.compile(r"(^|\.)(_\d+_|n\d+_(o|q|data))$")
 # An array is a RAM or a table if it has more bits, and at least so many words for each port.
 _MOST_BITS_AS_GATES, _WORDS_A_PORT = 256, 4
 _MOST_CELLS = 4_000_000
@@ -342,7 +343,7 @@ def _names(logic: _Logic, found: Outline, scope: str) -> dict[int, tuple[str, ..
             if net > HIGH:
                 # A register's own name comes first, and a copy's after that of its source.
                 place = logic.order.get(logic.drivers.get(bit, ""), 0)  # type: ignore[arg-type]
-                ranked[net].append((net != bit, is_numbered, place, name))
+                ranked[net].append((is_numbered, net != bit, place, name))
     return {net: tuple(each[-1] for each in sorted(names)) for net, names in ranked.items()}
 
 

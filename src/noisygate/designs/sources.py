@@ -11,7 +11,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import TypeVar
 
-from noisygate import cache
+from noisygate import cache, textfile
+from noisygate.designs.vhdl import Vhdl
 from noisygate.eda.bundle import Bundle
 from noisygate.errors import InputError
 from noisygate.textfile import FilePath
@@ -46,6 +47,7 @@ class Sources:
 
     `parameters` and `defines` pair each name with its value as Verilog. The defines are also the
     bundle's first unit. If `top` is a wrapper of ours, `scope` begins the names inside the user's.
+    If GHDL wrote the Verilog, `vhdl` is what it read.
     """
 
     bundle: Bundle
@@ -53,6 +55,7 @@ class Sources:
     parameters: tuple[tuple[str, str], ...] = ()
     defines: tuple[tuple[str, str], ...] = ()
     scope: str = ""
+    vhdl: Vhdl | None = None
 
     def __post_init__(self) -> None:
         _identifier(self.top, "top")
@@ -81,9 +84,23 @@ class Sources:
         values = tuple(_parameter(*item) for item in (parameters or {}).items())
         return cls(bundle, top, values, macros)
 
+    @classmethod
+    def read_vhdl(
+        cls, files: Iterable[Path], top: str, generics: Mapping[str, object], folder: Path
+    ) -> "Sources":
+        """Any table that the VHDL reads is looked for in the folder."""
+        for name in generics:
+            _identifier(name, "the generic")
+        texts = {str(file): textfile.read_text(file) for file in files}
+        vhdl, verilog, module = Vhdl(texts, _identifier(top, "top"), generics, folder).as_verilog()
+        bundle = Bundle({"source0.v": verilog}, ["source0.v"], {"source0.v": "GHDL's Verilog"})
+        return cls(bundle, module, vhdl=vhdl)
+
     @cached_property
     def digest(self) -> str:
-        identity = self.bundle.digest, self.top, sorted(self.parameters)
+        identity: tuple[object, ...] = self.bundle.digest, self.top, sorted(self.parameters)
+        if self.vhdl:
+            identity += tuple(self.vhdl.texts.values())
         return hashlib.sha256(repr(identity).encode()).hexdigest()
 
     def __eq__(self, other: object) -> bool:

@@ -25,11 +25,13 @@ from noisygate.eda.simulators import CompileError, Start
 from noisygate.engines.lanes.given import GivenFrames, in_turns
 from noisygate.engines.lanes.sheet import ALL, ROW_WORDS
 from noisygate.engines.netlist.circuit import build_circuit
+from noisygate.engines.netlist.clocks import run_clocks
 from noisygate.engines.netlist.design_lanes import DesignLanes, chosen_lanes
 from noisygate.engines.outcome import Outcome
 from noisygate.engines.rtl.design_batches import run_design
 from noisygate.engines.rtl.harness import UnknownOutput
 from noisygate.errors import CheckFailed, InputError
+from noisygate.faults.spec import NO_FAULTS
 from noisygate.llrs import Received
 from noisygate.progress import working
 
@@ -42,6 +44,8 @@ _NOISELESS, _NOISY, _NOISE = "a noiseless codeword", "a noisy codeword", "pure n
 _HEAVIEST_NOISE = 0.15
 # How long a simulator waits for a result that the netlist engine never gave.
 _SECOND_OPINION_CLOCKS = 50_000
+# These are traced one by one, in Python.
+_MOST_VHDL_CLOCKS = 100_000
 _RESULT_ROWS = {"word_out": "decoded", "converged": "converged", "iterations": "iterations"}
 
 
@@ -68,6 +72,7 @@ def first_check(
         # Without a netlist to compare, noisy frames could only tell how long to wait.
         trial = _Trial(design, code, is_noiseless=engine == "rtl" and design.has_timeout)
         with working(f"checking {design.name}"):
+            trial.check_conversion()
             run = trial.check_simulation(simulator) if engine == "rtl" else trial.check_netlist()
         (folder / "timeout.json").write_text(json.dumps(_timeout_after(run, design)))
 
@@ -124,6 +129,36 @@ class _Trial:
         self._kinds = [_NOISELESS] if is_noiseless else [_NOISELESS, _NOISY, _NOISE]
         self._sent, self._received = _frames(code, design.llr_bits or 1, self._kinds)
         self._shown = design.output_positions(code)
+
+    def check_conversion(self) -> None:
+        """GHDL's Verilog is not always what its VHDL means, so GHDL runs the user's own text."""
+        design, pins = self._design, self._design.pins
+        if design.sources.vhdl is None:
+            return
+        trace = run_clocks(design, self._code, NO_FAULTS, self._received)
+        clocks = list(itertools.islice(trace, _MOST_VHDL_CLOCKS))
+        ports = {**design.netlist.inputs, **design.netlist.outputs}
+        widths = {port: len(nets) for port, nets in ports.items()}
+        shown = design.sources.vhdl.simulate(design.clock, widths, [each.inputs for each in clocks])
+        for clock, theirs in zip(clocks, shown, strict=True):
+            if not clock.outputs:
+                continue
+            ours = {port: f"{value:0{widths[port]}b}" for port, value in clock.outputs.items()}
+            roles = ["done", "in_ready", "out_valid"]
+            valid = pins.get("out_valid")
+            if clock.result or (
+                valid and ours[valid.port][::-1][valid.low] == "10"[valid.inverted]
+            ):
+                roles += _RESULT_ROWS
+            for pin in (pins[role] for role in roles if role in pins):
+                levels = [side[pin.port][::-1][pin.bits][::-1] for side in (theirs, ours)]
+                if levels[0] != levels[1]:
+                    self._refuse(
+                        clock.frame,
+                        f"{pin.port} is {levels[0]} in GHDL's simulation, and {levels[1]} in the "
+                        "Verilog that GHDL made. Give each register a reset and each process a "
+                        "whole sensitivity list, or try a newer GHDL.",
+                    )
 
     def check_netlist(self) -> _Run:
         try:
