@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from noisygate import textfile, values
+from noisygate.designs import vhdl
 from noisygate.designs.guesses import guessed_keys
 from noisygate.designs.outline import completed, outline
 from noisygate.designs.sources import Sources
@@ -55,7 +56,7 @@ def read_design(
     """The sources are relative to the file. `complete` adds to them, such as models of cells."""
     if not isinstance(path, str | Path):
         raise InputError(f"--design must name a design file, not a {type(path).__name__}.")
-    if Path(path).suffix.lower() in (".v", ".sv", ".vhd", ".vhdl"):
+    if Path(path).suffix.lower() in (".v", ".sv", *vhdl.SUFFIXES):
         raise InputError(
             f"--design takes a TOML file that names the Verilog and its ports, not {path} itself. "
             "Write one with the keys files, top, clock, reset, word_in, word_out, start and done."
@@ -80,17 +81,25 @@ class _DesignReader:
     ) -> None:
         self.path, self.table = path, table
         self._check_keys()
-        sources = Sources.read(
-            self._paths("files"),
-            table["top"],
-            include=self._paths("include"),
-            parameters=table.get("parameters"),
-            defines=table.get("defines"),
-        )
+        sources = self._sources()
         folders = [Path(path).expanduser().parent, *self._paths("include")]
         folders += [*(file.parent for file in self._paths("files")), Path()]
         self.sources = completed(complete(sources) if complete else sources, folders)
         self.ports = outline(self.sources).ports
+
+    def _sources(self) -> Sources:
+        files, top = self._paths("files"), self.table["top"]
+        parameters, defines = self.table.get("parameters", {}), self.table.get("defines")
+        in_vhdl = [file for file in files if file.suffix.lower() in vhdl.SUFFIXES]
+        if not in_vhdl:
+            include = self._paths("include")
+            return Sources.read(files, top, include=include, parameters=parameters, defines=defines)
+        if in_vhdl != files or defines or "include" in self.table:
+            raise InputError(
+                "a design in VHDL has no Verilog files, include or [defines]. Write all of it in "
+                "one language, its adapter too."
+            )
+        return Sources.read_vhdl(files, top, parameters, Path(self.path).expanduser().parent)
 
     def _check_keys(self) -> None:
         for key, value in self.table.items():
