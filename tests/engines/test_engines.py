@@ -85,7 +85,7 @@ VALID = {
 @pytest.mark.parametrize(
     ("change", "complaint"),
     [
-        ({"format": 2}, "Upgrade noisygate"),
+        ({"format": 3}, "Upgrade noisygate"),
         ({"code": {"n": 3, "rows": [[0, 3]]}}, r"code.rows\[0\]"),
         ({"decoder": {"kind": "gallager-b", "max_iteration": 3}}, "Did you mean max_iterations"),
         ({"decoder": {"kind": "min-sum"}, "faults": {}}, "no gates"),

@@ -108,6 +108,11 @@ class DesignSpec:
         return np.arange(code.n)
 
     @property
+    def has_long_frames(self) -> bool:
+        """Whether a frame may take so many clocks that a run can afford only few in each lane."""
+        return self.timeout > 10 * DEFAULT_TIMEOUT
+
+    @property
     def has_handshake(self) -> bool:
         return "in_valid" in self.pins
 
