@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from noisygate import DecoderSpec, FaultSpec, HardwareSpec, InputError, simulate
+from noisygate import DecoderSpec, FaultSpec, HardwareSpec, InputError, simulate, upsets
 from noisygate.designs.design_file import read_design
 from noisygate.designs.own_export import export_design
 from noisygate.engines.golden import GoldenDecoder
@@ -162,3 +162,19 @@ def test_a_reset_lasts_its_clocks(design_file, pg7, clocks, is_lost):
     keys = 'done = "done"', "timeout = 2", f"reset_clocks = {clocks}"
     design = read_design(design_file(PULSE_PORTS, body, *PULSE, *keys))
     assert decode_words(design, pg7.code, WORDS[:1]).lost[0] == is_lost
+
+
+def test_a_result_that_only_the_next_frame_pushes_out_is_not_lost(design_file, pg7, fits):
+    body = """
+    reg [6:0] held; reg full;
+    always @(posedge clk) if (rst) full <= 0; else if (offer) {held, full} <= {y, 1'b1};
+    assign valid = full && offer, x = held;
+    """
+    path = design_file(STREAM_PORTS.format(6, 6), body, *STREAM, "overlap = true", "timeout = 9")
+    got = decode_words(read_design(path), pg7.code, WORDS, lanes=5)
+    assert not got.lost.any() and (got.decoded == WORDS).all()
+    result = simulate(pg7, design=path, p=0.02, max_frames=20_000)
+    assert result.lost == 0 and fits(result.frame_errors, 20_000, 1 - 0.98**7)
+    # In both clocks of a frame, `held` has a word on its way out: the one before, and then its own.
+    (counts,) = upsets(pg7, design=path, p=0.02, sites="held[0]", trials=600)
+    assert counts.silent == 600

@@ -29,6 +29,7 @@ class GivenFrames:
 
     Attributes:
         results: The rows of each region of the outcome, with a leading axis for the turn.
+        loaded: For each turn, the lanes that the last `feed` gave that frame.
         ended: For each turn, the lanes whose frame has ended.
     """
 
@@ -60,7 +61,7 @@ class GivenFrames:
     def feed(self) -> bool:
         """Start a frame in each idle lane that has one left. False once all have ended."""
         ports = self._ports
-        loading = _first_turn(self._lanes & ~self._started) & ~ports["busy"]
+        self.loaded = loading = _first_turn(self._lanes & ~self._started) & ~ports["busy"]
         inputs = input_rows(ports)
         for turn in np.flatnonzero(loading.any(axis=1)):
             inputs ^= (inputs ^ self._words[turn]) & loading[turn]
@@ -72,7 +73,7 @@ class GivenFrames:
             chance = round(rate * 2**_COIN_DIGITS), _COIN_DIGITS
             addresses = self._generator.ctypes.data, rows.ctypes.data
             fold_program(None).call(*addresses, len(rows), *chance)
-        return bool((self._started & ~self.ended).any())
+        return bool((self._lanes & ~self.ended).any())
 
     def collect(self) -> None:
         """Keep the outcomes of the frames that the last step ended."""

@@ -2,6 +2,9 @@
 
 A step runs clocks until enough lanes have finished a frame. A lane that has finished stands still
 until then, which it cannot tell, so the frames that start next start together.
+
+Where frames overlap, a design may give a result only while a later frame enters. So a lane that
+has run out of frames offers its last one again as a filler, whose result is dropped.
 """
 
 import enum
@@ -15,22 +18,36 @@ from noisygate.designs.spec import LONGEST_TIMEOUT, DesignSpec
 from noisygate.engines.lanes.sheet import LANES, ROW_BYTES
 from noisygate.engines.lanes.vector import Program, Value
 from noisygate.engines.netlist import harness
-from noisygate.engines.netlist.driver import SENDING, Driver, driver_sizes, frame_sizes
+from noisygate.engines.netlist.driver import (
+    BEAT_IN,
+    BEAT_OUT,
+    SENDING,
+    Driver,
+    driver_sizes,
+    frame_sizes,
+)
 from noisygate.engines.netlist.schedule import CLOCKED, ZERO, GateOrder, Phase, schedule
 
 # The age at which a frame is read, if the design has a latency, or else lost. In binary.
 DEADLINE = "deadline"
 AGE_DIGITS = (2 * LONGEST_TIMEOUT + 1).bit_length()
 RESETTING = "lanes to reset"
+# The lanes that the last step has reset.
+WERE_RESET = "lanes reset"
 # Lanes whose outcome waits on the ports for the end of the step.
 _FINISHED = "lanes finished"
-# Where frames overlap: the lanes that have more of them to come, and those that were reset and
-# have yet to report the rest of their frames as lost.
-_SUPPLIED, _FLUSHING = "lanes supplied", "lanes flushing"
+# Where frames overlap: the lanes that have more of them to come, those that have a real one in
+# flight, and those that were reset and have yet to report the rest of their frames as lost.
+_SUPPLIED, _OWING, _FLUSHING = "lanes supplied", "lanes owing", "lanes flushing"
 # A slot for each frame in flight, the oldest first, and one more that stays empty. A slot has the
-# lanes that use it, the frame's age and, where frames overlap, the words that its outcome needs.
+# lanes that use it and the frame's age. Where frames overlap, it also has the lanes in which it is
+# a real frame and no filler, and the words that its outcome needs.
 _QUEUE = "frames in flight"
-_USED, _AGE, _SENT = 0, ROW_BYTES, (1 + AGE_DIGITS) * ROW_BYTES
+_USED, _AGE = 0, ROW_BYTES
+_REAL = _AGE + AGE_DIGITS * ROW_BYTES
+_SENT = _REAL + ROW_BYTES
+# All that the driver remembers of a lane's frames.
+PROGRESS = ("busy", _FINISHED, _OWING, _FLUSHING, _QUEUE, SENDING, BEAT_IN, BEAT_OUT)
 _LEAST_DEPTH = 16
 
 
@@ -75,7 +92,7 @@ def _slot_rows(design: DesignSpec, code: Code) -> int:
     words = 0
     if design.overlap:
         words = 2 if design.outputs == "errors" else 1
-    return 1 + AGE_DIGITS + words * code.n
+    return _SENT // ROW_BYTES + words * code.n
 
 
 def plan_clocks(
@@ -98,7 +115,7 @@ def plan_clocks(
         "clock": Phase(outputs, clocks=True, fixed=((harness.RESET, 0),)),
         "reset": Phase(clocks=True, fixed=((harness.RESET, 1), *((name, 0) for name in idle))),
     }
-    flags = ("lost", "paused", RESETTING, _FINISHED, _SUPPLIED, _FLUSHING)
+    flags = ("lost", "paused", RESETTING, WERE_RESET, _FINISHED, _SUPPLIED, _OWING, _FLUSHING)
     spare: Mapping[str, int] = {
         **frame_sizes(design, code),
         **driver_sizes(design, code),
@@ -119,8 +136,11 @@ class ClockDriver(Driver):
         routine, rows = self.routine, self.rows
         self._queue, self._slot = rows[_QUEUE], _slot_rows(self.design, self.code) * ROW_BYTES
         self.begin_frames(rows["load"][0])
-        self._enqueue(rows["load"][0])
-        rows["evaluated"][0] = routine.zero
+        if self.design.overlap:
+            self._begin_overlapped_step()
+        else:
+            self._queue[0] |= rows["load"][0]
+        rows["evaluated"][0] = rows[WERE_RESET][0] = routine.zero
 
         clocks_left = routine.cell(self._control(Control.STEP_CLOCKS))
         goes_on = routine.cell(routine.integer(1))
@@ -133,7 +153,7 @@ class ClockDriver(Driver):
                 clocks_left.value -= 1
 
         released = routine.spread(self._has_gathered())
-        in_flight, finished = self._queue[0], rows[_FINISHED][0]
+        in_flight, finished = self._unfinished(), rows[_FINISHED][0]
         rows["busy"][0] = select(released, in_flight & ~self._wanting(), in_flight | finished)
         rows["done"][0] = finished & released
         rows[_FINISHED][0] = finished & ~released
@@ -146,19 +166,28 @@ class ClockDriver(Driver):
     def _has_marks(self) -> Value:
         return self._control(Control.CLOCK).is_below(self._control(Control.CLOCKS))
 
-    def _wanting(self) -> Value:
+    def _unfinished(self) -> Value:
+        """The lanes that have more to do. A filler that is in whole may stay in flight."""
+        if not self.design.overlap:
+            return self._queue[0]
+        return self.rows[_OWING][0] | self.rows[SENDING][0] | self.rows[_FLUSHING][0]
+
+    def _may_offer(self) -> Value:
         """The lanes that are due to offer a further frame before they have a result."""
+        rows, last_slot = self.rows, (_depth(self.design) - 1) * self._slot // ROW_BYTES
+        return rows[_OWING][0] & ~(rows[SENDING][0] | rows[_FLUSHING][0] | self._queue[last_slot])
+
+    def _wanting(self) -> Value:
+        """The lanes that wait for the stream's next frame."""
         if not self.design.overlap:
             return self.routine.zero
-        rows, last_slot = self.rows, (_depth(self.design) - 1) * self._slot // ROW_BYTES
-        is_held_up = rows[SENDING][0] | rows[_FLUSHING][0] | self._queue[last_slot]
-        return rows[_SUPPLIED][0] & self._queue[0] & ~is_held_up
+        return self.rows[_SUPPLIED][0] & self._may_offer()
 
     def _waiting(self) -> Value:
         return self.rows[_FINISHED][0] | self._wanting()
 
     def _running(self) -> Value:
-        return self._queue[0] & ~self._waiting()
+        return self._unfinished() & ~(self._waiting() | self.rows[_FLUSHING][0])
 
     def _has_gathered(self) -> Value:
         """1 if enough lanes are waiting to end the step, or none is running."""
@@ -171,10 +200,16 @@ class ClockDriver(Driver):
             rows[CLOCKED][0] = rows[RESETTING][0]
             with routine.repeat(self.design.reset_clocks):
                 self.run_phase("reset")
+            rows[WERE_RESET][0] |= rows[RESETTING][0]
             rows[RESETTING][0] = routine.zero
 
     def _clock(self, running: Value) -> None:
         routine, rows = self.routine, self.rows
+        if self.design.overlap:
+            fillers = running & self._may_offer()
+            with routine.when_any(fillers):
+                rows[SENDING][0] |= fillers
+                self._enqueue(fillers, is_real=False)
         offering = self.offer(running)
         rows[CLOCKED][0] = rows["evaluated"][0] = running
         with self._faults():
@@ -217,57 +252,70 @@ class ClockDriver(Driver):
             with self.routine.when_any(users):
                 yield slot, users
 
-    def _enqueue(self, load: Value) -> None:
-        routine, rows, queue = self.routine, self.rows, self._queue
-        if not self.design.overlap:
-            queue[0] |= load
-            return
-        sent, unplaced = routine.rows(self._control(Control.SENT)), routine.cell(load)
-        with routine.repeat(_depth(self.design)) as number:
-            slot = number * self._slot
-            here = unplaced.value & ~queue[slot + _USED]
-            unplaced.value &= ~here
-            with routine.when_any(here):
-                queue[slot + _USED] |= here
-                with routine.each_row(self._control(Control.SENT_ROWS)) as bit:
-                    queue[slot + _SENT + bit] |= sent[bit] & here
-                if self.design.outputs == "errors":
-                    received = slot + _SENT + self.code.n * ROW_BYTES
-                    with routine.each_row(self.code.n) as bit:
-                        queue[received + bit] |= rows["received"][bit] & here
-
+    def _begin_overlapped_step(self) -> None:
+        routine, rows = self.routine, self.rows
+        self._enqueue(rows["load"][0], is_real=True)
+        rows[_OWING][0] |= rows["load"][0]
         quota, supplied = routine.rows(self._control(Control.QUOTA)), routine.cell(routine.zero)
         with routine.each_row(self._control(Control.QUOTA_ROWS)) as digit:
             supplied.value |= quota[digit]
         rows[_SUPPLIED][0] = supplied.value
         self._end_frames(routine.zero, rows[_FLUSHING][0] & ~rows[_FINISHED][0])
 
+    def _enqueue(self, lanes: Value, is_real: bool) -> None:
+        """Give each of these lanes' new frame its first free slot."""
+        routine, queue, unplaced = self.routine, self._queue, self.routine.cell(lanes)
+        with routine.repeat(_depth(self.design)) as number:
+            slot = number * self._slot
+            here = unplaced.value & ~queue[slot + _USED]
+            unplaced.value &= ~here
+            queue[slot + _USED] |= here
+            if is_real:
+                with routine.when_any(here):
+                    self._keep_words(slot, here)
+
+    def _keep_words(self, slot: Value, lanes: Value) -> None:
+        routine, queue = self.routine, self._queue
+        queue[slot + _REAL] |= lanes
+        sent = routine.rows(self._control(Control.SENT))
+        with routine.each_row(self._control(Control.SENT_ROWS)) as bit:
+            queue[slot + _SENT + bit] |= sent[bit] & lanes
+        if self.design.outputs == "errors":
+            received = slot + _SENT + self.code.n * ROW_BYTES
+            with routine.each_row(self.code.n) as bit:
+                queue[received + bit] |= self.rows["received"][bit] & lanes
+
     def _end_frames(self, finished: Value, lost: Value) -> None:
         """Put the oldest frame's outcome on the ports, and take it from the queue."""
         routine, rows, queue = self.routine, self.rows, self._queue
         ended = finished | lost
         with routine.when_any(ended):
-            rows[_FINISHED][0] |= ended
             rows["lost"][0] = select(ended, lost, rows["lost"][0])
             digits = self._control(Control.DIGITS)
             with routine.each_row(digits) as digit:
                 rows["clocks"][digit] = select(ended, queue[digit + _AGE], rows["clocks"][digit])
             if self.design.outputs == "errors":
                 self._apply_errors(finished)
-            if not self.design.overlap:
+            if self.design.overlap:
+                self._dequeue(ended, lost)
+            else:
+                rows[_FINISHED][0] |= ended
                 with routine.each_row(digits + 1) as row:
                     queue[row] &= ~ended
-                return
-            sent = routine.rows(self._control(Control.SENT))
-            with routine.each_row(self._control(Control.SENT_ROWS)) as bit:
-                sent[bit] = select(ended, queue[bit + _SENT], sent[bit])
-            with (
-                self._each_slot(ended) as (slot, users),
-                routine.each_row(self._slot // ROW_BYTES) as row,
-            ):
+
+    def _dequeue(self, ended: Value, lost: Value) -> None:
+        routine, rows, queue = self.routine, self.rows, self._queue
+        rows[_FINISHED][0] |= ended & queue[_REAL // ROW_BYTES]
+        sent = routine.rows(self._control(Control.SENT))
+        with routine.each_row(self._control(Control.SENT_ROWS)) as bit:
+            sent[bit] = select(ended, queue[bit + _SENT], sent[bit])
+        rows[_OWING][0] &= ~ended
+        with self._each_slot(ended) as (slot, users):
+            with routine.each_row(self._slot // ROW_BYTES) as row:
                 queue[slot + row] = select(users, queue[slot + self._slot + row], queue[slot + row])
-            # The reset that follows a lost frame drops all others in flight.
-            rows[_FLUSHING][0] = (rows[_FLUSHING][0] | lost) & queue[0]
+            rows[_OWING][0] |= queue[slot + _REAL]
+        # The reset that follows a lost frame drops all others in flight.
+        rows[_FLUSHING][0] = (rows[_FLUSHING][0] | lost) & queue[0]
 
     def _apply_errors(self, lanes: Value) -> None:
         """The design gave the bits to invert, so make the word."""

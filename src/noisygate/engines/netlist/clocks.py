@@ -16,6 +16,7 @@ from noisygate.engines.lanes.given import GivenFrames, decode, in_turns
 from noisygate.engines.lanes.sheet import LANES, broadcast, lane_bits
 from noisygate.engines.netlist import harness
 from noisygate.engines.netlist.circuit import build_circuit
+from noisygate.engines.netlist.clock_driver import WERE_RESET
 from noisygate.engines.netlist.design_lanes import DesignLanes, chosen_lanes
 from noisygate.engines.outcome import Outcome
 from noisygate.faults.spec import FaultSpec
@@ -51,7 +52,8 @@ def run_clocks(
     draws: Iterator[Bits] | None = None,
     rng: np.random.Generator | None = None,
 ) -> Iterator[Clock]:
-    """One decoder from power-up, with the ports of `injected_verilog`. No two frames overlap.
+    """One decoder from power-up, with the ports of `injected_verilog`. Each word waits for the
+    last one's result, so where frames overlap, fillers come in between.
 
     Each clock takes one entry of `draws`. The coins of our export come from `rng`.
     """
@@ -61,26 +63,34 @@ def run_clocks(
     ports, lanes = chosen_lanes(circuit, filled=tuple(circuit.rates)).alone()
     assert isinstance(lanes, DesignLanes)
     in_reset = {port: int(port == FAULT_RESET) for port in added.keys() & {DRAW, FAULT_RESET}}
-    was_reset = True
+
+    def reset(frame: int) -> list[Clock]:
+        inputs = lane_inputs(lanes, 0, is_reset=True) | in_reset
+        return [Clock(inputs, {}, frame)] * design.reset_clocks
+
+    # Each clock waits here for the next, since a lost frame may be reported only after its last.
+    clocks = reset(0)
     for number, word in enumerate(words):
-        if was_reset:
-            inputs = lane_inputs(lanes, 0, is_reset=True) | in_reset
-            yield from [Clock(inputs, {}, number)] * design.reset_clocks
+        clocks = [clock._replace(frame=number) for clock in clocks]
         coin_seed = int(rng.integers(2**63))
         frame = GivenFrames(ports, *in_turns(ports, word[None]), design.coins, coin_seed)
+        resets: list[Clock] = []
         while frame.feed():
             if DRAW in added and draws is not None:
                 ports[DRAW] = broadcast(next(draws))
             lanes.step_one_clock()
             frame.collect()
-            inputs = lane_inputs(lanes, 0) | dict.fromkeys(in_reset, 0)
-            if DRAW in added:
-                inputs[DRAW] = lane_value(ports[DRAW], 0)
-            result = frame.outcomes(1)[0] if frame.ended.any() else None
-            was_reset = bool(result and result.lost)
-            yield Clock(
-                inputs, lane_outputs(lanes, 0), number, None if was_reset else result, was_reset
-            )
+            if lane_value(ports["evaluated"], 0):
+                yield from clocks + resets
+                inputs = lane_inputs(lanes, 0) | dict.fromkeys(in_reset, 0)
+                if DRAW in added:
+                    inputs[DRAW] = lane_value(ports[DRAW], 0)
+                clocks = [Clock(inputs, lane_outputs(lanes, 0), number)]
+                resets = reset(number) if lane_value(ports[WERE_RESET], 0) else []
+        result, last = frame.outcomes(1)[0], clocks.pop()
+        yield from clocks
+        yield last._replace(lost=True) if result.lost else last._replace(result=result)
+        clocks = resets
 
 
 def lane_value(rows: Words, lane: int) -> int:

@@ -19,7 +19,13 @@ from noisygate.engines.lanes.sheet import (
 )
 from noisygate.engines.netlist import harness
 from noisygate.engines.netlist.circuit import Circuit
-from noisygate.engines.netlist.clock_driver import AGE_DIGITS, DEADLINE, RESETTING, Control
+from noisygate.engines.netlist.clock_driver import (
+    AGE_DIGITS,
+    DEADLINE,
+    PROGRESS,
+    RESETTING,
+    Control,
+)
 from noisygate.engines.netlist.driver import beat_counts
 from noisygate.engines.netlist.machine import Machine
 from noisygate.engines.netlist.marks import Marks
@@ -143,7 +149,7 @@ class DesignLanes:
         self.set_stuck(circuit.faults.stuck)
 
     def power_up(self, rng: np.random.Generator | None = None) -> None:
-        """Give the state its initial values, and reset every lane. No frame may be in flight.
+        """Give the state its initial values, drop any frames in flight, and reset every lane.
 
         Bits that have no initial value start at 0; with `rng`, at random but in lane 0.
         """
@@ -155,8 +161,9 @@ class DesignLanes:
             unset = np.flatnonzero(np.r_[registers, np.frombuffer(digits.encode(), "S1") == b"x"])
             self.state[unset] = rng.integers(2**64, size=(len(unset), ROW_WORDS), dtype=np.uint64)
             self.state[unset, 0] &= ~np.uint64(1)
+        for region in (*PROGRESS, "load", harness.WORD_IN):
+            self.ports[region] = 0
         self.ports[RESETTING] = ALL
-        self.ports["load"] = self.ports[harness.WORD_IN] = 0
         self.step()
 
     def step_one_clock(self) -> None:
@@ -181,7 +188,13 @@ class DesignLanes:
 
     def after_steps(self) -> None:
         if self.clock == self._control[Control.CLOCKS]:
+            self._clocks_before += self.clock
             self._next_marks()
+
+    @property
+    def clocks_run(self) -> int:
+        """Since the last `place` or `take_marks`, and without resets."""
+        return self._clocks_before + self.clock
 
     @property
     def clock(self) -> int:
@@ -190,6 +203,7 @@ class DesignLanes:
     def take_marks(self, supply: Iterator[ClockMarks]) -> None:
         """From the next clock on, these act, and after them none."""
         self._supply = itertools.chain(supply, itertools.repeat(_NO_MARKS))
+        self._clocks_before = 0
         self._next_marks()
 
     def _next_marks(self) -> None:

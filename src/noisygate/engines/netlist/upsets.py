@@ -73,17 +73,20 @@ class Trials:
         self._clean, self._upset = clean, upset
         self._design, self._targets, self._rng = design, targets, np.random.default_rng(seed)
         self._counted = ALL if point.counted is None else broadcast(point.counted)
-        # Overlapping frames leave no moment between two of them, so all five run at once.
-        self._turns = FOLLOWED_FRAMES if design.overlap else 1
+        # Overlapping frames leave no moment between two of them. So each trial starts from reset
+        # and runs all its frames at once, after some more that fill the design and may be hit too.
+        self._lead = _WARM_UP_FRAMES if design.overlap else 0
+        self._turns = self._lead + FOLLOWED_FRAMES if design.overlap else 1
         self._shown, self._waveforms = shown, dict[int, Waveform]()
         self._tried = self._correct = 0
 
     def run(self, check_stop: CheckStop = never_stop) -> Indices:
         """The `Effect` of each trial. With trials to show, it stops once those have ended."""
         clean, upset = self._clean, self._upset
-        self._source.start(LANES * _WARM_UP_FRAMES)
-        self._source.finish(check_stop)
-        upset.state[:] = clean.state
+        if not self._design.overlap:
+            self._source.start(LANES * _WARM_UP_FRAMES)
+            self._source.finish(check_stop)
+            upset.state[:] = clean.state
         effects = np.zeros(len(self._targets), np.int64)
         # For each lane: its trial or -1, and the frames of that so far.
         trials, followed, dealt = np.full(LANES, -1), np.zeros(LANES, np.int64), 0
@@ -94,20 +97,21 @@ class Trials:
             dealt += len(idle)
 
             frames = self._next_frames()
-            takes_part, lengths = self._run_clean(frames, trials >= 0, check_stop)
+            takes_part, firsts, ends = self._run_clean(frames, trials >= 0, check_stop)
             lanes = np.flatnonzero(takes_part & (followed == 0))
-            upsets = Placed(self._targets[trials[lanes]], lanes, self._rng.integers(lengths[lanes]))
+            clocks = self._rng.integers(firsts[lanes], ends[lanes])
+            upsets = Placed(self._targets[trials[lanes]], lanes, clocks)
             shows = self._run_upset(frames, takes_part, upsets, trials, check_stop)
 
-            followed += takes_part * self._turns
+            followed += takes_part * (self._turns - self._lead)
             differs = unpack(np.bitwise_or.reduce(clean.state ^ upset.state))
             is_last = (followed == FOLLOWED_FRAMES) | (shows == Effect.LOST)
             shows = np.maximum(shows, Effect.LATENT * (differs & is_last))
             running = trials[takes_part]
             effects[running] = np.maximum(effects[running], shows[takes_part])
-            ends = takes_part & (is_last | ~differs)
-            _copy_lanes(clean.state, upset.state, ends)
-            trials[ends] = -1
+            is_over = takes_part & (is_last | ~differs)
+            _copy_lanes(clean.state, upset.state, is_over)
+            trials[is_over] = -1
         return effects
 
     def waveform(self, trial: int) -> str:
@@ -115,6 +119,9 @@ class Trials:
         return self._waveforms[trial].text()
 
     def _next_frames(self) -> _Frames:
+        if self._design.overlap:
+            self._clean.power_up()
+            self._upset.power_up()
         ports, sent, inputs = self._source.ports, [], []
         for _ in range(self._turns):
             self._source.start(LANES)
@@ -129,10 +136,18 @@ class Trials:
 
     def _run_clean(
         self, frames: _Frames, lanes: Bits, check_stop: CheckStop
-    ) -> tuple[Bits, Indices]:
-        """The lanes that decoded their frames correctly, and the clocks of each one's first."""
-        before, given = self._clean.state.copy(), self._given(self._clean, frames, lanes)
-        given.finish(self._clean, check_stop)
+    ) -> tuple[Bits, Indices, Indices]:
+        """The lanes that decoded their frames correctly, and in each lane the first clock of the
+        frame to upset and the clock after its last.
+        """
+        clean, firsts = self._clean, np.zeros(LANES, np.int64)
+        before, given = clean.state.copy(), self._given(clean, frames, lanes)
+        clean.place()
+        while given.feed():
+            firsts[unpack(given.loaded[self._lead])] = clean.clocks_run
+            clean.step()
+            given.collect()
+            check_stop()
         is_correct = lanes & (self._shown_by(given, frames) == Effect.MASKED)
         _copy_lanes(before, self._clean.state, ~is_correct)
         self._tried += int(lanes.sum())
@@ -143,7 +158,7 @@ class Trials:
                 "frames correctly with no upset. Lower --p or raise the SNR, or check the design "
                 "with `noisygate fer`."
             )
-        return is_correct, given.numbers("clocks")[0]
+        return is_correct, firsts, firsts + given.numbers("clocks")[self._lead]
 
     def _run_upset(
         self, frames: _Frames, lanes: Bits, upsets: Placed, trials: Indices, check_stop: CheckStop
