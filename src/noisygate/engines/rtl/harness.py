@@ -316,8 +316,9 @@ module {top};
   reg [{draws_record} - 1:0] draws_read;
   reg [{out_record} - 1:0] result = 0;
   // The frames in flight are those from `oldest` on, in a ring of the times of their offers.
+  // The first `owed` of them are no fillers.
   reg [31:0] now = 0, age, offered_at [0:MOST_IN_FLIGHT - 1];
-  integer oldest = 0, in_flight = 0, beat_out = 0, clocks_in_reset = 0;
+  integer oldest = 0, in_flight = 0, owed = 0, beat_out = 0, clocks_in_reset = 0;
   reg is_sending = 0, has_more = 0, is_taken, arrives, is_ready_unknown, is_valid_unknown;
 
   // The bit above a record's draws marks the last of a file that cocotb is to replace.
@@ -350,18 +351,26 @@ module {top};
   task offer;
     begin
       phase <= RUN;
-      if (!is_sending && has_more && in_flight < MOST_IN_FLIGHT) begin
-        has_more = $fread(word_read, words_file) != 0;
+      if (!is_sending && in_flight < MOST_IN_FLIGHT) begin
+        if (has_more) has_more = $fread(word_read, words_file) != 0;
         if (has_more) begin
           word <= word_read;
+          owed = owed + 1;
+        end
+        // After the last word, that is offered again as a filler, which a result may need.
+        if (owed > 0) begin
           beat_in <= 0;
           offered_at[(oldest + in_flight) % MOST_IN_FLIGHT] = now;
           in_flight = in_flight + 1;
           is_sending = 1;
         end
       end
+      if (owed == 0) begin
+        in_flight = 0;
+        is_sending = 0;
+        end_batch;
+      end
       in_valid <= is_sending;
-      if (in_flight == 0) end_batch;
     end
   endtask
 
@@ -370,6 +379,7 @@ module {top};
       $fwrite(results_file, "{formats}\\n", flags, count, age, {pieces});
       oldest = (oldest + 1) % MOST_IN_FLIGHT;
       in_flight = in_flight - 1;
+      owed = owed - 1;
       beat_out = 0;
     end
   endtask
@@ -413,7 +423,8 @@ module {top};
         if (is_ready_unknown || is_valid_unknown || (beat_out < BEATS_OUT && age >= {timeout}))
         begin
           result = 0;
-          while (in_flight > 0) report({{4'd0, is_valid_unknown, is_ready_unknown, 2'd{lost}}}, 0);
+          while (owed > 0) report({{4'd0, is_valid_unknown, is_ready_unknown, 2'd{lost}}}, 0);
+          in_flight = 0;
           if ({stops_when_lost:d}) has_more = 0;
           is_sending = 0;
           in_valid <= 0;
