@@ -2,10 +2,12 @@ import numpy as np
 import pytest
 
 from noisygate import DecoderSpec, FaultSpec, HardwareSpec, InputError, simulate, upsets
+from noisygate.channel import Channel, ChannelSpec
 from noisygate.designs.design_file import read_design
 from noisygate.designs.own_export import export_design
 from noisygate.engines.golden import GoldenDecoder
 from noisygate.engines.netlist.clocks import decode_words, run_clocks
+from noisygate.engines.outcome import Outcome
 
 WORDS = np.arange(128)[:, None] >> np.arange(7) & 1 == 1
 PULSE_PORTS = "input clk, rst, go, input [6:0] y, output done, output [6:0] x"
@@ -61,15 +63,22 @@ def test_a_fixed_latency_a_tie_and_a_reversed_word(design_file, pg7):
     ).all()
 
 
-def test_our_export_decodes_as_a_design_as_the_golden_model_does(ragged):
+@pytest.mark.parametrize(
+    ("kind", "options"),
+    [
+        ("gallager-b", {}),
+        ("offset-min-sum", {"llr_bits": 3, "message_bits": 3}),
+        ("layered-min-sum", {"llr_bits": 3, "message_bits": 3}),
+    ],
+)
+def test_our_export_decodes_as_a_design_as_the_golden_model_does(ragged, kind, options):
     hardware = HardwareSpec(interface="axis", width=8, reset="async-low")
-    decoder = DecoderSpec(ragged, max_iterations=3)
-    words = np.random.default_rng(0).random((600, ragged.n)) < 0.08
-    got = decode_words(export_design(decoder, hardware), ragged, words)
-    expected = [GoldenDecoder(decoder).decode(word) for word in words]
-    assert not got.lost.any() and not got.converged.all()
-    for name in ("decoded", "iterations", "converged"):
-        assert np.array_equal(getattr(got, name), [getattr(each, name) for each in expected])
+    decoder = DecoderSpec(ragged, kind, max_iterations=3, **options)
+    source = Channel(ChannelSpec(channel="awgn", snr_db=0), ragged, decoder.quantiser)
+    _, words = source.frames(np.random.default_rng(0), 150)
+    got = decode_words(export_design(decoder, hardware), ragged, words, lanes=100)
+    assert got == Outcome.stack([GoldenDecoder(decoder).decode(word) for word in words])
+    assert got.converged.any() and not got.converged.all()
 
 
 def test_an_unknown_start_that_reaches_the_handshake_is_refused(design_file, pg7):

@@ -71,4 +71,5 @@ def export_with_layer(
         {name: port.width for name, port in widths.items() if port.direction == "in"},
         coins={"coin": decoder.coin_probability} if "coin" in widths else {},
         timeout=2 * longest_latency(decoder, faults, hardware),
+        llr_bits=None if decoder.quantiser.takes_signs else decoder.quantiser.bits,
     )
