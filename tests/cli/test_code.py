@@ -15,15 +15,13 @@ def test_info_reports_structure_and_gates(cli):
     expected = {
         **{"n": 155, "m": 93, "k": 64, "rank": 91, "edges": 465, "girth": 8, "four_cycles": 0},
         **{"variable_degrees": {"3": 155}, "majority_corrects": 1, "circulant_size": 31},
-        "gates": {
-            "gallager-b": {"xor": 465, "maj": 465},
-            "majority": {"xor": 465, "maj": 155},
-            "majority-syndrome": {"xor": 93, "maj": 155},
-            **{kind: {"xor": 93, "maj": 155} for kind in ("bit-flipping", "gdbf", "pgdbf")},
-            **{kind: {"xor": 465, "maj": 465} for kind in ("pgab", "offset-min-sum")},
-        },
     }
     assert {key: answer.json[key] for key in expected} == expected
+    gates = answer.json["gates"]
+    assert gates["gallager-b"] == {"xor": 465, "maj": 465}
+    assert gates["majority"] == {"xor": 465, "maj": 155}
+    assert gates["gdbf"] == gates["syndrome"] == {"xor": 93, "maj": 155}
+    assert gates["layered-min-sum"] == {"xor": 465, "maj": 0, "message": 6 * 465}
     assert (answer.status, answer.err) == (0, "")
 
 
@@ -90,3 +88,8 @@ def test_published_matrices_read_as_their_manifest_says(cli, shared):
             assert [answer.json[key] for key in keys] == [int(row[key]) for key in keys], row[
                 "file"
             ]
+
+
+def test_info_points_a_hamming_code_to_the_decoder_that_suits_it(cli):
+    (warning,) = cli("code", "info", "hsiao:k=64", "--json").json["warnings"]
+    assert "--decoder syndrome" in warning

@@ -39,6 +39,10 @@ CASES = {
     "stalled": (CHAIN, {"kind": "bit-flipping", "max_iterations": 2}, "1100", {}, "1100 1100"),
     # XOR gate 2 flips, so variables 2 and 3 see all their checks fail.
     "faulty xor": (CHAIN, {"kind": "bit-flipping"}, "1100", {1: {"xor": [2]}}, "1111"),
+    # Checks 0 and 1 fail. That is column 1, though it also covers all of column 0.
+    "syndrome": (CHAIN, {"kind": "syndrome"}, "0100", {}, "0000"),
+    # XOR gate 2 flips too, and no column is in all three checks.
+    "no column": (CHAIN, {"kind": "syndrome"}, "0100", {1: {"xor": [2]}}, "0100"),
     # Energies are 0 1 1 0, and then 1 3 3 1 with the two changed bits.
     "gdbf": (CHAIN, {"kind": "gdbf", "max_iterations": 2}, "1100", {}, "1010 1100"),
     # Only variable 1 may flip. Then energies are 1 2 0 0 and no coin is 1. Then it flips back.

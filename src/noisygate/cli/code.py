@@ -113,10 +113,11 @@ def _info(args: argparse.Namespace) -> None:
         draw_matrix(code, args.plot)
         print(f"wrote {args.plot}", file=sys.stderr)
     facts = summarise(code)
-    facts["gates"] = {
-        kind: {gate: DecoderSpec(code, kind).gate_count(gate) for gate in ("xor", "maj")}
-        for kind in decoder_names(plug_ins=False)
-    }
+    facts["gates"] = {}
+    for kind in decoder_names(plug_ins=False):
+        decoder = DecoderSpec(code, kind)
+        gates = dict.fromkeys(("xor", "maj", *decoder.gate_kinds))
+        facts["gates"][kind] = {gate: decoder.gate_count(gate) for gate in gates}
     if args.json:
         print_json(facts)
     else:
@@ -149,8 +150,11 @@ def _print_facts(facts: dict) -> None:
     )
     print()
     print_table(
-        ("decoder", "XOR gates", "MAJ gates"),
-        ((kind, gates["xor"], gates["maj"]) for kind, gates in facts["gates"].items()),
+        ("decoder", "XOR gates", "MAJ gates", "message gates"),
+        (
+            (kind, gates["xor"], gates["maj"], gates.get("message", 0))
+            for kind, gates in facts["gates"].items()
+        ),
     )
 
 

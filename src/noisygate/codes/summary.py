@@ -28,7 +28,10 @@ def summarise(code: Code) -> dict[str, Any]:
         rank, in_data, warnings = None, None, [str(error)]
     else:
         in_data, warnings = structure.majority_guarantee(code, data_only=True), []
-    warnings[:0] = _unsuitable(code, cycles, are_data_safe=bool(in_data))
+    if in_data == 0 and _is_like_hamming_s(code):
+        warnings.append("Votes correct nothing in this code. Decode it with --decoder syndrome.")
+    else:
+        warnings[:0] = _unsuitable(code, cycles, are_data_safe=bool(in_data))
     if rank == code.n:
         warnings.append(
             "k is 0: the zero word is the only codeword. If the matrix is stored transposed, give "
@@ -62,6 +65,12 @@ def summarise(code: Code) -> dict[str, Any]:
 def _distribution(degrees: Indices) -> dict[int, int]:
     values, counts = np.unique(degrees, return_counts=True)
     return dict(zip(values.tolist(), counts.tolist(), strict=True))
+
+
+def _is_like_hamming_s(code: Code) -> bool:
+    """Whether the columns are distinct, with hardly more checks than that takes."""
+    is_short = code.m <= code.n.bit_length() + 1
+    return is_short and all(code.columns) and len(set(code.columns)) == code.n
 
 
 def _unsuitable(code: Code, cycles: int, *, are_data_safe: bool) -> list[str]:

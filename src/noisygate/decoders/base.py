@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Protocol
 from noisygate import values
 from noisygate.arrays import Bits, Indices
 from noisygate.circuit.word import Number, Word
+from noisygate.codes.structure import majority_guarantee
 from noisygate.decoders.gates import Gates
 from noisygate.decoders.nodes import Check, Variable
 from noisygate.errors import InputError
@@ -120,6 +121,10 @@ class Algorithm:
     @classmethod
     def is_built_in(cls) -> bool:
         return cls.__module__.startswith(f"{__package__}.")
+
+    def correctable(self) -> int:
+        """The memory's t: the errors in a word from which its data are sure to be recovered."""
+        return majority_guarantee(self.code, data_only=True)
 
     def identity(self) -> dict[str, str]:
         """Hashes of what it runs that its name and settings do not pin down."""

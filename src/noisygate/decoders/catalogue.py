@@ -1,7 +1,14 @@
 """The decoders that can be named: those built in, then those of plug-ins."""
 
 from noisygate import values
-from noisygate.decoders import flipping, gallager, layered_min_sum, offset_min_sum, yardsticks  # noqa: F401
+from noisygate.decoders import (  # noqa: F401
+    flipping,
+    gallager,
+    layered_min_sum,
+    offset_min_sum,
+    syndrome,
+    yardsticks,
+)
 from noisygate.decoders.base import REGISTER, Algorithm
 from noisygate.decoders.base import Decoder as Decoder
 from noisygate.decoders.layered import LayeredDecoder as LayeredDecoder

@@ -54,6 +54,7 @@ class Variable:
     llr_magnitude: Word
     # `gate(kind, number)` evaluates one of `own_gates`. Those on edges take and give a list.
     gate: Callable[[str, Any], Any]
+    count_checks: Callable[[], Word]
     outgoing: Sequence[Bit] | None = None
     decided: Bit | None = None
     reductions: int = field(default=0)
@@ -67,6 +68,11 @@ class Variable:
     def votes(self) -> Word:
         """How many edges are against."""
         return Word.count(self.against)
+
+    @property
+    def syndrome_weight(self) -> Word:
+        """How many of all checks' XOR gates put out 1."""
+        return self.count_checks()
 
     def send(self, bits: Sequence[Bit], magnitudes: Sequence[Number] | None = None) -> None:
         """What the edges' MAJ gates should put out, and the magnitudes that go with those."""

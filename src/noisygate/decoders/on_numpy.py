@@ -38,7 +38,7 @@ class _Nodes:
         self._value = Evaluation[Any](self._read, np.False_)
 
     def _read(self, port: str, place: int) -> Any:
-        if port in ("phase", "anywhere"):
+        if port in ("phase", "anywhere", "syndrome_weight"):
             return self.inputs[port][place]
         if port not in self.inputs:
             self._evaluate_gates(port.removesuffix("_output"))
@@ -145,6 +145,7 @@ def _run_flooding(decoder: Decoder, received: Bits, step: GateStep) -> Iterator[
             replies[edges] = unit.output("replies", *edges.shape, traced.reply_bits)
             check_state[nodes] = unit.output("next_state")
 
+        weight = parity.sum() >> np.arange(code.m.bit_length()) & 1 == 1
         anywhere, units = np.zeros(traced.reductions, bool), []
         for degree, nodes, edges in variables:
             inputs = {
@@ -158,6 +159,7 @@ def _run_flooding(decoder: Decoder, received: Bits, step: GateStep) -> Iterator[
                 "coin": step.coins[nodes],
                 "phase": phase,
                 "anywhere": anywhere,
+                "syndrome_weight": weight,
             }
             units.append(
                 _Nodes(traced.variables[degree], len(nodes), inputs, step, places(nodes, edges))

@@ -6,7 +6,6 @@ from typing import Any
 
 from noisygate import values
 from noisygate.codes.code import Code
-from noisygate.codes.structure import majority_guarantee
 from noisygate.decoders import catalogue
 from noisygate.decoders.base import MOST_ITERATIONS, Algorithm, Decoder
 from noisygate.decoders.gates import Gate, Gates, draw_port
@@ -105,7 +104,7 @@ class DecoderSpec:
     @property
     def correctable(self) -> int:
         """The memory's t: the errors in a word from which its data are sure to be recovered."""
-        return majority_guarantee(self.code, data_only=True)
+        return self.algorithm.correctable()
 
     @property
     def is_layered(self) -> bool:

@@ -37,6 +37,8 @@ class Trace:
     are on its edges), `next_magnitudes`, `next_state`, and `offers`, whose OR over all variables
     is `anywhere`.
 
+    A variable may also read `syndrome_weight`, the number of checks whose XOR gate put out 1.
+
     With LLRs a variable also reads `llr_magnitude`. From that, `start` gives the `magnitudes` that
     its edges hold at first, in place of 0.
 
@@ -63,6 +65,13 @@ class Trace:
     def has_start(self) -> bool:
         """Whether a frame starts with any register at 1."""
         return any(bit is not FALSE for bit in self.start["magnitudes"])
+
+    @functools.cached_property
+    def reads_syndrome_weight(self) -> bool:
+        outputs = [
+            bit for each in self.variables.values() for bits in each.values() for bit in bits
+        ]
+        return any(port == "syndrome_weight" for port, _ in graph.support(outputs))
 
     @functools.cached_property
     def digest(self) -> str:
@@ -339,6 +348,12 @@ class _Tracer:
                 offers[place] = as_bit(bit)
                 return gates.input("anywhere", place)
 
+            def count_checks() -> Word:
+                if decoder.xor_gates != "check":
+                    raise TypeError('it reads syndrome_weight, which needs xor_gates = "check"')
+                checks = decoder.code.m
+                return Word(gates.inputs("syndrome_weight", checks.bit_length()), 0, checks)
+
             received, against = gates.input("received", 0), gates.inputs("against", degree)
             changed = gates.inputs("changed", degree if on_edges else 1)
             replies = gates.inputs("replies", degree * most_reply.bit_length())
@@ -357,6 +372,7 @@ class _Tracer:
                 reduce,
                 self._llr_magnitude(gates),
                 cuts.through,
+                count_checks,
             )
             if on_edges and not degree:
                 node.send([])

@@ -9,7 +9,6 @@ from pathlib import Path
 from noisygate import cache, textfile
 from noisygate.circuit.graph import digest
 from noisygate.codes.code import Code
-from noisygate.codes.structure import majority_guarantee
 from noisygate.decoders import tracing
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.errors import InputError, InputWarning
@@ -178,10 +177,11 @@ def _refuse_impossible_part(
             f"--depth {hardware.depth} makes a RAM of more than {LARGEST_RAM:,} bits. "
             f"Give at most {LARGEST_RAM // code.n:,}, and use several banks."
         )
-    if hardware.part == "memory" and not majority_guarantee(code, data_only=True):
+    if hardware.part == "memory" and not decoder.correctable:
         warnings.warn(
-            f"{code.name} is not sure to correct even one error, so the memory flags every error "
-            "as uncorrectable. Use a code such as ols:k=64,t=2.",
+            f"{decoder.kind} on {code.name} is not sure to correct even one error, so the memory "
+            "flags every error as uncorrectable. Use a code such as ols:k=64,t=2, or hsiao:k=64 "
+            "with --decoder syndrome.",
             InputWarning,
             stacklevel=5,
         )

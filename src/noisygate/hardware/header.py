@@ -12,7 +12,6 @@ from noisygate.codes.catalogue import CATALOGUE
 from noisygate.codes.code import Code
 from noisygate.codes.positions import as_ranges
 from noisygate.codes.recipes import is_recipe
-from noisygate.codes.structure import majority_guarantee
 from noisygate.decoders.catalogue import DEFAULT_DECODER
 from noisygate.decoders.gates import rate_name
 from noisygate.decoders.spec import DecoderSpec
@@ -134,7 +133,7 @@ def _llr_note(decoder: DecoderSpec, hardware: HardwareSpec) -> str:
 
 def _protection(decoder: DecoderSpec, hardware: HardwareSpec) -> str:
     text = (
-        f"t = {majority_guarantee(decoder.code, data_only=True)}: so many errors in a word are "
+        f"t = {decoder.correctable}: so many errors in a word are "
         "sure to be corrected by a one-step decoder whose gates do not fail. Reset keeps the words."
     )
     if hardware.initial_values:

@@ -9,7 +9,6 @@ from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import Component, Out
 
 from noisygate.codes.code import Code
-from noisygate.codes.structure import majority_guarantee
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.faults.spec import FaultSpec
 from noisygate.hardware.control import outside_reset
@@ -68,9 +67,7 @@ class ProtectedMemory(Component):
         encoder = unit("encoder", WordEncoder, code)
         ram = unit("ram", Ram, depth, code.n)
         decoder = unit("decoder", AmaranthDecoder, self._decoder, self._faults, inner)
-        checker = unit(
-            "flags", DistanceChecker, code, majority_guarantee(code, data_only=True), harden
-        )
+        checker = unit("flags", DistanceChecker, code, self._decoder.correctable, harden)
         scrubber = unit("scrubber", Scrubber, depth, code.k, harden)
 
         # The RAM's output holds a word that the decoder has yet to take.

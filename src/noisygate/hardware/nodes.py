@@ -188,7 +188,8 @@ class VariableNode(_Node):
         self._gates = gates = VariableUnit.gates(decoder, degree)
         reads, gives = VariableUnit.widths(decoder, degree) if gates else ({}, {})
         inputs = {"load": 1, "evaluating": min(gates, 1), "in_bit": 1, "incoming": degree}
-        inputs |= {port: reads.get(port, 0) for port in ("replies", "coin", "phase", "anywhere")}
+        for port in ("replies", "coin", "phase", "anywhere", "syndrome_weight"):
+            inputs[port] = reads.get(port, 0)
         inputs["in_digits"] = decoder.quantiser.magnitude_bits * (gates > 0)
         inputs["clear"] = int(rewinds(decoder) and gates > 0)
         outputs = {p: degree if p == "changed" else min(degree, 1) for p in message_ports(decoder)}

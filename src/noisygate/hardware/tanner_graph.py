@@ -20,7 +20,7 @@ from noisygate.hardware.nodes import (
 from noisygate.hardware.ports import has_fault_ports, llr_bits, takes_short_cuts
 from noisygate.hardware.registers import named
 from noisygate.hardware.spec import HardwareSpec
-from noisygate.hardware.units import SyndromeUnit, message_ports
+from noisygate.hardware.units import SyndromeUnit, WeightUnit, message_ports
 
 # Event-driven simulators rebuild a whole concatenation whenever one of its bits changes.
 _TREE_INPUTS = 36
@@ -48,6 +48,11 @@ class TannerGraph:
         self._check_edges = [edges.tolist() for edges in code.check_edges]
         self._variable_edges = [edges.tolist() for edges in code.variable_edges]
         shows_empty_checks = external and any(g.on == "check" for g in decoder.gates.values())
+        self._counter: Unit | None = None
+        if decoder.trace.reads_syndrome_weight:
+            shows_empty_checks = True
+            count = partial(WeightUnit, code.m)
+            self._counter = Unit(m, platform, "syndrome_counter", "syndrome_counter", count)
 
         def place(name: str, number: int, degree: int, build: Callable[[], Component]) -> Unit:
             return Unit(m, platform, f"{name}_{number}", f"{name}_degree_{degree}", build)
@@ -93,6 +98,9 @@ class TannerGraph:
             unit.connect(shared, **own, **steering.inputs(unit, {"edge": edges, "check": [c]}))
 
         xor_outputs = self._gate_outputs("xor")
+        if self._counter is not None:
+            self._counter.connect(syndrome=self.gate_outputs("xor"))
+            shared["syndrome_weight"] = self._counter["weight"]
         replies = _by_number(self._checks, self._check_edges, "replies")
         on_edges = self._decoder.circuit.xor_gates == "edge"
         bits = llr_bits(self._decoder)

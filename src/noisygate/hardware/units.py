@@ -139,6 +139,7 @@ class VariableUnit(Component):
             "coin": 1,
             "phase": len(trace.phases),
             "anywhere": trace.reductions,
+            "syndrome_weight": decoder.code.m.bit_length(),
             "llr_magnitude": decoder.quantiser.magnitude_bits,
             "maj_output": VariableUnit.gates(decoder, degree),
             **_gate_outputs(circuit),
@@ -183,4 +184,18 @@ class SyndromeUnit(Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         m.d.comb += self.satisfied.eq(~self.decided.xor())
+        return m
+
+
+class WeightUnit(Component):
+    """Counts the checks whose XOR gate put out 1."""
+
+    def __init__(self, checks: int) -> None:
+        super().__init__(members({"syndrome": checks}, {"weight": checks.bit_length()}))
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        weight = Word.count(Graph().inputs("syndrome", len(self.syndrome)))
+        value = gates_in(m, lambda _, place: self.syndrome[place])
+        m.d.comb += self.weight.eq(Cat(value(weight[at]) for at in range(len(self.weight))))
         return m

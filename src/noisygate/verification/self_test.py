@@ -8,7 +8,6 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from noisygate.arrays import Bits
-from noisygate.codes.structure import majority_guarantee
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.engines.frames import sent_words
 from noisygate.engines.golden import GoldenDecoder, Outcome
@@ -164,7 +163,7 @@ def _transfers(stream: Stream, frame: int) -> list[dict[str, int]]:
 
 
 def _memory_vectors(decoder: DecoderSpec, frames: Iterator[tuple[Bits, Bits, Outcome]]) -> _Vectors:
-    code, most = decoder.code, majority_guarantee(decoder.code, data_only=True)
+    code, most = decoder.code, decoder.correctable
     wiring = {"request_valid": "offering", "request_ready": "ready", "read_valid": "valid"}
     vectors = _Vectors(wiring)
     for number, (sent, received, outcome) in enumerate(frames):

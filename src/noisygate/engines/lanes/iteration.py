@@ -42,6 +42,7 @@ class LaneIteration:
             "phase": len(trace.phases),
             "anywhere": trace.reductions,
             "parity": code.m,
+            "syndrome_weight": code.m.bit_length() * trace.reads_syndrome_weight,
             "changed": 0 if decoder.is_one_step else decoder.gate_count("maj"),
             "magnitudes": code.edges * trace.magnitude_bits,
             "replies": code.edges * trace.reply_bits,
@@ -63,6 +64,8 @@ class LaneIteration:
         if not decoder.is_one_step:
             yield self._test_received()
         yield from map(self._check_units, checks)
+        if decoder.trace.reads_syndrome_weight:
+            yield self._syndrome_weight()
         has_coins = "coin" in self.drawing
         # While no lane's coins act, a second copy of the loops runs, without their gates.
         for coins in (False, True) if has_coins and decoder.coin_after else (has_coins,):
@@ -161,6 +164,18 @@ class LaneIteration:
             step.write(value(bit), "replies", *on_edge(place, trace.reply_bits))
         for place, bit in enumerate(circuit["next_state"]):
             step.write(value(bit), "check_state", _NODE, place * code.m)
+        return step
+
+    def _syndrome_weight(self) -> Pass:
+        """A check without edges has no pass of its own, but its gate may fail and so counts."""
+        degrees = self.decoder.code.check_degrees
+        empty = np.flatnonzero(degrees == 0)
+        step = Pass(empty[None, :])
+        outputs = [step.read("parity", offset=check) for check in np.flatnonzero(degrees).tolist()]
+        outputs += [self._gate(step, "xor", column, FALSE) for column in range(len(empty))]
+        weight = Word.count(outputs)
+        for at in range(self.state_sizes["syndrome_weight"]):
+            step.write(weight[at], "syndrome_weight", offset=at)
         return step
 
     def _variable_units(

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from noisygate.codes.code import Code
-from noisygate.codes.structure import majority_guarantee
 from noisygate.decoders.gates import Draws
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.engines.golden import GoldenDecoder
@@ -92,7 +91,7 @@ class MemoryModel:
     ) -> None:
         self._decoder, self._faults, self._hardware, self._seed = decoder, faults, hardware, seed
         self._code, self._words = decoder.code, dict[int, int]()
-        self._correctable = majority_guarantee(decoder.code, data_only=True)
+        self._correctable = decoder.correctable
         self._pace = clocks_per_iteration(decoder, faults, hardware)
         self._on_chip = has_generator(decoder, faults, hardware)
         self._longest_wait = longest_wait(decoder, faults, hardware)

@@ -7,7 +7,6 @@ import numpy as np
 
 from noisygate.channel import ChannelSpec
 from noisygate.codes.code import Code
-from noisygate.codes.structure import majority_guarantee
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.engines.frames import random_draws, sent_words
 from noisygate.engines.golden import GoldenDecoder
@@ -50,7 +49,7 @@ class MemoryScripts:
     ) -> None:
         self._code, self._depth = decoder.code, int(hardware.depth or 0)
         self._rng = np.random.default_rng(seed)
-        self._correctable = majority_guarantee(decoder.code, data_only=True)
+        self._correctable = decoder.correctable
         self._levels = levels_of(decoder, hardware, Scenario(faults, (), seed=seed))
         self._reset_port, self._is_pipelined = hardware.reset_port, hardware.pipeline
         self._golden = GoldenDecoder(decoder, faults)
