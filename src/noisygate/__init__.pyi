@@ -6,6 +6,7 @@ from .analysis.floor import estimate_error_floor as estimate_error_floor
 from .analysis.majority import exact_ber as exact_ber
 from .analysis.markov import exact_markov as exact_markov
 from .campaign.campaign_file import run_campaign as run_campaign
+from .campaign.chips import simulate_chips as simulate_chips
 from .campaign.patterns import failing_patterns as failing_patterns
 from .campaign.plot import plot as plot
 from .campaign.result import Result as Result

@@ -318,6 +318,15 @@ LIMITS = (
     _whole("max_errors", "N", "stop at so many frame errors; 100 if no limit is given"),
     _whole("max_frames", "N", "stop at so many frames; default up to 1e8, by engine and code size"),
 )
+TARGET_FER = BuiltInOption(
+    "target_fer", None, "the frame error rate to meet", form=float, placeholder="RATE"
+)
+CHIPS = (
+    _real("defect_rate", "RATE", "probability that a site is stuck"),
+    TARGET_FER,
+    _whole("chips", "N", "how many chips to make", 1000),
+    _whole("max_frames", "N", "the most frames for one chip; default 500 over --target-fer"),
+)
 METHOD = _text(
     "method",
     "NAME",

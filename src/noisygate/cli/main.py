@@ -45,7 +45,8 @@ _JOBS = {
         "patterns": "find every error pattern of a weight that a decoder fails on",
         "sensitivity": "rank the gates by the error rate they cause when stuck",
         "upsets": "rank a design's registers and cells by the harm of one upset",
-        "timing": "the least safe clock period, and the error rate at shorter ones",
+        "timing": "the least clock period or supply, and the error rate and energy below it",
+        "chips": "the share of chips with stuck defects that meets an error rate",
     },
     "set up": {
         "code": "list, inspect and convert codes; find trapping sets",

@@ -1,7 +1,7 @@
 """Prints measured points, the same way for every command: as text, Markdown or LaTeX."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from noisygate import options
@@ -51,6 +51,12 @@ def _if_mapped(point: Any, port: str, value: float) -> float | None:
     return None if port in point.facts.get("unmapped", "") else value
 
 
+def _energy_share(facts: Mapping[str, Any], part: str) -> str | None:
+    if not facts.get("energy_per_frame"):
+        return None
+    return f"{facts[f'{part}_energy'] / facts['energy_per_frame']:.0%}"
+
+
 def print_rates(points: Sequence[Any], as_json: bool, style: str = "text") -> None:
     if as_json:
         print_json([point.to_json() for point in points])
@@ -77,9 +83,21 @@ def print_rates(points: Sequence[Any], as_json: bool, style: str = "text") -> No
     energies = [setting(point, "energy_per_bit") for point in points]
     if any(energies):
         columns["J/bit"] = [energy and Number(f"{energy:.3e}") for energy in energies]
+        for part in ("switching", "clock", "leakage"):
+            columns[part] = [_energy_share(point.facts, part) for point in points]
     for row, *measured in zip(rows, *columns.values(), strict=True):
         row += measured
     print_styled([*header, *columns], rows, style)
+
+
+def cell_origin(facts: Mapping[str, Any]) -> str:
+    """Says whose cells a Liberty file has timed."""
+    given, mapped = facts["given_cells"], facts["mapped_cells"]
+    if not mapped:
+        return f"cells: all {given:,} are the design's own"
+    if not given:
+        return f"cells: all {mapped:,} were mapped by noisygate"
+    return f"cells: {given:,} are the design's own, and {mapped:,} were mapped by noisygate"
 
 
 def print_styled(header: Sequence[str], rows: Iterable[Sequence[object]], style: str) -> None:

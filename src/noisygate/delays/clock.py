@@ -36,6 +36,8 @@ from noisygate.faults.spec import FaultSpec
 from noisygate.progress import working
 
 UNIT = "unit"
+# An output of the unrolled netlist: what each net of `Annotation.per_change` would settle to.
+SETTLED = "settled nets"
 # Copies of cells and registers. Each takes about 3 kB and 0.2 ms to build.
 MOST_COPIES = 500_000
 _BUILDING = threading.RLock()
@@ -154,11 +156,13 @@ class ShortClock:
     def facts(self, design: DesignSpec) -> dict[str, object]:
         if not self.delays.library:
             return {}
-        sites = self.site_netlist(design)
+        sites, mapped = self.site_netlist(design), self.delays.mapped(design)
         return {
             "library_hash": self.delays.library.digest,
             "cells": len(sites.cells),
             "registers": len(sites.registers),
+            "given_cells": mapped.given,
+            "mapped_cells": sum(bool(each.cell.name) for each in mapped.instances) - mapped.given,
         }
 
     def site_netlist(self, design: DesignSpec) -> Netlist:
@@ -323,7 +327,11 @@ def _netlist(
     clock: ShortClock, design: DesignSpec, _: bool, sites: str | None, faulty: frozenset[int]
 ) -> Netlist:
     """The third argument tells apart two exports with the same Verilog."""
-    return clock.unrolled(design, clock.plan(design, sites, faulty)).netlist()
+    unrolled = clock.unrolled(design, clock.plan(design, sites, faulty))
+    if not clock.delays.has_power:
+        return unrolled.netlist()
+    nets = clock.delays.annotation(design).per_change
+    return unrolled.netlist({SETTLED: [unrolled.settled[net] for net in nets]})
 
 
 def _with_ties(netlist: Netlist, design: DesignSpec) -> Netlist:

@@ -2,6 +2,7 @@
 
 import functools
 import threading
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -12,9 +13,10 @@ from noisygate.engines.agreement import require_agreement
 from noisygate.engines.lanes.iteration import LaneIteration
 from noisygate.engines.lanes.passes import Lowering
 from noisygate.engines.lanes.ports import LaneSpec, drawing_kinds, port_sizes
-from noisygate.engines.lanes.sheet import Layout, Sheet, broadcast, lane_bits
+from noisygate.engines.lanes.sheet import ALL, Layout, Sheet, broadcast, lane_bits
 from noisygate.engines.lanes.vector import Program, Routine
 from noisygate.faults import models
+from noisygate.faults.sites import decoder_sites
 from noisygate.faults.spec import FaultSpec
 from noisygate.progress import working
 
@@ -22,15 +24,21 @@ _BUILDING = threading.Lock()
 
 
 def fast_lanes(
-    decoder: DecoderSpec, faults: FaultSpec, drawing: tuple[str, ...] | None = None
+    decoder: DecoderSpec,
+    faults: FaultSpec,
+    drawing: tuple[str, ...] | None = None,
+    may_stick: bool = False,
 ) -> LaneSpec:
-    """`drawing` has the kinds of random bit that get ports; by default, those that can be 1."""
+    """`drawing` has the kinds of random bit that get ports; by default, those that can be 1.
+
+    With `may_stick`, `set_stuck` takes any gate.
+    """
     drawing = drawing_kinds(decoder, faults) if drawing is None else drawing
     return LaneSpec(
         decoder.code,
         port_sizes(decoder, faults, drawing),
         {draw_port(kind): faults.rates(decoder, kind) for kind in drawing},
-        functools.partial(FastDecoder, decoder, faults),
+        functools.partial(FastDecoder, decoder, faults, may_stick=may_stick),
         coins={"coin": decoder.coin_probability} if "coin" in drawing else {},
         coin_after=decoder.coin_after,
         ties_frames=faults.ties_frames,
@@ -40,20 +48,32 @@ def fast_lanes(
 class FastDecoder:
     """`state` holds all that lasts from one step to the next."""
 
-    def __init__(self, decoder: DecoderSpec, faults: FaultSpec, ports: Sheet) -> None:
+    def __init__(
+        self, decoder: DecoderSpec, faults: FaultSpec, ports: Sheet, may_stick: bool = False
+    ) -> None:
         self._decoder = decoder
         drawing = tuple(
             kind for kind, port in decoder.draw_ports.items() if ports.layout.size(port)
         )
         sticking = tuple(sorted({gate.kind for gate, _ in faults.stuck_gates}))
+        if may_stick:
+            sticking = tuple(sorted(decoder.gate_kinds))
         with _BUILDING:
             layout, self.program = _compile(LaneIteration(decoder, faults.model, drawing, sticking))
         self.state = Sheet(layout)
-        for kind in sticking:
-            enable, level = faults.stuck_bits(decoder, kind)
-            self.state[f"{kind}_stuck"] = broadcast(enable)
-            self.state[f"{kind}_level"] = broadcast(level)
+        if sticking:
+            self.set_stuck(faults.in_gates().resolve(decoder_sites(decoder)).stuck)
         self.arguments = (ports.address, self.state.address, self.program.table.ctypes.data)
+
+    def set_stuck(self, stuck: Mapping[int, int]) -> None:
+        """Start from reset with these gates, and no others, stuck at these values in every lane."""
+        self.state.rows[:] = 0
+        kinds = decoder_sites(self._decoder).kinds
+        for kind in self._decoder.gate_kinds:
+            for site, level in stuck.items():
+                if site in kinds[kind]:
+                    self.state[f"{kind}_stuck"][site - kinds[kind].start] = ALL
+                    self.state[f"{kind}_level"][site - kinds[kind].start] = ALL if level else 0
 
     def step(self) -> None:
         self.program.call(*self.arguments)

@@ -36,6 +36,10 @@ class LaneRunner(Runner):
         cycles = point.cycles or 0
         return Stream(self.lanes(seed), channel, seed, counted=point.counted, cycles=cycles)
 
+    @abstractmethod
+    def sticking_lanes(self, seed: np.random.SeedSequence, sites: Indices) -> LaneSpec:
+        """As `lanes`, with decoders whose `set_stuck` takes any of these sites."""
+
     def decode(self, received: Bits | Indices, check_stop: CheckStop = never_stop) -> Outcome:
         return given.decode(self.lanes(None), received, check_stop=check_stop)
 
@@ -79,6 +83,9 @@ class FastRunner(LaneRunner):
 
     def lanes(self, seed: np.random.SeedSequence | None) -> LaneSpec:
         return fast_lanes(self.point.decoder, self.point.faults)
+
+    def sticking_lanes(self, seed: np.random.SeedSequence, sites: Indices) -> LaneSpec:
+        return fast_lanes(self.point.decoder, self.point.faults, may_stick=True)
 
     def record(self, batch: Batch, most: int) -> list[Replay]:
         def started(failures: int) -> Stream:

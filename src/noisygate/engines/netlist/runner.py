@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from noisygate.arrays import Indices
 from noisygate.engines.lanes.ports import LaneSpec
 from noisygate.engines.lanes.runner import LaneRunner
 from noisygate.engines.lanes.sheet import LANES
@@ -28,6 +29,9 @@ class NetlistRunner(LaneRunner):
         if not isinstance(point.subject, Design):
             return export_lanes(point.decoder, point.faults)
         return chosen_lanes(self.circuit()) if seed is None else sampled_lanes(self.circuit(), seed)
+
+    def sticking_lanes(self, seed: np.random.SeedSequence, sites: Indices) -> LaneSpec:
+        return sampled_lanes(self.circuit(may_stick=sites.tolist()), seed)
 
     def circuit(self, **extras: Any) -> Circuit:
         """Of a design, with the point's faults and clock. `extras` go to `build_circuit`."""
