@@ -105,3 +105,20 @@ def test_decode_takes_draws_as_indices_or_from_a_trace():
 def test_draws_that_cannot_act_are_refused(model, draws, named):
     with pytest.raises(InputError, match=named):
         decode(DecoderSpec(load_code("pg-7"), "majority"), ["0" * 7], FaultSpec(model), draws=draws)
+
+
+def test_a_first_row_of_llrs_is_neither_lost_nor_taken_from_the_header(tmp_path):
+    decoder = DecoderSpec(load_code("pg-7"), "layered-min-sum")
+    (tmp_path / "words").write_text("n/a,-2,7,2,5,-12,4\n3,-2,7,2,5,-12,4\n")
+    with pytest.raises(InputError, match="line 1: the word is neither bits nor 7 LLRs"):
+        read_words(tmp_path / "words", decoder)
+    (tmp_path / "words").write_text("0,1,2,3,4,5,6\n3,-2,7,2,5,-12,4\n")
+    with pytest.warns(InputWarning, match="line 1 was left out"):
+        (word,) = read_words(tmp_path / "words", decoder)
+    assert word.tolist() == [3, -2, 7, 2, 5, -12, 4]
+
+
+def test_a_note_may_follow_a_net_s_rate(tmp_path):
+    (tmp_path / "map").write_text("site,eps,note\nbusy,0.05,checked\nxor:1,0.5,hot\n")
+    rates = FaultSpec("flip", eps_map=tmp_path / "map").settings()["eps_map"]
+    assert rates == {"xor:1": 0.5, "busy": 0.05}

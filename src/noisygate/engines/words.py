@@ -160,7 +160,9 @@ def _bit(field: str) -> str:
 
 
 def _is_heading(text: str, fields: list[str], n: int) -> bool:
-    """Words with nothing like a word of bits among them, even one with a slip or a label."""
+    """Words with nothing like a word of bits or LLRs among them, even with a slip or a label."""
+    if 2 * sum(textfile.whole_number(field) is not None for field in fields) > n:
+        return False
     bits = sum(len(field) if not field.strip("01_") else bool(_bit(field)) for field in fields)
     longest = max(map(len, re.findall(r"(?<!\d)[01]+(?!\d)", " ".join(fields))), default=0)
     is_word = 2 * max(bits, longest) > n or 2 * sum(map(text.count, "01")) > len(text)
@@ -205,6 +207,10 @@ def read_words(path: textfile.FilePath, decoder: DecoderSpec) -> list[Received]:
         if all(bits) and (len(fields) == n or text.isalpha()):
             text = "".join(bits)
         row = _numbers(fields) if len(fields) == n or text.strip("01") else None
+        if not words and n > 2 and row in ([*range(n)], [*range(1, n + 1)]):
+            message = f"{place} was left out, since it numbers the columns."
+            warnings.warn(message, InputWarning, stacklevel=2)
+            continue
         if not words and not row and _is_heading(text, fields, n):
             heading, columns = line.fields, _bit_columns(line.fields, n)
             continue
@@ -213,6 +219,11 @@ def read_words(path: textfile.FilePath, decoder: DecoderSpec) -> list[Received]:
             message = f"{path}: only the columns {first} to {last} were read, in that order."
             warnings.warn(message, InputWarning, stacklevel=2)
         if not decoder.quantiser.takes_signs:
+            if not row and text.strip("01"):
+                raise InputError(
+                    f"{place}: the word is neither bits nor {n} LLRs such as 3 -2 7. Correct it, "
+                    "and remove any label or column beside it."
+                )
             words.append((place, row if row and len(row) > 1 else text))
         elif row and len(row) == n and min(row) < 0:
             raise InputError(

@@ -126,12 +126,13 @@ def _read(path: str) -> Iterator[tuple[SiteName, float, str]]:
 
 
 def _net_and_eps(line: str) -> tuple[str, float] | None:
-    """The two cells of a line that holds a net's name, a probability and nothing else."""
+    """A net's name and a probability from a line's first two cells, if only notes follow."""
     cells = [cell.strip("\"' ") for cell in _cells(line, line) if cell.strip("\"' ")]
-    if len(cells) == 2:
-        for name, eps in ((cells[0], _number(cells[1])), (cells[1], _number(cells[0]))):
-            if _NET_NAME.fullmatch(name) and eps is not None and 0 <= eps <= 1:
-                return name, eps
+    if len(cells) < 2 or any(_number(note) is not None or _holds_more(note) for note in cells[2:]):
+        return None
+    for name, eps in ((cells[0], _number(cells[1])), (cells[1], _number(cells[0]))):
+        if _NET_NAME.fullmatch(name) and eps is not None and 0 <= eps <= 1:
+            return name, eps
     return None
 
 
