@@ -92,7 +92,7 @@ def _print(verification: "Verification", chose_p: bool) -> None:
     print(f"{what} for {used['code']} on {used['simulator']}{noise}")
     for kind, eps in (verification.eps_obtained or {}).items():
         what = "probability of the coins" if kind == "coin" else f"ε of the {kind.upper()} gates"
-        print(f"on-chip {what}: {eps:.9g}, for {used[rate_name(kind)]:g}")
+        print(f"on-chip {what}: {eps:.9g}, for {used.get(rate_name(kind), 0):g}")
     print()
     output.print_table(("scenario", "result", "frames", "seconds"), verification.scenarios)
     print()

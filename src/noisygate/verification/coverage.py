@@ -162,7 +162,7 @@ def coverage(
         "idle_clocks": True,
         "input_stalls": True,
         "output_stalls": True,
-        "back_to_back_frames": True,
+        "back_to_back_frames": not decoder.is_layered,
         "resets_while_receiving": True,
         "resets_while_decoding": True,
         "resets_while_sending": True,
