@@ -133,7 +133,7 @@ def compare(
     hardware.require_decoder("compare")
     values.choice(engine, "--engine", DEFAULT_FRAMES)
     channel = ChannelSpec(**options.given(settings, options.CHANNEL))
-    decoder, count = decoder.for_channel(channel.channel), settings.get("count") or ""
+    decoder, count = decoder.for_channel(channel.channel), settings.get("count")
     if faults.is_in_sites:
         raise InputError(
             "compare has no reference for faults in cells and registers. "
