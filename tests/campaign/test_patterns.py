@@ -100,7 +100,7 @@ def test_every_count_is_that_of_the_golden_model_on_all_patterns(code, options, 
 def test_symmetry_leaves_the_list_of_failures_as_it_is(monkeypatch, kind, listed):
     decoder = DecoderSpec(QC, kind, max_iterations=5)
     with monkeypatch.context() as patch:
-        patch.setattr(enumeration, "_cycles", lambda point: no_symmetry(QC))
+        patch.setattr(enumeration, "cycles_of", lambda point: no_symmetry(QC))
         whole = noisygate.failing_patterns(decoder, weight=3)
     monkeypatch.setattr(patterns, "MOST_LISTED", listed)
     found = noisygate.failing_patterns(decoder, weight=3)

@@ -87,7 +87,6 @@ def test_only_a_star_and_a_question_mark_are_special(design_file):
         ("--max-iterations 3", "--max-iterations has no effect on --design"),
         ("--harden all", "--harden shapes our own export"),
         ("--engine golden", "Use --engine netlist or rtl"),
-        ("--method stratified", "Use --method monte-carlo"),
     ],
 )
 def test_what_has_no_effect_on_a_design_is_refused(cli, design_file, options, complaint):

@@ -1,10 +1,13 @@
 """Decodes given error patterns, or every pattern of a weight by the code's symmetry."""
 
+import dataclasses
 import math
 from collections import Counter
 from collections.abc import Iterator
 from functools import lru_cache, partial
 from typing import NamedTuple
+
+import numpy as np
 
 from noisygate.arrays import Indices
 from noisygate.campaign.workers import Task
@@ -33,7 +36,7 @@ class Enumeration:
 
     def __init__(self, point: Point, weight: int) -> None:
         self._runner, self._size = open_runner(point, Need.WEIGHTS), chunk_size(point, weight)
-        self.orbits = Orbits(_cycles(point), weight)
+        self.orbits = Orbits(cycles_of(point), weight)
         self.patterns = math.comb(point.code.n, weight)
         self.frames = self.orbits.candidates
 
@@ -51,15 +54,45 @@ class Enumeration:
         return Part(frames, total, failing)
 
 
+@lru_cache(maxsize=1024)
+def enumeration_of(point: Point, weight: int) -> Enumeration | None:
+    """Every pattern of the weight, if one try of each can tell all."""
+    subject = point.subject
+    is_clean = weight == 0 and not point.channel.error_pattern and subject.passes_codewords
+    if point.is_deterministic or is_clean:
+        return Enumeration(point, weight)
+    assert isinstance(subject, DeclaredDecoder)
+    calm = subject.decoder.coin_after
+    # A plug-in might read its iteration limit.
+    if 0 < calm < subject.decoder.max_iterations and subject.decoder.is_built_in:
+        decoder = dataclasses.replace(subject.decoder, max_iterations=calm)
+        before_coins = dataclasses.replace(point, subject=type(subject)(decoder))
+        if before_coins.is_deterministic:
+            return Enumeration(before_coins, weight)
+    return None
+
+
+def tells_all(point: Point, enumerated: Counts) -> bool:
+    """False if the enumeration stopped a frame where the coins would have begun to act."""
+    assert isinstance(point.subject, DeclaredDecoder)
+    decoder = point.subject.decoder
+    is_cut = not decoder.is_deterministic and decoder.coin_after > 0
+    return not (is_cut and enumerated.iterations[decoder.coin_after])
+
+
 @lru_cache(maxsize=8)
-def _cycles(point: Point) -> Indices:
+def cycles_of(point: Point) -> Indices:
     """The symmetry of the code that the decoder, its faults and the counted bits all respect."""
     subject, code = point.subject, point.code
-    if not point.may_send_zero or point.faults.is_random:
+    if not point.may_send_zero or point.faults.eps_map:
         return no_symmetry(code)
     assert isinstance(subject, DeclaredDecoder)
     decoder = subject.decoder
-    masks = [point.channel.pattern_bits(code.n), point.counted]
+    if not decoder.is_soft and decoder.is_layered:
+        # It takes the checks in their order, which no symmetry keeps.
+        return no_symmetry(code)
+    is_sent = np.isin(np.arange(code.n), code.sent)
+    masks = [point.channel.pattern_bits(code.n), point.counted, is_sent]
     return symmetry_cycles(
         code,
         masks=[mask for mask in masks if mask is not None],

@@ -10,8 +10,9 @@ from noisygate import __version__, options, values
 from noisygate.campaign.estimates import (
     Estimate,
     FrameEstimator,
+    StrataEstimator,
     Stratum,
-    WeightEstimator,
+    Tally,
     weight_probabilities,
 )
 from noisygate.engines.counts import Counts
@@ -47,8 +48,8 @@ class Origin(NamedTuple):
 class Result:
     """A measured point. Each key of `fer --json` is an attribute.
 
-    With `method="stratified"` the counts are totals over `weights`, so their ratio is not the
-    rate. `counts`, `origin`, `strata` and `facts` are internal.
+    With `method="stratified"` the counts are totals over the strata, so their ratio is not the
+    rate. `counts`, `origin`, `tallies` and `facts` are internal.
 
     Example:
         result = noisygate.simulate(decoder, p=0.02)
@@ -58,7 +59,7 @@ class Result:
     settings: Mapping[str, Any]
     counts: Counts
     origin: Origin
-    strata: Mapping[int, Stratum] = field(default_factory=dict)
+    tallies: Mapping[Stratum, Tally] = field(default_factory=dict)
     # What follows from the settings, such as a design's number of cells.
     facts: Mapping[str, Any] = field(default_factory=dict)
     # Of the program that counted the frames. Several are parted by commas.
@@ -74,19 +75,19 @@ class Result:
         return cls(point.settings() | more_settings, counts, origin, facts=point.facts())
 
     @cached_property
-    def _totals(self) -> Stratum:
-        return sum(self.strata.values(), Stratum.of(self.counts))
+    def _totals(self) -> Tally:
+        return sum(self.tallies.values(), Tally.of(self.counts))
 
     @cached_property
-    def _estimator(self) -> FrameEstimator | WeightEstimator:
+    def _estimator(self) -> FrameEstimator | StrataEstimator:
         origin = self.origin
         bits, burst_length = origin.counted_bits or origin.n, origin.burst_length or 1.0
-        if not self.strata:
+        if not self.tallies:
             return FrameEstimator(self.counts, bits, burst_length)
-        probabilities = weight_probabilities(
-            origin.n, self.settings.get("p", self.crossover_probability)
-        )
-        return WeightEstimator(self.strata, probabilities, bits, burst_length)
+        p = self.settings.get("p", self.crossover_probability)
+        is_sampled = any(stratum.errors is None for stratum in self.tallies)
+        probabilities = weight_probabilities(origin.n, None if is_sampled else p)
+        return StrataEstimator(self.tallies, probabilities, bits, burst_length)
 
     def estimate(self, quantity: str) -> Estimate:
         """A quantity with its 95% interval, as (value, low, high).
@@ -184,10 +185,30 @@ class Result:
     @property
     def weights(self) -> list[dict[str, Any]]:
         """The counts of each error weight of a stratified run."""
-        return [
-            {"weight": weight, "frames": s.frames, "frame_errors": s.frame_errors, "exact": s.exact}
-            for weight, s in sorted(self.strata.items())
-        ]
+        weights: dict[int | None, dict[str, Any]] = {}
+        for stratum, tally in sorted(self.tallies.items()):
+            empty = {"weight": stratum.errors, "frames": 0, "frame_errors": 0, "exact": False}
+            entry = weights.setdefault(stratum.errors, empty)
+            entry["frames"] += tally.frames
+            entry["frame_errors"] += tally.frame_errors
+            entry["exact"] |= tally.exact and stratum.or_more
+        return list(weights.values())
+
+    @property
+    def has_random_faults(self) -> bool:
+        rates = [value for name, value in self.settings.items() if name.startswith("eps_")]
+        return any(any(eps.values()) if isinstance(eps, dict) else eps for eps in rates)
+
+    @property
+    def strata(self) -> list[dict[str, Any]]:
+        """The parts of a stratified run's FER, by the number of channel `errors` and of `faults`.
+
+        Each has its `fer`, and is `exact` if it was enumerated. A number that was not counted is
+        None.
+        """
+        if not isinstance(self._estimator, StrataEstimator):
+            return []
+        return [cause._asdict() for cause in self._estimator.causes(self.has_random_faults)]
 
     @property
     def has_lower_limits(self) -> bool:
@@ -204,7 +225,7 @@ class Result:
             )
         if self.settings.get("cycles"):
             return "with --cycles the iteration limit changes what is written back"
-        if self.strata:
+        if self.tallies:
             return "--method stratified keeps no histogram of iterations"
         if self.origin.counted_bits:
             return "with --count data, a frame that ends at the iteration limit may be right"
@@ -233,7 +254,7 @@ class Result:
         return replace(self, settings=settings, counts=self.counts.cut_at(limit), origin=origin)
 
     def to_json(self) -> dict[str, object]:
-        names = (*RATES, "lost", *(("left_out", "weights") if self.strata else ()))
+        names = (*RATES, "lost", *(("left_out", "weights", "strata") if self.tallies else ()))
         measured = {name: getattr(self, name) for name in names}
         return {"settings": dict(self.settings), **measured, **self.facts, "version": self.version}
 
@@ -299,17 +320,17 @@ def merge(results: Iterable[Result]) -> list[Result]:
 
 def _added(runs: list[Result]) -> Result:
     seeds = sorted({run.settings["seed"] for run in runs})
-    strata: dict[int, Stratum] = {}
+    tallies: dict[Stratum, Tally] = {}
     for run in runs:
-        for weight, stratum in run.strata.items():
-            strata[weight] = stratum.pooled(strata.get(weight, Stratum()))
+        for stratum, tally in run.tallies.items():
+            tallies[stratum] = tally.pooled(tallies.get(stratum, Tally()))
     lengths = [run.origin.burst_length for run in runs if run.origin.burst_length]
     return replace(
         runs[0],
         settings={**runs[0].settings, "seed": seeds if len(seeds) > 1 else seeds[0]},
         counts=sum((run.counts for run in runs), Counts()),
         origin=runs[0].origin._replace(burst_length=max(lengths, default=None)),
-        strata=strata,
+        tallies=tallies,
         version=joined_versions(runs),
     )
 
@@ -336,7 +357,9 @@ def results_table(results: Result | Iterable[Result]) -> "pandas.DataFrame":
         values.instance(result, Result, "each result", "Read a file with read_results(path).")
         measured = result.to_json()
         cells = {**with_defaults(result.settings), **measured}
-        rows.append({k: flat(v) for k, v in cells.items() if k not in ("settings", "weights")})
+        rows.append(
+            {k: flat(v) for k, v in cells.items() if k not in ("settings", "weights", "strata")}
+        )
     return pandas.DataFrame(rows)
 
 
@@ -352,7 +375,7 @@ def warn_of_long_bursts(results: Iterable[Result]) -> None:
         length = result.counts.burst_length(result.origin.burst_length)
         cause = "a forced failure" if length == result.origin.burst_length else "one failure"
         # A run that is long enough to have met many such bursts can be taken at its word.
-        is_resolved = not result.strata and result.frame_errors >= _ENOUGH_BURSTS * length
+        is_resolved = not result.tallies and result.frame_errors >= _ENOUGH_BURSTS * length
         if length > _LONG_BURST and not is_resolved:
             warnings.warn(
                 f"{place_of(result)}, {cause} brings "

@@ -6,15 +6,17 @@ Spreadsheets change cells, and people edit them. So the settings are kept as JSO
 
 import hashlib
 import json
+import math
+import re
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict, fields
+from dataclasses import fields
 from typing import Any
 
 from noisygate import options
 from noisygate.campaign import cells, old_rows
 from noisygate.campaign.cells import RESTORE, Row
-from noisygate.campaign.estimates import Stratum
+from noisygate.campaign.estimates import TALLY_COUNTS, Stratum, Tally, Weighted, partition
 from noisygate.campaign.result import RATES, Origin, Result, flat
 from noisygate.engines.counts import HISTOGRAMS, Counts
 from noisygate.errors import InputError
@@ -34,6 +36,7 @@ _KINDS_IN_MORE = {
     **dict.fromkeys(("version", "seal", "order"), str),
     "rounded": list,
 }
+_WEIGHTED = [each.name for each in fields(Weighted) if each.name != "causes"]
 
 
 def header_for(names: Iterable[str]) -> list[str]:
@@ -73,7 +76,7 @@ def to_row(result: Result) -> dict[str, str]:
 
 
 def _more(result: Result) -> dict[str, Any]:
-    strata = sorted(result.strata.items())
+    tallies = sorted(result.tallies.items())
     more = {
         "version": result.version,
         "settings": dict(result.settings),
@@ -82,7 +85,7 @@ def _more(result: Result) -> dict[str, Any]:
         "clocked_frames": result.counts.clocked_frames,
         "counted_bits": result.origin.counted_bits,
         "rounded": result.origin.rounded,
-        "strata": {weight: list(map(int, asdict(each).values())) for weight, each in strata},
+        "strata": {_stratum_name(stratum): _listed(tally) for stratum, tally in tallies},
         "seal": _seal(result),
     }
     return {name: value for name, value in more.items() if value}
@@ -179,7 +182,7 @@ def _check_totals(row: Row, result: Result) -> None:
         if not (cells.could_be(row.read(name, row.number), total) and result.frames):
             raise InputError(
                 f"{row.place}: {name} is {row.cells[name]}, but the "
-                f"{'weights' if result.strata else 'histograms'} add up to {total}. "
+                f"{'strata' if result.tallies else 'histograms'} add up to {total}. "
                 "Undo the edit."
             )
 
@@ -213,13 +216,51 @@ def _parse_more(text: str) -> dict[str, Any]:
         if not isinstance(value, _KINDS_IN_MORE.get(name, int)):
             raise TypeError
     if "strata" in more:
-        more["strata"] = {int(weight): _stratum(sums) for weight, sums in more["strata"].items()}
+        more["strata"] = {_stratum(name): _tally(sums) for name, sums in more["strata"].items()}
+        if not partition(more["strata"]):
+            raise ValueError
     return more
 
 
-def _stratum(sums: list[int]) -> Stratum:
-    if len(sums) != len(fields(Stratum)) or not all(isinstance(each, int) for each in sums):
-        raise TypeError
-    if min(sums) < 0 or not sums[0]:
+def _stratum_name(stratum: Stratum) -> str:
+    """As in "3,1" or "any,2+". With any number of faults it is the errors alone, as in "3"."""
+    errors = "any" if stratum.errors is None else str(stratum.errors)
+    if stratum.or_more and not stratum.faults:
+        return errors
+    return f"{errors},{stratum.faults}{'+' * stratum.or_more}"
+
+
+def _stratum(name: str) -> Stratum:
+    parts = re.fullmatch(r"(any|[0-9]{1,9})(?:,([0-9]{1,3})(\+?))?", name)
+    if not parts:
         raise ValueError
-    return Stratum(*sums[:-1], exact=bool(sums[-1]))  # type: ignore[misc,arg-type]
+    errors = None if parts[1] == "any" else int(parts[1])
+    return Stratum(errors, int(parts[2] or 0), or_more=parts[3] != "")
+
+
+def _listed(tally: Tally) -> list[Any]:
+    """Its counts and whether it is exact; then any weighted sums, and their causes."""
+    listed: list[Any] = [*(int(getattr(tally, name)) for name in TALLY_COUNTS), int(tally.exact)]
+    if tally.weighted:
+        listed.append([getattr(tally.weighted, name) or 0 for name in _WEIGHTED])
+        listed.append([[*cause, errors] for cause, errors in tally.weighted.causes.items()])
+    return listed
+
+
+def _tally(listed: list[Any]) -> Tally:
+    *counts, exact = listed[: len(TALLY_COUNTS) + 1]
+    if not all(isinstance(each, int) for each in (*counts, exact)):
+        raise TypeError
+    numbers, weighted = [*counts, exact], None
+    if len(listed) > len(numbers):
+        sums, causes = listed[len(numbers) :]
+        numbers += [*sums, *(number for cause in causes for number in cause)]
+        weighted = Weighted(
+            **dict(zip(_WEIGHTED, sums, strict=True)),
+            causes={(int(later), int(faults)): errors for later, faults, errors in causes},
+        )
+    if not counts[0] or not all(0 <= number < math.inf for number in numbers):
+        raise ValueError
+    return Tally(
+        **dict(zip(TALLY_COUNTS, counts, strict=True)), exact=bool(exact), weighted=weighted
+    )

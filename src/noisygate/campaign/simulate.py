@@ -7,13 +7,12 @@ from typing import Any
 import numpy as np
 
 from noisygate import options
-from noisygate.campaign.by_weight import frames_point
 from noisygate.campaign.collect import Sampler, collect
 from noisygate.campaign.jobs import Job
 from noisygate.campaign.monte_carlo import MonteCarloSampler
 from noisygate.campaign.result import Result, run_id, warn_of_long_bursts
 from noisygate.campaign.settings import PointMaker
-from noisygate.campaign.strata import StratifiedSampler
+from noisygate.campaign.strata import StratifiedSampler, stratified_samplers
 from noisygate.codes.code import Code
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.engines.catalogue import engine_of
@@ -102,12 +101,12 @@ def run_jobs(
     """One result a job. With `output`, go on from what that file holds, and keep it current."""
     if save_failures and any(job.method == "stratified" for job in jobs):
         raise InputError("--save-failures needs --method monte-carlo. Leave one of them out.")
-    samplers: list[Sampler[Any]] = []
-    for group in _sharing_frames(jobs):
-        if group[0].method == "stratified":
-            samplers.append(StratifiedSampler(group))
-        else:
-            samplers.append(MonteCarloSampler(group[0], save_failures))
+    plain: dict[tuple[str, int], Job] = {}
+    for job in jobs:
+        if job.method != "stratified":
+            plain.setdefault((job.key, job.point.seed), job)
+    samplers: list[Sampler[Any]] = [MonteCarloSampler(job, save_failures) for job in plain.values()]
+    samplers += stratified_samplers(job for job in jobs if job.method == "stratified")
     uses_threads = any(engine_of(job.point).uses_threads for job in jobs)
     if workers is None and scheduler is None and not uses_threads:
         workers = 1
@@ -122,12 +121,3 @@ def run_jobs(
             sampler.warn_if_loose()
     warn_of_long_bursts(measured.values())
     return [measured[job.key, job.point.seed] for job in jobs]
-
-
-def _sharing_frames(jobs: Iterable[Job]) -> Iterable[list[Job]]:
-    """The jobs of a stratified curve together, and each other job alone."""
-    groups: dict[tuple[str, int, str], list[Job]] = {}
-    for job in jobs:
-        point = frames_point(job.point) if job.method == "stratified" else job.point
-        groups.setdefault((point.key, point.seed, job.method), []).append(job)
-    return groups.values()

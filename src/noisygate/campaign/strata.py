@@ -1,185 +1,471 @@
-"""Sampling by error weight, which reaches rates that plain sampling cannot.
+"""Sampling by the number of channel errors and of faults, which reaches rates that plain cannot.
 
-FER(p) is the sum over w of P(w errors) times the share of weight-w frames that fail. Mostly that
-share does not depend on p, so one set of counts gives a whole curve.
+The FER is a sum over strata. Each number of channel errors starts as one stratum, whose faults come
+by chance. Where faults are rare, most of its frames have none. Those are then split off and
+enumerated, which leaves a far less likely stratum to sample; and so on for one fault, and two.
+What fails in a stratum mostly depends on neither p nor ε, so one run serves a sweep.
 """
 
 import dataclasses
 import math
+import time
 import warnings
-from collections.abc import Iterator, Mapping
-from functools import partial
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
 from noisygate.arrays import Floats
-from noisygate.campaign import by_weight
 from noisygate.campaign.collect import Sampler
-from noisygate.campaign.enumeration import Enumeration, Part
-from noisygate.campaign.estimates import Stratum, WeightEstimator, weight_probabilities
+from noisygate.campaign.enumeration import Enumeration, Part, enumeration_of, tells_all
+from noisygate.campaign.estimates import (
+    StrataEstimator,
+    Stratum,
+    Tally,
+    partition,
+    weight_probabilities,
+)
+from noisygate.campaign.fault_sets import FaultSets, Rates, hazards
 from noisygate.campaign.jobs import Job
 from noisygate.campaign.result import Result, RunId, place_of
+from noisygate.campaign.survey import RARE, LevelPlan, Survey, plan_level, survey
 from noisygate.campaign.workers import Task
 from noisygate.engines.bursts import forced_burst_length
 from noisygate.engines.catalogue import Need, open_runner
 from noisygate.engines.counts import Counts
-from noisygate.engines.runner import Batch
+from noisygate.engines.lanes.episodes import Line
+from noisygate.engines.runner import Batch, CheckStop
 from noisygate.errors import InputWarning
+from noisygate.subjects import Design
 
-_FIRST_SAMPLE = 512
-_ALWAYS_ENUMERATED = 10**6
-# Weights are added until those left out hold less than this share of the rate.
+FIRST_SAMPLE = 512
+_ALWAYS_ENUMERATED = 2**20
+# A stratum is enumerated once that takes only so many times the frames of its sample. A sampled
+# case with chosen faults takes several runs, and an enumerated one only one.
+_PATTERNS_A_FRAME, _CASES_A_FRAME = 4, 16
+# Strata are added until those left out hold less than this share of the rate.
 _NEGLIGIBLE = 1e-4
 _TOO_MUCH_LEFT_OUT = 0.01
-_TOO_LOOSE = 3
 _SMALLEST = 1e-300
+# A stratum that cannot be enumerated is still split if a sample of this size shows few errors,
+# and its frames with further faults could make this share of the rate.
+_TELLING_SAMPLES, _FEW_ERRORS, _WORTH_FINDING = range(2**13, 2**17 + 1), 8, 0.01
+# The weights of a walk down the tree spread too much beyond this.
+_MOST_SAMPLED_FAULTS = 6
+# One sample serves rates whose shares of the faults differ by no more than this factor.
+_ALIKE = 1.5
+_TOO_LOOSE = 2
 
-# A sample's counts, a part of an enumeration, or the length of a forced burst.
-Outcome = Counts | Part | float
+# What a task returns, with the seconds that it took.
+Timed = tuple[Any, float]
+Tasks = Iterator[Task[Timed] | None]
 
 
-class StratifiedSampler(Sampler[Outcome]):
-    """Works in rounds, each of which doubles one weight's sample or enumerates it.
+class _Setting:
+    """The jobs of a sweep that have the same `rates`, and so the same tallies."""
+
+    def __init__(self, survey: Survey, rates: Rates, jobs: list[Job]) -> None:
+        self.rates, self.jobs = rates, jobs
+        self.point = dataclasses.replace(survey.point, faults=rates.faults)
+        self.runner = open_runner(self.point, Need.WEIGHTS)
+        self.max_frames = max(job.limits.max_frames for job in jobs)
+        self.tallies: dict[Stratum, Tally] = {}
+        self.seconds = 0.0
+        self._wishes: list[Stratum] | None = None
+
+    @cached_property
+    def line(self) -> Line:
+        return hazards(self.point, self.rates)
+
+    def put(self, stratum: Stratum, tally: Tally) -> None:
+        self.tallies[stratum], self._wishes = tally, None
+
+    def tally(self, stratum: Stratum) -> Tally:
+        return self.tallies.get(stratum, Tally())
+
+    @property
+    def frames_left(self) -> int:
+        """An enumeration costs only the cases that its symmetry leaves."""
+        spent = 0
+        for stratum, tally in self.tallies.items():
+            if not tally.exact:
+                spent += tally.frames
+            elif tally.weighted:
+                spent += tally.weighted.cases
+            else:
+                enumeration = enumeration_of(self.point, stratum.errors or 0)
+                spent += enumeration.frames if enumeration else tally.frames
+        return self.max_frames - spent
+
+    def estimator(self, job: Job) -> StrataEstimator:
+        return StrataEstimator(self.tallies, self._probabilities(job), self.point.code.n, 1.0)
+
+    def _probabilities(self, job: Job) -> Floats:
+        p = None if self.point.source.is_soft else job.point.channel.p
+        return weight_probabilities(self.point.code.n, p)
+
+    def wishes(self) -> list[Stratum]:
+        """The strata that its jobs need more frames of. None are left when all are precise."""
+        if self._wishes is None:
+            self._wishes = []
+            if self.frames_left > 0:
+                self._wishes = [stratum for job in self.jobs for stratum in self._wishes_of(job)]
+        return self._wishes
+
+    def _wishes_of(self, job: Job) -> list[Stratum]:
+        estimator, untried = self.estimator(job), self._probabilities(job)
+        untried[[stratum.errors or 0 for stratum in estimator.strata]] = 0
+        likeliest = Stratum(None if self.point.source.is_soft else _steady_argmax(untried))
+        if not estimator.strata:
+            return [likeliest]
+
+        tallies = [self.tallies[stratum] for stratum in estimator.strata]
+        faults = np.array([stratum.faults for stratum in estimator.strata])
+        # Doubling a sample is worth the variance that it removes, for the work that it takes.
+        work = (faults + 1) * [tally.frames + tally.iterations for tally in tallies]
+        gains = estimator.uncertainties() / np.sqrt(work)
+        # A level that shows no error may hold the interval open for good. The deeper strata, which
+        # then make the estimate, must still get their frames. So each is also left aside in turn.
+        is_level = np.array([not stratum.or_more for stratum in estimator.strata])
+        is_empty = is_level & ~estimator.is_exact & [not each.frame_errors for each in tallies]
+        # The half-width, as a share of the rate, of a plain run that saw `max_errors` errors.
+        goal, wishes = 2 / math.sqrt(job.limits.max_errors or 1), []
+        for least_faults in [0, *np.unique(faults[is_empty]) + 1]:
+            among = ~is_empty | (faults >= least_faults)
+            (fer, low, high), left_out = estimator.share("frame_errors", among), estimator.left_out
+            if left_out > max(_NEGLIGIBLE * (high - left_out), _SMALLEST):
+                return [likeliest]
+            if high - low > 2 * goal * fer and gains[among].any():
+                wishes.append(estimator.strata[_steady_argmax(gains * among)])
+        return wishes
+
+    def share_with_more_faults(self, stratum: Stratum) -> float:
+        """Of the stratum's frames, those that have more faults than its least."""
+        tally = self.tallies[stratum]
+        if tally.weighted:
+            return tally.weighted.further / max(tally.weighted.mass, _SMALLEST)
+        return -math.expm1(-self.line.sites.sum() * tally.iterations / tally.frames)
+
+
+class StratifiedSampler(Sampler[Timed]):
+    """Works in rounds, each of which doubles one stratum's sample or enumerates one.
 
     The next round follows from the counts alone, so that a resumed run goes on as it would have.
     """
 
-    def __init__(self, jobs: list[Job]) -> None:
-        """The jobs differ only in p, and have one `frames_point`."""
-        point = by_weight.frames_point(jobs[0].point)
-        self._point, self._jobs, n = point, jobs, point.code.n
-        self._runner = open_runner(point, Need.WEIGHTS)
-        self._max_frames = max(job.limits.max_frames for job in jobs)
-        self._probabilities = [weight_probabilities(n, job.point.channel.p) for job in jobs]
-        self._strata: dict[int, Stratum] = {}
-        self._seconds, self._weight = 0.0, 0
-        self._burst_length: float | None = None if point.ties_frames else 1.0
-        # The part of an enumeration that is done. It counts only when it is whole.
-        self._enumerated = Counts()
+    def __init__(self, survey: Survey, jobs: list[Job]) -> None:
+        """The jobs all have this survey."""
+        self._survey = survey
+        by_rates: dict[Rates, list[Job]] = {}
+        for job in jobs:
+            by_rates.setdefault(survey.rates(job.point), []).append(job)
+        self._settings = [_Setting(survey, *each) for each in by_rates.items()]
+        self._burst_length: float | None = None
+        # Strata in which an enumeration found that one try of each case does not tell all.
+        self._unsteady: set[Stratum] = set()
+        # Takes the outcomes of the round under way.
+        self._take: Callable[[Any, float], None] = self._take_burst_length
 
     def resume(self, stored: Mapping[RunId, Result]) -> None:
-        runs = [stored.get((job.key, job.point.seed, job.point.sampler)) for job in self._jobs]
-        if longest := max(filter(None, runs), key=lambda run: run.frames, default=None):
-            self._strata, self._seconds = dict(longest.strata), longest.seconds
-            self._burst_length = longest.origin.burst_length or self._burst_length
+        for setting in self._settings:
+            ids = [(job.key, job.point.seed, job.point.sampler) for job in setting.jobs]
+            runs = [stored[run] for run in ids if run in stored]
+            if runs:
+                longest = max(runs, key=lambda run: run.frames)
+                setting.tallies, setting.seconds = dict(longest.tallies), longest.seconds
+                self._burst_length = longest.origin.burst_length or self._burst_length
 
-    @property
-    def _frames_left(self) -> int:
-        """An enumeration costs only the patterns that its symmetry leaves."""
-        spent = 0
-        for weight, stratum in self._strata.items():
-            enumeration = by_weight.enumeration_of(self._point, weight) if stratum.exact else None
-            spent += enumeration.frames if enumeration else stratum.frames
-        return self._max_frames - spent
-
-    def tasks(self) -> Iterator[Task[Outcome] | None]:
-        if self._burst_length is None:
-            yield partial(forced_burst_length, self._point)
-        while self._frames_left > 0 and (weight := self._next_weight()) is not None:
-            self._weight, had = weight, self._frames_of(weight)
-            wanted = min(_next_size(had) - had, self._frames_left)
-            if enumeration := self._worthwhile_enumeration(weight, had, wanted):
-                self._enumerated = Counts()
-                yield from enumeration.tasks()
-                yield None
-                if by_weight.tells_all(self._point, self._enumerated):
-                    whole = Stratum.of(self._enumerated)
-                    self._strata[weight] = dataclasses.replace(whole, exact=True)
-                    continue
-            size = self._runner.largest_weight_batch
-            for first in range(had, had + wanted, size):
-                frames = min(size, had + wanted - first)
-                # The frames of this weight so far number the batch, and so seed it.
-                yield partial(self._runner.sample_weight, weight, Batch(first, frames))
+    def tasks(self) -> Tasks:
+        if self._survey.has_bursts and self._burst_length is None:
+            yield _timed(forced_burst_length, self._survey.point)
             yield None
+        while wish := self._next_wish():
+            yield from self._round(*wish)
 
-    def accept(self, outcome: Outcome) -> None:
-        if isinstance(outcome, Part):
-            self._enumerated += outcome.counts
-            self._seconds += outcome.counts.seconds
-        elif isinstance(outcome, Counts):
-            earlier = self._strata.get(self._weight, Stratum())
-            self._strata[self._weight] = earlier + Stratum.of(outcome)
-            self._seconds += outcome.seconds
+    def accept(self, outcome: Timed) -> None:
+        self._take(*outcome)
+
+    def _take_burst_length(self, length: float, seconds: float) -> None:
+        self._burst_length = length
+
+    def _next_wish(self) -> tuple[_Setting, Stratum] | None:
+        for setting in self._settings:
+            for stratum, tally in setting.tallies.items():
+                is_cut_short = not tally.exact and not _is_whole_round(tally.frames)
+                if is_cut_short and setting.frames_left > 0:
+                    return setting, stratum
+        wishes = [(setting, stratum) for setting in self._settings for stratum in setting.wishes()]
+        # The smallest round first, so that a point out of reach starves no other.
+        return min(wishes, key=lambda wish: _work(*wish), default=None)
+
+    def _round(self, setting: _Setting, stratum: Stratum) -> Tasks:
+        had = setting.tally(stratum).frames
+        if not _is_whole_round(had):
+            yield from self._sample(setting, stratum)
+        elif not self._survey.counts_faults or not stratum.or_more or not had:
+            if not (yield from self._enumerate(setting, stratum, stratum)):
+                yield from self._sample(setting, stratum)
+        elif setting.share_with_more_faults(stratum) >= RARE:
+            yield from self._sample(setting, stratum)
+        elif stratum.first_level in setting.tallies:
+            yield from self._sample(setting, stratum.rest)
+        elif not (yield from self._enumerate(setting, stratum.first_level, stratum)):
+            is_split = self._is_worth_sampling_apart(setting, stratum)
+            yield from self._sample(setting, stratum.first_level if is_split else stratum)
+
+    def _is_worth_sampling_apart(self, setting: _Setting, stratum: Stratum) -> bool:
+        """Whether to split off its first level, although that cannot be enumerated."""
+        level, tally = stratum.first_level, setting.tallies[stratum]
+        plan = self._plan(setting, level)
+        if stratum.faults >= _MOST_SAMPLED_FAULTS or (plan and _fits(plan.cases, setting)):
+            return False
+        if len(self._sharing(setting, level)) > 1 and tally.frames < _TELLING_SAMPLES.stop:
+            return True
+        if tally.frames not in _TELLING_SAMPLES or tally.frame_errors >= _FEW_ERRORS:
+            return False
+        # Not the sample's own share, which is 0 if no case met another fault.
+        more_faults = setting.line.sites.sum() * max(tally.iterations / tally.frames, 1)
+        more_faults = max(more_faults, tally.sums.reach)
+        for job in setting.jobs:
+            estimator = setting.estimator(job)
+            fer = estimator.share("frame_errors").value
+            if estimator.mass(stratum) * more_faults > _WORTH_FINDING * fer:
+                return True
+        return False
+
+    def _sharing(self, setting: _Setting, stratum: Stratum) -> list[_Setting]:
+        """It, and after it the others that the next sample of this stratum serves as well."""
+        if stratum.or_more:
+            return [setting]
+
+        def is_served(other: _Setting) -> bool:
+            mine, theirs = setting.tally(stratum), other.tally(stratum)
+            if theirs.exact or theirs.frames != mine.frames or other.frames_left <= 0:
+                return False
+            if not stratum.faults:
+                return True
+            ratios = other.line.sites / setting.line.sites
+            # Only a second event can be an error in a later frame.
+            if stratum.faults > 1 and (setting.line.error or other.line.error):
+                ratios = np.append(ratios, other.line.error / max(setting.line.error, _SMALLEST))
+            return bool(ratios.max() <= _ALIKE * ratios.min())
+
+        others = [other for other in self._settings if other is not setting]
+        return [setting, *filter(is_served, others)]
+
+    def _sample(self, setting: _Setting, stratum: Stratum) -> Tasks:
+        had, settings = setting.tally(stratum).frames, self._sharing(setting, stratum)
+        wanted = min(_next_size(had) - had, *(each.frames_left for each in settings))
+
+        def take(outcome: Counts | list[Tally], seconds: float) -> None:
+            tallies = [Tally.of(outcome)] if isinstance(outcome, Counts) else outcome
+            for each, tally in zip(settings, tallies, strict=True):
+                each.put(stratum, each.tally(stratum) + tally)
+                each.seconds += seconds
+
+        self._take, runner = take, setting.runner
+        work: Callable[..., object]
+        if self._chooses_faults(stratum):
+            sets = FaultSets(self._survey.point, self._survey.following, _rates(settings))
+            work, size = partial(sets.sample, stratum), sets.largest_batch
+        elif stratum.errors is None:
+            work, size = runner.sample, runner.largest_batch
         else:
-            self._burst_length = outcome
+            work, size = partial(runner.sample_weight, stratum.errors), runner.largest_weight_batch
+        for first in range(had, had + wanted, size):
+            # The frames of this stratum so far number the batch, and so seed it.
+            yield _timed(work, Batch(first, min(size, had + wanted - first)))
+        yield None
 
-    def _frames_of(self, weight: int) -> int:
-        return self._strata.get(weight, Stratum()).frames
+    def _chooses_faults(self, stratum: Stratum) -> bool:
+        """Else the engine's own stream will do, which is faster, and which every engine has."""
+        if stratum.faults or not stratum.or_more or self._survey.following.patience:
+            return True
+        return isinstance(self._survey.point.subject, Design) and stratum.errors is not None
 
-    def _worthwhile_enumeration(self, weight: int, had: int, wanted: int) -> Enumeration | None:
-        # Where coins may spoil it, it is tried only once.
-        if not _is_whole_round(had) or (had and not self._point.is_deterministic):
+    def _enumerate(
+        self, setting: _Setting, stratum: Stratum, sampled: Stratum
+    ) -> Generator[Task[Timed] | None, None, bool]:
+        """Enumerate it, if that is possible and worth while after the frames of `sampled`."""
+        if stratum in self._unsteady:
+            return False
+        had = sum(each.tally(sampled).frames for each in self._settings)
+        if not self._chooses_faults(stratum):
+            enumeration = _worthwhile_patterns(setting, stratum, had)
+            if enumeration is None:
+                return False
+            yield from self._enumerate_patterns(setting, stratum, enumeration)
+        else:
+            plan = self._plan(setting, stratum)
+            affordable = max(_CASES_A_FRAME * had, _ALWAYS_ENUMERATED)
+            if not plan or plan.cases * plan.tries > affordable or not _fits(plan.cases, setting):
+                return False
+            yield from self._enumerate_cases(stratum, plan)
+        return stratum not in self._unsteady
+
+    def _plan(self, setting: _Setting, stratum: Stratum) -> LevelPlan | None:
+        if stratum in self._unsteady or (stratum.or_more and setting.point.faults.is_random):
             return None
-        # Half of what is left at most, so that the other weights still get their turn.
-        affordable = max(min(max(4 * had, _ALWAYS_ENUMERATED), self._frames_left // 2), wanted)
-        n = self._point.code.n
-        # Symmetry saves a factor of n at most, so a heavy weight's orbits need not be counted.
-        if math.comb(n, weight) > affordable * n:
-            return None
-        enumeration = by_weight.enumeration_of(self._point, weight)
-        return enumeration if enumeration and enumeration.frames <= affordable else None
+        return plan_level(self._survey, stratum, [setting.tally(s) for s in stratum.levels_above])
 
-    def _next_weight(self) -> int | None:
-        for weight, stratum in self._strata.items():
-            if not stratum.exact and not _is_whole_round(stratum.frames):
-                return weight
-        wishes = map(self._wish, self._jobs, self._probabilities)
-        # The smallest round first, so that a p out of reach starves no other.
-        return min((w for w in wishes if w is not None), key=self._frames_of, default=None)
+    def _enumerate_patterns(
+        self, setting: _Setting, stratum: Stratum, enumeration: Enumeration
+    ) -> Tasks:
+        parts: list[Counts] = []
 
-    def _wish(self, job: Job, probabilities: Floats) -> int | None:
-        """The weight that this job most needs frames of, or None if it is precise enough."""
-        untried = probabilities.copy()
-        untried[list(self._strata)] = 0
-        if not self._strata:
-            return _steady_argmax(untried)
-        estimator = WeightEstimator(self._strata, probabilities, self._point.code.n, 1.0)
-        (fer, low, high), left_out = estimator.share("frame_errors"), estimator.left_out
-        if left_out > max(_NEGLIGIBLE * (high - left_out), _SMALLEST):
-            return _steady_argmax(untried)
-        # The half-width, as a share of the rate, of a plain run that saw `max_errors` errors.
-        goal = 2 / math.sqrt(job.limits.max_errors or 1)
-        return self._most_uncertain(probabilities) if high - low > 2 * goal * fer else None
+        def take(part: Part, seconds: float) -> None:
+            parts.append(part.counts)
+            setting.seconds += seconds
 
-    def _most_uncertain(self, probabilities: Floats) -> int | None:
-        """The weight where doubling the sample removes most variance for the work."""
-        gains = np.zeros(len(probabilities))
-        for weight, stratum in self._strata.items():
-            if not stratum.exact:
-                worth = probabilities[weight] / stratum.frames
-                work = stratum.frames + stratum.iterations
-                gains[weight] = worth * math.sqrt((stratum.frame_errors + 1) / work)
-        return _steady_argmax(gains) if gains.any() else None
+        self._take = take
+        yield from map(_timed, enumeration.tasks())
+        yield None
+        whole = sum(parts, Counts())
+        if tells_all(setting.point, whole):
+            setting.put(stratum, dataclasses.replace(Tally.of(whole), exact=True))
+        else:
+            self._unsteady.add(stratum)
+
+    def _enumerate_cases(self, stratum: Stratum, plan: LevelPlan) -> Tasks:
+        """It counts only when it is whole."""
+        settings = [each for each in self._settings if self._can_take(each, stratum, plan)]
+        sets = FaultSets(plan.point, self._survey.following, _rates(settings))
+        totals = [Tally()] * len(settings)
+
+        def take(tallies: list[Tally] | None, seconds: float) -> None:
+            if tallies is None or (plan.must_pass and tallies[0].frame_errors):
+                self._unsteady.add(stratum)
+            else:
+                totals[:] = map(Tally.__add__, totals, tallies)
+            for each in settings:
+                each.seconds += seconds
+
+        self._take, parts = take, -(-plan.cases * plan.tries // sets.largest_batch)
+        for part in range(parts):
+            if stratum not in self._unsteady:
+                yield _timed(sets.enumerate, stratum, plan.tries, part, parts)
+        yield None
+        if stratum not in self._unsteady:
+            for each, total in zip(settings, totals, strict=True):
+                each.put(stratum, sets.completed(stratum, total))
+
+    def _can_take(self, setting: _Setting, stratum: Stratum, plan: LevelPlan) -> bool:
+        is_open = not setting.tally(stratum).exact and plan.cases <= setting.frames_left
+        return is_open and self._plan(setting, stratum) is not None
 
     def status(self) -> tuple[float, str]:
-        share = min(1 - self._frames_left / self._max_frames, 1.0)
-        return share, f"{len(self._strata)} weights, at most"
+        share = max(1 - each.frames_left / each.max_frames for each in self._settings)
+        strata = max(len(partition(each.tallies)) for each in self._settings)
+        return min(share, 1.0), f"{strata} strata, at most"
 
     def results(self) -> list[Result]:
-        counts, strata = Counts(seconds=self._seconds), dict(self._strata)
-        return [
-            dataclasses.replace(job.result(counts, self._burst_length), strata=strata)
-            for job in self._jobs
-            if strata
-        ]
+        return [self._result(setting, job) for setting, job in self._measured_jobs()]
+
+    def _measured_jobs(self) -> list[tuple[_Setting, Job]]:
+        measured = [setting for setting in self._settings if partition(setting.tallies)]
+        return [(setting, job) for setting in measured for job in setting.jobs]
+
+    def _result(self, setting: _Setting, job: Job) -> Result:
+        result = job.result(Counts(seconds=setting.seconds), self._burst_length)
+        return dataclasses.replace(result, tallies=dict(setting.tallies))
 
     def warn_if_loose(self) -> None:
-        for result in self.results():
-            has_gaps = result.left_out > max(_TOO_MUCH_LEFT_OUT * result.fer_high, _SMALLEST)
-            is_loose = result.fer_high > _TOO_LOOSE * result.fer > 0 and self._frames_left <= 0
-            if has_gaps or is_loose:
-                warnings.warn(
-                    f"{place_of(result)}, the frames ran out before every weight that matters "
-                    "had shown its errors, so the estimate may be far too low. Use the interval, "
-                    "or raise --max-frames.",
-                    InputWarning,
-                    stacklevel=4,
+        for setting, job in self._measured_jobs():
+            result, estimator = self._result(setting, job), setting.estimator(job)
+            fer, low, high = estimator.share("frame_errors")
+            if estimator.left_out > max(_TOO_MUCH_LEFT_OUT * high, _SMALLEST):
+                advice = (
+                    f"the numbers of channel errors that were not tried could add "
+                    f"{estimator.left_out:.1e}. Raise --max-frames"
                 )
+            elif setting.frames_left <= 0 and high > _TOO_LOOSE * low:
+                advice = self._what_would_close(setting, estimator)
+            else:
+                continue
+            risk = (
+                "so the estimate may be far too low" if high > 3 * fer else "with a wide interval"
+            )
+            warnings.warn(
+                f"{place_of(result)}, the frames ran out, {risk}: {advice}.",
+                InputWarning,
+                stacklevel=4,
+            )
+
+    def _what_would_close(self, setting: _Setting, estimator: StrataEstimator) -> str:
+        stratum = estimator.strata[_steady_argmax(estimator.uncertainties())]
+        tally, (fer, low, high) = setting.tallies[stratum], estimator.share("frame_errors")
+        found = (
+            f"the frames with {stratum.described(setting.point.faults.is_random)} hold it open, "
+            f"with {tally.frame_errors:,} error{'s' * (tally.frame_errors != 1)} in "
+            f"{tally.frames:,} tries"
+        )
+        needed = []
+        if fer:
+            # A bound on unseen errors falls with the frames, and the noise of seen ones with their
+            # root.
+            excess = (high - low) / (0.6 * fer)
+            needed.append(tally.frames * max(excess, 2) ** (2 if tally.frame_errors else 1))
+        if self._survey.counts_faults:
+            plan = self._plan(setting, stratum.first_level)
+            needed += [3 * plan.cases] if plan else []
+        if not needed:
+            return f"{found}. Ten times --max-frames would lower the bound tenfold, or find errors"
+        frames = setting.max_frames + min(needed)
+        return f"{found}. About --max-frames {frames:.0e} would close it".replace("e+", "e")
+
+
+def stratified_samplers(jobs: Iterable[Job]) -> list[StratifiedSampler]:
+    """One for each group of jobs that can share their frames."""
+    groups: dict[tuple[object, ...], tuple[Survey, list[Job]]] = {}
+    for job in jobs:
+        found = survey(job.point)
+        key = found.point.key, found.point.seed, found.counts_faults
+        groups.setdefault(key, (found, []))[1].append(job)
+    return [StratifiedSampler(*group) for group in groups.values()]
+
+
+def _timed(work: Callable[..., object], *arguments: object) -> Task[Timed]:
+    return partial(_run_timed, partial(work, *arguments))
+
+
+def _run_timed(work: Task[Any], check_stop: CheckStop) -> Timed:
+    began = time.perf_counter()
+    outcome = work(check_stop)
+    counts = outcome.counts if isinstance(outcome, Part) else outcome
+    # A stream's own time leaves out its compiling.
+    return outcome, counts.seconds if isinstance(counts, Counts) else time.perf_counter() - began
+
+
+def _rates(settings: list[_Setting]) -> tuple[Rates, ...]:
+    return tuple(setting.rates for setting in settings)
+
+
+def _work(setting: _Setting, stratum: Stratum) -> int:
+    return setting.tally(stratum).frames * (stratum.faults + 1)
+
+
+def _fits(cases: int, setting: _Setting) -> bool:
+    """Half of what is left at most, so that the other strata still get their turn."""
+    return cases <= max(setting.frames_left // 2, min(FIRST_SAMPLE, setting.frames_left))
+
+
+def _worthwhile_patterns(setting: _Setting, stratum: Stratum, had: int) -> Enumeration | None:
+    if stratum.errors is None:
+        return None
+    left = setting.frames_left
+    affordable = min(max(_PATTERNS_A_FRAME * had, 10**6), left // 2)
+    affordable = max(affordable, min(_next_size(had) - had, left))
+    n = setting.point.code.n
+    # Symmetry saves a factor of n at most, so a heavy weight's orbits need not be counted.
+    if math.comb(n, stratum.errors) > affordable * n:
+        return None
+    enumeration = enumeration_of(setting.point, stratum.errors)
+    return enumeration if enumeration and enumeration.frames <= affordable else None
 
 
 def _next_size(frames: int) -> int:
-    return max(1 << frames.bit_length(), _FIRST_SAMPLE)
+    return max(1 << frames.bit_length(), FIRST_SAMPLE)
 
 
 def _is_whole_round(frames: int) -> bool:

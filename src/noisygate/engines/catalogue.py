@@ -95,10 +95,12 @@ class Netlist(Engine):
         if refusal := self._needs_gates(point):
             return refusal
         if need is Need.WEIGHTS and isinstance(point.subject, Design):
-            return (
-                "--method stratified cannot run cells and registers, which keep state from frame "
-                "to frame. Use --method monte-carlo."
-            )
+            if point.subject.design.overlap:
+                return (
+                    "--method stratified follows one frame at a time, and this design's frames "
+                    "overlap. Use --method monte-carlo, or set overlap = false in its design file."
+                )
+            return None
         if need is Need.RECORD and isinstance(point.subject, Design):
             return (
                 "--save-failures cannot record cells and registers. Leave it out, or watch single "
@@ -197,10 +199,10 @@ def refusal(point: Point, need: Need = Need.SAMPLE) -> str | None:
         decoder = point.subject.decoder
         if decoder.is_layered or point.source.is_quantised:
             return "LLRs run on --engine golden."
-    if need is Need.WEIGHTS and point.source.is_soft:
+    if need is Need.WEIGHTS and point.source.is_soft and engine.name == "software":
         return (
-            f"--method stratified counts bit errors, but {point.subject.name} gets LLRs on this "
-            "channel. Use --channel bsc, or --method monte-carlo."
+            f"--method stratified has nothing to count: {point.subject.name} has no faults, and "
+            "gets LLRs on this channel. Use --channel bsc, or --method monte-carlo."
         )
     if point.cycles and need is not Need.SAMPLE:
         return f"{need.value} cannot follow a stored word. Leave out that or --cycles."

@@ -1,0 +1,597 @@
+"""Decodes frames with chosen channel errors and chosen faults, 512 at a time.
+
+An *episode* is one such frame and, in a design, the later frames for as long as its faults leave
+the state changed. The draws that it uses lie along a line: step after step (an iteration, or a
+clock), site after site, and before each later frame one draw for each bit of the channel. Each
+draw has a width on that line. A draw that is 1 is an *event*, and is chosen by its distance from
+the event before it. So a caller can place an event anywhere without knowing where the earlier
+ones have led, and random faults are just exponential distances.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from noisygate.arrays import Bits, Floats, Indices, Words
+from noisygate.engines.lanes.given import input_rows
+from noisygate.engines.lanes.loop import _call, _ones
+from noisygate.engines.lanes.noise import GENERATOR_ROWS, fold_program
+from noisygate.engines.lanes.ports import LaneDecoder, LaneSpec
+from noisygate.engines.lanes.sheet import LANES, ROW_BYTES, ROW_WORDS, Sheet, aligned_rows
+from noisygate.engines.lanes.stream import Stream
+from noisygate.engines.point import Point
+from noisygate.jit import compiled
+
+EPISODE = np.dtype(
+    [
+        # The line's length from the last chosen event to the episode's end, and the steps and
+        # later frames that lie on that stretch, in whole or in part.
+        ("room", "f8"),
+        ("steps_left", "i8"),
+        ("frames_left", "i4"),
+        # From the start of the present frame to the next event.
+        ("ahead", "f8"),
+        ("steps", "i8"),
+        ("frames", "i4"),
+        ("faults", "i4"),
+        ("later_errors", "i4"),
+        # Summed over the frames.
+        ("frame_errors", "i4"),
+        ("miscorrections", "i4"),
+        ("lost", "i4"),
+        ("bit_errors", "i4"),
+        ("iterations", "i4"),
+        # The frames up to the last that was wrong only because of the faults, and up to the last
+        # that was such a frame or had a fault.
+        ("harmed_until", "i4"),
+        ("busy_until", "i4"),
+        # In the second half of the longest episode: the frames that the faults made wrong, and
+        # those that they made right.
+        ("late_harm", "i4"),
+        ("late_luck", "i4"),
+    ],
+    align=True,
+)
+NOWHERE = -1
+_COIN_DIGITS = 32
+_MOST_ROUNDS, _LEAST_FRAMES = 64, 8
+# For the frames and states that are kept ready.
+_MOST_ROWS = 2**19
+# Steps between two returns to Python, so that a run can be stopped within a moment.
+_SLICE_STEPS = 2**13
+_NEVER = 2**62
+_U = np.uint64
+
+
+class ChosenLanes(NamedTuple):
+    """Lanes whose sites draw only where the caller says so, and that take one step at a time.
+
+    Attributes:
+        spec: Its `draws` include the sites' rows, but only the others are filled: the coins.
+        rows: For each of the `drawing_sites`, the row of its draw.
+        is_stored: The sites whose row is a bit of a RAM, which a draw inverts after the step.
+    """
+
+    spec: LaneSpec
+    rows: Indices
+    is_stored: Bits
+
+
+def drawing_sites(point: Point) -> Indices:
+    """The sites that have a draw on the line, in its order."""
+    return np.flatnonzero(point.faults.resolve(point.sites).eps)
+
+
+class Line(NamedTuple):
+    """The widths of the draws: of each site's, and of a channel bit's in a later frame."""
+
+    sites: Floats
+    error: float
+
+
+class Following(NamedTuple):
+    """An episode ends once the state is that of the undisturbed design, or after `patience` frames
+    with neither fault nor harm, or at the latest with its frame number `longest`.
+    """
+
+    patience: int = 0
+    longest: int = 1
+
+
+class Episodes(NamedTuple):
+    """What happened in each case.
+
+    Attributes:
+        counts: A record of `EPISODE` a case.
+        sites: Where each chosen event fell, or `NOWHERE` if the episode ended first. The bits of
+            the channel are numbered after the sites.
+        log: If it was asked for, every event as a line of (case, frame, step, site).
+    """
+
+    counts: NDArray[Any]
+    sites: Indices
+    log: Indices
+
+
+class _Copy(NamedTuple):
+    """One set of 512 decoders. The numbers are the first words of regions of `ports`."""
+
+    ports: Words
+    state: Words
+    step: tuple[int, int, int, int]
+    load: int
+    received: int
+    evaluated: int
+    done: int
+    busy: int
+    decoded: int
+    converged: int
+    lost: int
+    iterations: int
+    iteration_digits: int
+
+
+class _Setup(NamedTuple):
+    """What stays the same from run to run."""
+
+    n: int
+    counted: Indices
+    is_sent: Bits
+    site_rows: Indices
+    is_stored: Bits
+    # Lines of (first row, rows, numerator, the first step that needs them), and what makes them.
+    coins: Indices
+    fold: int
+    generator: Words
+
+
+class _Run(NamedTuple):
+    """The cases of one run, and what they meet. Each round of 512 has its own frame and state."""
+
+    sent: Words
+    inputs: Words
+    states: Words
+    seed: int
+    patterns: Indices
+    gaps: Floats
+    # Where each site's draw begins within a step, and at last the length of a step.
+    edges: Floats
+    error_width: float
+    is_random_after: bool
+    patience: int
+    longest: int
+    keeps_log: bool
+    counts: NDArray[Any]
+    sites: Indices
+
+
+class _Results(NamedTuple):
+    """Of the last frame of each lane."""
+
+    steps: Indices
+    iterations: Indices
+    bit_errors: Indices
+    is_lost: Bits
+    is_converged: Bits
+
+
+class EpisodeLanes:
+    """Runs cases. Until `renew`, case i always meets the same words, state, coins and noise.
+
+    Attributes:
+        most_cases: How many cases can each meet something of their own.
+        sent: The words of the frames. Case i takes its frame j from the lane `i % LANES` of
+            entry `(i // LANES + j) % len(sent)`.
+        inputs: Likewise what is received, before any errors that are counted.
+        states: The state from which the cases of each round start.
+    """
+
+    def __init__(
+        self, point: Point, lanes: ChosenLanes, stream: Stream, seed: np.random.SeedSequence
+    ) -> None:
+        """The frames come from the point's `stream`, without errors unless its channel is soft.
+        So do the states, if the lanes keep any.
+        """
+        spec, n, counted = lanes.spec, point.code.n, point.counted
+        self._stream, self._noise = stream, None if point.source.is_soft else 0.0
+        self._rng = np.random.default_rng(seed)
+        # The second copy is the undisturbed one.
+        self._decoders = [spec.alone() for _ in range(1 + spec.is_clocked)]
+        self._copies = [_copy_of(*each, spec.ties_frames) for each in self._decoders]
+        self._setup = _Setup(
+            n,
+            np.arange(n) if counted is None else np.flatnonzero(counted),
+            np.isin(np.arange(n), point.code.sent),
+            lanes.rows,
+            lanes.is_stored,
+            _coin_runs(lanes, self._decoders[0][0].layout.regions),
+            fold_program(None).address,
+            aligned_rows(GENERATOR_ROWS).reshape(-1),
+        )
+        rows = n + len(input_rows(stream.ports)) + len(self._copies[0].state) // ROW_WORDS
+        self.most_cases = LANES * min(max(_MOST_ROWS // rows, 1), _MOST_ROUNDS)
+
+    @property
+    def has_state(self) -> bool:
+        return len(self._copies[0].state) > 0
+
+    def renew(self, cases: int) -> None:
+        """Give so many cases new frames and states. Further cases meet the same ones again."""
+        stream, rounds = self._stream, -(-min(cases, self.most_cases) // LANES)
+        # An even number of frames keeps alternating words in step.
+        frames = max(rounds + rounds % 2, _LEAST_FRAMES * self.has_state)
+        inputs = input_rows(stream.ports)
+        self.sent = np.zeros((frames, self._setup.n, ROW_WORDS), np.uint64)
+        self.inputs = np.empty((frames, *inputs.shape), np.uint64)
+        self.states = np.empty((frames, len(self._copies[0].state)), np.uint64)
+        self._seed = int(self._rng.integers(2**62))
+        stream.start(LANES * frames, p=self._noise)
+        for number in range(frames):
+            heavy_next = stream.ports["heavy_next"].copy()
+            stream.feed()
+            self.inputs[number] = inputs
+            if len(stream.ports["sent"]):
+                self.sent[number] = stream.ports["sent"]
+            if self.has_state:
+                self.states[number] = _state_of(stream.decoders)
+                # The stream decodes a frame of its own in place of this one.
+                stream.ports["heavy_next"] = heavy_next
+                stream.start(LANES)
+                stream.finish()
+                stream.start(LANES, p=self._noise)
+
+    def stir(self, p: float) -> None:
+        """Keep the frames, but start them from the states that frames at this p leave."""
+        for state in self.states:
+            self._stream.start(LANES, p=p)
+            self._stream.finish()
+            state[:] = _state_of(self._stream.decoders)
+
+    def run(
+        self,
+        patterns: Indices,
+        gaps: Floats,
+        line: Line,
+        following: Following,
+        check_stop: Callable[[], None],
+        *,
+        is_random_after: bool = False,
+        keeps_log: bool = False,
+    ) -> Episodes:
+        """Run one episode for each line of `patterns` and `gaps`.
+
+        Args:
+            patterns: The positions of the first frame's channel errors.
+            gaps: The distance of each chosen event from the end of the one before.
+            line: The widths that these distances count.
+            following: When an episode ends.
+            check_stop: Called often. It may raise.
+            is_random_after: Whether the draws after the last chosen one are random. A draw of
+                width h is then 1 with the probability 1 - exp(-h).
+            keeps_log: Whether to list every event.
+        """
+        run = _Run(
+            self.sent.reshape(len(self.sent), -1),
+            self.inputs.reshape(len(self.inputs), -1),
+            self.states,
+            self._seed,
+            np.ascontiguousarray(patterns, np.int64),
+            np.ascontiguousarray(gaps, np.float64),
+            np.concatenate([[0.0], np.cumsum(line.sites)]),
+            float(line.error),
+            is_random_after,
+            following.patience,
+            following.longest if following.patience else 1,
+            keeps_log,
+            np.zeros(len(patterns), EPISODE),
+            np.full(gaps.shape, NOWHERE),
+        )
+        first, logs = 0, [np.zeros((0, 4), np.int64)]
+        while first < len(patterns):
+            first, log = _run_rounds(self._setup, self._copies[0], self._copies[-1], run, first)
+            logs.append(log.reshape(-1, 4))
+            for _, decoders in self._decoders:
+                decoders.after_steps()
+            check_stop()
+        return Episodes(run.counts, run.sites, np.concatenate(logs))
+
+
+def _state_of(decoders: Any) -> Words:
+    """All that they carry from frame to frame."""
+    state = decoders.state
+    return np.asarray(state.rows if isinstance(state, Sheet) else state).reshape(-1)
+
+
+def _copy_of(ports: Sheet, decoders: LaneDecoder, keeps_state: bool) -> _Copy:
+    def first_word(region: str) -> int:
+        return ports.layout.start(region) * ROW_WORDS if region in ports.layout.regions else NOWHERE
+
+    regions = ("load", "received", "evaluated", "done", "busy", "decoded", "converged", "lost")
+    return _Copy(
+        ports.rows.reshape(-1),
+        _state_of(decoders) if keeps_state else np.zeros(0, np.uint64),
+        (decoders.program.address, *decoders.arguments),
+        *map(first_word, (*regions, "iterations")),
+        ports.layout.size("iterations"),
+    )
+
+
+def _coin_runs(lanes: ChosenLanes, regions: dict[str, range]) -> Indices:
+    """The random bits that are no site's draw, in runs of rows that have one rate."""
+    runs = []
+    for port, rates in lanes.spec.draws.items():
+        rows = np.array(regions[port])
+        first_step = lanes.spec.coin_after if port in lanes.spec.coins else 0
+        numerators = np.where(np.isin(rows, lanes.rows), 0, np.rint(rates * 2**_COIN_DIGITS))
+        starts = np.flatnonzero(np.diff(numerators, prepend=-1))
+        for start, count in zip(starts, np.diff(starts, append=len(rows)), strict=True):
+            if numerators[start]:
+                runs.append((rows[start], count, numerators[start], first_step))
+    return np.array(runs, np.int64).reshape(-1, 4)
+
+
+@compiled
+def _mixed(seed: int, number: int) -> np.uint64:
+    """Entry `number` of the SplitMix64 sequence with this seed."""
+    bits = _U(seed) + _U(number + 1) * _U(0x9E3779B97F4A7C15)
+    bits = (bits ^ (bits >> _U(30))) * _U(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> _U(27))) * _U(0x94D049BB133111EB)
+    return bits ^ (bits >> _U(31))
+
+
+@compiled
+def _gap(run: _Run, case: int, event: int) -> float:
+    if event < run.gaps.shape[1]:
+        return float(run.gaps[case, event])
+    if not run.is_random_after:
+        return np.inf
+    bits = _mixed(np.int64(_mixed(run.seed, case)), event) >> _U(11)
+    return float(-np.log((np.float64(bits) + 0.5) * 2.0**-53))
+
+
+@compiled
+def _pass_event(run: _Run, case: int, site: int, step: int, end: float) -> None:
+    """Note an event whose draw ends at `end`, and aim at the next. The caller counts it after."""
+    episode = run.counts[case]
+    event = episode["faults"] + episode["later_errors"]
+    if event < run.gaps.shape[1]:
+        run.sites[case, event] = site
+        episode["room"], episode["steps_left"], episode["frames_left"] = -end, -step, 0
+    episode["ahead"] = end + _gap(run, case, event + 1)
+
+
+@compiled
+def _due_step(run: _Run, case: int) -> int:
+    steps = run.counts[case]["ahead"] / run.edges[-1]
+    return int(steps) if steps < _NEVER else _NEVER
+
+
+@compiled
+def _has_lane(words: Words, first: int, lane: int) -> bool:
+    return bool(words[_U(first + (lane >> 6))] >> _U(lane & 63) & _U(1))
+
+
+@compiled
+def _invert(words: Words, row: int, lane: int) -> None:
+    words[_U(row * ROW_WORDS + (lane >> 6))] ^= _U(1) << _U(lane & 63)
+
+
+@compiled
+def _throw_coins(setup: _Setup, ports: Words, seed: int, step: int) -> None:
+    """They follow from the seed and the step alone, so that no fault sways them."""
+    if not len(setup.coins):
+        return
+    for word in range(len(setup.generator)):
+        setup.generator[word] = _mixed(seed, step * len(setup.generator) + word)
+    generator = np.int64(setup.generator.ctypes.data)
+    for first_row, rows, numerator, first_step in setup.coins:
+        if step >= first_step:
+            out = np.int64(ports.ctypes.data) + first_row * ROW_BYTES
+            _call(setup.fold, (generator, out, rows, numerator, np.int64(_COIN_DIGITS)))
+
+
+@compiled
+def _read_results(setup: _Setup, copy: _Copy, sent: Words, steps: int, results: _Results) -> None:
+    """Of the lanes whose frame ended with the last of so many steps."""
+    ports = copy.ports
+    for word in range(ROW_WORDS):
+        done, wrong = ports[copy.done + word], _U(0)
+        if not done:
+            continue
+        for bit in setup.counted:
+            at = bit * ROW_WORDS + word
+            wrong |= ports[_U(copy.decoded + at)] ^ sent[_U(at)]
+        lost = _U(0) if copy.lost == NOWHERE else ports[copy.lost + word]
+        while done:
+            mask = done & (~done + _U(1))
+            done ^= mask
+            lane, iterations, bit_errors = 64 * word + _ones(mask - _U(1)), 0, 0
+            if lost & mask:
+                bit_errors = (len(setup.counted) + 1) // 2
+            else:
+                for digit in range(copy.iteration_digits):
+                    row = ports[_U(copy.iterations + digit * ROW_WORDS + word)]
+                    iterations |= ((row & mask) != 0) << digit
+                if wrong & mask:
+                    for bit in setup.counted:
+                        at = bit * ROW_WORDS + word
+                        bit_errors += ((ports[_U(copy.decoded + at)] ^ sent[_U(at)]) & mask) != 0
+            # A decoder that returns a received codeword at once has used no draw.
+            results.steps[lane] = steps if ports[copy.evaluated + word] & mask else 0
+            results.iterations[lane], results.bit_errors[lane] = iterations, bit_errors
+            results.is_lost[lane] = (lost & mask) != 0
+            results.is_converged[lane] = (ports[copy.converged + word] & mask) != 0
+
+
+@compiled
+def _run_frame(
+    setup: _Setup,
+    copy: _Copy,
+    run: _Run,
+    first: int,
+    frame: int,
+    inputs: Words,
+    lanes: Words,
+    due: Indices,
+    results: _Results,
+    log: list[int],
+) -> int:
+    """Decode in the `lanes`, whose first faults fall in the steps `due`. Returns the steps."""
+    ports, turn = copy.ports, first // LANES
+    for word in range(len(inputs)):
+        ports[_U(copy.received + word)] = inputs[word]
+    running = lanes.copy()
+    for word in range(ROW_WORDS):
+        ports[copy.load + word] = lanes[word]
+    coin_seed = np.int64(_mixed(~run.seed, turn * run.longest + frame))
+    step, next_due, marks = 0, due.min(), [0][:0]
+    while running.any():
+        _throw_coins(setup, ports, coin_seed, step)
+        if step == next_due:
+            next_due = _NEVER
+            for lane in range(LANES):
+                if due[lane] == _NEVER or not _has_lane(running, 0, lane):
+                    continue
+                case, begin = first + lane, step * run.edges[-1]
+                while due[lane] <= step:
+                    episode = run.counts[case]
+                    site = np.searchsorted(run.edges[1:-1], episode["ahead"] - begin, side="right")
+                    _pass_event(run, case, site, step, begin + run.edges[site + 1])
+                    episode["faults"] += 1
+                    episode["busy_until"] = frame + 1
+                    due[lane] = _due_step(run, case)
+                    if site == len(run.edges) - 2:
+                        # Rounding must not put a second fault into the step's last draw.
+                        due[lane] = max(due[lane], step + 1)
+                    marks.append(site * LANES + lane)
+                    if run.keeps_log:
+                        log.extend([case, frame, step, site])
+                next_due = min(next_due, due[lane])
+        for mark in marks:
+            if not setup.is_stored[mark // LANES]:
+                _invert(ports, setup.site_rows[mark // LANES], mark % LANES)
+        _call(copy.step[0], copy.step[1:])
+        # This clears a draw again, and is the fault itself in a RAM.
+        for mark in marks:
+            _invert(ports, setup.site_rows[mark // LANES], mark % LANES)
+        marks.clear()
+        step += 1
+        _read_results(setup, copy, run.sent[(turn + frame) % len(run.sent)], step, results)
+        for word in range(ROW_WORDS):
+            ports[copy.load + word] = 0
+            running[word] &= ports[copy.busy + word]
+    return step
+
+
+@compiled
+def _send_later_frame(setup: _Setup, run: _Run, case: int, inputs: Words, log: list[int]) -> None:
+    """Flip the bits on which the next events fall."""
+    episode, n, position = run.counts[case], setup.n, -1
+    while episode["ahead"] < n * run.error_width and position < n - 1:
+        position = min(max(int(episode["ahead"] / run.error_width), position + 1), n - 1)
+        site = len(run.edges) - 1 + position
+        _pass_event(run, case, site, 0, (position + 1) * run.error_width)
+        episode["later_errors"] += 1
+        if setup.is_sent[position]:
+            _invert(inputs, position, case % LANES)
+        if run.keeps_log:
+            log.extend([case, np.int64(episode["frames"]), 0, site])
+    episode["ahead"] -= n * run.error_width
+    episode["room"] += n * run.error_width
+    episode["frames_left"] += 1
+
+
+@compiled
+def _count_frame(run: _Run, case: int, results: _Results) -> None:
+    episode, lane = run.counts[case], case % LANES
+    steps = results.steps[lane]
+    episode["ahead"] -= steps * run.edges[-1]
+    episode["room"] += steps * run.edges[-1]
+    episode["steps_left"] += steps
+    episode["steps"] += steps
+    episode["frames"] += 1
+    episode["iterations"] += results.iterations[lane]
+    if results.bit_errors[lane]:
+        episode["frame_errors"] += 1
+        episode["bit_errors"] += results.bit_errors[lane]
+        episode["lost"] += results.is_lost[lane]
+        episode["miscorrections"] += results.is_converged[lane] and not results.is_lost[lane]
+
+
+@compiled
+def _compare(run: _Run, case: int, is_wrong: bool, would_be_wrong: bool) -> None:
+    episode = run.counts[case]
+    is_late = 2 * episode["frames"] > run.longest
+    if is_wrong and not would_be_wrong:
+        episode["harmed_until"] = episode["busy_until"] = episode["frames"]
+        episode["late_harm"] += is_late
+    elif would_be_wrong and not is_wrong:
+        episode["late_luck"] += is_late
+
+
+@compiled
+def _new_results() -> _Results:
+    numbers, flags = np.zeros((3, LANES), np.int64), np.zeros((2, LANES), np.bool_)
+    return _Results(numbers[0], numbers[1], numbers[2], flags[0], flags[1])
+
+
+@compiled
+def _run_rounds(
+    setup: _Setup, copy: _Copy, twin: _Copy, run: _Run, first: int
+) -> tuple[int, Indices]:
+    """Run whole rounds from the case `first` on. Returns the next case, and the log."""
+    results, twin_results = _new_results(), _new_results()
+    due, never = np.empty(LANES, np.int64), np.full(LANES, _NEVER)
+    lanes, differs = np.empty(ROW_WORDS, np.uint64), np.empty(ROW_WORDS, np.uint64)
+    steps, log = 0, [0][:0]
+    while first < len(run.counts) and steps < _SLICE_STEPS:
+        turn, count = first // LANES, min(len(run.counts) - first, LANES)
+        start = run.states[turn % len(run.states)]
+        for word in range(len(start)):
+            copy.state[word] = twin.state[word] = start[word]
+        lanes[:] = 0
+        for lane in range(count):
+            _invert(lanes, 0, lane)
+            run.counts[first + lane]["ahead"] = _gap(run, first + lane, 0)
+
+        for frame in range(run.longest):
+            inputs = run.inputs[(turn + frame) % len(run.inputs)].copy()
+            due[:] = _NEVER
+            for lane in range(count):
+                if not _has_lane(lanes, 0, lane):
+                    continue
+                if frame:
+                    _send_later_frame(setup, run, first + lane, inputs, log)
+                else:
+                    for position in run.patterns[first + lane]:
+                        if setup.is_sent[position]:
+                            _invert(inputs, position, lane)
+                due[lane] = max(_due_step(run, first + lane), 0)
+            steps += _run_frame(setup, copy, run, first, frame, inputs, lanes, due, results, log)
+            for lane in range(count):
+                if _has_lane(lanes, 0, lane):
+                    _count_frame(run, first + lane, results)
+                    if not run.counts[first + lane]["faults"]:
+                        _invert(lanes, 0, lane)
+            if not run.patience or not lanes.any():
+                break
+
+            _run_frame(setup, twin, run, first, frame, inputs, lanes, never, twin_results, log)
+            differs[:] = 0
+            for word in range(len(start)):
+                differs[word % ROW_WORDS] |= copy.state[word] ^ twin.state[word]
+            for lane in range(count):
+                if _has_lane(lanes, 0, lane):
+                    case = first + lane
+                    _compare(
+                        run, case, results.bit_errors[lane] > 0, twin_results.bit_errors[lane] > 0
+                    )
+                    is_over = frame + 1 - run.counts[case]["busy_until"] >= run.patience
+                    if is_over or not _has_lane(differs, 0, lane):
+                        _invert(lanes, 0, lane)
+            if not lanes.any():
+                break
+        first += count
+    return first, np.array(log, np.int64)
