@@ -52,16 +52,20 @@ def test_a_5g_code_follows_the_standard_s_rules(
     assert encodes_with_its_data_first(code) and code.counts_data
 
 
-def test_a_block_that_lost_filler_bits_keeps_its_circulants():
-    code = load_code("nr:k=500,n=1000")
+@pytest.mark.parametrize(
+    ("name", "shorten", "z", "narrow"),
+    [("nr:k=500,n=1000", None, 64, 52), ("wifi:n=648,rate=1/2", 280, 27, 10)],
+)
+def test_a_block_that_lost_bits_keeps_its_circulants(name, shorten, z, narrow):
+    code = load_code(name, shorten=shorten)
     ones = [
-        (row * 64 + r, code.block_starts[column] + (r + shift) % 64)
+        (row * z + r, code.block_starts[column] + (r + shift) % z)
         for row, column, shift, width in code.circulants
-        for r in range(64)
-        if (r + shift) % 64 < width
+        for r in range(z)
+        if (r + shift) % z < width
     ]
     assert sorted(ones) == list(zip(code.edge_check, code.edge_variable, strict=True))
-    assert {c.width for c in code.circulants if c.block_column == 7} == {500 - 7 * 64}
+    assert {circulant.width for circulant in code.circulants} == {z, narrow}
 
 
 def test_the_shift_values_never_change():

@@ -81,7 +81,7 @@ def read_results(*paths: FilePath | Iterable[FilePath]) -> list[Result]:
             print(result)
     """
     files = [file for given in paths for file in _files(given)]
-    results = []
+    results: list[Result] = []
     for table in map(_read, files):
         table.warn()
         results += map(table.labelled, table.results)

@@ -211,7 +211,7 @@ class Code:
 
     @cached_property
     def circulant_size(self) -> int:
-        """Z: the standard's for a standard code, and else the largest that fits. It may be 1."""
+        """Z, which may be 1: the largest that fits, unless a construction has set its own."""
         return next(self.circulant_sizes())
 
     @cached_property

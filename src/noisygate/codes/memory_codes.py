@@ -146,4 +146,9 @@ def shortened(code: Code, k: int) -> Code:
     short.origin = f"{code.origin}; shortened from ({code.n}, {code.k}), data first"
     short.format, short.shorten = code.format, k
     short.stated_data, short.counts_data = code.stated_data, code.counts_data
+    starts = code.block_starts
+    if code.circulant_size > 1 and data[-1] == code.k - 1 and code.k in starts:
+        # The data fill the first block columns, so no bit leaves its place in a block.
+        short.circulant_size = code.circulant_size
+        short.block_starts = np.append(starts[starts < k], starts[starts >= code.k] - code.k + k)
     return short.with_puncturing(position[v] for v in code.punctured.tolist() if v in position)
