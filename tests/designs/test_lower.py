@@ -60,6 +60,20 @@ def site_kinds(netlist):
             "assign y = big[b];",
             "big and any other memories have 134,217,728 bits",
         ),
+        (
+            "reg [7:0] m[99999]; always @(posedge clk) foreach (m[i]) m[i] = a; assign y = m[b];",
+            "m and any other arrays that can be no RAM have 799,992 bits",
+        ),
+        (
+            "reg [7:0] m[99999]; always @(posedge clk) for (int i = 0; i < 99999; i++) m[i] <= a;"
+            "assign y = m[b];",
+            "m and any other arrays that can be no RAM",
+        ),
+        ("reg [2**23:0] v; assign y = v[a];", "the limit for a vector"),
+        (
+            "reg [4095:0] v; always @(posedge clk) v <= v * v; assign y = v[4095];",
+            "more cells than",
+        ),
         ("vendor_cell u(a, y);", "u is a vendor_cell, which has no logic"),
         ("assign y = a * 0.75;", r"top\.v:2: arithmetic on real numbers"),
         ("reg q; always @(posedge clk) q <= $urandom; assign y = q;", r"\$urandom is no circuit"),
@@ -337,3 +351,19 @@ def test_other_ways_to_write_an_xor_give_one(lowered, body):
 def test_a_two_state_register_starts_at_0(lowered):
     netlist = lowered("bit q; always @(posedge clk) if (rst) q = 0; else q <= a; assign y = q;")
     assert [register.initial for register in netlist.registers.values()] == [False]
+
+
+@pytest.mark.parametrize(
+    ("body", "ports"),
+    [
+        ("always @(posedge clk) begin q <= m[at]; if (a) m[at] = b; end", [(1, 1)]),
+        ("always @(posedge clk) begin if (a) m[at] = b; q <= m[at]; end", []),
+        ("initial foreach (m[i]) m[i] = i % 3; always @* q = m[at];", [(1, 0)]),
+        ("initial foreach (m[i]) m[i] = i % 3; always @* q = m[7];", []),
+        ("localparam bit T[512] = '{3: 1, default: 0}; always @* q = T[at];", [(1, 0)]),
+    ],
+)
+def test_which_arrays_stay_rams_and_tables(lowered, body, ports):
+    counter = "reg m[512], q; reg [8:0] at; always @(posedge clk) at <= at + 1; assign y = q;"
+    memories = lowered(counter + body).memories
+    assert [(len(memory.reads), len(memory.writes)) for memory in memories] == ports

@@ -9,8 +9,9 @@ from typing import Any, NoReturn
 
 from noisygate import textfile, values
 from noisygate.designs import vhdl
+from noisygate.designs.completion import completed
 from noisygate.designs.guesses import guessed_keys
-from noisygate.designs.outline import completed, outline
+from noisygate.designs.outline import outline
 from noisygate.designs.sources import Sources
 from noisygate.designs.spec import (
     DEFAULT_TIMEOUT,

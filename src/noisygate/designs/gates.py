@@ -8,6 +8,12 @@ from noisygate.designs.netlist import HIGH, LOW, Cell
 # Nets, the least significant first.
 Word = Sequence[int]
 
+MOST_CELLS = 4_000_000
+
+
+class TooManyCells(Exception):
+    """More than `MOST_CELLS` were asked for."""
+
 
 class Gates:
     """Each method returns the net or the word of its result, and adds what it needs to `cells`.
@@ -32,6 +38,8 @@ class Gates:
         return net
 
     def _cell(self, kind: str, *inputs: int) -> int:
+        if len(self.cells) >= MOST_CELLS:
+            raise TooManyCells
         net = self._next
         self._next += 1
         self.cells[net] = Cell(kind, inputs)
@@ -144,6 +152,8 @@ class Gates:
         if number_of(a) is not None:
             a, b = b, a
         used = min(len(a), significant(a) + significant(b))
+        if min(significant(a), significant(b)) * used > MOST_CELLS and number_of(b) is None:
+            raise TooManyCells
         total: Word = [LOW] * used
         for place, digit in enumerate(b[: significant(b)]):
             if digit != LOW:

@@ -143,7 +143,7 @@ class Netlist:
 
     @cached_property
     def _read_from(self) -> dict[int, list[int]]:
-        found = {}
+        found: dict[int, list[int]] = {}
         for memory in self.memories:
             for port in memory.reads:
                 found |= dict.fromkeys(port.data, memory._replace(reads=[port]).inputs)

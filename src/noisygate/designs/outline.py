@@ -1,19 +1,18 @@
 """What slang tells about a design without Yosys: its ports, arrays and tables, and its pitfalls."""
 
-import dataclasses
 import functools
 import math
 import shlex
 import tempfile
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from importlib import metadata
 from pathlib import Path
 from typing import NamedTuple
 
-from noisygate import textfile
-from noisygate.designs.rewriting import Edit, Node, Rewriter, edited
+from noisygate.designs.memories import MOST_REGISTER_BITS
+from noisygate.designs.rewriting import Edit, Node, Rewriter
 from noisygate.designs.sources import Sources
 from noisygate.errors import InputError, suggestion
 
@@ -23,6 +22,9 @@ _DIRECTIONS = {"In": "input", "Out": "output", "InOut": "inout", "Ref": "inout"}
 _DELAYS = ("Delay", "Delay3", "OneStepDelay")
 _NUMBERS = ("IntegerLiteralExpression", "IntegerVectorExpression", "RealLiteralExpression")
 _MOST_MODULES_LISTED = 20
+_WIDEST_VECTOR = 2**20
+# A loop over fewer words costs Yosys little.
+_MANY_WORDS = 2048
 
 
 class Port(NamedTuple):
@@ -71,75 +73,6 @@ def outline(sources: Sources) -> Outline:
 def suspects(sources: Sources) -> list[str]:
     """The likely causes if a simulator and the netlist differ, each with its file and line."""
     return [sources.bundle.locate(remark) for remark in outline(sources).suspects]
-
-
-def completed(sources: Sources, folders: Iterable[Path]) -> Sources:
-    """The sources with every table that they read, and with vectors for ports.
-
-    A table's name may be worked out from parameters. It is looked for in the `folders`.
-    """
-    found = outline(sources)
-    if found.refusals:
-        raise InputError(sources.bundle.locate(found.refusals[0]))
-    sources = _with_tables(sources, found, list(folders))
-    if any(port.dimensions for port in found.ports.values()):
-        return _with_vector_ports(sources, found.ports)
-    return sources
-
-
-def _with_tables(sources: Sources, found: Outline, folders: Sequence[Path]) -> Sources:
-    bundle, edits = sources.bundle, []
-    texts, origins = dict(bundle.texts), dict(bundle.origins)
-    for place, names in sorted(found.tables.items()):
-        beside = Path(origins.get(place.file, "")).parent
-        copies = {}
-        for name in sorted(names - texts.keys()):
-            paths = [folder / name for folder in (beside, *folders) if (folder / name).is_file()]
-            # A missing file is for the tools to report: the call may never be made.
-            if paths:
-                copies[name] = copy = f"included{len(texts):04}.v"
-                texts[copy], origins[copy] = textfile.read_text(paths[0]), str(paths[0])
-        if len(names) == 1:
-            edits += [place._replace(text=f'"{copy}"') for copy in copies.values()]
-        elif copies:
-            argument = f"({bundle.texts[place.file].encode()[place.start : place.end].decode()})"
-            choices = [f'{argument} == "{name}" ? "{copy}" : ' for name, copy in copies.items()]
-            edits.append(place._replace(text="".join(choices).replace("\n", " ") + argument))
-    if not edits:
-        return sources
-    bundle = dataclasses.replace(bundle, texts=texts, origins=origins)
-    return dataclasses.replace(sources, bundle=edited(bundle, edits))
-
-
-def _with_vector_ports(sources: Sources, ports: dict[str, Port]) -> Sources:
-    """Under a top module in which an array's lowest index has the lowest bits of a vector."""
-    declarations, body, connections = [], [], []
-    for number, (name, port) in enumerate(ports.items()):
-        escaped, width = f"\\{name} ", len(port.indices)
-        if not port.dimensions:
-            declarations.append(f"{port.direction} wire {_declared(port.indices)} {escaped}")
-            connections.append(f".{escaped}({escaped})")
-            continue
-        elements = [f"array${number}"]
-        for indices in port.dimensions:
-            elements = [f"{stem}[{index}]" for stem in elements for index in sorted(indices)]
-        declarations.append(f"{port.direction} wire [{width * len(elements) - 1}:0] {escaped}")
-        connections.append(f".{escaped}(array${number})")
-        dimensions = "".join(map(_declared, port.dimensions))
-        body.append(f"{port.element_type} [{width - 1}:0] array${number} {dimensions};")
-        for place, element in enumerate(elements):
-            sides = (element, f"{escaped}[{place * width} +: {width}]")
-            body.append("assign {} = {};".format(*sides[:: 1 if port.direction == "input" else -1]))
-    values = ", ".join(f".{name}({literal})" for name, literal in sources.parameters)
-    body.append(f"{sources.top} {f'#({values})' if values else ''} {sources.top}$ (")
-    top = f"{sources.top}_flat"
-    lines = [f"module {top} (", ",\n".join(declarations), ");", *body, ",\n".join(connections)]
-    bundle = sources.bundle.with_unit("vector_ports.v", "\n".join([*lines, ");", "endmodule\n"]))
-    return Sources(bundle, top, defines=sources.defines, scope=f"{sources.top}$.")
-
-
-def _declared(indices: range) -> str:
-    return f"[{indices[-1]}:{indices[0]}]"
 
 
 class _Survey:
@@ -289,9 +222,76 @@ class _Survey:
         )
         for block in self._blocks:
             self._check_timing(block)
-        self._find_races()
+        clocked = [
+            b for b in self._blocks if b.body.kind.name == "Timed" and _has_edge(b.body.timing)
+        ]
+        self._find_races(clocked)
+        registers: dict[str, int] = {}
+        for block in clocked:
+            for path in (*self._with_blocking_writes(block), *self._written_word_by_word(block)):
+                registers[path] = self._bits[path]
         if sum(self._bits.values()) > 2 * MOST_MEMORY_BITS:
             self.outline.obstacles.append(too_large(self._sources.top, self._bits))
+        elif sum(registers.values()) > MOST_REGISTER_BITS:
+            self.outline.obstacles.append(too_many_registers(self._sources.top, registers))
+
+    def _with_blocking_writes(self, block: Node) -> Iterator[str]:
+        """The arrays that a clocked block reads after a blocking write, which can be no RAM.
+
+        Yosys takes none with such a write for a RAM, so the other writes are made nonblocking.
+        """
+        from pyslang.ast import ExpressionKind, StatementKind
+
+        assignments, values = _nodes(block, ExpressionKind.Assignment, ExpressionKind.NamedValue)
+        kinds = ("ForLoop", "ForeachLoop", "WhileLoop", "RepeatLoop")
+        has_loop = any(_nodes(block, *(StatementKind[kind] for kind in kinds)))
+        writes = defaultdict(list)
+        for assignment in assignments:
+            if not assignment.isNonBlocking and (path := self._array_of(assignment)):
+                writes[path].append(assignment)
+        for path, (first, *others) in writes.items():
+            targets = [write.left.sourceRange.start for write in others]
+            uses = [value.sourceRange.start for value in values if self._path(value.symbol) == path]
+            is_read_later = any(first.sourceRange.end < use and use not in targets for use in uses)
+            are_plain = all(
+                write.syntax.kind.name == "AssignmentExpression" for write in writes[path]
+            )
+            if has_loop or is_read_later or not are_plain:
+                yield path
+            else:
+                for write in writes[path]:
+                    self._rewriter.replace(write.syntax.operatorToken, "<=")
+
+    def _written_word_by_word(self, block: Node) -> Iterator[str]:
+        """The large arrays that a clocked block writes in a loop, which can be no RAM.
+
+        Yosys would take them for one, and need time by the square of their words. A statement
+        that names the whole array keeps it from that.
+        """
+        from pyslang.ast import ExpressionKind, StatementKind
+
+        plain, foreach = _nodes(block, StatementKind.ForLoop, StatementKind.ForeachLoop)
+        for loop in (*plain, *foreach):
+            # The counter of a `foreach` is no variable.
+            steps = loop.steps if loop.kind.name == "ForLoop" else ()
+            counters = {name for step in steps for name in _variables(step)[0]}
+            for assignment in _nodes(loop.body, ExpressionKind.Assignment)[0]:
+                path, word = self._array_of(assignment), assignment.left
+                if not path or len(self.outline.arrays[path][0]) < _MANY_WORDS:
+                    continue
+                while hasattr(word, "value") and word.value.kind.name != "NamedValue":
+                    word = word.value
+                if word.kind.name == "ElementSelect" and _is_counter(word.selector, counters):
+                    whole = f"\\{word.value.symbol.name} "
+                    never = f"for (; 0; ) {whole} <= {whole};"
+                    self._rewriter.surround(loop.syntax, f"begin {never} ", " end")
+                    yield path
+
+    def _array_of(self, assignment: Node) -> str | None:
+        symbol = assignment.left.getSymbolReference()
+        return (
+            self._path(symbol) if symbol is not None and self._path(symbol) in self._bits else None
+        )
 
     def _instance(self, instance: Node) -> None:
         module = instance.definition.name
@@ -308,6 +308,12 @@ class _Survey:
             )
 
     def _value(self, symbol: Node) -> None:
+        if symbol.type.bitWidth > _WIDEST_VECTOR and not symbol.parentScope.isProceduralContext:
+            self.outline.obstacles.append(
+                f"{self._place(symbol.location)}: {symbol.name} has {symbol.type.bitWidth:,} bits, "
+                f"and the limit for a vector is {_WIDEST_VECTOR:,}. Make it an unpacked array, or "
+                "use --engine rtl."
+            )
         if symbol.type.isUnpackedArray:
             dimensions, element = _unpacked(symbol.type)
             if element.isIntegral:
@@ -378,15 +384,14 @@ class _Survey:
                     f"{self._place(control.sourceRange.start)}: the sensitivity list lacks {name}"
                 )
 
-    def _find_races(self) -> None:
-        readers, writers = defaultdict(list), {}
-        for block in self._blocks:
-            if block.body.kind.name == "Timed" and _has_edge(block.body.timing):
-                read, written = _variables(block.body.stmt)
-                writers |= written
-                for name in read - written.keys():
-                    readers[name].append(block)
-        for name in sorted(readers.keys() & writers.keys()):
+    def _find_races(self, clocked: Iterable[Node]) -> None:
+        foreign: set[str] = set()
+        writers: dict[str, Node] = {}
+        for block in clocked:
+            read, written = _variables(block.body.stmt)
+            writers |= written
+            foreign |= read - written.keys()
+        for name in sorted(foreign & writers.keys()):
             self.outline.suspects.append(
                 f"{self._place(writers[name].sourceRange.start)}: {name} takes a blocking "
                 "assignment, and another clocked block reads it, which is a race"
@@ -399,6 +404,15 @@ def too_large(top: str, bits: dict[str, int]) -> str:
         f"{top}: {max(bits, key=bits.__getitem__)} and any other memories have "
         f"{sum(bits.values()):,} bits, and the limit is {MOST_MEMORY_BITS:,}. Make them smaller, "
         "or use --engine rtl."
+    )
+
+
+def too_many_registers(top: str, bits: dict[str, int]) -> str:
+    """The same for arrays that can be no RAM."""
+    return (
+        f"{top}: {max(bits, key=bits.__getitem__)} and any other arrays that can be no RAM have "
+        f"{sum(bits.values()):,} bits, and the limit is {MOST_REGISTER_BITS:,}. Write a few words "
+        "in each clock with <=, and reset none, or use --engine rtl."
     )
 
 
@@ -427,6 +441,11 @@ def _variables(root: Node) -> tuple[set[str], dict[str, Node]]:
         if symbol is not None and not assignment.isNonBlocking:
             written[symbol.hierarchicalPath] = assignment
     return named, written
+
+
+def _is_counter(index: Node, counters: set[str]) -> bool:
+    """Whether an index is made of a loop's counters alone. Otherwise the loop may be over ports."""
+    return index.constant is None and _variables(index)[0] <= counters
 
 
 def _indices(declared: Node) -> range:

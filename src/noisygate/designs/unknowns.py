@@ -61,9 +61,9 @@ def _any_is_x(builder: Builder, nets: Iterable[int], is_x: Mapping[int, Wire]) -
 def _follow_memory(builder: Builder, memory: Memory, is_x: Mapping[int, Wire]) -> None:
     """A second memory has a 1 for each bit that is known. Where it has no word, it too gives 0."""
     writes = []
-    for port in memory.writes:
-        known = [(~_any_is_x(builder, [net], is_x)).net for net in port.data]
-        writes.append(WritePort(port.address, known, port.enables))
+    for write in memory.writes:
+        known = [(~_any_is_x(builder, [net], is_x)).net for net in write.data]
+        writes.append(WritePort(write.address, known, write.enables))
     initial = memory.initial.translate(str.maketrans("01x", "110"))
     shadow = builder.memory(memory._replace(initial=initial, writes=writes))
     for port, shadow_port in zip(memory.reads, shadow.reads, strict=True):

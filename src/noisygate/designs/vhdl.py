@@ -185,7 +185,7 @@ class Vhdl:
         """The name of the type of each port and generic of the top entity, all in lower case."""
         text = self._synthesized("vhdl").lower().replace(_RENAMED, "")
         entity = text[text.index(f"entity {self.top.lower()} is") :].partition("\nend")[0]
-        types = {}
+        types: dict[str, str] = {}
         for names, kind in re.findall(r"(?m)^ +([\w, ]+?) ?: (?:(?:in|out|buffer) )?(\w+)", entity):
             types |= dict.fromkeys(re.findall(r"\w+", names), kind)
         return types
