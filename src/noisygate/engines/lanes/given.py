@@ -61,6 +61,8 @@ class GivenFrames:
     def feed(self) -> bool:
         """Start a frame in each idle lane that has one left. False once all have ended."""
         ports = self._ports
+        if not (self._lanes & ~self.ended).any():
+            return False
         self.loaded = loading = _first_turn(self._lanes & ~self._started) & ~ports["busy"]
         inputs = input_rows(ports)
         for turn in np.flatnonzero(loading.any(axis=1)):
@@ -73,7 +75,7 @@ class GivenFrames:
             chance = round(rate * 2**_COIN_DIGITS), _COIN_DIGITS
             addresses = self._generator.ctypes.data, rows.ctypes.data
             fold_program(None).call(*addresses, len(rows), *chance)
-        return bool((self._lanes & ~self.ended).any())
+        return True
 
     def collect(self) -> None:
         """Keep the outcomes of the frames that the last step ended."""
@@ -104,6 +106,8 @@ class GivenFrames:
 
 def _first_turn(lanes: Words) -> Words:
     """Keeps each lane only in the first turn that has it."""
+    if len(lanes) == 1:
+        return lanes
     first = lanes.copy()
     first[1:] &= ~np.bitwise_or.accumulate(lanes)[:-1]
     return first

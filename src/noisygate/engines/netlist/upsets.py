@@ -142,9 +142,9 @@ class Trials:
         """
         clean, firsts = self._clean, np.zeros(LANES, np.int64)
         before, given = clean.state.copy(), self._given(clean, frames, lanes)
-        clean.place()
+        began = clean.clocks_run
         while given.feed():
-            firsts[unpack(given.loaded[self._lead])] = clean.clocks_run
+            firsts[unpack(given.loaded[self._lead])] = clean.clocks_run - began
             clean.step()
             given.collect()
             check_stop()
