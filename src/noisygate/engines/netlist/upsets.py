@@ -8,7 +8,7 @@ import numpy as np
 
 from noisygate.arrays import Bits, Indices, Words
 from noisygate.engines.lanes.given import GivenFrames, input_rows
-from noisygate.engines.lanes.sheet import ALL, LANES, broadcast, pack, unpack
+from noisygate.engines.lanes.sheet import ALL, LANES, ROW_WORDS, broadcast, pack, unpack
 from noisygate.engines.lanes.stream import Stream
 from noisygate.engines.netlist.circuit import build_circuit
 from noisygate.engines.netlist.clocks import Waveform, lane_value
@@ -24,6 +24,7 @@ FOLLOWED_FRAMES = 5
 _WARM_UP_FRAMES = 4
 # With fewer of the frames decoded correctly, the trials would take too long to find.
 _LEAST_CORRECT = 0.01
+_BLOCK_ROWS = 2**12
 
 
 class Effect(enum.IntEnum):
@@ -104,7 +105,7 @@ class Trials:
             shows = self._run_upset(frames, takes_part, upsets, trials, check_stop)
 
             followed += takes_part * (self._turns - self._lead)
-            differs = unpack(np.bitwise_or.reduce(clean.state ^ upset.state))
+            differs = _differing_lanes(clean.state, upset.state)
             is_last = (followed == FOLLOWED_FRAMES) | (shows == Effect.LOST)
             shows = np.maximum(shows, Effect.LATENT * (differs & is_last))
             running = trials[takes_part]
@@ -149,7 +150,7 @@ class Trials:
             given.collect()
             check_stop()
         is_correct = lanes & (self._shown_by(given, frames) == Effect.MASKED)
-        _copy_lanes(before, self._clean.state, ~is_correct)
+        _copy_lanes(before, self._clean.state, lanes & ~is_correct)
         self._tried += int(lanes.sum())
         self._correct += int(is_correct.sum())
         if self._tried >= 8 * LANES and self._correct < _LEAST_CORRECT * self._tried:
@@ -208,5 +209,20 @@ class Trials:
         return worst
 
 
+def _blocks(state: Words) -> list[slice]:
+    """A state may fill half a gigabyte, so it is worked on in parts."""
+    return [slice(first, first + _BLOCK_ROWS) for first in range(0, len(state), _BLOCK_ROWS)]
+
+
+def _differing_lanes(one: Words, other: Words) -> Bits:
+    differs = np.zeros(ROW_WORDS, np.uint64)
+    for block in _blocks(one):
+        differs |= np.bitwise_or.reduce(one[block] ^ other[block])
+    return unpack(differs)
+
+
 def _copy_lanes(source: Words, target: Words, lanes: Bits) -> None:
-    target ^= (target ^ source) & pack(lanes)
+    if lanes.any():
+        mask = pack(lanes)
+        for block in _blocks(source):
+            target[block] ^= (target[block] ^ source[block]) & mask
