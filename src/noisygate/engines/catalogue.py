@@ -101,12 +101,13 @@ class Netlist(Engine):
                     "overlap. Use --method monte-carlo, or set overlap = false in its design file."
                 )
             return None
-        if need is Need.RECORD and isinstance(point.subject, Design):
+        is_overlapped = isinstance(point.subject, Design) and point.subject.design.overlap
+        if need is Need.RECORD and is_overlapped:
             return (
-                "--save-failures cannot record cells and registers. Leave it out, or watch single "
-                "faults with `noisygate upsets --save-trials`."
+                "--save-failures cannot take a frame out from among the others in flight. Leave it "
+                "out, or take overlap out of the design file."
             )
-        if need is Need.RECORD or (need is Need.WEIGHTS and point.ties_frames):
+        if need is Need.WEIGHTS and point.ties_frames:
             return f"{need.value} cannot use --engine netlist here. Use --engine fast."
         return None
 

@@ -1,14 +1,14 @@
 """What every engine gives the samplers: a runner, which decodes the frames of one point."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import ClassVar, NamedTuple
 
 from noisygate.arrays import Bits, Indices
 from noisygate.engines.counts import Counts
 from noisygate.engines.outcome import Outcome
 from noisygate.engines.point import Point
-from noisygate.engines.replay_file import Replay
+from noisygate.engines.replay_file import DesignReplay, Replay
 
 # Long work calls this often. It raises once the work is no longer wanted.
 CheckStop = Callable[[], None]
@@ -46,7 +46,7 @@ class Runner(ABC):
     def sample(self, batch: Batch, check_stop: CheckStop = never_stop) -> Counts:
         """Count frames as the channel gives them, after a warm-up if they are tied."""
 
-    def record(self, batch: Batch, most: int) -> list[Replay]:
+    def record(self, batch: Batch, most: int) -> Sequence[Replay | DesignReplay]:
         """The first frame errors of `sample`, each as a replay that needs no frame before it."""
         raise NotImplementedError
 
