@@ -44,7 +44,7 @@ class SupplySearch:
         """At the least supply, as a share of the energy at the safe one."""
         if not (self.least and self.safe):
             return None
-        least, safe = (each.facts.get("energy_per_frame") for each in (self.least, self.safe))
+        least, safe = self.least.energy_per_frame, self.safe.energy_per_frame
         return round(1 - least / safe, 4) if least and safe else None
 
     @property

@@ -3,6 +3,7 @@
 import dataclasses
 import itertools
 import os
+import warnings
 from collections.abc import Iterator, Mapping
 from functools import partial
 from pathlib import Path
@@ -16,15 +17,19 @@ from noisygate.engines.catalogue import Need, open_runner
 from noisygate.engines.counts import Counts
 from noisygate.engines.point import Point
 from noisygate.engines.replay_file import write_replay
-from noisygate.engines.runner import Batch
-from noisygate.errors import InputError
+from noisygate.engines.runner import Batch, CheckStop
+from noisygate.errors import InputError, InputWarning
 from noisygate.textfile import FilePath
 
 MOST_SAVED = 100
 
 
-class MonteCarloSampler(Sampler[Counts | float]):
-    """An outcome is a batch's counts, or the length of a forced burst."""
+# A batch's counts, the length of a forced burst, or the energies of a frame by their keys.
+_Outcome = Counts | float | dict[str, float]
+
+
+class MonteCarloSampler(Sampler[_Outcome]):
+    """Takes batches until a limit is reached. What needs only one measurement comes first."""
 
     def __init__(self, job: Job, save_failures: FilePath | None = None) -> None:
         self._job, self._point, self._limits = job, job.point, job.limits
@@ -32,6 +37,7 @@ class MonteCarloSampler(Sampler[Counts | float]):
         self._keeper = FailureKeeper(job.point, save_failures) if save_failures else None
         self._counts, self._batches = Counts(), 0
         self._burst_length: float | None = None if job.point.ties_frames else 1.0
+        self._energy: dict[str, float] | None = None if _has_energy(job.point) else {}
         self._stored: Result | None = None
         # A stored last batch that an earlier `max_frames` cut short.
         self._cut: Batch | None = None
@@ -47,6 +53,8 @@ class MonteCarloSampler(Sampler[Counts | float]):
             if sampler == point.sampler or is_enough:
                 self._stored, self._counts = run, run.counts
                 self._burst_length = run.origin.burst_length or self._burst_length
+                if "energy_per_frame" in run.facts:
+                    self._energy = {key: run.facts[key] for key in run.facts if "energy" in key}
                 if self._keeper and sampler == point.sampler:
                     self._keeper.catch_up(run.counts)
                 return
@@ -57,10 +65,12 @@ class MonteCarloSampler(Sampler[Counts | float]):
 
     @property
     def is_finished(self) -> bool:
-        return self._share_reached == 1 and self._burst_length is not None
+        return self._share_reached == 1 and None not in (self._burst_length, self._energy)
 
-    def tasks(self) -> Iterator[Task[Counts | float] | None]:
+    def tasks(self) -> Iterator[Task[_Outcome] | None]:
         runner = self._runner
+        if self._energy is None:
+            yield partial(_energy_facts, self._point)
         if self._burst_length is None:
             yield partial(forced_burst_length, self._point)
             if self._counts.frames:
@@ -79,8 +89,10 @@ class MonteCarloSampler(Sampler[Counts | float]):
         for batch in itertools.islice(runner.batches(self._limits.max_frames), self._batches, None):
             yield partial(runner.sample, batch)
 
-    def accept(self, outcome: Counts | float) -> None:
-        if not isinstance(outcome, Counts):
+    def accept(self, outcome: _Outcome) -> None:
+        if isinstance(outcome, dict):
+            self._energy = outcome
+        elif not isinstance(outcome, Counts):
             self._burst_length = outcome
         elif self._cut:
             self._take_off(outcome)
@@ -105,11 +117,33 @@ class MonteCarloSampler(Sampler[Counts | float]):
         if not self._counts.frames:
             return []
         result = self._job.result(self._counts, self._burst_length)
+        if self._energy:
+            result = dataclasses.replace(result, facts={**result.facts, **self._energy})
         if self._stored:
             kept = self._stored.origin
             origin = result.origin._replace(sampler=kept.sampler, rounded=kept.rounded)
             result = dataclasses.replace(result, origin=origin)
         return [result]
+
+
+def _has_energy(point: Point) -> bool:
+    """Warns of a Liberty file that tells none."""
+    if not (point.clock and point.clock.delays.library):
+        return False
+    if not point.clock.delays.has_power:
+        warnings.warn(
+            f"{', '.join(point.clock.delays.library.files)}: no energy is counted, since that "
+            "needs nom_voltage and internal_power tables at each corner. Give a library with them.",
+            InputWarning,
+            stacklevel=2,
+        )
+    return point.clock.delays.has_power
+
+
+def _energy_facts(point: Point, check_stop: CheckStop) -> dict[str, float]:
+    from noisygate.engines.netlist.energy import measure_energy
+
+    return measure_energy(point, check_stop).facts(point.code.k)
 
 
 class FailureKeeper:

@@ -173,6 +173,15 @@ class Result:
         return self.facts.get("registers")
 
     @property
+    def energy_per_frame(self) -> float | None:
+        """In joules, under a Liberty library with power data. `to_json` also has its parts."""
+        return self.facts.get("energy_per_frame")
+
+    @property
+    def energy_per_bit(self) -> float | None:
+        return self.facts.get("energy_per_bit")
+
+    @property
     def effective_errors(self) -> float:
         """The number of independent frame errors that would be as telling."""
         return self._estimator.effective_errors()

@@ -35,7 +35,7 @@ def plot_supplies(
     if least:
         curves.append(_upright("least supply", least, curves))
     panels = [Panel("supply", "fer", curves, _title(results), "linear")]
-    if all("energy_per_bit" in result.facts for result in results):
+    if all(result.energy_per_bit for result in results):
         energy = Curve("energy", _dots(results, "supply", "energy_per_bit"), colour=2)
         title = f"period {results[0].settings['period']:g} ns"
         panels.append(Panel("supply", "energy_per_bit", [energy], title, "linear", "linear"))

@@ -67,6 +67,7 @@ class Circuit:
         faults: The faults, resolved against that table.
         netlist: With the delays and the faults, and still with the design's own ports.
         rates: For each input that takes random bits, the rate of each. They have the first rows.
+        steady: The inputs that say which sites are stuck, and at what.
         draw_rows: For each gate, cell and register, the row of its draw, or -1 if it takes none.
         stuck_rows: For each gate and cell that can stick, the rows that say whether, and at what.
     """
@@ -122,7 +123,7 @@ class Circuit:
         }
         self.rates |= {port: self.faults.draw_rates(chosen) for port, chosen in self.drawn.items()}
 
-        steady = tuple(port for ports in stuck for port in ports)
+        self.steady = steady = tuple(port for ports in stuck for port in ports)
         protocol = dataclasses.replace(design, timeout=0)
         with working("ordering the gates"), growing_graphs():
             self.plan, self.program = _plan(
