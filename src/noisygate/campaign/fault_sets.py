@@ -8,7 +8,7 @@ depend on any rate, so one pass over them gives the tallies of a whole sweep.
 
 import dataclasses
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -57,12 +57,16 @@ class Cases(NamedTuple):
 
 
 class Tried(NamedTuple):
-    """Cases that were run. `again` runs them once more, and then keeps a log of their events."""
+    """Cases that were run. `again` runs them once more, and logs the events of those named."""
 
     cases: Cases
     episodes: Episodes
     lanes: EpisodeLanes
-    again: Callable[[], Episodes]
+    again: Callable[[Sequence[int]], Episodes]
+
+    def failed(self) -> Indices:
+        has_weight = _is_whole(self.episodes) & (self.cases.weights > 0)
+        return np.flatnonzero(has_weight & (self.episodes.counts["frame_errors"] > 0))
 
 
 class _Level(NamedTuple):
@@ -128,8 +132,8 @@ class FaultSets:
         lanes = open_episodes(self.point, place, check_stop)
         rng = np.random.default_rng(self.point.randomness(*place, 0))
         line = hazards(self.point, self.rates[0])
-        for first in range(0, batch.frames, lanes.most_cases):
-            count = min(lanes.most_cases, batch.frames - first)
+        for first in range(0, batch.frames, lanes.cases_at_once):
+            count = min(lanes.cases_at_once, batch.frames - first)
             lanes.renew(count)
             patterns = sample_patterns(self.point.code.n, stratum.errors or 0, count, rng)
             cases = Cases(patterns, np.zeros((count, 0)), np.ones(count))
@@ -184,9 +188,9 @@ class FaultSets:
         lanes = open_episodes(
             self.point, (_ENUMERATING, level.errors or 0, level.faults), check_stop
         )
-        lanes.renew(lanes.most_cases if tries > 1 else 1)
+        lanes.renew(max(lanes.cases_at_once, tries) if tries > 1 else 1)
         sites = len(drawing_sites(self.point))
-        line, at_once = Line(np.ones(sites), 1.0), max(lanes.most_cases // tries, 1)
+        line, at_once = Line(np.ones(sites), 1.0), max(lanes.cases_at_once // tries, 1)
 
         def try_each(cases: Cases) -> Tried:
             repeated = Cases(*(np.repeat(column, tries, axis=0) for column in cases))
@@ -219,7 +223,7 @@ class FaultSets:
         check_stop: CheckStop,
         is_random_after: bool = False,
     ) -> Tried:
-        def run(keeps_log: bool = True) -> Episodes:
+        def run(logged: Sequence[int] = ()) -> Episodes:
             return lanes.run(
                 cases.patterns,
                 cases.gaps,
@@ -227,14 +231,13 @@ class FaultSets:
                 self.following,
                 check_stop,
                 is_random_after=is_random_after,
-                keeps_log=keeps_log,
+                logged=logged,
             )
 
-        episodes, (patience, longest) = run(keeps_log=False), self.following
+        episodes, (patience, longest) = run(), self.following
         if patience:
             for case in np.flatnonzero(episodes.counts["harmed_until"] > longest - patience):
-                log = run().log
-                raise endless_harm(self.point, log[log[:, 0] == case, -1].tolist(), longest)
+                raise endless_harm(self.point, run([case]).log[:, -1].tolist(), longest)
         return Tried(cases, episodes, lanes, run)
 
     def _widths(self, line: Line) -> Floats:

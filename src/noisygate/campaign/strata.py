@@ -7,6 +7,7 @@ What fails in a stratum mostly depends on neither p nor ε, so one run serves a 
 """
 
 import dataclasses
+import itertools
 import math
 import time
 import warnings
@@ -29,13 +30,15 @@ from noisygate.campaign.estimates import (
 from noisygate.campaign.fault_sets import FaultSets, Rates, hazards
 from noisygate.campaign.jobs import Job
 from noisygate.campaign.result import Result, RunId, place_of
-from noisygate.campaign.survey import RARE, LevelPlan, Survey, plan_level, survey
+from noisygate.campaign.survey import RARE, LevelPlan, Survey, plan_level, survey, tries_of
 from noisygate.campaign.workers import Task
 from noisygate.engines.bursts import forced_burst_length
 from noisygate.engines.catalogue import Need, open_runner
+from noisygate.engines.chosen_faults import recorded
 from noisygate.engines.counts import Counts
 from noisygate.engines.lanes.episodes import Line
-from noisygate.engines.runner import Batch, CheckStop
+from noisygate.engines.replay_file import DesignReplay, Replay
+from noisygate.engines.runner import Batch, CheckStop, never_stop
 from noisygate.errors import InputWarning
 from noisygate.subjects import Design
 
@@ -56,6 +59,7 @@ _MOST_SAMPLED_FAULTS = 6
 # One sample serves rates whose shares of the faults differ by no more than this factor.
 _ALIKE = 1.5
 _TOO_LOOSE = 2
+_LOGGED_AT_ONCE = 128
 
 # What a task returns, with the seconds that it took.
 Timed = tuple[Any, float]
@@ -273,9 +277,8 @@ class StratifiedSampler(Sampler[Timed]):
             work, size = runner.sample, runner.largest_batch
         else:
             work, size = partial(runner.sample_weight, stratum.errors), runner.largest_weight_batch
-        for first in range(had, had + wanted, size):
-            # The frames of this stratum so far number the batch, and so seed it.
-            yield _timed(work, Batch(first, min(size, had + wanted - first)))
+        for batch in _batches(had, had + wanted, size):
+            yield _timed(work, batch)
         yield None
 
     def _chooses_faults(self, stratum: Stratum) -> bool:
@@ -341,7 +344,8 @@ class StratifiedSampler(Sampler[Timed]):
             for each in settings:
                 each.seconds += seconds
 
-        self._take, parts = take, -(-plan.cases * plan.tries // sets.largest_batch)
+        self._take = take
+        parts = min(-(-plan.cases * plan.tries // sets.largest_batch), plan.cases)
         for part in range(parts):
             if stratum not in self._unsteady:
                 yield _timed(sets.enumerate, stratum, plan.tries, part, parts)
@@ -369,6 +373,37 @@ class StratifiedSampler(Sampler[Timed]):
     def _result(self, setting: _Setting, job: Job) -> Result:
         result = job.result(Counts(seconds=setting.seconds), self._burst_length)
         return dataclasses.replace(result, tallies=dict(setting.tallies))
+
+    def examples(self, most: int) -> Iterator[tuple[Job, list[Replay | DesignReplay]]]:
+        """For each job, failures from the strata that make its rate, in proportion."""
+        for setting, job in self._measured_jobs():
+            estimator, replays = setting.estimator(job), []
+            for stratum, share in estimator.shares():
+                tally, wanted = setting.tallies[stratum], math.ceil(share * most)
+                if len(replays) < most:
+                    found = self._failures(setting, job, stratum, tally)
+                    replays += itertools.islice(found, min(wanted, most - len(replays)))
+            yield job, replays
+
+    def _failures(
+        self, setting: _Setting, job: Job, stratum: Stratum, tally: Tally
+    ) -> Iterator[Replay | DesignReplay]:
+        sets = FaultSets(self._survey.point, self._survey.following, (setting.rates,))
+        if tally.exact:
+            tries = tries_of(self._survey.point, stratum, max(tally.sums.cases, 1))
+            runs = sets.enumerated(stratum, tries, 0, 1, never_stop)
+        else:
+            # The same batches again, and some more for a stratum that the engine's stream counted.
+            tries, batches = 1, _batches(0, 4 * tally.frames, sets.largest_batch)
+            runs = (run for batch in batches for run in sets.sampled(stratum, batch, never_stop))
+        for tried in runs:
+            failed = tried.failed()
+            for first in range(0, len(failed), _LOGGED_AT_ONCE * tries):
+                cases = failed[first::tries][:_LOGGED_AT_ONCE].tolist()
+                episodes = tried.again(cases)
+                for case in cases:
+                    frames = tried.lanes.frames_of(case, tried.cases.patterns[case], episodes)
+                    yield recorded(job.point, tried.lanes, case, frames)
 
     def warn_if_loose(self) -> None:
         for setting, job in self._measured_jobs():
@@ -462,6 +497,14 @@ def _worthwhile_patterns(setting: _Setting, stratum: Stratum, had: int) -> Enume
         return None
     enumeration = enumeration_of(setting.point, stratum.errors)
     return enumeration if enumeration and enumeration.frames <= affordable else None
+
+
+def _batches(first: int, end: int, largest: int) -> Iterator[Batch]:
+    """The frames of a stratum before a batch are its number, and so seed it."""
+    while first < end:
+        frames = min(largest, _next_size(first) - first, end - first)
+        yield Batch(first, frames)
+        first += frames
 
 
 def _next_size(frames: int) -> int:
