@@ -1,7 +1,6 @@
 """Stratified runs that count faults, against rates that are worked out here without sampling."""
 
 import itertools
-import json
 
 import numpy as np
 import pytest

@@ -19,7 +19,7 @@ from noisygate.campaign.enumeration import cycles_of
 from noisygate.campaign.estimates import Stratum, Tally, Weighted
 from noisygate.codes.orbits import Orbits, sample_patterns
 from noisygate.engines.catalogue import open_runner
-from noisygate.engines.chosen_faults import open_episodes
+from noisygate.engines.chosen_faults import open_episodes, recorded
 from noisygate.engines.lanes.episodes import (
     NOWHERE,
     EpisodeLanes,
@@ -30,6 +30,7 @@ from noisygate.engines.lanes.episodes import (
 )
 from noisygate.engines.lanes.sheet import LANES
 from noisygate.engines.point import Point
+from noisygate.engines.replay_file import DesignReplay, Replay
 from noisygate.engines.runner import Batch, CheckStop
 from noisygate.errors import InputError
 from noisygate.faults.spec import FaultSpec
@@ -39,6 +40,7 @@ _SAMPLING, _ENUMERATING = -2, -3
 # A level of the tree is dealt out among the tasks once it has this many nodes for each.
 _NODES_A_TASK = 16
 _MOST_NAMED = 3
+_LOGGED_AT_ONCE = 128
 
 
 class Rates(NamedTuple):
@@ -64,9 +66,17 @@ class Tried(NamedTuple):
     lanes: EpisodeLanes
     again: Callable[[Sequence[int]], Episodes]
 
-    def failed(self) -> Indices:
+    def failures(self, point: Point, tries: int = 1) -> Iterator[Replay | DesignReplay]:
+        """One try of each case that failed, as a replay for this point."""
         has_weight = _is_whole(self.episodes) & (self.cases.weights > 0)
-        return np.flatnonzero(has_weight & (self.episodes.counts["frame_errors"] > 0))
+        has_failed = has_weight & (self.episodes.counts["frame_errors"] > 0)
+        failed = (np.flatnonzero(has_failed[::tries]) * tries).tolist()
+        for first in range(0, len(failed), _LOGGED_AT_ONCE):
+            cases = failed[first : first + _LOGGED_AT_ONCE]
+            episodes = self.again(cases)
+            for case in cases:
+                frames = self.lanes.frames_of(case, self.cases.patterns[case], episodes)
+                yield recorded(point, self.lanes, case, frames)
 
 
 class _Level(NamedTuple):
