@@ -77,6 +77,7 @@ def site_kinds(netlist):
         ("vendor_cell u(a, y);", "u is a vendor_cell, which has no logic"),
         ("assign y = a * 0.75;", r"top\.v:2: arithmetic on real numbers"),
         ("reg q; always @(posedge clk) q <= $urandom; assign y = q;", r"\$urandom is no circuit"),
+        ("wand w; assign w = a, w = b, y = w;", "w is a wand net"),
         ("invert u(y, a);", "invert is a user-defined primitive"),
         ("reg q; always begin @(posedge clk); q <= a; end assign y = q;", "waits for an event"),
     ],
@@ -326,6 +327,11 @@ def test_a_parameter_cannot_become_a_command(value):
     [
         "assign y = {a, b} inside {[1:2]};",
         "unit u(a, b); assign y = u.w;",
+        "assign y = $onehot({a, b}) && !$isunknown(a);",
+        'integer file, t; initial file = $fopen("log"); always @(a) t = $time; assign y = a ^ b;',
+        "reg r; int i; always @* begin r = a; i = 0; do begin r ^= b; i++; end while (i < 3); end"
+        " assign y = r;",
+        "reg r; always @* begin r = a; forever begin r ^= b; break; end end assign y = r;",
         """reg r; always @* begin r = 0; if (a === 1'bx) $error("x"); else r = a ^ b; end
         assign y = r;""",
         '`define STOP(c) if (c) $fatal(1, "no");\n'

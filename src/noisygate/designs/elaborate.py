@@ -64,11 +64,14 @@ def word_level(sources: Sources) -> Module:
 
 
 def _with_remedy(sources: Sources, problem: str) -> str:
+    texts = [text for name, text in sources.bundle.texts.items() if f"{name}:" in problem]
     problem = sources.bundle.locate(problem).rstrip(".")
     if not sources.bundle.origins or not problem.startswith("Yosys:"):
         return f"{problem}."
-    text = "".join(sources.bundle.texts.values())
-    if re.search("SYNTHESIS|translate_off", text) and "SYNTHESIS" not in dict(sources.defines):
+    is_marked = any(re.search("SYNTHESIS|translate_off", text) for text in texts)
+    if "unknown module" in problem:
+        return f"{problem}. Add its source to files, or give its cell library with --library."
+    if is_marked and "SYNTHESIS" not in dict(sources.defines):
         problem += ". If that code is for simulation alone, define SYNTHESIS"
     return f"{problem}. What Yosys cannot read may run on --engine rtl."
 

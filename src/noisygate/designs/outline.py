@@ -213,7 +213,7 @@ class _Survey:
                 SymbolKind.Instance: self._instance,
                 SymbolKind.PrimitiveInstance: self._primitive,
                 SymbolKind.Variable: self._value,
-                SymbolKind.Net: self._value,
+                SymbolKind.Net: self._net,
                 SymbolKind.ProceduralBlock: self._blocks.append,
                 SymbolKind.Subroutine: self._check_timing,
                 ExpressionKind.Call: self._call,
@@ -306,6 +306,14 @@ class _Survey:
                 f"{self._place(instance.location)}: {instance.primitiveType.name} is a "
                 "user-defined primitive. Write it as a module, or use --engine rtl."
             )
+
+    def _net(self, net: Node) -> None:
+        if net.netType.name in ("wand", "wor", "triand", "trior"):
+            self.outline.obstacles.append(
+                f"{self._place(net.location)}: {net.name} is a {net.netType.name} net. Write its "
+                "gate out, or use --engine rtl."
+            )
+        self._value(net)
 
     def _value(self, symbol: Node) -> None:
         if symbol.type.bitWidth > _WIDEST_VECTOR and not symbol.parentScope.isProceduralContext:

@@ -25,6 +25,12 @@ _LOOPS = (
 )
 # System tasks that change a variable. The others only print, write files or stop the run.
 _ASSIGNING_TASKS = ("$readmemh", "$readmemb", "$cast", "$sformat", "$swrite", "$sscanf", "$fscanf")
+# System functions that only a simulation can answer, and what stands for a call.
+_ANSWERS = {
+    **dict.fromkeys(("$isunknown", "$test$plusargs", "$value$plusargs"), "1'b0"),
+    **dict.fromkeys(("$time", "$stime", "$realtime", "$fopen"), "32'bx"),
+}
+_ONES = {"$onehot": "== 1", "$onehot0": "<= 1"}
 
 
 class Edit(NamedTuple):
@@ -85,6 +91,9 @@ class Rewriter:
             ExpressionStatement=self._skip_system_task,
             DisableStatement=self._leave_block,
             LoopStatement=self._as_for_loop,
+            ForeverStatement=lambda loop: self.replace(loop.foreverKeyword, "for (; 1; )"),
+            DoWhileStatement=self._test_first,
+            SystemName=self._answer,
             FunctionDeclaration=self._make_automatic,
             InitialBlock=self._assign_at_once,
             AlwaysBlock=self._clocked_block,
@@ -116,6 +125,22 @@ class Rewriter:
             self.replace(loop.repeatOrWhile, "for (;")
             self.replace(loop.openParen, "")
             self.replace(loop.closeParen, "; )")
+
+    def _test_first(self, loop: Node) -> None:
+        first = f"first${loop.doKeyword.location.offset}"
+        header = f"for (bit {first} = 1; {first} || ({_one_line(loop.expr)}); {first} = 0)"
+        self.replace(loop.doKeyword, header)
+        self.edits.append(self.span(loop.whileKeyword, loop.semi))
+
+    def _answer(self, name: Node) -> None:
+        token, call = name.systemIdentifier, name.parent
+        if call.kind.name != "InvocationExpression":
+            call = name
+        if token.rawText in _ANSWERS:
+            self.edits.append(self.span(token, call.getLastToken(), _ANSWERS[token.rawText]))
+        elif token.rawText in _ONES:
+            self.replace(token, "$countones")
+            self.surround(call, "(", f" {_ONES[token.rawText]})")
 
     def _leave_block(self, statement: Node) -> None:
         """The block becomes a loop of one turn, and `disable` breaks each loop on the way."""
