@@ -3,6 +3,7 @@
 import re
 import subprocess
 from pathlib import Path
+from typing import NamedTuple
 
 from noisygate.delays.liberty_syntax import as_verilog
 from noisygate.delays.mapped import CellNetlist
@@ -11,6 +12,14 @@ from noisygate.eda import tools
 
 OSU018 = Path("/usr/share/qflow/tech/osu018/osu018_stdcells.lib")
 _UNITS = 1000
+
+
+class Power(NamedTuple):
+    """In watts."""
+
+    internal: float
+    switching: float
+    leakage: float
 
 
 def _short(delay: int) -> int:
@@ -97,16 +106,42 @@ def structural_verilog(mapped: CellNetlist, clock: str) -> str:
     return "\n".join([*lines, "endmodule\n"])
 
 
-def opensta_period(mapped: CellNetlist, clock: str, library: Path, folder: Path) -> float:
-    """The least period in ns, with inputs that change at the edge and outputs read at it."""
+def _opensta(
+    mapped: CellNetlist, clock: str, library: Path, period: float, commands: str, folder: Path
+) -> str:
+    """What the commands print, with inputs that change at the edge and outputs read at it."""
     (folder / "mapped.v").write_text(structural_verilog(mapped, clock))
     others = " ".join(f"{port}*" for port in mapped.inputs if port != clock)
     (folder / "timing.tcl").write_text(
         f"read_liberty {{{library}}}\nread_verilog mapped.v\nlink_design {mapped.top}\n"
-        f"create_clock -name clock -period 100 [get_ports {clock}*]\n"
+        f"create_clock -name clock -period {period} [get_ports {clock}*]\n"
         f"set_input_delay 0 -clock clock [get_ports {{{others}}}]\n"
         "set_output_delay 0 -clock clock [all_outputs]\n"
-        "report_checks -digits 3\n"
+        f"{commands}\n"
     )
-    report = subprocess.check_output(["sta", "-exit", "timing.tcl"], cwd=folder, text=True)
+    return subprocess.check_output(["sta", "-exit", "timing.tcl"], cwd=folder, text=True)
+
+
+def opensta_period(mapped: CellNetlist, clock: str, library: Path, folder: Path) -> float:
+    """The least period in ns."""
+    report = _opensta(mapped, clock, library, 100, "report_checks -digits 3", folder)
     return 100 - min(map(float, re.findall(r"(-?[\d.]+) +slack", report)))
+
+
+def opensta_power(
+    mapped: CellNetlist, clock: str, library: Path, period: float, activity: float, folder: Path
+) -> tuple[Power, list[Power]]:
+    """Of the design and of each instance, if every net changes `activity` times in a clock.
+
+    Activities of single nets cannot be given, since OpenSTA 2.0.17 puts its own in their place.
+    """
+    commands = [f"set_power_activity -global -activity {activity} -duty 0.5"]
+    for number in range(len(mapped.instances)):
+        commands.append(
+            f'puts "Cell [sta::instance_power [get_cells u{number}] [sta::cmd_corner]]"'
+        )
+    commands.append("report_power -digits 6")
+    report = _opensta(mapped, clock, library, period, "\n".join(commands), folder)
+    rows = re.findall(r"(?m)^(?:Cell|Total) +(\S+) +(\S+) +(\S+)", report)
+    *instances, total = (Power(*map(float, row)) for row in rows)
+    return total, instances

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import noisygate
+from noisygate.campaign.jobs import JobMaker
 from noisygate.delays import clock, export_names
 from noisygate.delays.clock import Delays
 from noisygate.delays.steps import in_steps
@@ -197,3 +198,15 @@ def test_the_shared_cases_of_libraries(cli, shared, monkeypatch):
             assert found[0]["fer_low"] - 0.01 < case["right"]["fer"] < found[0]["fer_high"] + 0.01
         else:
             assert found["min_period"] == case["right"]["min_period"]
+
+
+def test_the_export_s_layer_of_gate_faults_has_no_delay(tiny_file):
+    def timed(library, **faults):
+        settings = {"code": "pg-7", "p": 0.1, "library": library, "period": 100} | faults
+        point = JobMaker().point(settings)
+        return point.clock.delays.timed(point.subject.design).min_period, len(point.sites.cells)
+
+    for library in ("unit", tiny_file):
+        assert timed(library, faults="timing", eps_xor=0.1) == pytest.approx(
+            timed(library), rel=0.05
+        )

@@ -99,6 +99,23 @@ def test_logic_beside_the_cells_is_mapped_and_the_cells_stay(read, tiny, on_lane
     assert on_lanes(plain(timed), inputs) == on_lanes(design.netlist, inputs)
 
 
+def test_an_adapter_around_the_instance_has_no_delay_and_no_cells(design_of, tiny, on_lanes):
+    adapter = """module top(input clk, rst_n, a, output reg y, output z);
+      wire result, inverse;
+      INV outer(.A(a), .Y(inverse));
+      core inner(clk, rst_n, inverse ^ y, result, z);
+      always @(posedge clk) y <= rst_n & result;
+    endmodule"""
+    core = MAPPED.replace("module top", "module core").replace("z = q", "z = ~(y & q)")
+    path = design_of(core + adapter, KEYS + 'instance = "inner"\n')
+    design = read_design(path, complete=Delays(tiny).complete)
+    timed = Delays(tiny).timed(design)
+    kinds = [each.kind for each in (*timed.cells.values(), *timed.registers.values())]
+    assert sorted(filter(None, kinds)) == ["DFF", "DFFR", "HALF", "HALF", "NAND2", "NAND2"]
+    inputs = words(design.netlist)
+    assert on_lanes(plain(timed), inputs) == on_lanes(design.netlist, inputs)
+
+
 @pytest.mark.parametrize(
     "model",
     [

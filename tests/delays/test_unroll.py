@@ -1,3 +1,4 @@
+import dataclasses
 import math
 import random
 import subprocess
@@ -19,6 +20,7 @@ from noisygate.delays.timed import (
     with_unit_delays,
 )
 from noisygate.delays.unroll import NeededTimes, TooLarge, Unrolled
+from noisygate.designs.injection import Injection, inject
 from noisygate.designs.lower import lower
 from noisygate.designs.sources import Sources
 
@@ -118,6 +120,31 @@ def test_delays_with_a_common_unit_stay_exact_at_any_period(period):
     rounded, steps = in_steps(timed, period)
     edges = [math.ceil(Fraction(delay, steps)) for delay in path_delays(rounded)]
     assert edges == [math.ceil(delay / period) for delay in path_delays(timed)]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_draw_inverts_a_cell_for_the_whole_clock_and_a_stuck_cell_has_no_delay(
+    agree, on_lanes, seed
+):
+    """Icarus runs the same circuit with an XOR, or a constant, and no delay behind each site."""
+    rng = random.Random(seed)
+    timed = random_design(rng)
+    *drawing, stuck = rng.sample(list(timed.cells), 7)
+    draws, cells = list(range(100, 106)), {}
+    for net, cell in timed.cells.items():
+        if net in drawing:
+            cells[200 + net] = cell
+            cell = primitive("xor", [200 + net, draws[drawing.index(net)]])
+        cells[net] = primitive("buffer", [1]) if net == stuck else cell
+    written = dataclasses.replace(timed, cells=cells, inputs={**timed.inputs, "draws": draws})
+    faulty = dataclasses.replace(timed, faulty=frozenset([*drawing, stuck]))
+    words = [rng.getrandbits(10) & rng.getrandbits(10) for _ in range(60)]
+    injection = Injection(noisygate.FaultSpec("flip").model, tuple(drawing), (stuck,))
+    for period in (30, 87, timed.min_period - 10):
+        netlist = inject(unrolled(faulty, period), injection)
+        # After the draws come the reset of the faults, and the stuck cell's enable and value.
+        seen = on_lanes(netlist, [word | 0b110 << 10 for word in words])
+        assert seen == agree(written, period, words)
 
 
 def test_a_glitch_on_its_way_reaches_the_next_clock(on_lanes):

@@ -70,8 +70,6 @@ def run(args: argparse.Namespace) -> int:
     each_supply = [point.clock.delays.at(supply) for supply in args.supply or [None]]
     report = _static_timing(each_supply, point.subject.design, point.faults.sites)
     report |= point.clock.facts(point.subject.design)
-    if not args.json:
-        _print_static_timing(report, point.clock.delays.time_unit)
 
     results: list[Result] = []
     search = None
@@ -84,9 +82,11 @@ def run(args: argparse.Namespace) -> int:
 
     if args.json:
         print_json(report | {"points": [result.to_json() for result in results]})
-    elif results:
-        print()
-        print_rates(results, as_json=False)
+    else:
+        _print_static_timing(report, point.clock.delays.time_unit)
+        if results:
+            print()
+            print_rates(results, as_json=False)
         if search:
             _print_search(search)
     if args.eps_map_out:
@@ -199,7 +199,6 @@ def _print_static_timing(report: dict[str, Any], unit: str) -> None:
         ["arrival", "part", "cell", "net"],
         ([step["arrival"], step["part"], step["cell"], step["net"]] for step in path),
     )
-    sys.stdout.flush()
 
 
 def _print_search(search: "SupplySearch") -> None:

@@ -73,7 +73,9 @@ class CutDesign:
             bits = [boxes[name][pin] for name, pin in self._pins[port]]
             module["ports"][port] = {"direction": direction, "bits": bits}
         reset = design.pins["reset"][:2] if "reset" in design.pins else (None, 0)
-        self.logic: Netlist = netlist_of(module, design.sources, design.clock, *reset)
+        self.logic: Netlist = netlist_of(
+            module, design.sources, design.clock, *reset, design.instance
+        )
 
     def _take_out_clock_tree(
         self, module: Module, boxes: dict[str, dict[str, Any]], clock: int
