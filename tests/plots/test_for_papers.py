@@ -148,3 +148,15 @@ def test_energy_is_an_axis_that_follows_the_supply(point):
         assert curve[0].get_xydata().tolist() == drawn
     with pytest.raises(InputError, match="Liberty"):
         noisygate.plot([point(0.1)], x="energy_per_bit")
+
+
+def test_the_export_s_shape_is_named_only_where_it_is_unusual(cli, point, saved):
+    plain = [point(0.1, engine=engine) for engine in ("fast", "netlist")]
+    assert legend_of(plain, x="p") == ["fast", "netlist"]
+    export = {"engine": "netlist", "library": "unit", "short_cuts": "off"}
+    usual, hardened = point(0.1, **export), point(0.1, **export, harden="all")
+    assert legend_of([plain[0], usual], x="p") == ["fast", "netlist, unit"]
+    assert legend_of([usual, hardened], x="p") == ["harden = none", "harden = all"]
+    assert "short_cuts" not in cli("results", saved(*plain, usual)).out
+    stored = point(0.1, engine="netlist", library="unit")
+    assert legend_of([usual, stored], x="p") == ["short cuts = off", "short cuts = on"]

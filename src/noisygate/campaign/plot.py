@@ -13,7 +13,7 @@ from matplotlib.axes import Axes
 from noisygate import values
 from noisygate.campaign import curves
 from noisygate.campaign.curves import ENERGIES, Series, setting
-from noisygate.campaign.result import QUANTITIES, Result, merge
+from noisygate.campaign.result import QUANTITIES, Result, merge, usual_shape
 from noisygate.errors import InputError, InputWarning
 from noisygate.plots.chart import FEW_ERRORS, Curve, Dot, Limits, Panel, draw
 from noisygate.plots.figure import Size, checked_size, literal, open_axes, with_formulas
@@ -180,7 +180,9 @@ def _labels(every: list[Series], given: str | Sequence[str] | None, typeset: Typ
             )
         return [typeset(text) for text in given]
     own = {"label": given} if given else {}
-    labels = curve_labels([series.settings | own for series in every], typeset)
+    usual = usual_shape([series.settings for series in every])
+    told = [{k: v for k, v in series.settings.items() if k not in usual} for series in every]
+    labels = curve_labels([settings | own for settings in told], typeset)
     # Two ε maps may share a mean, and two versions of a plug-in a name.
     repeats, seen = Counter(labels), Counter[str]()
     for at, text in enumerate(labels):

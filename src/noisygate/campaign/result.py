@@ -1,7 +1,7 @@
 """The counts of a point with its settings, and how results merge."""
 
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -398,7 +398,7 @@ def warn_of_long_bursts(results: Iterable[Result]) -> None:
 
 def with_defaults(settings: Mapping[str, Any]) -> dict[str, Any]:
     """Also the settings that a point leaves out at their defaults, to keep its key as it was."""
-    is_export = settings.get("engine") in ("netlist", "rtl") and "design" not in settings
+    is_export = _is_export(settings)
     filled = dict(settings)
     for name, option in options.OPTIONS.items():
         if option.if_unlisted is not None and (is_export or option not in options.EXPORT_SHAPE):
@@ -406,13 +406,32 @@ def with_defaults(settings: Mapping[str, Any]) -> dict[str, Any]:
     return filled
 
 
+def _is_export(settings: Mapping[str, Any]) -> bool:
+    """Whether the subject was our export. Gate faults alone do not depend on its shape."""
+    if settings.get("engine") not in ("netlist", "rtl") or "design" in settings:
+        return False
+    if settings.get("eps_cell") or settings.get("eps_register") or "library" in settings:
+        return True
+    return any(option.name in settings for option in options.EXPORT_SHAPE)
+
+
+def usual_shape(all_settings: Sequence[Mapping[str, Any]]) -> set[str]:
+    """The options of the export that no point has changed from today's default."""
+    return {
+        option.name
+        for option in options.EXPORT_SHAPE
+        if all(each.get(option.name, option.default) == option.default for each in all_settings)
+    }
+
+
 def varying_settings(all_settings: Iterable[Mapping[str, Any]]) -> list[str]:
     """The settings that tell points apart, in their usual order."""
     listed = list(all_settings)
     names = dict.fromkeys(name for settings in listed for name in settings)
+    untelling = {"max_errors", "max_frames", "seed"} | usual_shape([*map(with_defaults, listed)])
     return [
         name
         for name in names
-        if name not in ("max_errors", "max_frames", "seed")
+        if name not in untelling
         and any(settings.get(name) != listed[0].get(name) for settings in listed)
     ]
