@@ -13,6 +13,9 @@ from noisygate.codes.catalogue import load_code
 from noisygate.codes.code import Code
 from noisygate.decoders.catalogue import decoder_names, find_decoder
 from noisygate.decoders.spec import DecoderSpec
+from noisygate.designs.design_file import read_design
+from noisygate.engines.first_check import first_check
+from noisygate.errors import InputError
 from noisygate.faults.spec import FaultSpec
 from noisygate.hardware.spec import HardwareSpec
 from noisygate.verification.compare import compare
@@ -33,6 +36,10 @@ FAULTS = {
     "flip": FaultSpec("flip", eps_xor=0.03, eps_maj=0.01),
     "timing": FaultSpec("timing", eps_xor=0.1, eps_maj=0.05),
     "stuck": FaultSpec(stuck=["xor:1=1", "maj:3=0"]),
+}
+LAYERED_FAULTS = FAULTS | {
+    "flip": FaultSpec("flip", eps_xor=0.03, eps_message=0.01),
+    "stuck": FaultSpec(stuck=["xor:1=1", "message:3=0"]),
 }
 INTERFACES = {"parallel": HardwareSpec(), "axis": HardwareSpec(interface="axis", width=5)}
 # Reached in every design that has them, whatever the code.
@@ -57,7 +64,13 @@ def pairwise_part(cases):
 
 
 DECODERS = decoder_names(plug_ins=False)
-CROSS = list(itertools.product(DECODERS, FAULTS, INTERFACES, CODES))
+# A layered decoder shares its hardware between gates, so it takes no model with memory.
+LAYERED = [kind for kind in DECODERS if DecoderSpec(CODES["regular"], kind).is_layered]
+CROSS = [
+    (kind, faults, *rest)
+    for kind, faults, *rest in itertools.product(DECODERS, FAULTS, INTERFACES, CODES)
+    if not (kind in LAYERED and faults == "timing")
+]
 PAIRWISE = pairwise_part(CROSS)
 # Each decoder twice, and each other setting several times.
 QUICK = [each for kind in DECODERS for each in [c for c in PAIRWISE if c[0] == kind][::2][:2]]
@@ -70,7 +83,8 @@ def case(*settings, quick):
 @pytest.fixture
 def regress(record_property):
     def run(decoder, faults, hardware, **options):
-        options = {"frames": 60, "seed": 1, "save_failures": "build/regress-failures"} | options
+        frames = 20 if decoder.is_layered else 60
+        options = {"frames": frames, "seed": 1, "save_failures": "build/regress-failures"} | options
         verification = verify(decoder, faults, hardware, **options)
         assert verification.passed, (verification, verification.saved)
         for name, (hits, goal) in verification.coverage.items():
@@ -91,6 +105,9 @@ def decoder_for(code, kind, **options):
         # With the default decision, all 128 words of this code end within one iteration. No
         # stimulus could then show a coin, which changes only the next iteration's messages.
         short["decision"] = "with-channel"
+    if kind in LAYERED:
+        # An iteration takes many clocks, and the narrow stream must hold an LLR.
+        short |= {"max_iterations": 4, "llr_bits": 4, "message_bits": 4}
     return DecoderSpec(code, kind, **short | options)
 
 
@@ -101,7 +118,8 @@ def decoder_for(code, kind, **options):
 )
 def test_export_matches_the_golden_model(regress, simulator, kind, faults, interface, code):
     decoder = decoder_for(CODES[code], kind)
-    holes = regress(decoder, FAULTS[faults], INTERFACES[interface], simulator=simulator)
+    model = (LAYERED_FAULTS if decoder.is_layered else FAULTS)[faults]
+    holes = regress(decoder, model, INTERFACES[interface], simulator=simulator)
     # The XOR gate of a check with one variable, or none, never switches.
     if code != "irregular":
         assert not {name for name in holes if name.startswith(("gates_", "coins_"))}
@@ -164,7 +182,49 @@ def test_each_option_of_gallager_b_matches(regress, options, faults):
 @pytest.mark.parametrize("faults", ["none", "timing"])
 def test_schedules_and_rewinds_match(regress, kind, options, faults):
     decoder = decoder_for(CODES["even-degree"], kind, **options)
-    assert not regress(decoder, FAULTS[faults], HardwareSpec()) & {"schedule_steps", "rewinds"}
+    model = LAYERED_FAULTS["flip"] if decoder.is_layered and faults == "timing" else FAULTS[faults]
+    assert not regress(decoder, model, HardwareSpec()) & {"schedule_steps", "rewinds"}
+
+
+@pytest.mark.parametrize(
+    ("simulator", "kind", "code", "hardware"),
+    [
+        case("icarus", "offset-min-sum", "pg-7", {"interface": "axis", "width": 16}, quick=True),
+        ("icarus", "offset-min-sum", "nr:k=22,n=44", {}),
+        ("icarus", "layered-min-sum", "pg-7", {"draws": "on-chip"}),
+        ("verilator", "layered-min-sum", "nr:k=22,n=44", {"interface": "axis", "width": 32}),
+    ],
+    ids=str,
+)
+def test_decoders_that_take_llrs_match(regress, simulator, kind, code, hardware):
+    decoder = DecoderSpec(load_code(code), kind, max_iterations=4, llr_bits=5)
+    noise = {"channel": "awgn", "ebn0_db": 2, "frames": 30}
+    regress(decoder, LAYERED_FAULTS["flip"], HardwareSpec(**hardware), simulator=simulator, **noise)
+
+
+SYSTEMVERILOG = """
+module d(input logic clk, input logic [6:0] a, output logic [6:0] y);
+  logic [6:0] table_[6];
+  initial for (int i = 0; i < 6; i++) table_[i] = 0;
+  always_ff @(posedge clk) begin
+    automatic logic [2:0] index = %s;
+    y <= a ^ table_[index];
+  end
+endmodule
+"""
+
+
+def test_verilator_stands_in_for_icarus_and_finds_what_would_be_x(tmp_path):
+    def design(index):
+        (tmp_path / "d.sv").write_text(SYSTEMVERILOG % index)
+        keys = 'top = "d"\nclock = "clk"\nlatency = 1\nword_in = "a"\nword_out = "y"'
+        (tmp_path / "d.toml").write_text(f'files = ["d.sv"]\n{keys}')
+        return read_design(tmp_path / "d.toml")
+
+    for engine in ("netlist", "rtl"):
+        assert first_check(design("a[1:0]"), CODES["regular"], engine)
+    with pytest.raises(InputError, match="Verilator and the netlist engine differ"):
+        first_check(design("a[2:0]"), CODES["regular"])
 
 
 @pytest.mark.parametrize(

@@ -105,7 +105,7 @@ def build(
 
     key = repr((_toolchain(tool), vars(design) | {"bundle": design.bundle.digest}))
     words = command(tool, cache.entry(simulator, key, fill), design.waves)
-    if start:
+    if simulator == "verilator" and start != Start.DEFAULT:
         words += [f"+verilator+rand+reset+{start:d}", "+verilator+seed+1"]
     return words
 

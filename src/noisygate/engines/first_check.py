@@ -21,7 +21,7 @@ from noisygate.delays.instances import is_library_netlist
 from noisygate.designs import unknowns
 from noisygate.designs.outline import suspects
 from noisygate.designs.spec import DEFAULT_TIMEOUT, LONGEST_TIMEOUT, DesignSpec
-from noisygate.eda.simulators import CompileError, Start
+from noisygate.eda.simulators import Start
 from noisygate.engines.lanes.given import GivenFrames, in_turns
 from noisygate.engines.lanes.sheet import ALL, ROW_WORDS
 from noisygate.engines.netlist.circuit import build_circuit
@@ -29,7 +29,7 @@ from noisygate.engines.netlist.clocks import run_clocks
 from noisygate.engines.netlist.design_lanes import DesignLanes, chosen_lanes
 from noisygate.engines.outcome import Outcome
 from noisygate.engines.rtl.design_batches import run_design
-from noisygate.engines.rtl.harness import UnknownOutput
+from noisygate.engines.rtl.harness import SimulatedBatch, UnknownOutput
 from noisygate.errors import CheckFailed, InputError
 from noisygate.faults.spec import NO_FAULTS
 from noisygate.llrs import Received
@@ -179,7 +179,7 @@ class _Trial:
         except UnknownOutput as found:
             self._refuse_unknown(found, "Drive every net, and give each register a reset")
         except CheckFailed as failure:
-            raise InputError(f"{self._design.name}: {failure}.") from None
+            raise InputError(f"{self._design.name} fails the first check: {failure}.") from None
         self._require_results(run)
         self._require_codewords(run)
         return run
@@ -194,16 +194,19 @@ class _Trial:
         return run_first(frames)
 
     def simulation(self, simulator: str) -> Callable[[int], _Run]:
-        return lambda frames: self._simulate(self._design, frames, simulator)
+        def run_first(frames: int) -> _Run:
+            batch = self._simulate(self._design, frames, simulator)
+            return _Run(batch.outcomes, batch.clocks)
+
+        return run_first
 
     def _simulate(
         self, design: DesignSpec, frames: int, simulator: str, start: Start = Start.DEFAULT
-    ) -> _Run:
+    ) -> SimulatedBatch:
         received = self._received[:frames]
-        batch = run_design(
+        return run_design(
             design, self._code, received, simulator, start=start, stops_when_lost=True
         )
-        return _Run(batch.outcomes, batch.clocks)
 
     def on_netlist(self, frames: int) -> _Run:
         """Every lane takes every frame. Registers with no initial value start at 0 in lane 0, and
@@ -251,33 +254,30 @@ class _Trial:
         if netlist.outcomes.lost.any():
             timeout = min(max(timeout, _SECOND_OPINION_CLOCKS), design.timeout)
         design = dataclasses.replace(design, timeout=timeout)
-        try:
-            self._compare_with("icarus", Start.DEFAULT, design, netlist)
-        except CompileError:
-            # Verilator has no x, so what would be x must be tried with other values than 0.
-            self._compare_with("verilator", Start.ONES, design, netlist)
+        if self._compare_with("icarus", Start.ONES, design, netlist) == "verilator":
+            # It has no x, so what would be x is tried with other values than the netlist's 0.
             self._compare_with("verilator", Start.RANDOM, design, netlist)
 
-    def _compare_with(
-        self, simulator: str, start: Start, design: DesignSpec, netlist: _Run
-    ) -> None:
-        name = simulator.title()
+    def _compare_with(self, simulator: str, start: Start, design: DesignSpec, netlist: _Run) -> str:
+        """Returns the simulator that ran: Verilator stands in where Icarus cannot compile."""
         try:
-            simulated = self._simulate(design, len(netlist.clocks), simulator, start)
+            batch = self._simulate(design, len(netlist.clocks), simulator, start)
         except UnknownOutput as found:
             self._refuse_unknown(found, self._cause_of_unknown(self._port(found.role)))
         except CheckFailed as failure:
-            raise InputError(f"{design.name}: on {name}, {failure}.") from None
+            raise InputError(f"{design.name} fails the first check: {failure}.") from None
+        simulated, name = _Run(batch.outcomes, batch.clocks), batch.simulator.title()
         for frame in range(min(len(simulated.clocks), len(netlist.clocks))):
             difference = self._difference(frame, simulated, netlist)
             if difference:
                 port, theirs, ours = difference
-                cause = self._likely_cause(port, may_be_unknown=start != Start.DEFAULT)
+                cause = self._likely_cause(port, may_be_unknown=batch.simulator == "verilator")
                 self._refuse(
                     frame,
                     f"{name} and the netlist engine differ: {theirs} on {name}, and {ours} on the "
                     f"netlist. {cause}, or use --engine rtl.",
                 )
+        return batch.simulator
 
     def _difference(
         self, frame: int, simulated: _Run, netlist: _Run
@@ -365,11 +365,11 @@ class _Trial:
         )
 
     def _likely_cause(self, port: str, may_be_unknown: bool) -> str:
-        if may_be_unknown and not self._suspect():
-            return f"It may be x: {self._cause_of_unknown(port)}"
         suspect = self._suspect()
         if suspect:
             return f"Likely cause: {suspect}. Mend that"
+        if may_be_unknown:
+            return f"It may be x, which Verilator cannot show. {self._cause_of_unknown(port)}"
         return (
             "Yosys reads some construct otherwise than a simulator: look for an index that leaves "
             "its range, a sensitivity list that lacks a bit, or a test for x. Rewrite it"

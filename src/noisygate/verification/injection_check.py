@@ -250,7 +250,7 @@ def _check_sources(
     """Both sides so far came from one netlist. This shows that it does what the sources do."""
     expected = decode_words(design, code, words, lanes=1)
     try:
-        found, _, seconds = run_design(design, code, words, simulator)
+        found, _, seconds, _ = run_design(design, code, words, simulator)
     except CheckFailed as failure:
         return [DesignMismatch(_OWN_SOURCES, 0, None, str(failure))], 0.0
     found = on_positions(found, design.output_positions(code), expected)

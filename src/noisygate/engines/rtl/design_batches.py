@@ -12,7 +12,7 @@ from noisygate.designs.injection import DRAW, FAULT_RESET
 from noisygate.designs.injectors import FAULT_CLOCK, added_inputs, draw_rates, injected_verilog
 from noisygate.designs.sources import Sources
 from noisygate.designs.spec import DesignSpec
-from noisygate.eda.simulators import Start
+from noisygate.eda.simulators import CompileError, Start
 from noisygate.engines.outcome import Outcome
 from noisygate.engines.rtl.harness import BatchSimulator, Harness, SimulatedBatch
 from noisygate.engines.runner import CheckStop, never_stop
@@ -37,7 +37,8 @@ def run_design(
     check_stop: CheckStop = never_stop,
 ) -> SimulatedBatch:
     """One decoder from power-up. `draws` are those of `random_rows`, from a fixed seed unless
-    given.
+    given. Verilator stands in for Icarus if that cannot compile the text, as is true of much
+    SystemVerilog.
     """
     draws = draws or random_rows(design, faults, np.random.default_rng(0))
     draw_ports = list(design.coins)
@@ -47,7 +48,13 @@ def run_design(
             draw_ports.append(DRAW)
     harness = Harness(design, code, tuple(draw_ports), stops_when_lost=stops_when_lost)
     # A new process each time, since a register without reset would carry over between batches.
-    with closing(BatchSimulator(simulator, harness, start)) as running:
+    try:
+        running = BatchSimulator(simulator, harness, start)
+    except CompileError:
+        if simulator != "icarus":
+            raise
+        running = BatchSimulator("verilator", harness, start)
+    with closing(running):
         return running.run(received, draws, check_stop)
 
 

@@ -96,7 +96,7 @@ def run_in_harness(
     reference, preparing = "golden" if frames else "fast", time.perf_counter() - began
 
     try:
-        found, _, seconds = _simulate(simulation, design, stimulus, previous, check_stop)
+        found, _, seconds, _ = _simulate(simulation, design, stimulus, previous, check_stop)
         if not (differing := found.differing(stimulus.expected)):
             sent, _, _, expected = stimulus
             return CheckedBatch(sent, found, expected, reference, [], seconds, preparing)

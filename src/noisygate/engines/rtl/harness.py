@@ -55,11 +55,14 @@ class UnknownOutput(CheckFailed):
 
 
 class SimulatedBatch(NamedTuple):
-    """What became of the frames, the clocks from each one's start to its end, and the time."""
+    """What became of the frames, the clocks from each one's start to its end, the time, and
+    the simulator that ran them.
+    """
 
     outcomes: Outcome
     clocks: Indices
     seconds: float
+    simulator: str
 
 
 @dataclass(frozen=True)
@@ -145,7 +148,7 @@ class BatchSimulator:
     """A running simulator, with one design in its harness."""
 
     def __init__(self, simulator: str, harness: Harness, start: Start = Start.DEFAULT) -> None:
-        self._harness = harness
+        self._simulator, self._harness = simulator, harness
         bundle = harness.design.sources.bundle
         self._name = bundle.name
         wrapped = bundle.with_unit("harness.v", _harness_verilog(harness))
@@ -205,7 +208,7 @@ class BatchSimulator:
             converged=flags[:, 0] & _CONVERGED != 0,
             lost=flags[:, 0] & _LOST != 0,
         )
-        return SimulatedBatch(outcomes, clocks, seconds)
+        return SimulatedBatch(outcomes, clocks, seconds, self._simulator)
 
     def _unknown_result(self, text: str) -> UnknownOutput:
         digit = re.search("[xXzZ]", text)

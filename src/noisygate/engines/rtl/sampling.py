@@ -44,7 +44,7 @@ class RtlRunner(Runner):
         warm_up = warm_up_length(point, check_stop).frames
         sent, received = point.source.frames(rng, warm_up + frames)
         draws = random_rows(design, point.faults, rng)
-        outcomes, _, seconds = run_design(
+        batch = run_design(
             design,
             point.code,
             received,
@@ -54,7 +54,11 @@ class RtlRunner(Runner):
             check_stop=check_stop,
         )
         return Counts.of(
-            outcomes[warm_up:], sent[warm_up:], point.counted, clocked=True, seconds=seconds
+            batch.outcomes[warm_up:],
+            sent[warm_up:],
+            point.counted,
+            clocked=True,
+            seconds=batch.seconds,
         )
 
     def _sample_export(
