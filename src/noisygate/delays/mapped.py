@@ -1,6 +1,7 @@
 """A design made of a library's cells, and its delays and energies at one supply."""
 
 import dataclasses
+import functools
 import hashlib
 import itertools
 import statistics
@@ -105,7 +106,7 @@ class Annotation:
 
 def annotate(mapped: CellNetlist, library: CellLibrary, supply: float | None = None) -> Annotation:
     """At a corner, or between two: 1 / delay is linear in V, and so is all else."""
-    low, *others = (_Annotator(mapped, corner).annotation() for corner in library.around(supply))
+    low, *others = (_at_corner(mapped, corner) for corner in library.around(supply))
     if supply is None or not others:
         return low
     high = others[0]
@@ -128,6 +129,11 @@ def annotate(mapped: CellNetlist, library: CellLibrary, supply: float | None = N
         linear(low.per_clock, high.per_clock),
         linear(low.leakage, high.leakage),
     )
+
+
+@functools.lru_cache(maxsize=8)
+def _at_corner(mapped: CellNetlist, corner: Corner) -> Annotation:
+    return _Annotator(mapped, corner).annotation()
 
 
 def _gates_in_order(mapped: CellNetlist) -> list[tuple[CellInstance, str]]:
