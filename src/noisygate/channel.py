@@ -131,6 +131,9 @@ class Scrub(NamedTuple):
         return self.cycles > 0 and (self.rewrites_data or self.correctable is not None)
 
 
+NOT_STORED = Scrub()
+
+
 class Frames(NamedTuple):
     """The codewords that were sent, and what was received of them. Each has a row a frame."""
 

@@ -313,6 +313,14 @@ STORED_WORD = (
     _whole(
         "cycles", "T", "store each word for T scrubs at --p", sweeps=True, axis="scrubbing cycles"
     ),
+    _text(
+        "scrub",
+        "POLICY",
+        "which stored words are written back; corrected leaves those flagged as uncorrectable",
+        "all",
+        choices=("all", "corrected"),
+        if_unlisted="all",
+    ),
 )
 LIMITS = (
     _whole("max_errors", "N", "stop at so many frame errors; 100 if no limit is given"),
@@ -347,6 +355,12 @@ SEED = _whole("seed", "N", "with the settings, it decides every count", 0)
 LABEL = _text("label", "TEXT", "a name for the curve")
 
 # The options of one point, beside those of its code, decoder, faults and hardware.
+# They belong to a decoder that takes LLRs. Beside a design that does, they are options of the run.
+LLR_STEP = BuiltInOption(
+    "llr_step", None, "the real LLR that a quantised 1 stands for", form=float, least=1e-4, most=100
+)
+CHANNEL_VALUE = Option("channel_value", 3, "the magnitude of a received bit", least=1, most=2**15)
+LLR_SCALE = (LLR_STEP, CHANNEL_VALUE)
 POINT = (*CHANNEL, COUNT, DESIGN, *CLOCK, *STORED_WORD, ENGINE, SIMULATOR, SEED)
 # In a sweep, an option changes more slowly than those after it.
 OPTIONS = {

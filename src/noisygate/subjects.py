@@ -192,11 +192,23 @@ class UserDesign(Design):
     def name(self) -> str:
         return self.design.sources.top
 
+    @property
+    def quantiser(self) -> Quantiser:
+        return self.design.quantiser
+
     def settings(self) -> dict[str, object]:
-        return {"code": self.code.name} | self.code.identity | self.design.settings()
+        return {"code": self.code.name} | self._input() | self.design.settings()
 
     def identity(self, faults: FaultSpec) -> dict[str, object]:
-        return {"code": self.code.digest} | self.code.identity | self.design.identity(faults)
+        return {"code": self.code.digest} | self._input() | self.design.identity(faults)
+
+    def _input(self) -> dict[str, object]:
+        """What decides the frames that it gets, beside the matrix and the channel."""
+        settings, quantiser = dict[str, object](self.code.identity), self.quantiser
+        if not quantiser.takes_signs:
+            settings["llr_bits"], settings["llr_step"] = quantiser.bits, quantiser.step
+            settings["channel_value"] = quantiser.channel_value
+        return settings
 
 
 @dataclass(frozen=True)

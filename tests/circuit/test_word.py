@@ -8,11 +8,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from noisygate import select
+from noisygate import look_up, select
 from noisygate.circuit.graph import FALSE, Bit, Evaluation, Graph, is_proved_false, support
 from noisygate.circuit.word import Word, width_of
 
 RANGES = st.tuples(st.integers(-9, 9), st.integers(-9, 9)).map(sorted)
+TABLE = np.random.default_rng(0).integers(-4, 6, (19, 19))
 OPERATIONS = {
     **{
         name: (getattr(operator, name),) * 2
@@ -24,6 +25,24 @@ OPERATIONS = {
     "negated": (lambda a, b: a.negated_if(b > 0), lambda a, b: np.where(b > 0, -a, a)),
     "select": (lambda a, b: select(a[0], -a, b), lambda a, b: np.where(a & 1, -a, b)),
     "integers": (lambda a, b: 3 - a + (1 + b),) * 2,
+    "NumPy's integers": (lambda a, b: np.int64(3) - a + (np.int8(1) < b) + np.int16(2) * b,) * 2,
+    "scaled": (lambda a, b: (a * 13 >> 2) + (b << 1) + a * -3,) * 2,
+    "plus": (lambda a, b: a.plus(b, a[0]), lambda a, b: np.where(a & 1, a - b, a + b)),
+    **{
+        f"limited to {most}": (
+            lambda a, b, most=most: (a + b).limited(most),
+            lambda a, b, most=most: np.clip(a + b, -most, most),
+        )
+        for most in (1, 3, 5, 7)
+    },
+    **{
+        f"magnitude up to {most}": (
+            lambda a, b, most=most: (a + b).magnitude(most),
+            lambda a, b, most=most: np.minimum(abs(a + b), most),
+        )
+        for most in (0, 1, 3, 5, 7)
+    },
+    "look-up": (lambda a, b: look_up(TABLE, a + 9, b + 9), lambda a, b: TABLE[a + 9, b + 9]),
 }
 
 

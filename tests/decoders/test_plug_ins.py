@@ -1,5 +1,6 @@
 """A user's decoder gets every engine, and its mistakes get a message."""
 
+import functools
 import itertools
 import runpy
 from pathlib import Path
@@ -8,7 +9,7 @@ import numpy as np
 import pytest
 
 import noisygate
-from noisygate import DecoderSpec, FaultSpec, InputError, Option, select
+from noisygate import DecoderSpec, FaultSpec, Gates, InputError, Option, look_up, select
 from noisygate.channel import ChannelSpec
 from noisygate.engines.frames import golden_frames
 from noisygate.engines.golden import GoldenDecoder
@@ -17,6 +18,7 @@ from noisygate.engines.replay_file import Replay
 from noisygate.subjects import GateDecoder
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "plugins" / "gallager_e.py"
+SELF_CORRECTED = EXAMPLE.with_name("self_corrected.py")
 PG7 = noisygate.load_code("pg-7")
 
 
@@ -87,6 +89,54 @@ def test_every_kind_of_state_is_lowered_as_the_circuit_says(ragged, engine, xor_
     assert noisygate.replay(recording, engine=engine).differences == []
 
 
+def soft_frames(decoder, faults, count):
+    channel = ChannelSpec(channel="awgn", snr_db=-3)
+    stream = golden_frames(GoldenDecoder(decoder, faults), channel, np.random.default_rng(0))
+    return Replay(decoder, faults, list(itertools.islice(stream, count)))
+
+
+@pytest.mark.parametrize("engine", ["fast", "netlist"])
+def test_llrs_tables_and_own_gates_are_lowered_as_the_circuit_says(ragged, engine):
+    def check(self, node):
+        least = node.gate("sorter", functools.reduce(lambda a, b: a.min(b), node.magnitudes))
+        node.send([least] * len(node.magnitudes))
+
+    def variable(self, node):
+        votes = [size.negated_if(bit) for size, bit in zip(node.magnitudes, node.bits, strict=True)]
+        total = node.gate("adder", sum(node.gate("wire", votes), node.llr).limited(np.int64(7)))
+        size = look_up(np.array([0, 1, 1, 2, 2, 3, 3, 3, 3]), abs(total))
+        node.send([total < 0] * len(votes), [size] * len(votes))
+        node.decide(total < 0)
+
+    gates = (
+        Gates("sorter", "check", 2),
+        Gates("wire", "edge", 3, True),
+        Gates("adder", "variable", 4, True),
+    )
+    shape = {"xor_gates": "edge", "maj_gates": "edge", "edge_state": (0, 3), "message_gates": True}
+    declare(variable, "faid", check=check, llr_bits=4, own_gates=gates, **shape)
+    decoder = DecoderSpec(ragged, "faid", max_iterations=5, rewind=3)
+    rates = {f"eps_{kind}": 0.05 for kind in decoder.gate_kinds}
+    recording = soft_frames(decoder, FaultSpec("timing", stuck="adder:9=1", **rates), 15)
+    steps = [step for frame in recording.frames for step in frame.expect.trace]
+    assert all(any((s.outputs[k] != s.correct[k]).any() for s in steps) for k in decoder.gate_kinds)
+    assert noisygate.replay(recording, engine=engine).differences == []
+
+
+def test_the_layered_example_does_what_its_reference_says(ragged):
+    runpy.run_path(SELF_CORRECTED)
+    decoder = DecoderSpec(ragged, "self-corrected", max_iterations=5, total_bits=6, scale=0.75)
+    for faults in FaultSpec("flip", eps_adder=0.01), FaultSpec("flip", eps_message=0.02):
+        assert noisygate.replay(soft_frames(decoder, faults, 15), engine="fast").differences == []
+
+
+def test_a_plug_in_s_own_gates_get_a_flag(cli):
+    point = ["nr:k=20,n=40", "--plugin", SELF_CORRECTED, "--decoder", "self-corrected"]
+    point += ["--channel", "awgn", "--ebn0-db", 5, "--faults", "flip", "--max-frames", 2000]
+    sound, noisy = cli("fer", *point, "--eps-adder", "0,0.01", "--json").json
+    assert noisy["settings"]["eps_adder"] == 0.01 and noisy["fer"] > 5 * sound["fer"]
+
+
 def test_a_decoder_that_favours_zero_never_gets_the_zero_word_short_cut():
     decoder = declare(lambda self, node: node.decide(node.sent[0] & ~(node.votes >= 1)), "biased")
     assert not decoder.is_symmetric
@@ -137,6 +187,19 @@ def test_no_rate_comes_from_a_circuit_that_contradicts_its_reference():
         ({"reference": lambda self, received: iter(())}, r"reference\(\) failed"),
         ({"options": (Option("offset", 0.5),)}, "--offset is taken"),
         ({"name": "gdbf"}, "is built in"),
+        ({"variable": lambda self, node: min(node.votes, 2)}, r"a\.min\(b\)"),
+        ({"variable": lambda self, node: [0, 0, 1, 1][node.votes]}, "use noisygate.look_up"),
+        ({"variable": lambda self, node: look_up([0, 1], node.votes)}, r"clip it with.*min\(1\)"),
+        ({"own_gates": (Gates("cell"),)}, "cannot name its own gates"),
+        ({"own_gates": (Gates("adder", "variable"),)}, "0 of its methods evaluate the adder"),
+        ({"variable": lambda self, node: node.gate("adder", 1)}, "none of own_gates"),
+        (
+            {
+                "own_gates": (Gates("adder", "variable"),),
+                "variable": lambda self, node: node.gate("adder", node.votes),
+            },
+            "from 0 to 3 does not fit the adder gates",
+        ),
     ],
 )
 def test_a_mistake_in_a_decoder_is_named(attributes, complaint):

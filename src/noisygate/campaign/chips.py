@@ -234,8 +234,8 @@ class ChipTest:
         given = point.faults.resolve(point.sites).stuck
         seed = point.randomness(_PLACE, chips.start)
         # Defects favour some codewords, so the zero word cannot stand for the others.
-        lanes, cycles = runner.sticking_lanes(seed, self.candidates), point.cycles or 0
-        stream = Stream(lanes, point.channel, seed, counted=point.counted, cycles=cycles)
+        lanes = runner.sticking_lanes(seed, self.candidates)
+        stream = Stream(lanes, point.channel, seed, counted=point.counted, scrub=point.scrubbing)
         tested = []
         for chip in chips:
             stuck = {site: value for site, value in self.defects(chip).items() if site not in given}
@@ -322,7 +322,7 @@ class ChipSampler(Sampler[list[_Tested]]):
         )
 
 
-@options.takes(*options.CHIPS, *options.POINT)
+@options.takes(*options.CHIPS, *options.POINT, *options.LLR_SCALE)
 def simulate_chips(
     decoder: DecoderSpec | Code,
     faults: FaultSpec = NO_FAULTS,

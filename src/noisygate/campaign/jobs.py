@@ -131,7 +131,7 @@ class JobMaker:
         if isinstance(eps_map := settings.get("eps_map"), str):
             settings = {**settings, "eps_map": self._folder / Path(eps_map).expanduser()}
         return self._points.point(
-            specs.decoder_from(settings, self._code(settings)),
+            specs.measured_decoder(settings, self._code(settings)),
             specs.faults_from(settings),
             specs.hardware_from(settings),
             settings,

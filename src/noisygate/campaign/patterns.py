@@ -50,7 +50,7 @@ class PatternSearch:
         return {"patterns": self.patterns, "failures": self.failures, "failing": self.failing}
 
 
-@options.takes(options.COUNT, options.DESIGN)
+@options.takes(options.COUNT, options.DESIGN, options.CHANNEL_VALUE)
 def failing_patterns(
     decoder: DecoderSpec | Code,
     faults: FaultSpec = NO_FAULTS,

@@ -95,7 +95,13 @@ class Sensitivity:
 
 
 @options.takes(
-    *options.CHANNEL, options.COUNT, options.DESIGN, options.ENGINE, options.SEED, *options.LIMITS
+    *options.CHANNEL,
+    options.COUNT,
+    options.DESIGN,
+    *options.LLR_SCALE,
+    options.ENGINE,
+    options.SEED,
+    *options.LIMITS,
 )
 def sensitivity(
     decoder: DecoderSpec | Code,

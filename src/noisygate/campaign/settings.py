@@ -51,6 +51,17 @@ def decoder_from(settings: Settings, code: Code | None = None) -> DecoderSpec:
     return DecoderSpec(code or code_from(settings), **chosen)
 
 
+def measured_decoder(settings: Settings, code: Code | None = None) -> DecoderSpec:
+    """For `PointMaker`, which gives a design the options of its LLRs from the settings."""
+    if settings.get("design") is None:
+        return decoder_from(settings, code)
+    if settings.get("llr_bits") is not None:
+        raise InputError(
+            "--llr-bits has no effect on --design. Set llr_bits in the design file instead."
+        )
+    return decoder_from({**settings, **{option.name: None for option in options.LLR_SCALE}}, code)
+
+
 def faults_from(settings: Settings) -> FaultSpec:
     chosen = given(settings, (*options.gate_faults(gate_kinds()), *options.SITE_FAULTS))
     if "faults" in chosen:
@@ -86,10 +97,15 @@ class PointMaker:
         else:
             check_specs(decoder, faults, hardware)
         channel = channel_from(settings)
-        if isinstance(decoder, DecoderSpec):
-            decoder = decoder.for_channel(channel.channel)
         clock = clock_from(settings, self._folder)
         design = self._design(settings.get("design"), clock)
+        scale = given(settings, options.LLR_SCALE)
+        if design:
+            design = _with_llr_scale(design, scale)
+        elif isinstance(decoder, DecoderSpec):
+            decoder = (decoder.with_options(**scale) if scale else decoder).for_channel(
+                channel.channel
+            )
         subject = subject_for(decoder, faults, hardware, design, needs_cells=clock is not None)
         rest = (
             options.COUNT,
@@ -112,6 +128,20 @@ class PointMaker:
             # As written, so that results do not change with the folder they were run from.
             self._designs[key] = dataclasses.replace(design, name=str(name))
         return self._designs[key]
+
+
+def _with_llr_scale(design: DesignSpec, scale: Settings) -> DesignSpec:
+    for option in options.LLR_SCALE:
+        if option.name in scale:
+            if design.quantiser.takes_signs:
+                raise InputError(
+                    f"{option.flag} has no effect on a design that takes only bits. Leave it out, "
+                    "or set llr_bits in the design file."
+                )
+            design = dataclasses.replace(
+                design, **{option.name: option.checked(scale[option.name])}
+            )
+    return design
 
 
 def checked(point: Point) -> Point:

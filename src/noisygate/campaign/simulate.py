@@ -22,7 +22,7 @@ from noisygate.hardware.spec import DEFAULT_HARDWARE, HardwareSpec
 from noisygate.textfile import FilePath
 
 
-@options.takes(*options.POINT, *options.LIMITS)
+@options.takes(*options.POINT, *options.LLR_SCALE, *options.LIMITS)
 def simulate(
     decoder: DecoderSpec | Code,
     faults: FaultSpec = NO_FAULTS,
@@ -52,7 +52,7 @@ def simulate(
     return run_jobs([job], workers=workers, save_failures=save_failures, progress=progress)[0]
 
 
-@options.takes(*options.POINT, *options.LIMITS)
+@options.takes(*options.POINT, *options.LLR_SCALE, *options.LIMITS)
 def simulate_stratified(
     decoder: DecoderSpec | Code,
     faults: FaultSpec = NO_FAULTS,

@@ -82,7 +82,7 @@ class UpsetCounts:
         return clopper_pearson(count, self.trials)
 
 
-@options.takes(*options.CHANNEL, options.COUNT, options.DESIGN, options.SEED)
+@options.takes(*options.CHANNEL, options.COUNT, options.DESIGN, *options.LLR_SCALE, options.SEED)
 def upsets(
     decoder: DecoderSpec | Code,
     hardware: HardwareSpec = DEFAULT_HARDWARE,

@@ -7,7 +7,7 @@ has `&`, `|`, `^` and `~`: LLVM's vectors, Amaranth's signals, NumPy's arrays or
 import gc
 import hashlib
 import operator
-from collections.abc import Callable, Hashable, Iterable, Iterator
+from collections.abc import Callable, Container, Hashable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, Generic, TypeVar
 
@@ -181,14 +181,18 @@ class Evaluation(Generic[T]):
     """Gives the value of any bit, computing each gate once and only if it is needed.
 
     `read` gives an input's value from its name. `keep` may swap a gate's value for one that is
-    cheaper to use again.
+    cheaper to use again. The bits in `known` have their values already.
     """
 
     def __init__(
-        self, read: Callable[..., T], zero: T, keep: Callable[[T, Bit], T] | None = None
+        self,
+        read: Callable[..., T],
+        zero: T,
+        keep: Callable[[T, Bit], T] | None = None,
+        known: Mapping[Bit, T] | None = None,
     ) -> None:
         self._read, self._keep = read, keep
-        self._values: dict[Bit, T] = {FALSE: zero, TRUE: ~zero}
+        self._values: dict[Bit, T] = {FALSE: zero, TRUE: ~zero, **(known or {})}
 
     def __call__(self, wanted: Bit) -> T:
         # A stack, since an adder's depth would pass Python's limit on recursion.
@@ -207,14 +211,18 @@ class Evaluation(Generic[T]):
         return values[wanted]
 
 
-def cone(outputs: Iterable[Bit]) -> list[Bit]:
-    """The inputs and gates that these bits depend on, each after those that it reads."""
+def cone(outputs: Iterable[Bit], ends: Container[Bit] = ()) -> list[Bit]:
+    """The inputs and gates that these bits depend on, each after those that it reads.
+
+    What lies behind one of the `ends` is left out.
+    """
     seen: set[Bit] = set()
     stack = [bit for bit in outputs if bit.graph is not None]
     while stack:
         if (bit := stack.pop()) not in seen:
             seen.add(bit)
-            stack += bit.operands
+            if bit not in ends:
+                stack += bit.operands
     return sorted(seen, key=operator.attrgetter("number"))
 
 

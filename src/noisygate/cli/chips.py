@@ -42,7 +42,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from noisygate.campaign.chips import simulate_chips
-    from noisygate.campaign.settings import decoder_from, faults_from, hardware_from
+    from noisygate.campaign.settings import faults_from, hardware_from, measured_decoder
 
     if args.plot:
         from noisygate.plots.figure import picture_format
@@ -51,11 +51,14 @@ def run(args: argparse.Namespace) -> int:
     options.refuse_overwrite(args, "--plot", args.plot)
     settings = vars(args)
     found = simulate_chips(
-        decoder_from(settings),
+        measured_decoder(settings),
         faults_from(settings),
         hardware=hardware_from(settings),
         progress=True,
-        **declared.given(settings, (*declared.CHIPS, *declared.POINT, "workers", "scheduler")),
+        **declared.given(
+            settings,
+            (*declared.CHIPS, *declared.POINT, *declared.LLR_SCALE, "workers", "scheduler"),
+        ),
     )
     if args.json:
         print_json(found.to_json())

@@ -28,15 +28,15 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from noisygate.campaign.patterns import failing_patterns
-    from noisygate.campaign.settings import decoder_from, faults_from
+    from noisygate.campaign.settings import faults_from, measured_decoder
 
-    decoder, faults = decoder_from(vars(args)), faults_from(vars(args))
+    decoder, faults = measured_decoder(vars(args)), faults_from(vars(args))
     search = failing_patterns(
         decoder,
         faults,
         weight=args.weight,
         progress=True,
-        **given(vars(args), (COUNT, DESIGN, "codewords", "workers")),
+        **given(vars(args), (COUNT, DESIGN, "channel_value", "codewords", "workers")),
     )
     if len(search.failing) < search.failures:
         print(f"warning: only the first {len(search.failing):,} are listed.", file=sys.stderr)

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING
 from noisygate.cli import options
 from noisygate.cli.output import print_json, print_table
 from noisygate.cli.rates import fer_text, interval_text
-from noisygate.options import CHANNEL, COUNT, DESIGN, ENGINE, LIMITS, SEED, given
+from noisygate.options import CHANNEL, COUNT, DESIGN, ENGINE, LIMITS, LLR_SCALE, SEED, given
 
 if TYPE_CHECKING:
     from noisygate.campaign.sensitivity import Sensitivity
@@ -39,7 +39,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from noisygate.campaign.sensitivity import sensitivity
-    from noisygate.campaign.settings import decoder_from, faults_from, hardware_from
+    from noisygate.campaign.settings import faults_from, hardware_from, measured_decoder
 
     if args.plot:
         from noisygate.plots.figure import picture_format
@@ -47,11 +47,11 @@ def run(args: argparse.Namespace) -> int:
         picture_format(args.plot)
     settings = vars(args)
     report = sensitivity(
-        decoder_from(settings),
+        measured_decoder(settings),
         faults_from(settings),
         hardware=hardware_from(settings),
         progress=True,
-        **given(settings, (*CHANNEL, COUNT, DESIGN, ENGINE, SEED, *LIMITS, "workers")),
+        **given(settings, (*CHANNEL, COUNT, DESIGN, *LLR_SCALE, ENGINE, SEED, *LIMITS, "workers")),
     )
     if args.json:
         print_json(report.to_json())

@@ -19,7 +19,7 @@ from typing import TYPE_CHECKING
 
 from noisygate.cli import options
 from noisygate.cli.output import print_json, print_table
-from noisygate.options import CHANNEL, OPTIONS, given
+from noisygate.options import CHANNEL, LLR_SCALE, OPTIONS, given
 
 if TYPE_CHECKING:
     from noisygate.campaign.upsets import UpsetCounts, UpsetGroup
@@ -54,7 +54,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from noisygate.campaign.settings import decoder_from, hardware_from
+    from noisygate.campaign.settings import hardware_from, measured_decoder
     from noisygate.campaign.upsets import upsets
 
     if args.plot:
@@ -63,12 +63,12 @@ def run(args: argparse.Namespace) -> int:
         picture_format(args.plot)
     settings = vars(args)
     keys = ("design", "count", "seed", "sites", "cells", "trials", "upset_rate", "save_trials")
-    decoder = decoder_from(settings)
+    decoder = measured_decoder(settings)
     counts = upsets(
         decoder,
         hardware_from(settings),
         progress=True,
-        **given(settings, (*CHANNEL, *keys, "workers")),
+        **given(settings, (*CHANNEL, *LLR_SCALE, *keys, "workers")),
     )
     if args.json:
         rows = map(dataclasses.asdict, counts)

@@ -17,7 +17,7 @@ from noisygate.decoders.gates import Gates
 from noisygate.decoders.nodes import Check, Variable
 from noisygate.errors import InputError
 from noisygate.llrs import MOST_LLR_BITS, REAL, Quantiser, default_step
-from noisygate.options import BuiltInOption, Option
+from noisygate.options import CHANNEL_VALUE, LLR_STEP, BuiltInOption, Option
 
 if TYPE_CHECKING:
     from noisygate.codes.code import Code
@@ -39,10 +39,6 @@ LLR_BITS = BuiltInOption(
     most=MOST_LLR_BITS,
     if_unlisted=1,
 )
-LLR_STEP = BuiltInOption(
-    "llr_step", None, "the real LLR that a quantised 1 stands for", form=float, least=1e-4, most=100
-)
-CHANNEL_VALUE = Option("channel_value", 3, "the magnitude of a received bit", least=1, most=2**15)
 _MOST_GATE_BITS = 32
 _TAKEN_KINDS = ("xor", "maj", "message", "coin", "cell", "register", "map")
 

@@ -19,7 +19,7 @@ class OffsetMinSum(Decoder):
     name = "offset-min-sum"
     options = (min_sum.MESSAGE_BITS, min_sum.OFFSET, min_sum.SCALE)
     llr_bits: int = 1
-    message_gates = False
+    message_gates = True
     message_bits: int
     offset: int
     scale: float

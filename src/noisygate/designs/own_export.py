@@ -72,4 +72,6 @@ def export_with_layer(
         coins={"coin": decoder.coin_probability} if "coin" in widths else {},
         timeout=2 * longest_latency(decoder, faults, hardware),
         llr_bits=None if decoder.quantiser.takes_signs else decoder.quantiser.bits,
+        llr_step=decoder.quantiser.step,
+        channel_value=int(decoder.quantiser.channel_value),
     )

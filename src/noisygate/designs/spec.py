@@ -20,6 +20,8 @@ from noisygate.errors import InputError
 from noisygate.faults.sites import CELL, RAM_BIT, REGISTER, Sites
 from noisygate.faults.spec import FaultSpec
 from noisygate.hardware.ports import Pin
+from noisygate.llrs import SIGNS, Quantiser, default_step
+from noisygate.options import CHANNEL_VALUE
 
 INPUT_ROLES = ("reset", "start", "in_valid", "in_first", "in_last", "out_ready", "word_in")
 OUTPUT_ROLES = ("done", "in_ready", "out_valid", "word_out", "converged", "iterations")
@@ -51,6 +53,9 @@ class DesignSpec:
     is_reversed: bool = False
     # The width of each LLR on `word_in`, or None if that carries received bits.
     llr_bits: int | None = None
+    # How the channel makes those LLRs. They are options of a run, and no part of the design file.
+    llr_step: float | None = None
+    channel_value: int | None = None
     llr_format: str = "twos-complement"
     # The bit that a positive LLR stands for.
     llr_positive: int = 0
@@ -88,6 +93,14 @@ class DesignSpec:
     def symbol_bits(self) -> int:
         """The bits of `word_in` for each variable."""
         return self.llr_bits or 1
+
+    @property
+    def quantiser(self) -> Quantiser:
+        if self.symbol_bits == 1:
+            return SIGNS
+        bits = self.symbol_bits
+        value = self.channel_value or min(CHANNEL_VALUE.default, Quantiser(bits).most)
+        return Quantiser(bits, self.llr_step or default_step(bits), value)
 
     def __getstate__(self) -> dict[str, object]:
         """A worker gets the netlist too, since its own Yosys might make other cells."""

@@ -12,7 +12,7 @@ from noisygate.decoders.catalogue import decoder_names
 from noisygate.engines.point import Point
 from noisygate.engines.runner import Runner
 from noisygate.errors import InputError
-from noisygate.subjects import Design, GateDecoder, SoftwareDecoder
+from noisygate.subjects import Design, SoftwareDecoder
 
 
 class Need(Enum):
@@ -196,10 +196,6 @@ def refusal(point: Point, need: Need = Need.SAMPLE) -> str | None:
     engine = engine_of(point)
     if reason := engine.refusal(point, Need.SAMPLE):
         return reason
-    if engine.name in ("fast", "netlist") and isinstance(point.subject, GateDecoder):
-        decoder = point.subject.decoder
-        if decoder.is_layered or point.source.is_quantised:
-            return "LLRs run on --engine golden."
     if need is Need.WEIGHTS and point.source.is_soft and engine.name == "software":
         return (
             f"--method stratified has nothing to count: {point.subject.name} has no faults, and "

@@ -9,7 +9,7 @@ import numpy as np
 
 from noisygate import options, values
 from noisygate.arrays import Bits
-from noisygate.channel import Channel, ChannelSpec, Scrub
+from noisygate.channel import NOT_STORED, Channel, ChannelSpec, Scrub
 from noisygate.codes.code import Code
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.delays.clock import ShortClock
@@ -43,6 +43,7 @@ class Point:
         count: Whether errors count in `all` bits, or in the `data` bits. The subject's choice
             unless given.
         cycles: If given, a frame is a stored word that decays and is scrubbed so many times.
+        scrub: Whether a scrub writes back `all` words, or only those that count as `corrected`.
         engine: The subject's own unless given.
         simulator: For the `rtl` engine. It changes no count.
         source: Gives the channel's frames as the subject takes them.
@@ -55,6 +56,7 @@ class Point:
     clock: ShortClock | None = None
     count: str | None = None
     cycles: int | None = None
+    scrub: str = "all"
     seed: int = options.SEED.default
     engine: str = ""
     simulator: str = field(default=options.SIMULATOR.default, compare=False)
@@ -86,6 +88,8 @@ class Point:
         if self.cycles is not None:
             values.settle(self, cycles=values.whole(self.cycles, "--cycles", 1, MOST_CYCLES))
             self._check_stored_word()
+        if options.OPTIONS["scrub"].checked(self.scrub) != "all" and not self.cycles:
+            raise InputError("--scrub has no effect unless words are stored. Add --cycles.")
 
     def _check_faults(self) -> None:
         if self.faults.sites and not (self.clock or self.faults.takes_draws):
@@ -140,7 +144,10 @@ class Point:
 
     @property
     def scrubbing(self) -> Scrub:
-        return Scrub(self.cycles, self.count == "data") if self.cycles else Scrub()
+        if not self.cycles:
+            return NOT_STORED
+        correctable = self.decoder.correctable if self.scrub == "corrected" else None
+        return Scrub(self.cycles, self.count == "data", correctable)
 
     @property
     def ties_frames(self) -> bool:
@@ -198,6 +205,8 @@ class Point:
             settings |= self.clock.settings()
         if self.cycles:
             settings["cycles"] = self.cycles
+        if self.scrub != "all":
+            settings["scrub"] = self.scrub
         if self.count != "all":
             settings["count"] = self.count
         return settings

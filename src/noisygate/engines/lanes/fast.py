@@ -1,5 +1,6 @@
 """The fast engine's kernel: one iteration of 512 decoders, compiled for a code's degrees."""
 
+import dataclasses
 import functools
 import threading
 from collections.abc import Mapping
@@ -10,7 +11,9 @@ from noisygate.circuit.graph import growing_graphs
 from noisygate.decoders.gates import GateBits, draw_port
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.engines.agreement import require_agreement
+from noisygate.engines.lanes.flooding import FloodingIteration
 from noisygate.engines.lanes.iteration import LaneIteration
+from noisygate.engines.lanes.layered import LayeredIteration
 from noisygate.engines.lanes.passes import Lowering
 from noisygate.engines.lanes.ports import LaneSpec, drawing_kinds, port_sizes
 from noisygate.engines.lanes.sheet import ALL, Layout, Sheet, broadcast, lane_bits
@@ -21,6 +24,8 @@ from noisygate.faults.spec import FaultSpec
 from noisygate.progress import working
 
 _BUILDING = threading.Lock()
+# Above this rate, filling rows of draws is quicker than inverting bits. Counts depend on it.
+_MOST_INVERTED = 0.01
 
 
 def fast_lanes(
@@ -42,6 +47,34 @@ def fast_lanes(
         coins={"coin": decoder.coin_probability} if "coin" in drawing else {},
         coin_after=decoder.coin_after,
         ties_frames=faults.ties_frames,
+        quantiser=decoder.quantiser,
+        copies_llrs=decoder.is_layered and not decoder.rewind,
+    )
+
+
+def streamed_lanes(decoder: DecoderSpec, faults: FaultSpec) -> LaneSpec:
+    """As `fast_lanes`, for a `Stream` alone.
+
+    A rare flip in a layered decoder's stored messages needs no draw port, whose rows would double
+    the memory that a step runs through. The stream inverts the stored bit between two steps.
+    """
+    drawing = drawing_kinds(decoder, faults)
+    if not ("message" in drawing and _can_invert_messages(decoder, faults)):
+        return fast_lanes(decoder, faults)
+    lanes = fast_lanes(decoder, faults, tuple(kind for kind in drawing if kind != "message"))
+    rates = faults.rates(decoder, "message")
+    sizes = {**lanes.sizes, "messages": len(rates)}
+    return dataclasses.replace(lanes, sizes=sizes, inverted={"messages": rates})
+
+
+def _can_invert_messages(decoder: DecoderSpec, faults: FaultSpec) -> bool:
+    return (
+        decoder.is_layered
+        and decoder.layered_trace.message_bits == decoder.gates["message"].bits
+        and not decoder.safe_first_iteration
+        and type(faults.model) is models.Flip
+        and all(gate.kind != "message" for gate, _ in faults.stuck_gates)
+        and faults.rates(decoder, "message").max() <= _MOST_INVERTED
     )
 
 
@@ -58,8 +91,11 @@ class FastDecoder:
         sticking = tuple(sorted({gate.kind for gate, _ in faults.stuck_gates}))
         if may_stick:
             sticking = tuple(sorted(decoder.gate_kinds))
+        schedule = LayeredIteration if decoder.is_layered else FloodingIteration
+        shows_messages = "messages" in ports.layout.regions
+        iteration = schedule(decoder, faults.model, drawing, sticking, shows_messages)
         with _BUILDING:
-            layout, self.program = _compile(LaneIteration(decoder, faults.model, drawing, sticking))
+            layout, self.program = _compile(iteration)
         self.state = Sheet(layout)
         if sticking:
             self.set_stuck(faults.in_gates().resolve(decoder_sites(decoder)).stuck)
@@ -98,6 +134,8 @@ def _compile(iteration: LaneIteration) -> tuple[Layout, Program]:
     models.require_agreement(iteration.model)
     require_agreement(iteration.decoder)
     ports = port_sizes(iteration.decoder, FaultSpec(iteration.model), iteration.drawing)
+    if iteration.shows_messages:
+        ports["messages"] = iteration.decoder.gate_count("message")
     with working("tracing the gates"), growing_graphs():
         lowering = Lowering(list(iteration.passes()))
         layout, routine = (

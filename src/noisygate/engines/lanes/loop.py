@@ -8,7 +8,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from noisygate.arrays import Floats, Indices, Words
-from noisygate.engines.lanes.frames import QUICK_ITERATIONS
+from noisygate.engines.lanes.frames import QUICK_ITERATIONS, QUOTA_DIGITS
 from noisygate.engines.lanes.sheet import LANES, ROW_BYTES, ROW_WORDS
 from noisygate.jit import compiled
 
@@ -19,7 +19,11 @@ _FEW_LANES = 12
 CORRECTED, MISCORRECTED, UNCONVERGED = range(3)
 STEPS, POOL_USED, BIT_ERRORS, BIT_ERRORS_SQUARED, REPEATS, FAILURES, PATTERNS_USED = range(7)
 # WEIGHT is the number of errors to give each frame, on top of the noise.
-LOST, WEIGHT, TOTALS = 7, 8, 9
+LOST, WEIGHT = 7, 8
+# The steps that lanes have waited for new LLRs, all together.
+WAITED, TOTALS = 9, 10
+# New LLRs cost about as much as a step of this share of the lanes. Counts depend on it.
+_LLR_COST = 0.25
 # Unsigned, so that Numba leaves out its check for negative indices.
 _U = np.uint64
 
@@ -41,6 +45,9 @@ class Places(NamedTuple):
     coin: int
     needs_coins: int
     noise: int
+    unsent: int
+    # Whether a lane may stand idle between two frames.
+    may_wait: int
     generator: int
     pool: int
     quick: int
@@ -61,6 +68,7 @@ class Work(NamedTuple):
     ports: Words
     blocks: Indices
     coin_blocks: Indices
+    llr_blocks: Indices
     tails: Floats
     # Error patterns, one a line, to be sent in place of random noise; and each lane's line.
     patterns: Indices
@@ -97,7 +105,9 @@ def _draw_noise(at: Places, ports: Words, blocks: Indices, tails: Floats, used: 
     for block in range(len(blocks)):
         first_row, rows, numerator = blocks[block, 0], blocks[block, 1], blocks[block, 2]
         depth, tail_start, tail_length = blocks[block, 3], blocks[block, 4], blocks[block, 5]
-        _call(blocks[block, 6], (generator, base + first_row * ROW_BYTES, rows, numerator, depth))
+        fold = blocks[block, 6]
+        if fold:
+            _call(fold, (generator, base + first_row * ROW_BYTES, rows, numerator, depth))
         if tail_length == 0:
             continue
 
@@ -121,7 +131,10 @@ def _draw_noise(at: Places, ports: Words, blocks: Indices, tails: Floats, used: 
             taken = min(marks, len(pieces) - used)
             for piece in range(used, used + taken):
                 bit = _U(pieces[_U(piece)]) & within_block
-                ports[first_word + (bit >> _U(6))] |= _U(1) << (bit & _U(63))
+                if fold:
+                    ports[first_word + (bit >> _U(6))] |= _U(1) << (bit & _U(63))
+                else:
+                    ports[first_word + (bit >> _U(6))] ^= _U(1) << (bit & _U(63))
             used, marks = used + taken, marks - taken
     return used
 
@@ -191,6 +204,25 @@ def _deal_weight(at: Places, ports: Words, weight: int, used: int) -> int:
 
 
 @compiled
+def _needs_llrs(at: Places, ports: Words, totals: Indices) -> bool:
+    """Whether to draw new LLRs in all lanes, since too much time is lost in waiting for them.
+
+    Each lane takes at most one frame from a draw. What it leaves is dropped unseen, so no rate is
+    biased.
+    """
+    waiting = working = 0
+    for word in range(ROW_WORDS):
+        has_quota = _U(0)
+        for digit in range(QUOTA_DIGITS):
+            has_quota |= ports[at.quota + digit * ROW_WORDS + word]
+        busy, unsent = ports[at.busy + word], ports[at.unsent + word]
+        waiting += _ones(has_quota & ~busy & ~unsent)
+        working += _ones(busy | has_quota & unsent)
+    totals[WAITED] += waiting
+    return waiting > 0 and totals[WAITED] >= _LLR_COST * working * at.may_wait
+
+
+@compiled
 def _number(ports: Words, first: int, digits: int, lane: np.uint64) -> int:
     """A lane's number, from its binary digits in the rows that start at the word `first`."""
     number = 0
@@ -208,11 +240,17 @@ def run(
     The decoder's routine steps in between. With the address 0, the caller steps a decoder of its
     own: it feeds once, steps, and counts once.
     """
-    ports, blocks, coin_blocks, tails, patterns, lane_pattern, histograms, totals, failures = work
+    ports, blocks, coin_blocks, llr_blocks, tails = work[:5]
+    patterns, lane_pattern, histograms, totals, failures = work[5:]
     base = np.int64(ports.ctypes.data)
     for turn in range(max(feeds, counts)):
         if turn < feeds:
             totals[POOL_USED] = _draw_noise(at, ports, blocks, tails, totals[POOL_USED])
+            if len(llr_blocks) and _needs_llrs(at, ports, totals):
+                totals[POOL_USED] = _draw_noise(at, ports, llr_blocks, tails, totals[POOL_USED])
+                totals[WAITED] = 0
+                for word in range(ROW_WORDS):
+                    ports[at.unsent + word] = ~_U(0)
             if len(patterns):
                 dealt = totals[PATTERNS_USED]
                 totals[PATTERNS_USED] = _deal_patterns(at, ports, patterns, lane_pattern, dealt)

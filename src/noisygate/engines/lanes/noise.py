@@ -7,6 +7,8 @@ sets each bit independently, so a small rate costs only as much as the bits that
 
 import functools
 import math
+from collections.abc import Callable, Container, Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
@@ -41,19 +43,27 @@ class Block(NamedTuple):
     # Where in `tails` the number of marks has P(marks > 0), P(marks > 1), …, times 2^64.
     tail_start: int
     tail_length: int
-    # The address of the routine that folds its rows.
+    # The address of the routine that folds its rows. With 0 the rows stay, and marks invert bits.
     fold: int
 
 
-def plan_noise(regions: list[tuple[int, Floats]]) -> NoisePlan:
-    """The plan for regions given as (first row, the rate of each row)."""
+def plan_noise(regions: list[tuple[int, Floats]], inverted: Container[int] = ()) -> NoisePlan:
+    """The plan for regions given as (first row, the rate of each row).
+
+    Those whose first row is in `inverted` keep their bits, and have each inverted at its rate.
+    """
     blocks, tails, tail_start = [], [np.zeros(0)], 0
     for region_start, rates in regions:
         run_starts = np.flatnonzero(np.diff(rates, prepend=-1.0)).tolist()
         for row, run_end in zip(run_starts, [*run_starts[1:], len(rates)], strict=False):
             numerator, depth, marks_per_row = _split(float(rates[row]))
             digits = (numerator, depth) if run_end - row >= _LONG_RUN else None
-            fold = fold_program(digits).address
+            fold = 0
+            if region_start in inverted:
+                # Two marks on one bit cancel, so it takes a few more.
+                marks_per_row = -LANES * math.log1p(-2 * rates[row]) / 2
+            else:
+                fold = fold_program(digits).address
             while row < run_end:
                 rows = run_end - row
                 if marks_per_row:
@@ -97,15 +107,10 @@ def seeded_generator(seed: np.random.SeedSequence) -> Words:
     return np.array(states, np.uint64).T
 
 
-@functools.cache
-def fold_program(digits: tuple[int, int] | None) -> Program:
-    """fold(generator, out, rows, numerator, depth): bits that are 1 at numerator / 2^depth.
-
-    With `digits`, the last two are compiled in, which gives the same bits sooner.
-    """
-    routine = Routine(5)
-    generator_address, out_address, rows, numerator, depth = routine.arguments
-    generator, out = routine.rows(generator_address), routine.rows(out_address)
+@contextmanager
+def fair_rows(routine: Routine) -> Iterator[Callable[[], Value]]:
+    """Gives a source of fair random rows, from the generator at the routine's first argument."""
+    generator = routine.rows(routine.arguments[0])
     a, b, c, counter = (routine.cell(generator[index]) for index in range(GENERATOR_ROWS))
 
     def fair_row() -> Value:
@@ -116,7 +121,21 @@ def fold_program(digits: tuple[int, int] | None) -> Program:
         c.value = ((c.value << 24) | (c.value >> 40)) + result
         return result
 
-    with routine.each_row(rows) as row:
+    yield fair_row
+    for index, cell in enumerate((a, b, c, counter)):
+        generator[index] = cell.value
+
+
+@functools.cache
+def fold_program(digits: tuple[int, int] | None) -> Program:
+    """fold(generator, out, rows, numerator, depth): bits that are 1 at numerator / 2^depth.
+
+    With `digits`, the last two are compiled in, which gives the same bits sooner.
+    """
+    routine = Routine(5)
+    _, out_address, rows, numerator, depth = routine.arguments
+    out = routine.rows(out_address)
+    with fair_rows(routine) as fair_row, routine.each_row(rows) as row:
         if digits is None:
             bits = routine.cell(routine.spread(numerator >> depth))
             with routine.repeat(depth) as turn:
@@ -128,6 +147,4 @@ def fold_program(digits: tuple[int, int] | None) -> Program:
             for place in range(digits[1]):
                 folded = folded | fair_row() if digits[0] >> place & 1 else folded & fair_row()
             out[row] = folded
-    for index, cell in enumerate((a, b, c, counter)):
-        generator[index] = cell.value
     return routine.finish()

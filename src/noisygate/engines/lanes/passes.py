@@ -4,13 +4,14 @@ LLVM takes more than linear time on a long circuit, so the largest passes of a r
 compiled but looked up, gate by gate, in a table.
 """
 
-from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from noisygate.arrays import Indices
-from noisygate.circuit.graph import FALSE, TRUE, Bit, Evaluation, Graph, cone
+from noisygate.circuit.graph import FALSE, TRUE, Bit, Graph, cone
+from noisygate.engines.lanes.mapping import on_rows
 from noisygate.engines.lanes.sheet import ROW_BYTES, Layout
 from noisygate.engines.lanes.vector import Routine, Rows, Value
 
@@ -41,6 +42,14 @@ class Pass:
         self.gathers: dict[Row, Bit] = {}
         self._graph = Graph()
 
+    def column(self, entries: Indices) -> int:
+        """The table's column that has these rows, one for each node. It is added if need be."""
+        for column, present in enumerate(self.table.T):
+            if np.array_equal(present, entries):
+                return column
+        self.table = np.c_[self.table, entries]
+        return self.table.shape[1] - 1
+
     def read(self, region: str, column: int | None = None, offset: int = 0) -> Bit:
         return self._graph.input(region, column, offset)
 
@@ -54,6 +63,71 @@ class Pass:
     def bits(self) -> list[Bit]:
         return cone([*self.writes.values(), *self.gathers.values()])
 
+    @property
+    def is_always_compiled(self) -> bool:
+        return False
+
+    @property
+    def scratch_rows(self) -> int:
+        """Those that its compiled form needs."""
+        return 0
+
+    def compile(self, routine: Routine, regions: Mapping[str, Rows]) -> None:
+        shared = shared_rows(regions, self.bits())
+        totals = {row: routine.cell(regions[row.region][row.offset]) for row in self.gathers}
+        with routine.each_record(self.table) as entries:
+            for row, gathered in self.compile_node(routine, regions, entries, shared, {}).items():
+                totals[row].value |= gathered
+        for row, total in totals.items():
+            regions[row.region][row.offset] = total.value
+
+    def compile_node(
+        self,
+        routine: Routine,
+        regions: Mapping[str, Rows],
+        entries: Sequence[Value],
+        given: Mapping[Row, Value],
+        known: Mapping[Bit, Callable[[], Value]],
+    ) -> dict[Row, Value]:
+        """Does one node's writes, and returns what it gathers. `known` is as in `on_rows`."""
+        outputs = [*self.gathers.values(), *self.writes.values()]
+        value = on_rows(routine, outputs, reader(regions, entries, given), known)
+        gathered = {row: value(bit) for row, bit in self.gathers.items()}
+        inputs = {Row(*bit.name): bit for bit in cone(outputs, known) if bit.gate == "input"}
+        for row, bit in self.writes.items():
+            if row in inputs:
+                # A later output may need the old row.
+                value(inputs[row])
+            regions[row.region][index_of(row, entries)] = value(bit)
+        return gathered
+
+
+def index_of(row: Row, entries: Sequence[Value]) -> Value | int:
+    """Where the row lies in its region, for the node with these entries in the table."""
+    return row.offset if row.column is None else entries[row.column] + row.offset * ROW_BYTES
+
+
+def shared_rows(regions: Mapping[str, Rows], bits: Sequence[Bit]) -> dict[Row, Value]:
+    """Loads the rows that all nodes read. LLVM cannot know that no store changes them."""
+    rows = [Row(*bit.name) for bit in bits if bit.gate == "input"]
+    return {
+        row: regions[row.region][row.offset]
+        for row in rows
+        if row.column is None and row.region in regions
+    }
+
+
+def reader(
+    regions: Mapping[str, Rows], entries: Sequence[Value], given: Mapping[Row, Value]
+) -> Callable[..., Value]:
+    """Gives one node's inputs by their names."""
+
+    def read(*name: Any) -> Value:
+        row = Row(*name)
+        return given[row] if row in given else regions[row.region][index_of(row, entries)]
+
+    return read
+
 
 class Lowering:
     """Writes passes into a routine, whose first arguments are the addresses of these sheets.
@@ -63,8 +137,9 @@ class Lowering:
 
     def __init__(self, passes: Sequence[Pass]) -> None:
         self._passes = [each for each in passes if each.writes or each.gathers]
-        sizes = {each: len(each.bits()) for each in self._passes}
-        self._compiled, budget = set[Pass](), _MOST_COMPILED_GATES
+        self._compiled = {each for each in self._passes if each.is_always_compiled}
+        sizes = {each: len(each.bits()) for each in self._passes if each not in self._compiled}
+        budget = _MOST_COMPILED_GATES
         work = {each: size * len(each.table) for each, size in sizes.items()}
         cost = {each: size + size**2 // _SLOW_SIZE for each, size in sizes.items()}
         # Where far from all fit, a pass that does little of the work is not worth the wait.
@@ -74,7 +149,9 @@ class Lowering:
                 self._compiled.add(each)
                 budget -= cost[each]
         looked_up = [each for each in sizes if each not in self._compiled]
-        self.scratch_rows = max((2 + sizes[e] + 2 * len(e.gathers) for e in looked_up), default=0)
+        needs = [2 + sizes[each] + 2 * len(each.gathers) for each in looked_up]
+        needs += [each.scratch_rows for each in self._compiled]
+        self.scratch_rows = max(needs, default=0)
 
     def write(self, routine: Routine, layouts: Sequence[Layout]) -> None:
         self._routine, self._layouts = routine, layouts
@@ -87,7 +164,7 @@ class Lowering:
                 self._look_up(waiting)
                 waiting = []
                 with routine.repeat(self._runs(each.only_if)):
-                    self._compile(each)
+                    each.compile(routine, self._regions)
             elif waiting and waiting[0].only_if != each.only_if:
                 self._look_up(waiting)
                 waiting = [each]
@@ -99,33 +176,6 @@ class Lowering:
         if only_if is None:
             return 1
         return self._routine.any_lane(self._regions[only_if[0]][0]) ^ int(not only_if[1])
-
-    def _compile(self, each: Pass) -> None:
-        routine, regions = self._routine, self._regions
-        inputs = {Row(*bit.name): bit for bit in each.bits() if bit.gate == "input"}
-        # Read once, since LLVM cannot know that the loop's stores leave them alone.
-        shared = {row: regions[row.region][row.offset] for row in inputs if row.column is None}
-        totals = {row: routine.cell(regions[row.region][row.offset]) for row in each.gathers}
-        with routine.each_record(each.table) as entries:
-
-            def index(row: Row) -> Value | int:
-                if row.column is None:
-                    return row.offset
-                return entries[row.column] + row.offset * ROW_BYTES
-
-            def read(*name: object) -> Value:
-                row = Row(*name)  # type: ignore[arg-type]
-                return shared[row] if row in shared else regions[row.region][index(row)]
-
-            value = Evaluation(read, routine.zero)
-            for row, bit in each.gathers.items():
-                totals[row].value |= value(bit)
-            for row, bit in each.writes.items():
-                if row in inputs:
-                    value(inputs[row])
-                regions[row.region][index(row)] = value(bit)
-        for row, total in totals.items():
-            regions[row.region][row.offset] = total.value
 
     def _look_up(self, passes: Sequence[Pass]) -> None:
         """For each node: copy its rows in, run the gates on scratch rows, copy the results out."""

@@ -11,6 +11,7 @@ from noisygate.engines.lanes.sheet import Layout, Sheet, lane_bits, lane_number
 from noisygate.engines.lanes.vector import Program
 from noisygate.engines.outcome import Outcome
 from noisygate.faults.spec import FaultSpec
+from noisygate.llrs import SIGNS, Quantiser
 
 
 class LaneDecoder(Protocol):
@@ -46,6 +47,10 @@ class LaneSpec:
         is_clocked: Whether it is a design, whose logic works even on a frame of no iterations.
         ties_frames: Whether a frame's outcome can depend on the frames before it.
         overlaps: Whether a lane takes its next frame before it has ended the last.
+        quantiser: What it takes of each received sample.
+        copies_llrs: Whether it reads `llr_magnitudes` only in the step that loads a frame, so that
+            the next frames may be put there at any time.
+        inverted: Regions whose bits are inverted at random before every step, with each row's rate.
     """
 
     code: Code
@@ -57,6 +62,9 @@ class LaneSpec:
     is_clocked: bool = False
     ties_frames: bool = False
     overlaps: bool = False
+    quantiser: Quantiser = SIGNS
+    copies_llrs: bool = False
+    inverted: Mapping[str, Floats] = field(default_factory=dict)
 
     def alone(self) -> tuple[Sheet, LaneDecoder]:
         """The ports and the decoders, for a caller that feeds them without a `Stream`."""
@@ -79,8 +87,9 @@ def port_sizes(decoder: DecoderSpec, faults: FaultSpec, drawing: tuple[str, ...]
         port: faults.draw_count(decoder, k) * (k in drawing)
         for k, port in decoder.draw_ports.items()
     }
-    # Any `llr_magnitudes` must follow `received` directly, since a frame is copied as one block.
-    inputs = {"load": 1, "received": n, **draws}
+    # The magnitudes follow the signs directly, since a frame is copied as one block.
+    frame = {"received": n, "llr_magnitudes": n * decoder.quantiser.magnitude_bits}
+    inputs = {"load": 1, **frame, **draws}
     # Written by every step: the lanes that used their draws, that finished, and that go on.
     status = {"evaluated": 1, "done": 1, "busy": 1}
     # Valid in the `done` lanes.

@@ -5,19 +5,25 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from noisygate.arrays import Bits
 from noisygate.decoders.gates import Draws, GateBits, draw_port
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.engines.lanes.fast import FastDecoder
+from noisygate.engines.lanes.given import lane_frame
 from noisygate.engines.lanes.ports import read_outcome
 from noisygate.engines.lanes.sheet import lane_bits, lane_number
 from noisygate.engines.lanes.stream import Stream
 from noisygate.engines.replay_file import Frame, Replay
 from noisygate.faults.spec import FaultSpec
+from noisygate.llrs import Received
 
 
 @dataclass
 class _Take:
     previous: GateBits
+    received: Received
+    # The stored messages after the last step, where the stream inverts them in place of draws.
+    messages: Bits | None = None
     draws: list[Draws] = field(default_factory=list)
 
 
@@ -42,16 +48,20 @@ class Recorder:
         ports = self._stream.ports
         while self.waiting and self.waiting[0][0] == self._stream.steps:
             _, lane = self.waiting.pop(0)
-            self.takes[lane] = _Take(self._fast.previous(lane))
+            self.takes[lane] = _Take(self._fast.previous(lane), lane_frame(ports, lane))
+        for lane, take in self.takes.items():
+            if take.messages is not None:
+                take.draws[-1]["message"] = take.messages ^ lane_bits(ports["messages"], lane)
         self._fast.step()
         for lane, take in list(self.takes.items()):
             if lane_number(ports["evaluated"], lane):
                 take.draws.append({k: self._draws(k, lane) for k in self._decoder.draw_kinds})
+            if "messages" in ports.layout.regions:
+                take.messages = lane_bits(ports["messages"], lane)
             if lane_number(ports["done"], lane):
-                received = lane_bits(ports["received"], lane)
                 # An absent region stands for zeros, which is how `resize` fills it out.
-                sent = np.resize(lane_bits(ports["sent"], lane), len(received))
-                frame = Frame(received, take.draws, read_outcome(ports, lane), sent)
+                sent = np.resize(lane_bits(ports["sent"], lane), len(take.received))
+                frame = Frame(take.received, take.draws, read_outcome(ports, lane), sent)
                 self.replays.append(Replay(self._decoder, self._faults, [frame], take.previous))
                 del self.takes[lane]
 

@@ -9,7 +9,7 @@ import numpy as np
 from noisygate.arrays import Bits, Indices
 from noisygate.engines.counts import Counts
 from noisygate.engines.lanes import given
-from noisygate.engines.lanes.fast import fast_lanes
+from noisygate.engines.lanes.fast import fast_lanes, streamed_lanes
 from noisygate.engines.lanes.ports import LaneSpec
 from noisygate.engines.lanes.recorder import record_failures
 from noisygate.engines.lanes.sheet import LANES
@@ -33,8 +33,12 @@ class LaneRunner(Runner):
         point, channel = self.point, self.point.channel
         if point.may_send_zero:
             channel = dataclasses.replace(channel, codewords="zero")
-        cycles = point.cycles or 0
-        return Stream(self.lanes(seed), channel, seed, counted=point.counted, cycles=cycles)
+        lanes = self.streamed_lanes(seed)
+        return Stream(lanes, channel, seed, counted=point.counted, scrub=point.scrubbing)
+
+    def streamed_lanes(self, seed: np.random.SeedSequence) -> LaneSpec:
+        """As `lanes`, for a stream whose draws no caller reads or sets."""
+        return self.lanes(seed)
 
     @abstractmethod
     def sticking_lanes(self, seed: np.random.SeedSequence, sites: Indices) -> LaneSpec:
@@ -83,6 +87,9 @@ class FastRunner(LaneRunner):
 
     def lanes(self, seed: np.random.SeedSequence | None) -> LaneSpec:
         return fast_lanes(self.point.decoder, self.point.faults)
+
+    def streamed_lanes(self, seed: np.random.SeedSequence) -> LaneSpec:
+        return streamed_lanes(self.point.decoder, self.point.faults)
 
     def sticking_lanes(self, seed: np.random.SeedSequence, sites: Indices) -> LaneSpec:
         return fast_lanes(self.point.decoder, self.point.faults, may_stick=True)

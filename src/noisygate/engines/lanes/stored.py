@@ -1,11 +1,16 @@
 """Keeps each lane's word through rounds of decay and scrubbing, before its frame counts."""
 
+from collections.abc import Callable
+
+from noisygate.channel import Scrub
 from noisygate.circuit.logic import any_of, select
+from noisygate.codes.code import Code
 from noisygate.engines.lanes.vector import Routine, Rows, Value
 
 
-def stored_sizes(cycles: int, encoder_slots: int) -> dict[str, int]:
-    """The regions that this adds to the ports. All are empty without `cycles`."""
+def stored_sizes(code: Code, scrub: Scrub) -> dict[str, int]:
+    """The regions that this adds to the ports. All are empty without cycles."""
+    cycles = scrub.cycles
     return {
         # In binary: the number asked for, and those that each lane has left.
         "cycles": cycles.bit_length(),
@@ -13,12 +18,14 @@ def stored_sizes(cycles: int, encoder_slots: int) -> dict[str, int]:
         # The lanes whose word is to be written back, and those that read it for the last time.
         "scrubbed": min(cycles, 1),
         "reading": min(cycles, 1),
-        # Where the data bits are encoded again, if they alone are written back.
-        "rewritten": encoder_slots * min(cycles, 1),
+        # Where the data bits are encoded again, with two more rows for the encoder.
+        "rewritten": code.encoder.slots + 2 if scrub.needs_encoder else 0,
     }
 
 
-def write_back(routine: Routine, port: dict[str, Rows], begins: Value, written: Rows) -> None:
+def write_back(
+    routine: Routine, port: dict[str, Rows], begins: Value, written: Callable[[Value], Value]
+) -> None:
     """Load the `scrubbed` lanes with their own output. In `begins`, a new word has come in."""
     borrow = scrubbed = port["scrubbed"][0]
     left = []
@@ -29,7 +36,7 @@ def write_back(routine: Routine, port: dict[str, Rows], begins: Value, written: 
     port["load"][0] = begins | scrubbed
     port["reading"][0] = reading = (begins | scrubbed | port["busy"][0]) & ~any_of(left)
     with routine.each_row(len(port["received"])) as bit:
-        decayed = written[bit] ^ (port["noise"][bit] & ~reading)
+        decayed = written(bit) ^ (port["noise"][bit] & ~reading)
         port["received"][bit] = select(scrubbed, decayed, port["received"][bit])
     with routine.repeat(routine.any_lane(reading)):
         for draws in (rows for name, rows in port.items() if name.endswith("_draw")):

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from noisygate.arrays import Bits, Floats, Indices
-from noisygate.channel import ChannelSpec
+from noisygate.channel import NOT_STORED, Channel, ChannelSpec, Scrub
 from noisygate.engines.counts import Counts, histogram
 from noisygate.engines.lanes import loop
 from noisygate.engines.lanes.fast import FastDecoder
@@ -21,9 +21,11 @@ from noisygate.engines.lanes.frames import (
     sort_program,
     stream_sizes,
 )
+from noisygate.engines.lanes.llr_noise import LlrSampler, llr_sampler
 from noisygate.engines.lanes.noise import (
     FAIR,
     GENERATOR_ROWS,
+    Block,
     fold_program,
     plan_noise,
     seeded_generator,
@@ -47,6 +49,17 @@ class Failure(NamedTuple):
     pattern: int
 
 
+class _Plan(NamedTuple):
+    """The blocks of every step, those of the coins, those of new LLRs, and the tails of all."""
+
+    blocks: Indices
+    coin_blocks: Indices
+    llr_blocks: Indices
+    tails: Floats
+    # It owns a table that the blocks point to.
+    sampler: LlrSampler | None
+
+
 class Stream:
     """`start` a stretch of frames, `finish` it and read `counts`. Gates carry over between them."""
 
@@ -57,24 +70,18 @@ class Stream:
         seed: np.random.SeedSequence,
         *,
         counted: Bits | None = None,
-        cycles: int = 0,
+        scrub: Scrub = NOT_STORED,
     ) -> None:
-        """`counted` marks the bits whose errors count, if not all do. With `cycles`, a frame is
-        a word that is stored for so many.
+        """`counted` marks the bits whose errors count, if not all do. With `scrub`, a frame is a
+        word that is stored.
         """
-        code = lanes.code
-        self._spec, self._p = lanes, channel.p
+        code, cycles = lanes.code, scrub.cycles
+        self._spec, self._channel = lanes, Channel(channel, code, lanes.quantiser)
         # A frame that gives no result has half of its counted bits wrong, as a guess would.
         self._lost_bits = math.ceil((code.n if counted is None else int(counted.sum())) / 2)
-        self._plans: dict[float, tuple[Indices, Indices, Floats]] = {}
-        own = stream_sizes(
-            code,
-            channel.codewords,
-            bool(channel.error_pattern),
-            counted is None,
-            lanes.coin_after,
-            cycles,
-        )
+        self._magnitudes = "llr_magnitudes" if lanes.copies_llrs else "noise_magnitudes"
+        self._plans: dict[float, _Plan] = {}
+        own = stream_sizes(self._channel, lanes, counted is None, scrub)
         own |= {"coin": 0, "paused": 1, "generator": GENERATOR_ROWS, "pool": loop.POOL_ROWS}
         sizes = {**lanes.sizes, **{name: own[name] for name in own if name not in lanes.sizes}}
         self._regions: Regions = tuple(sizes.items())
@@ -82,6 +89,11 @@ class Stream:
         ports["generator"] = seeded_generator(seed)
         if channel.error_pattern:
             ports["pattern"] = broadcast(channel.pattern_bits(code.n))
+        if self._channel.is_quantised and not self._channel.is_soft:
+            zero = np.zeros(code.n, bool)
+            llrs = self._channel.with_errors(zero, zero)
+            ports["nonzero"] = broadcast(llrs != 0)
+            ports[self._magnitudes] = broadcast(lanes.quantiser.magnitude_digits(llrs))
         ports["cycles"] = broadcast(cycles >> np.arange(cycles.bit_length()) & 1 == 1)
         if counted is not None:
             ports["counted"] = broadcast(counted)
@@ -91,9 +103,10 @@ class Stream:
             ports["heavy_next"] = pack(np.arange(LANES) % 2 == 0)
         self.decoders = lanes.open(ports)
 
-        self._send = send_program(code, self._regions, lanes.coin_after)
+        self._send = send_program(code, self._regions, lanes.coin_after, scrub)
         known = {
             "n": code.n,
+            "may_wait": int(not lanes.is_clocked),
             "iteration_digits": sizes["iterations"],
             "bit_error_digits": sizes["bit_errors"],
             "coin_threshold": round(lanes.coins.get("coin", 0) * 2**loop.COIN_DIGITS),
@@ -125,13 +138,15 @@ class Stream:
         assert frames <= MOST_FRAMES_AT_ONCE
         quota = frames // LANES + (np.arange(LANES) < frames % LANES)
         self.ports["quota"] = pack(quota >> np.arange(QUOTA_DIGITS)[:, None] & 1 == 1)
+        # LLRs that were drawn for the last stretch may be of another noise level.
+        self.ports["unsent"] = 0
         totals = np.zeros(loop.TOTALS, np.int64)
         totals[loop.POOL_USED] = self.ports["pool"].size * 4
         totals[loop.WEIGHT] = weight
         bins = max(2**self._at.iteration_digits, QUICK_ITERATIONS)
         self._work = loop.Work(
             self.ports.rows.reshape(-1),
-            *self._noise_plan(self._p if p is None else p),
+            *self._noise_plan(self._channel.spec.p if p is None else p)[:4],
             np.ascontiguousarray(patterns, np.int64),
             np.zeros(LANES, np.int64),
             np.zeros((3, bins), np.int64),
@@ -139,18 +154,31 @@ class Stream:
             np.zeros((failures, len(Failure._fields)), np.int64),
         )
 
-    def _noise_plan(self, p: float) -> tuple[Indices, Indices, Floats]:
-        """The blocks of every step, those of the coins, and the tails of both."""
+    def _noise_plan(self, p: float) -> _Plan:
         if p not in self._plans:
-            layout, n, rates = self.ports.layout, self._spec.code.n, dict(self._spec.draws)
-            if layout.size("fresh") and not layout.size("heavy_next"):
-                rates["fresh"] = np.full(n, 0.5)
-            rates["noise"] = np.full(n, p)
-            blocks, tails = plan_noise([(layout.start(name), rates[name]) for name in rates])
-            # A design takes any number of clocks for a step, so its coins are always drawn.
-            is_coin = np.isin(blocks[:, 0], layout.regions["coin"]) & (not self._spec.is_clocked)
-            self._plans[p] = blocks[~is_coin], blocks[is_coin], tails
+            self._plans[p] = self._new_plan(p)
         return self._plans[p]
+
+    def _new_plan(self, p: float) -> _Plan:
+        layout, n, inverted = self.ports.layout, self._spec.code.n, self._spec.inverted
+        rates = {**self._spec.draws, **inverted}
+        if layout.size("fresh") and not layout.size("heavy_next"):
+            rates["fresh"] = np.full(n, 0.5)
+        sampler = llr_sampler(self._channel.with_p(p)) if self._channel.is_soft else None
+        rates["noise"] = np.full(n, sampler.mark_rate if sampler else p)
+        regions = [(layout.start(name), rates[name]) for name in rates]
+        blocks, tails = plan_noise(regions, [layout.start(name) for name in inverted])
+        # A design takes any number of clocks for a step, so its coins are always drawn.
+        is_coin = np.isin(blocks[:, 0], layout.regions["coin"]) & (not self._spec.is_clocked)
+        if not sampler:
+            return _Plan(blocks[~is_coin], blocks[is_coin], blocks[:0], tails, None)
+        is_llr = np.isin(blocks[:, 0], [*layout.regions["noise"], *layout.regions["fresh"]])
+        # The sampler is called as the last block's fold, once the marks are there.
+        magnitudes, program = self.ports[self._magnitudes].ctypes.data, sampler.program
+        addresses = magnitudes, program.table.ctypes.data
+        last = Block(layout.start("noise"), n, *addresses, 0, 0, program.address)
+        llr_blocks = np.vstack([blocks[is_llr], last])
+        return _Plan(blocks[~is_coin & ~is_llr], blocks[is_coin], llr_blocks, tails, sampler)
 
     def feed(self) -> bool:
         """Put the next frames and draws on the ports. False once every frame is counted."""

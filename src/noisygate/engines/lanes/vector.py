@@ -94,6 +94,13 @@ class Rows:
     def __setitem__(self, index: Value | int, row: Value) -> None:
         self._builder.store(row.raw, self._pointer(index), align=ROW_BYTES)
 
+    def prefetch(self, index: Value | int) -> None:
+        """Have the row brought into the CPU's first cache, to be read and written soon."""
+        signature = ir.FunctionType(ir.VoidType(), [_BYTE_POINTER, _ENTRY, _ENTRY, _ENTRY])
+        function = self._builder.module.declare_intrinsic("llvm.prefetch", (), signature)
+        pointer = self._builder.bitcast(self._pointer(index), _BYTE_POINTER)
+        self._builder.call(function, [pointer, _ENTRY(0), _ENTRY(3), _ENTRY(1)])
+
     def __iter__(self) -> Iterator[Value]:
         return (self[index] for index in range(self._count))
 
@@ -222,6 +229,27 @@ class Routine:
         with self.repeat(count) as number:
             yield number * ROW_BYTES
 
+    def ternary(self, table: int, a: Value, b: Value, c: Value) -> Value:
+        """Bit 4a + 2b + c of the table, in each lane. It needs `has_ternary_logic`."""
+        signature = ir.FunctionType(_ROW, [_ROW, _ROW, _ROW, _ENTRY])
+        function = self._module.declare_intrinsic("llvm.x86.avx512.pternlog.q.512", (), signature)
+        operands = [a.raw, b.raw, c.raw, _ENTRY(table)]
+        return Value(self._builder, self._builder.call(function, operands))
+
+    def first_word(self, row: Value) -> Value:
+        """The row's first 64 lanes, as an integer."""
+        return Value(self._builder, self._builder.extract_element(row.raw, _ENTRY(0)))
+
+    @contextmanager
+    def each_lane(self, lanes: Value) -> Iterator[Value]:
+        """Loop over these lanes. The body gets a row in which only one is set."""
+        left, is_any_left = self.cell(lanes), self.cell(self.any_lane(lanes))
+        with self.repeat_while(is_any_left):
+            lane = self._first_lane(left.value)
+            yield lane
+            left.value ^= lane
+            is_any_left.value = self.any_lane(left.value)
+
     def when_any(self, lanes: Value) -> AbstractContextManager[Value]:
         """Run the body once if a lane of the row is set."""
         return self.repeat(self.any_lane(lanes))
@@ -281,6 +309,11 @@ class Program:
     address: int
     table: np.ndarray[Any, np.dtype[np.uint32]]
     call: Callable[..., None]
+
+
+@functools.cache
+def has_ternary_logic() -> bool:
+    return "+avx512f" in jit.cpu()[1].split(",")
 
 
 def equals(digits: Sequence[Value], number: int) -> Value:

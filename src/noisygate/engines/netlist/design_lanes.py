@@ -104,6 +104,7 @@ def _spec(
         open_lanes,
         coins=circuit.design.coins,
         is_clocked=True,
+        quantiser=circuit.design.quantiser,
         ties_frames=True,
         overlaps=circuit.design.overlap,
     )

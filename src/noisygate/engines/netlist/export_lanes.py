@@ -84,7 +84,9 @@ def export_lanes(
                 ports[f"{kind}_threshold"] = broadcast(level >> digits & 1 == 1)
         return ExportLanes(compiled, ports, can_load="load_previous" in design.pins)
 
-    return dataclasses.replace(fast, sizes=compiled.plan.layout.sizes, open=open_lanes)
+    return dataclasses.replace(
+        fast, sizes=compiled.plan.layout.sizes, open=open_lanes, copies_llrs=False
+    )
 
 
 class ExportLanes:
