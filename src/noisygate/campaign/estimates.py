@@ -377,6 +377,12 @@ class StrataEstimator:
         number = self.strata.index(stratum)
         return float(self._worth[number] * self._sums[number].mass)
 
+    def shares(self) -> list[tuple[Stratum, float]]:
+        """The strata that showed errors, each with its share of the FER. The greatest first."""
+        parts = self._worth * self._column("frame_errors")
+        order = np.argsort(-parts, kind="stable")[: np.count_nonzero(parts)]
+        return [(self.strata[number], float(parts[number] / parts.sum())) for number in order]
+
     def uncertainties(self) -> Floats:
         """The standard deviation that each stratum gives the FER, with one more error allowed."""
         errors = self._column("frame_errors")

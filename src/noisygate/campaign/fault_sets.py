@@ -8,7 +8,7 @@ depend on any rate, so one pass over them gives the tallies of a whole sweep.
 
 import dataclasses
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -19,7 +19,7 @@ from noisygate.campaign.enumeration import cycles_of
 from noisygate.campaign.estimates import Stratum, Tally, Weighted
 from noisygate.codes.orbits import Orbits, sample_patterns
 from noisygate.engines.catalogue import open_runner
-from noisygate.engines.chosen_faults import open_episodes
+from noisygate.engines.chosen_faults import open_episodes, recorded
 from noisygate.engines.lanes.episodes import (
     NOWHERE,
     EpisodeLanes,
@@ -30,6 +30,7 @@ from noisygate.engines.lanes.episodes import (
 )
 from noisygate.engines.lanes.sheet import LANES
 from noisygate.engines.point import Point
+from noisygate.engines.replay_file import DesignReplay, Replay
 from noisygate.engines.runner import Batch, CheckStop
 from noisygate.errors import InputError
 from noisygate.faults.spec import FaultSpec
@@ -39,6 +40,7 @@ _SAMPLING, _ENUMERATING = -2, -3
 # A level of the tree is dealt out among the tasks once it has this many nodes for each.
 _NODES_A_TASK = 16
 _MOST_NAMED = 3
+_LOGGED_AT_ONCE = 128
 
 
 class Rates(NamedTuple):
@@ -57,12 +59,24 @@ class Cases(NamedTuple):
 
 
 class Tried(NamedTuple):
-    """Cases that were run. `again` runs them once more, and then keeps a log of their events."""
+    """Cases that were run. `again` runs them once more, and logs the events of those named."""
 
     cases: Cases
     episodes: Episodes
     lanes: EpisodeLanes
-    again: Callable[[], Episodes]
+    again: Callable[[Sequence[int]], Episodes]
+
+    def failures(self, point: Point, tries: int = 1) -> Iterator[Replay | DesignReplay]:
+        """One try of each case that failed, as a replay for this point."""
+        has_weight = _is_whole(self.episodes) & (self.cases.weights > 0)
+        has_failed = has_weight & (self.episodes.counts["frame_errors"] > 0)
+        failed = (np.flatnonzero(has_failed[::tries]) * tries).tolist()
+        for first in range(0, len(failed), _LOGGED_AT_ONCE):
+            cases = failed[first : first + _LOGGED_AT_ONCE]
+            episodes = self.again(cases)
+            for case in cases:
+                frames = self.lanes.frames_of(case, self.cases.patterns[case], episodes)
+                yield recorded(point, self.lanes, case, frames)
 
 
 class _Level(NamedTuple):
@@ -128,8 +142,8 @@ class FaultSets:
         lanes = open_episodes(self.point, place, check_stop)
         rng = np.random.default_rng(self.point.randomness(*place, 0))
         line = hazards(self.point, self.rates[0])
-        for first in range(0, batch.frames, lanes.most_cases):
-            count = min(lanes.most_cases, batch.frames - first)
+        for first in range(0, batch.frames, lanes.cases_at_once):
+            count = min(lanes.cases_at_once, batch.frames - first)
             lanes.renew(count)
             patterns = sample_patterns(self.point.code.n, stratum.errors or 0, count, rng)
             cases = Cases(patterns, np.zeros((count, 0)), np.ones(count))
@@ -184,9 +198,9 @@ class FaultSets:
         lanes = open_episodes(
             self.point, (_ENUMERATING, level.errors or 0, level.faults), check_stop
         )
-        lanes.renew(lanes.most_cases if tries > 1 else 1)
+        lanes.renew(max(lanes.cases_at_once, tries) if tries > 1 else 1)
         sites = len(drawing_sites(self.point))
-        line, at_once = Line(np.ones(sites), 1.0), max(lanes.most_cases // tries, 1)
+        line, at_once = Line(np.ones(sites), 1.0), max(lanes.cases_at_once // tries, 1)
 
         def try_each(cases: Cases) -> Tried:
             repeated = Cases(*(np.repeat(column, tries, axis=0) for column in cases))
@@ -219,7 +233,7 @@ class FaultSets:
         check_stop: CheckStop,
         is_random_after: bool = False,
     ) -> Tried:
-        def run(keeps_log: bool = True) -> Episodes:
+        def run(logged: Sequence[int] = ()) -> Episodes:
             return lanes.run(
                 cases.patterns,
                 cases.gaps,
@@ -227,14 +241,13 @@ class FaultSets:
                 self.following,
                 check_stop,
                 is_random_after=is_random_after,
-                keeps_log=keeps_log,
+                logged=logged,
             )
 
-        episodes, (patience, longest) = run(keeps_log=False), self.following
+        episodes, (patience, longest) = run(), self.following
         if patience:
             for case in np.flatnonzero(episodes.counts["harmed_until"] > longest - patience):
-                log = run().log
-                raise endless_harm(self.point, log[log[:, 0] == case, -1].tolist(), longest)
+                raise endless_harm(self.point, run([case]).log[:, -1].tolist(), longest)
         return Tried(cases, episodes, lanes, run)
 
     def _widths(self, line: Line) -> Floats:

@@ -4,7 +4,7 @@ import dataclasses
 import itertools
 import os
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import partial
 from pathlib import Path
 
@@ -16,7 +16,7 @@ from noisygate.engines.bursts import forced_burst_length
 from noisygate.engines.catalogue import Need, open_runner
 from noisygate.engines.counts import Counts
 from noisygate.engines.point import Point
-from noisygate.engines.replay_file import write_replay
+from noisygate.engines.replay_file import DesignReplay, Replay, write_replay
 from noisygate.engines.runner import Batch, CheckStop
 from noisygate.errors import InputError, InputWarning
 from noisygate.textfile import FilePath
@@ -34,10 +34,10 @@ class MonteCarloSampler(Sampler[_Outcome]):
     def __init__(self, job: Job, save_failures: FilePath | None = None) -> None:
         self._job, self._point, self._limits = job, job.point, job.limits
         self._runner = open_runner(job.point)
-        self._keeper = FailureKeeper(job.point, save_failures) if save_failures else None
+        self._keeper = FailureKeeper(job, save_failures) if save_failures else None
         self._counts, self._batches = Counts(), 0
         self._burst_length: float | None = None if job.point.ties_frames else 1.0
-        self._energy: dict[str, float] | None = None if _has_energy(job.point) else {}
+        self._energy: dict[str, float] | None = None if has_energy(job.point) else {}
         self._stored: Result | None = None
         # A stored last batch that an earlier `max_frames` cut short.
         self._cut: Batch | None = None
@@ -70,7 +70,7 @@ class MonteCarloSampler(Sampler[_Outcome]):
     def tasks(self) -> Iterator[Task[_Outcome] | None]:
         runner = self._runner
         if self._energy is None:
-            yield partial(_energy_facts, self._point)
+            yield partial(energy_facts, self._point)
         if self._burst_length is None:
             yield partial(forced_burst_length, self._point)
             if self._counts.frames:
@@ -126,7 +126,7 @@ class MonteCarloSampler(Sampler[_Outcome]):
         return [result]
 
 
-def _has_energy(point: Point) -> bool:
+def has_energy(point: Point) -> bool:
     """Warns of a Liberty file that tells none."""
     if not (point.clock and point.clock.delays.library):
         return False
@@ -140,7 +140,7 @@ def _has_energy(point: Point) -> bool:
     return point.clock.delays.has_power
 
 
-def _energy_facts(point: Point, check_stop: CheckStop) -> dict[str, float]:
+def energy_facts(point: Point, check_stop: CheckStop) -> dict[str, float]:
     from noisygate.engines.netlist.energy import measure_energy
 
     return measure_energy(point, check_stop).facts(point.code.k)
@@ -149,13 +149,13 @@ def _energy_facts(point: Point, check_stop: CheckStop) -> dict[str, float]:
 class FailureKeeper:
     """Writes the first failures of a point, under names that the same run always gives them."""
 
-    def __init__(self, point: Point, folder: FilePath) -> None:
+    def __init__(self, job: Job, folder: FilePath) -> None:
         if not isinstance(folder, str | os.PathLike):
             raise InputError(
                 f"save_failures cannot be a {type(folder).__name__}. Give a folder's path."
             )
-        self._runner = open_runner(point, Need.RECORD)
-        self._point, self._folder = point, Path(folder).expanduser()
+        self._runner = open_runner(job.point, Need.RECORD)
+        self._job, self._folder = job, Path(folder).expanduser()
         self._folder.mkdir(parents=True, exist_ok=True)
 
     def keep(self, number: int, batch: Counts, before: Counts) -> None:
@@ -163,8 +163,11 @@ class FailureKeeper:
         wanted = min(batch.frame_errors, MOST_SAVED - before.frame_errors)
         if wanted > 0:
             replays = self._runner.record(Batch(number, batch.frames), wanted)
-            for index, replay in enumerate(replays, start=before.frame_errors):
-                write_replay(replay, self._path(index))
+            self.write(replays, before.frame_errors)
+
+    def write(self, replays: Iterable[Replay | DesignReplay], first: int = 0) -> None:
+        for index, replay in enumerate(replays, start=first):
+            write_replay(replay, self._path(index))
 
     def catch_up(self, stored: Counts) -> None:
         """Find the failures of frames that were counted while none were being kept."""
@@ -179,4 +182,4 @@ class FailureKeeper:
                 return
 
     def _path(self, index: int) -> Path:
-        return self._folder / f"{self._point.key}-seed{self._point.seed}-{index:03}.json"
+        return self._folder / f"{self._job.key}-seed{self._job.point.seed}-{index:03}.json"

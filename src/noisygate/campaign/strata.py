@@ -7,6 +7,7 @@ What fails in a stratum mostly depends on neither p nor ε, so one run serves a 
 """
 
 import dataclasses
+import itertools
 import math
 import time
 import warnings
@@ -28,16 +29,19 @@ from noisygate.campaign.estimates import (
 )
 from noisygate.campaign.fault_sets import FaultSets, Rates, hazards
 from noisygate.campaign.jobs import Job
+from noisygate.campaign.monte_carlo import MOST_SAVED, FailureKeeper, energy_facts, has_energy
 from noisygate.campaign.result import Result, RunId, place_of
-from noisygate.campaign.survey import RARE, LevelPlan, Survey, plan_level, survey
+from noisygate.campaign.survey import RARE, LevelPlan, Survey, plan_level, survey, tries_of
 from noisygate.campaign.workers import Task
 from noisygate.engines.bursts import forced_burst_length
 from noisygate.engines.catalogue import Need, open_runner
 from noisygate.engines.counts import Counts
 from noisygate.engines.lanes.episodes import Line
-from noisygate.engines.runner import Batch, CheckStop
+from noisygate.engines.replay_file import DesignReplay, Replay
+from noisygate.engines.runner import Batch, CheckStop, never_stop
 from noisygate.errors import InputWarning
 from noisygate.subjects import Design
+from noisygate.textfile import FilePath
 
 FIRST_SAMPLE = 512
 _ALWAYS_ENUMERATED = 2**20
@@ -154,9 +158,16 @@ class StratifiedSampler(Sampler[Timed]):
     The next round follows from the counts alone, so that a resumed run goes on as it would have.
     """
 
-    def __init__(self, survey: Survey, jobs: list[Job]) -> None:
+    def __init__(
+        self, survey: Survey, jobs: list[Job], save_failures: FilePath | None = None
+    ) -> None:
         """The jobs all have this survey."""
-        self._survey = survey
+        self._survey, self._jobs = survey, jobs
+        self._keepers: dict[str, FailureKeeper] = {}
+        if save_failures:
+            self._keepers = {job.key: FailureKeeper(job, save_failures) for job in jobs}
+        # The energies of a frame, by the key of the job.
+        self._energies: dict[str, Mapping[str, float]] = {}
         by_rates: dict[Rates, list[Job]] = {}
         for job in jobs:
             by_rates.setdefault(survey.rates(job.point), []).append(job)
@@ -171,6 +182,10 @@ class StratifiedSampler(Sampler[Timed]):
         for setting in self._settings:
             ids = [(job.key, job.point.seed, job.point.sampler) for job in setting.jobs]
             runs = [stored[run] for run in ids if run in stored]
+            for run in runs:
+                if run.energy_per_frame is not None:
+                    energies = {key: run.facts[key] for key in run.facts if "energy" in key}
+                    self._energies[run.origin.key] = energies
             if runs:
                 longest = max(runs, key=lambda run: run.frames)
                 setting.tallies, setting.seconds = dict(longest.tallies), longest.seconds
@@ -180,14 +195,24 @@ class StratifiedSampler(Sampler[Timed]):
         if self._survey.has_bursts and self._burst_length is None:
             yield _timed(forced_burst_length, self._survey.point)
             yield None
-        while wish := self._next_wish():
+        for job in self._jobs:
+            if job.key not in self._energies and has_energy(job.point):
+                self._take = partial(self._take_energies, job)
+                yield _timed(energy_facts, job.point)
+                yield None
+        wish = self._next_wish()
+        while wish:
             yield from self._round(*wish)
+            wish = self._next_wish()
 
     def accept(self, outcome: Timed) -> None:
         self._take(*outcome)
 
     def _take_burst_length(self, length: float, seconds: float) -> None:
         self._burst_length = length
+
+    def _take_energies(self, job: Job, energies: Mapping[str, float], seconds: float) -> None:
+        self._energies[job.key] = energies
 
     def _next_wish(self) -> tuple[_Setting, Stratum] | None:
         for setting in self._settings:
@@ -273,9 +298,8 @@ class StratifiedSampler(Sampler[Timed]):
             work, size = runner.sample, runner.largest_batch
         else:
             work, size = partial(runner.sample_weight, stratum.errors), runner.largest_weight_batch
-        for first in range(had, had + wanted, size):
-            # The frames of this stratum so far number the batch, and so seed it.
-            yield _timed(work, Batch(first, min(size, had + wanted - first)))
+        for batch in _batches(had, had + wanted, size):
+            yield _timed(work, batch)
         yield None
 
     def _chooses_faults(self, stratum: Stratum) -> bool:
@@ -341,7 +365,8 @@ class StratifiedSampler(Sampler[Timed]):
             for each in settings:
                 each.seconds += seconds
 
-        self._take, parts = take, -(-plan.cases * plan.tries // sets.largest_batch)
+        self._take = take
+        parts = min(-(-plan.cases * plan.tries // sets.largest_batch), plan.cases)
         for part in range(parts):
             if stratum not in self._unsteady:
                 yield _timed(sets.enumerate, stratum, plan.tries, part, parts)
@@ -368,7 +393,33 @@ class StratifiedSampler(Sampler[Timed]):
 
     def _result(self, setting: _Setting, job: Job) -> Result:
         result = job.result(Counts(seconds=setting.seconds), self._burst_length)
-        return dataclasses.replace(result, tallies=dict(setting.tallies))
+        facts = {**result.facts, **self._energies.get(job.key, {})}
+        return dataclasses.replace(result, tallies=dict(setting.tallies), facts=facts)
+
+    def keep_failures(self) -> None:
+        """Write failures from the strata that make each rate, in proportion, the greatest first."""
+        for setting, job in self._measured_jobs():
+            if job.key in self._keepers:
+                replays: list[Replay | DesignReplay] = []
+                for stratum, share in setting.estimator(job).shares():
+                    wanted = min(math.ceil(share * MOST_SAVED), MOST_SAVED - len(replays))
+                    replays += itertools.islice(self._failures(setting, job, stratum), wanted)
+                self._keepers[job.key].write(replays)
+
+    def _failures(
+        self, setting: _Setting, job: Job, stratum: Stratum
+    ) -> Iterator[Replay | DesignReplay]:
+        sets = FaultSets(self._survey.point, self._survey.following, (setting.rates,))
+        tally = setting.tallies[stratum]
+        if tally.exact:
+            tries = tries_of(self._survey.point, stratum, max(tally.sums.cases, 1))
+            for tried in sets.enumerated(stratum, tries, 0, 1, never_stop):
+                yield from tried.failures(job.point, tries)
+            return
+        # The same batches again. Where the engine's stream counted, they are others, so take more.
+        for batch in _batches(0, 4 * tally.frames, sets.largest_batch):
+            for tried in sets.sampled(stratum, batch, never_stop):
+                yield from tried.failures(job.point)
 
     def warn_if_loose(self) -> None:
         for setting, job in self._measured_jobs():
@@ -415,14 +466,16 @@ class StratifiedSampler(Sampler[Timed]):
         return f"{found}. About --max-frames {frames:.0e} would close it".replace("e+", "e")
 
 
-def stratified_samplers(jobs: Iterable[Job]) -> list[StratifiedSampler]:
+def stratified_samplers(
+    jobs: Iterable[Job], save_failures: FilePath | None = None
+) -> list[StratifiedSampler]:
     """One for each group of jobs that can share their frames."""
     groups: dict[tuple[object, ...], tuple[Survey, list[Job]]] = {}
     for job in jobs:
         found = survey(job.point)
         key = found.point.key, found.point.seed, found.counts_faults
         groups.setdefault(key, (found, []))[1].append(job)
-    return [StratifiedSampler(*group) for group in groups.values()]
+    return [StratifiedSampler(*group, save_failures) for group in groups.values()]
 
 
 def _timed(work: Callable[..., object], *arguments: object) -> Task[Timed]:
@@ -462,6 +515,14 @@ def _worthwhile_patterns(setting: _Setting, stratum: Stratum, had: int) -> Enume
         return None
     enumeration = enumeration_of(setting.point, stratum.errors)
     return enumeration if enumeration and enumeration.frames <= affordable else None
+
+
+def _batches(first: int, end: int, largest: int) -> Iterator[Batch]:
+    """The frames of a stratum before a batch are its number, and so seed it."""
+    while first < end:
+        frames = min(largest, _next_size(first) - first, end - first)
+        yield Batch(first, frames)
+        first += frames
 
 
 def _next_size(frames: int) -> int:

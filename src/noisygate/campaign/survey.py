@@ -41,7 +41,7 @@ _PROBED_CLOCKS = 2**14
 _SIGNIFICANT = 5
 # Where a case could fare differently on another codeword, it is tried at least so often, and at
 # most so often for each codeword that there is.
-_LEAST_TRIES, _TRIES_A_WORD, _MOST_TRIES = 8, 16, 2**15
+_LEAST_TRIES, _TRIES_A_WORD, _MOST_TRIES = 8, 16, 2**20
 # Flips stand in for another fault model only if one more fault is less likely than this.
 _VERY_RARE = 1e-3
 _COUNTLESS = 10**15
@@ -157,10 +157,11 @@ def plan_level(survey: Survey, level: Stratum, above: list[Tally]) -> LevelPlan 
         cases = Orbits(cycles_of(point), level.errors).candidates
     else:
         return None
-    return LevelPlan(point, cases, _tries(point, level, cases), must_pass) if cases else None
+    return LevelPlan(point, cases, tries_of(point, level, cases), must_pass) if cases else None
 
 
-def _tries(point: Point, level: Stratum, cases: int) -> int:
+def tries_of(point: Point, level: Stratum, cases: int) -> int:
+    """How often an enumeration runs each of so many cases."""
     subject, codewords = point.subject, point.channel.codewords
     if isinstance(subject, Export) and not level.faults and not point.faults.stuck:
         is_one_word = subject.decoder.is_symmetric
@@ -215,7 +216,7 @@ def _memory(point: Point) -> _Memory:
 
     sites = len(drawing_sites(point))
     affordable = LANES * max(int(_PROBED_CLOCKS / clocks), 1)
-    cases = min(max(_PROBES_A_SITE * sites, _LEAST_PROBES), affordable, lanes.most_cases)
+    cases = min(max(_PROBES_A_SITE * sites, _LEAST_PROBES), affordable, lanes.cases_at_once)
     lanes.renew(cases)
     # Delays make rare words fail, which no such trial could rule out.
     forgets = _forgets(point, lanes, min(cases, _LEAST_PROBES), rng) and not point.clock

@@ -11,6 +11,8 @@ from noisygate.textfile import as_latex
 STYLES = ("text", "markdown", "latex")
 
 _ALWAYS_SHOWN = ("code", "label", "p", "snr_db", "ebn0_db", "input")
+# Strata are named until they make this share of a rate.
+_EXPLAINED, _MOST_STRATA = 0.9, 3
 _POWER_OF_TEN = re.compile(r"(\d[\d.]*)e([+-]\d+)")
 
 
@@ -85,9 +87,25 @@ def print_rates(points: Sequence[Any], as_json: bool, style: str = "text") -> No
         columns["J/bit"] = [energy and Number(f"{energy:.3e}") for energy in energies]
         for part in ("switching", "clock", "leakage"):
             columns[part] = [_energy_share(point.facts, part) for point in points]
+    if any(point.strata for point in points):
+        columns["made by"] = [_main_strata(point) for point in points]
     for row, *measured in zip(rows, *columns.values(), strict=True):
         row += measured
     print_styled([*header, *columns], rows, style)
+
+
+def _main_strata(point: Any) -> str | None:
+    """Those that make most of a stratified rate, as in "1 channel error and 2 faults: 84%"."""
+    from noisygate.campaign.estimates import described
+
+    named, total = [], 0.0
+    for stratum in sorted(point.strata, key=lambda each: -each["fer"])[:_MOST_STRATA]:
+        if stratum["fer"] and total < _EXPLAINED:
+            share = stratum["fer"] / point.fer
+            frames = described(stratum["errors"], stratum["faults"], point.has_random_faults)
+            named.append(f"{frames}: {share:.0%}")
+            total += share
+    return "; ".join(named) or None
 
 
 def cell_origin(facts: Mapping[str, Any]) -> str:

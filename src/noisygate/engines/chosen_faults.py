@@ -1,15 +1,19 @@
-"""Opens the lanes of the fast or the netlist engine for frames whose faults the caller chooses."""
+"""Opens the fast or the netlist engine for frames with chosen faults, and records such frames."""
 
 import dataclasses
 
 import numpy as np
 
-from noisygate.decoders.gates import draw_port
+from noisygate.decoders.gates import GateBits, draw_port
 from noisygate.engines.catalogue import Need, open_runner
-from noisygate.engines.lanes.episodes import ChosenLanes, EpisodeLanes, drawing_sites
+from noisygate.engines.lanes.episodes import CaseFrame, ChosenLanes, EpisodeLanes, drawing_sites
+from noisygate.engines.lanes.fast import FastDecoder
+from noisygate.engines.lanes.ports import LaneDecoder
 from noisygate.engines.lanes.runner import LaneRunner
-from noisygate.engines.lanes.sheet import Layout, Sheet
+from noisygate.engines.lanes.sheet import LANES, Layout, Sheet, lane_bits
 from noisygate.engines.point import Point
+from noisygate.engines.replay import replay
+from noisygate.engines.replay_file import DesignFrame, DesignReplay, Frame, Replay
 from noisygate.engines.runner import CheckStop, never_stop
 from noisygate.subjects import Design
 
@@ -23,6 +27,55 @@ def open_episodes(
     lanes = _design_lanes(point) if isinstance(point.subject, Design) else _gate_lanes(runner)
     stream = runner.warm_stream(*place, 1, check_stop=check_stop)
     return EpisodeLanes(point, lanes, stream, point.randomness(*place, 2))
+
+
+def recorded(
+    point: Point, lanes: EpisodeLanes, case: int, frames: list[CaseFrame]
+) -> Replay | DesignReplay:
+    """A case's frames as a replay, which expects the outcomes that they have when run alone."""
+    ports, decoders = lanes.before(case)
+    alone: Replay | DesignReplay
+    if isinstance(point.subject, Design):
+        alone = _design_replay(point, decoders, case % LANES, frames)
+    else:
+        assert isinstance(decoders, FastDecoder)
+        alone = _gate_replay(point, ports.layout, decoders.previous(case % LANES), *frames)
+    expecting = [
+        dataclasses.replace(frame, expect=dataclasses.replace(outcome, trace=[]))
+        for frame, outcome in zip(alone.frames, replay(alone).frames, strict=True)
+    ]
+    return dataclasses.replace(alone, frames=expecting)  # type: ignore[arg-type]
+
+
+def _gate_replay(point: Point, layout: Layout, previous: GateBits, frame: CaseFrame) -> Replay:
+    decoder, draws = point.decoder, []
+    for step in range(max(frame.draws, default=-1) + 1):
+        draws.append(point.faults.no_draws(decoder))
+        for kind, bits in draws[-1].items():
+            rows = layout.regions[draw_port(kind)]
+            bits[[row - rows.start for row in frame.draws.get(step, ()) if row in rows]] = True
+    return Replay(decoder, point.faults, [Frame(frame.received, draws, sent=frame.sent)], previous)
+
+
+def _design_replay(
+    point: Point, lanes: LaneDecoder, lane: int, frames: list[CaseFrame]
+) -> DesignReplay:
+    from noisygate.engines.netlist.design_lanes import DesignLanes
+    from noisygate.engines.netlist.replays import stored_state
+
+    assert isinstance(lanes, DesignLanes) and isinstance(point.subject, Design)
+    circuit = lanes.circuit
+
+    def name(row: int) -> str:
+        is_draw = row < len(circuit.draw_names)
+        return circuit.draw_names[row] if is_draw else circuit.sites.name(circuit.holder(row))
+
+    named = []
+    for sent, received, draws in frames:
+        names = {clock: [name(row) for row in rows] for clock, rows in draws.items() if rows}
+        named.append(DesignFrame(received, names, sent=sent))
+    state = stored_state(circuit, lane_bits(lanes.state, lane))
+    return DesignReplay(point.subject, point.faults, point.clock, named, state)
 
 
 def _gate_lanes(runner: LaneRunner) -> ChosenLanes:

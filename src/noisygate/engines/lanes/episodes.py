@@ -8,18 +8,27 @@ the event before it. So a caller can place an event anywhere without knowing whe
 ones have led, and random faults are just exponential distances.
 """
 
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from noisygate.arrays import Bits, Floats, Indices, Words
-from noisygate.engines.lanes.given import input_rows
+from noisygate.engines.lanes.given import input_rows, lane_frame
 from noisygate.engines.lanes.loop import _call, _ones
 from noisygate.engines.lanes.noise import GENERATOR_ROWS, fold_program
 from noisygate.engines.lanes.ports import LaneDecoder, LaneSpec
-from noisygate.engines.lanes.sheet import LANES, ROW_BYTES, ROW_WORDS, Sheet, aligned_rows
+from noisygate.engines.lanes.sheet import (
+    ALL,
+    LANES,
+    ROW_BYTES,
+    ROW_WORDS,
+    Sheet,
+    aligned_rows,
+    lane_bits,
+)
 from noisygate.engines.lanes.stream import Stream
 from noisygate.engines.point import Point
 from noisygate.jit import compiled
@@ -56,7 +65,7 @@ EPISODE = np.dtype(
 )
 NOWHERE = -1
 _COIN_DIGITS = 32
-_MOST_ROUNDS, _LEAST_FRAMES = 64, 8
+_ROUNDS_AT_ONCE, _LEAST_FRAMES = 64, 8
 # For the frames and states that are kept ready.
 _MOST_ROWS = 2**19
 # Steps between two returns to Python, so that a run can be stopped within a moment.
@@ -107,12 +116,20 @@ class Episodes(NamedTuple):
         counts: A record of `EPISODE` a case.
         sites: Where each chosen event fell, or `NOWHERE` if the episode ended first. The bits of
             the channel are numbered after the sites.
-        log: If it was asked for, every event as a line of (case, frame, step, site).
+        log: The events of the cases that were to be logged, as lines of (case, frame, step, site).
     """
 
     counts: NDArray[Any]
     sites: Indices
     log: Indices
+
+
+class CaseFrame(NamedTuple):
+    """One frame of a case. `draws[t]` has the rows of the random bits that were 1 in step t."""
+
+    sent: Bits
+    received: Bits | Indices
+    draws: dict[int, list[int]]
 
 
 class _Copy(NamedTuple):
@@ -162,7 +179,7 @@ class _Run(NamedTuple):
     is_random_after: bool
     patience: int
     longest: int
-    keeps_log: bool
+    is_logged: Bits
     counts: NDArray[Any]
     sites: Indices
 
@@ -181,7 +198,7 @@ class EpisodeLanes:
     """Runs cases. Until `renew`, case i always meets the same words, state, coins and noise.
 
     Attributes:
-        most_cases: How many cases can each meet something of their own.
+        cases_at_once: How many cases are best run together.
         sent: The words of the frames. Case i takes its frame j from the lane `i % LANES` of
             entry `(i // LANES + j) % len(sent)`.
         inputs: Likewise what is received, before any errors that are counted.
@@ -211,15 +228,19 @@ class EpisodeLanes:
             aligned_rows(GENERATOR_ROWS).reshape(-1),
         )
         rows = n + len(input_rows(stream.ports)) + len(self._copies[0].state) // ROW_WORDS
-        self.most_cases = LANES * min(max(_MOST_ROWS // rows, 1), _MOST_ROUNDS)
+        self._most_rounds = max(_MOST_ROWS // rows, 1)
+        self.cases_at_once = LANES * min(self._most_rounds, _ROUNDS_AT_ONCE)
 
     @property
     def has_state(self) -> bool:
         return len(self._copies[0].state) > 0
 
     def renew(self, cases: int) -> None:
-        """Give so many cases new frames and states. Further cases meet the same ones again."""
-        stream, rounds = self._stream, -(-min(cases, self.most_cases) // LANES)
+        """Give so many cases new frames and states, as far as there is room for them.
+
+        Further cases meet the same ones again.
+        """
+        stream, rounds = self._stream, min(-(-cases // LANES), self._most_rounds)
         # An even number of frames keeps alternating words in step.
         frames = max(rounds + rounds % 2, _LEAST_FRAMES * self.has_state)
         inputs = input_rows(stream.ports)
@@ -258,7 +279,7 @@ class EpisodeLanes:
         check_stop: Callable[[], None],
         *,
         is_random_after: bool = False,
-        keeps_log: bool = False,
+        logged: Sequence[int] = (),
     ) -> Episodes:
         """Run one episode for each line of `patterns` and `gaps`.
 
@@ -270,8 +291,10 @@ class EpisodeLanes:
             check_stop: Called often. It may raise.
             is_random_after: Whether the draws after the last chosen one are random. A draw of
                 width h is then 1 with the probability 1 - exp(-h).
-            keeps_log: Whether to list every event.
+            logged: The cases whose events are to be listed.
         """
+        is_logged = np.zeros(len(patterns), bool)
+        is_logged[list(logged)] = True
         run = _Run(
             self.sent.reshape(len(self.sent), -1),
             self.inputs.reshape(len(self.inputs), -1),
@@ -284,7 +307,7 @@ class EpisodeLanes:
             is_random_after,
             following.patience,
             following.longest if following.patience else 1,
-            keeps_log,
+            is_logged,
             np.zeros(len(patterns), EPISODE),
             np.full(gaps.shape, NOWHERE),
         )
@@ -296,6 +319,40 @@ class EpisodeLanes:
                 decoders.after_steps()
             check_stop()
         return Episodes(run.counts, run.sites, np.concatenate(logs))
+
+    def frames_of(self, case: int, pattern: Indices, episodes: Episodes) -> list[CaseFrame]:
+        """All that a logged case met. Coins are listed for more steps than a frame may have had."""
+        (ports, _), setup = self._decoders[0], self._setup
+        (turn, lane), episode = divmod(case, LANES), episodes.counts[case]
+        events = episodes.log[episodes.log[:, 0] == case, 1:]
+        coin_rows = np.array([row + at for row, rows, *_ in setup.coins for at in range(rows)], int)
+        frames, sites = [], len(setup.site_rows)
+        for frame in range(episode["frames"]):
+            draws = defaultdict(list)
+            errors = [] if frame else pattern.tolist()
+            for _, step, site in events[events[:, 0] == frame].tolist():
+                if site < sites:
+                    draws[step].append(int(setup.site_rows[site]))
+                else:
+                    errors.append(site - sites)
+            if len(coin_rows):
+                ports.rows[coin_rows] = 0
+                for step in range(episode["steps"]):
+                    _throw_coins(
+                        setup, ports.rows.reshape(-1), _coin_seed(self._seed, turn, frame), step
+                    )
+                    draws[step] += coin_rows[lane_bits(ports.rows[coin_rows], lane)].tolist()
+            number = (turn + frame) % len(self.sent)
+            input_rows(ports)[:] = self.inputs[number]
+            ports["received"][[bit for bit in errors if setup.is_sent[bit]]] ^= ALL
+            sent = lane_bits(self.sent[number], lane)
+            frames.append(CaseFrame(sent, lane_frame(ports, lane), dict(sorted(draws.items()))))
+        return frames
+
+    def before(self, case: int) -> tuple[Sheet, LaneDecoder]:
+        """The ports and the decoders, with the case's lane in the state from which it starts."""
+        self._copies[0].state[:] = self.states[case // LANES % len(self.states)]
+        return self._decoders[0]
 
 
 def _state_of(decoders: Any) -> Words:
@@ -379,6 +436,11 @@ def _invert(words: Words, row: int, lane: int) -> None:
 
 
 @compiled
+def _coin_seed(seed: int, turn: int, frame: int) -> int:
+    return int(np.int64(_mixed(~seed, turn << 32 | frame)))
+
+
+@compiled
 def _throw_coins(setup: _Setup, ports: Words, seed: int, step: int) -> None:
     """They follow from the seed and the step alone, so that no fault sways them."""
     if not len(setup.coins):
@@ -445,7 +507,7 @@ def _run_frame(
     running = lanes.copy()
     for word in range(ROW_WORDS):
         ports[copy.load + word] = lanes[word]
-    coin_seed = np.int64(_mixed(~run.seed, turn * run.longest + frame))
+    coin_seed = _coin_seed(run.seed, turn, frame)
     step, next_due, marks = 0, due.min(), [0][:0]
     while running.any():
         _throw_coins(setup, ports, coin_seed, step)
@@ -466,7 +528,7 @@ def _run_frame(
                         # Rounding must not put a second fault into the step's last draw.
                         due[lane] = max(due[lane], step + 1)
                     marks.append(site * LANES + lane)
-                    if run.keeps_log:
+                    if run.is_logged[case]:
                         log.extend([case, frame, step, site])
                 next_due = min(next_due, due[lane])
         for mark in marks:
@@ -496,7 +558,7 @@ def _send_later_frame(setup: _Setup, run: _Run, case: int, inputs: Words, log: l
         episode["later_errors"] += 1
         if setup.is_sent[position]:
             _invert(inputs, position, case % LANES)
-        if run.keeps_log:
+        if run.is_logged[case]:
             log.extend([case, np.int64(episode["frames"]), 0, site])
     episode["ahead"] -= n * run.error_width
     episode["room"] += n * run.error_width
