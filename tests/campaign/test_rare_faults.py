@@ -144,9 +144,7 @@ def test_seeds_merge_although_they_split_their_strata_differently(tmp_path):
 def test_a_wide_interval_keeps_its_bound_and_names_its_stratum():
     decoder = DecoderSpec(noisygate.load_code("tanner-155"))
     faults = FaultSpec("flip", eps_xor=1e-7, eps_maj=1e-7)
-    named = (
-        r"1 channel error and 2 faults or more hold it open, with 0 errors .* --max-frames 7e0?6"
-    )
+    named = r"1 channel error and 2 faults or more hold it open, with 0 errors .* about 7e6 would"
     with pytest.warns(noisygate.InputWarning, match=named):
         (result,) = simulate_stratified(decoder, faults, p=1e-7, max_frames=15_000, workers=1)
     assert result.fer_high > 100 * 1.55e-19

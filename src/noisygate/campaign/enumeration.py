@@ -20,6 +20,7 @@ from noisygate.engines.runner import CheckStop
 from noisygate.subjects import DeclaredDecoder, SoftwareDecoder
 
 _CHUNK_POSITIONS = 2**21
+_COUNTLESS = 10**15
 
 
 class Part(NamedTuple):
@@ -78,6 +79,13 @@ def tells_all(point: Point, enumerated: Counts) -> bool:
     decoder = point.subject.decoder
     is_cut = not decoder.is_deterministic and decoder.coin_after > 0
     return not (is_cut and enumerated.iterations[decoder.coin_after])
+
+
+def candidates_of(point: Point, weight: int) -> float:
+    """About how many patterns of the weight the symmetry leaves. Infinite if no run could end."""
+    if math.comb(point.code.n, weight) > _COUNTLESS:
+        return math.inf
+    return Orbits(cycles_of(point), weight).candidates
 
 
 @lru_cache(maxsize=8)

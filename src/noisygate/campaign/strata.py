@@ -19,7 +19,13 @@ import numpy as np
 
 from noisygate.arrays import Floats
 from noisygate.campaign.collect import Sampler
-from noisygate.campaign.enumeration import Enumeration, Part, enumeration_of, tells_all
+from noisygate.campaign.enumeration import (
+    Enumeration,
+    Part,
+    candidates_of,
+    enumeration_of,
+    tells_all,
+)
 from noisygate.campaign.estimates import (
     StrataEstimator,
     Stratum,
@@ -59,7 +65,9 @@ _TELLING_SAMPLES, _FEW_ERRORS, _WORTH_FINDING = range(2**13, 2**17 + 1), 8, 0.01
 _MOST_SAMPLED_FAULTS = 6
 # One sample serves rates whose shares of the faults differ by no more than this factor.
 _ALIKE = 1.5
-_TOO_LOOSE = 2
+# An interval that spans more than this factor gets a warning. One does not whose strata each
+# have an uncertainty under this share of the rate.
+_TOO_LOOSE, _CLOSE_ENOUGH = 2, 0.1
 
 # What a task returns, with the seconds that it took.
 Timed = tuple[Any, float]
@@ -90,11 +98,11 @@ class _Setting:
 
     @property
     def frames_left(self) -> int:
-        """An enumeration costs only the cases that its symmetry leaves."""
+        """An enumeration costs the cases that its symmetry leaves, and a sample all its runs."""
         spent = 0
         for stratum, tally in self.tallies.items():
             if not tally.exact:
-                spent += tally.frames
+                spent += tally.frames * (stratum.faults + 1)
             elif tally.weighted:
                 spent += tally.weighted.cases
             else:
@@ -281,7 +289,8 @@ class StratifiedSampler(Sampler[Timed]):
 
     def _sample(self, setting: _Setting, stratum: Stratum) -> Tasks:
         had, settings = setting.tally(stratum).frames, self._sharing(setting, stratum)
-        wanted = min(_next_size(had) - had, *(each.frames_left for each in settings))
+        affordable = min(each.frames_left for each in settings) // (stratum.faults + 1)
+        wanted = min(_next_size(had) - had, max(affordable, 1))
 
         def take(outcome: Counts | list[Tally], seconds: float) -> None:
             tallies = [Tally.of(outcome)] if isinstance(outcome, Counts) else outcome
@@ -444,26 +453,41 @@ class StratifiedSampler(Sampler[Timed]):
             )
 
     def _what_would_close(self, setting: _Setting, estimator: StrataEstimator) -> str:
-        stratum = estimator.strata[_steady_argmax(estimator.uncertainties())]
-        tally, (fer, low, high) = setting.tallies[stratum], estimator.share("frame_errors")
+        uncertainties, fer = estimator.uncertainties(), estimator.share("frame_errors").value
+        widest = estimator.strata[_steady_argmax(uncertainties)]
+        errors, tries = setting.tallies[widest].frame_errors, setting.tallies[widest].frames
         found = (
-            f"the frames with {stratum.described(setting.point.faults.is_random)} hold it open, "
-            f"with {tally.frame_errors:,} error{'s' * (tally.frame_errors != 1)} in "
-            f"{tally.frames:,} tries"
+            f"the frames with {widest.described(setting.point.faults.is_random)} hold it open, "
+            f"with {errors:,} error{'s' * (errors != 1)} in {tries:,} tries"
         )
-        needed = []
         if fer:
-            # A bound on unseen errors falls with the frames, and the noise of seen ones with their
-            # root.
-            excess = (high - low) / (0.6 * fer)
-            needed.append(tally.frames * max(excess, 2) ** (2 if tally.frame_errors else 1))
+            excesses = zip(
+                estimator.strata, (uncertainties / (_CLOSE_ENOUGH * fer)).tolist(), strict=True
+            )
+            needed = sum(self._frames_to_settle(setting, *each) for each in excesses)
+            limit = _rounded(setting.max_frames + needed)
+            return f"{found}. About --max-frames {limit} would close it"
+        found += ". The bound falls in proportion as --max-frames rises"
+        needed = self._frames_to_settle(setting, widest, math.inf)
+        if needed == math.inf:
+            return found
+        return f"{found}, and about {_rounded(setting.max_frames + needed)} would try them all"
+
+    def _frames_to_settle(self, setting: _Setting, stratum: Stratum, excess: float) -> float:
+        """To lower a stratum's uncertainty by this factor, or else to enumerate it."""
+        if excess <= 1:
+            return 0
+        tally = setting.tallies[stratum]
+        # A bound on unseen errors falls with the frames, and the noise of others with their root.
+        needed = _work(setting, stratum) * (excess * excess if tally.frame_errors else excess)
+        cases = math.inf
         if self._survey.counts_faults:
             plan = self._plan(setting, stratum.first_level)
-            needed += [3 * plan.cases] if plan else []
-        if not needed:
-            return f"{found}. Ten times --max-frames would lower the bound tenfold, or find errors"
-        frames = setting.max_frames + min(needed)
-        return f"{found}. About --max-frames {frames:.0e} would close it".replace("e+", "e")
+            cases = plan.cases if plan else cases
+        elif setting.point.is_deterministic and stratum.errors is not None:
+            cases = candidates_of(setting.point, stratum.errors)
+        # An enumeration may take half of the frames that are left, and some go to a sample first.
+        return min(needed, 3 * cases)
 
 
 def stratified_samplers(
@@ -488,6 +512,14 @@ def _run_timed(work: Task[Any], check_stop: CheckStop) -> Timed:
     counts = outcome.counts if isinstance(outcome, Part) else outcome
     # A stream's own time leaves out its compiling.
     return outcome, counts.seconds if isinstance(counts, Counts) else time.perf_counter() - began
+
+
+def _rounded(frames: float) -> str:
+    """Up, to one digit, as in 4e7."""
+    frames = min(frames, 1 / _SMALLEST)
+    power = math.floor(math.log10(frames))
+    digit = math.ceil(frames / 10**power)
+    return f"{digit}e{power}" if digit < 10 else f"1e{power + 1}"
 
 
 def _rates(settings: list[_Setting]) -> tuple[Rates, ...]:

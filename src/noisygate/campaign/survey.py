@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from noisygate.arrays import Indices
-from noisygate.campaign.enumeration import cycles_of
+from noisygate.campaign.enumeration import candidates_of
 from noisygate.campaign.estimates import Stratum, Tally
 from noisygate.campaign.fault_sets import Rates, endless_harm, hazards
-from noisygate.codes.orbits import Orbits, sample_patterns
+from noisygate.codes.orbits import sample_patterns
 from noisygate.engines.catalogue import Need, open_runner
 from noisygate.engines.chosen_faults import open_episodes
 from noisygate.engines.lanes.episodes import EpisodeLanes, Episodes, Following, Line, drawing_sites
@@ -44,7 +44,6 @@ _SIGNIFICANT = 5
 _LEAST_TRIES, _TRIES_A_WORD, _MOST_TRIES = 8, 16, 2**20
 # Flips stand in for another fault model only if one more fault is less likely than this.
 _VERY_RARE = 1e-3
-_COUNTLESS = 10**15
 
 
 class Survey(NamedTuple):
@@ -151,13 +150,10 @@ def plan_level(survey: Survey, level: Stratum, above: list[Tally]) -> LevelPlan 
         if must_pass and any(each.frame_errors or each.sums.reach > _VERY_RARE for each in above):
             return None
 
-    if above:
-        cases = above[-1].sums.next_cases
-    elif math.comb(point.code.n, level.errors) < _COUNTLESS:
-        cases = Orbits(cycles_of(point), level.errors).candidates
-    else:
+    cases = above[-1].sums.next_cases if above else candidates_of(point, level.errors)
+    if not 0 < cases < math.inf:
         return None
-    return LevelPlan(point, cases, tries_of(point, level, cases), must_pass) if cases else None
+    return LevelPlan(point, int(cases), tries_of(point, level, int(cases)), must_pass)
 
 
 def tries_of(point: Point, level: Stratum, cases: int) -> int:

@@ -38,8 +38,11 @@ def recorded(
     if isinstance(point.subject, Design):
         alone = _design_replay(point, decoders, case % LANES, frames)
     else:
-        assert isinstance(decoders, FastDecoder)
-        alone = _gate_replay(point, ports.layout, decoders.previous(case % LANES), *frames)
+        previous = None
+        if point.ties_frames:
+            assert isinstance(decoders, FastDecoder)
+            previous = decoders.previous(case % LANES)
+        alone = _gate_replay(point, ports.layout, previous, *frames)
     expecting = [
         dataclasses.replace(frame, expect=dataclasses.replace(outcome, trace=[]))
         for frame, outcome in zip(alone.frames, replay(alone).frames, strict=True)
@@ -47,7 +50,9 @@ def recorded(
     return dataclasses.replace(alone, frames=expecting)  # type: ignore[arg-type]
 
 
-def _gate_replay(point: Point, layout: Layout, previous: GateBits, frame: CaseFrame) -> Replay:
+def _gate_replay(
+    point: Point, layout: Layout, previous: GateBits | None, frame: CaseFrame
+) -> Replay:
     decoder, draws = point.decoder, []
     for step in range(max(frame.draws, default=-1) + 1):
         draws.append(point.faults.no_draws(decoder))

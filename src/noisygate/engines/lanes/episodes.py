@@ -33,6 +33,7 @@ from noisygate.engines.lanes.stream import Stream
 from noisygate.engines.point import Point
 from noisygate.jit import compiled
 
+Records = NDArray[Any]
 EPISODE = np.dtype(
     [
         # The line's length from the last chosen event to the episode's end, and the steps and
@@ -60,6 +61,17 @@ EPISODE = np.dtype(
         # those that they made right.
         ("late_harm", "i4"),
         ("late_luck", "i4"),
+    ],
+    align=True,
+)
+# Of the last frame of a lane.
+_RESULT = np.dtype(
+    [
+        ("steps", "i8"),
+        ("iterations", "i4"),
+        ("bit_errors", "i4"),
+        ("lost", "?"),
+        ("converged", "?"),
     ],
     align=True,
 )
@@ -119,7 +131,7 @@ class Episodes(NamedTuple):
         log: The events of the cases that were to be logged, as lines of (case, frame, step, site).
     """
 
-    counts: NDArray[Any]
+    counts: Records
     sites: Indices
     log: Indices
 
@@ -176,22 +188,13 @@ class _Run(NamedTuple):
     # Where each site's draw begins within a step, and at last the length of a step.
     edges: Floats
     error_width: float
-    is_random_after: bool
+    # Of the random draws after the chosen ones, or NOWHERE if those are all 0.
+    random_seed: int
     patience: int
     longest: int
     is_logged: Bits
-    counts: NDArray[Any]
+    counts: Records
     sites: Indices
-
-
-class _Results(NamedTuple):
-    """Of the last frame of each lane."""
-
-    steps: Indices
-    iterations: Indices
-    bit_errors: Indices
-    is_lost: Bits
-    is_converged: Bits
 
 
 class EpisodeLanes:
@@ -304,7 +307,7 @@ class EpisodeLanes:
             np.ascontiguousarray(gaps, np.float64),
             np.concatenate([[0.0], np.cumsum(line.sites)]),
             float(line.error),
-            is_random_after,
+            self._seed if is_random_after else NOWHERE,
             following.patience,
             following.longest if following.patience else 1,
             is_logged,
@@ -399,43 +402,6 @@ def _mixed(seed: int, number: int) -> np.uint64:
 
 
 @compiled
-def _gap(run: _Run, case: int, event: int) -> float:
-    if event < run.gaps.shape[1]:
-        return float(run.gaps[case, event])
-    if not run.is_random_after:
-        return np.inf
-    bits = _mixed(np.int64(_mixed(run.seed, case)), event) >> _U(11)
-    return float(-np.log((np.float64(bits) + 0.5) * 2.0**-53))
-
-
-@compiled
-def _pass_event(run: _Run, case: int, site: int, step: int, end: float) -> None:
-    """Note an event whose draw ends at `end`, and aim at the next. The caller counts it after."""
-    episode = run.counts[case]
-    event = episode["faults"] + episode["later_errors"]
-    if event < run.gaps.shape[1]:
-        run.sites[case, event] = site
-        episode["room"], episode["steps_left"], episode["frames_left"] = -end, -step, 0
-    episode["ahead"] = end + _gap(run, case, event + 1)
-
-
-@compiled
-def _due_step(run: _Run, case: int) -> int:
-    steps = run.counts[case]["ahead"] / run.edges[-1]
-    return int(steps) if steps < _NEVER else _NEVER
-
-
-@compiled
-def _has_lane(words: Words, first: int, lane: int) -> bool:
-    return bool(words[_U(first + (lane >> 6))] >> _U(lane & 63) & _U(1))
-
-
-@compiled
-def _invert(words: Words, row: int, lane: int) -> None:
-    words[_U(row * ROW_WORDS + (lane >> 6))] ^= _U(1) << _U(lane & 63)
-
-
-@compiled
 def _coin_seed(seed: int, turn: int, frame: int) -> int:
     return int(np.int64(_mixed(~seed, turn << 32 | frame)))
 
@@ -443,8 +409,6 @@ def _coin_seed(seed: int, turn: int, frame: int) -> int:
 @compiled
 def _throw_coins(setup: _Setup, ports: Words, seed: int, step: int) -> None:
     """They follow from the seed and the step alone, so that no fault sways them."""
-    if not len(setup.coins):
-        return
     for word in range(len(setup.generator)):
         setup.generator[word] = _mixed(seed, step * len(setup.generator) + word)
     generator = np.int64(setup.generator.ctypes.data)
@@ -454,37 +418,202 @@ def _throw_coins(setup: _Setup, ports: Words, seed: int, step: int) -> None:
             _call(setup.fold, (generator, out, rows, numerator, np.int64(_COIN_DIGITS)))
 
 
+# The functions that run for every lane take no tuple of arrays, since Numba would count a reference
+# to each array in each call.
+
+
 @compiled
-def _read_results(setup: _Setup, copy: _Copy, sent: Words, steps: int, results: _Results) -> None:
+def _has_lane(lanes: Words, lane: int) -> bool:
+    return bool(lanes[_U(lane >> 6)] >> _U(lane & 63) & _U(1))
+
+
+@compiled
+def _invert(words: Words, row: int, lane: int) -> None:
+    words[_U(row * ROW_WORDS + (lane >> 6))] ^= _U(1) << _U(lane & 63)
+
+
+@compiled
+def _gap(gaps: Floats, random_seed: int, case: int, event: int) -> float:
+    if event < gaps.shape[1]:
+        return float(gaps[case, event])
+    if random_seed == NOWHERE:
+        return np.inf
+    bits = _mixed(np.int64(_mixed(random_seed, case)), event) >> _U(11)
+    return float(-np.log((np.float64(bits) + 0.5) * 2.0**-53))
+
+
+@compiled
+def _due_step(ahead: float, step_length: float) -> int:
+    steps = ahead / step_length
+    return max(int(steps), 0) if steps < _NEVER else _NEVER
+
+
+@compiled
+def _site_at(edges: Floats, place: float) -> int:
+    """The site whose draw lies at this place in a step."""
+    low, high = 0, len(edges) - 1
+    # Where the sites are equally wide, this is the one.
+    middle = min(max(int(place / edges[high] * high), 0), high - 1)
+    if edges[middle] <= place < edges[middle + 1]:
+        return middle
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if edges[middle] <= place else (low, middle)
+    return low
+
+
+@compiled
+def _start_stretch(episode: Any, step: int, end: float) -> None:
+    """After a chosen event, whose draw ends at `end`. The end of its frame adds the rest."""
+    episode["room"], episode["steps_left"], episode["frames_left"] = -end, -step, 0
+
+
+@compiled
+def _count_frame(episode: Any, result: Any, step_length: float) -> None:
+    episode["ahead"] -= result["steps"] * step_length
+    episode["room"] += result["steps"] * step_length
+    episode["steps_left"] += result["steps"]
+    episode["steps"] += result["steps"]
+    episode["frames"] += 1
+    episode["iterations"] += result["iterations"]
+    if result["bit_errors"]:
+        episode["frame_errors"] += 1
+        episode["bit_errors"] += result["bit_errors"]
+        episode["lost"] += result["lost"]
+        episode["miscorrections"] += result["converged"] and not result["lost"]
+
+
+@compiled
+def _compare(episode: Any, is_wrong: bool, would_be_wrong: bool, longest: int) -> None:
+    is_late = 2 * episode["frames"] > longest
+    if is_wrong and not would_be_wrong:
+        episode["harmed_until"] = episode["busy_until"] = episode["frames"]
+        episode["late_harm"] += is_late
+    elif would_be_wrong and not is_wrong:
+        episode["late_luck"] += is_late
+
+
+@compiled
+def _read_results(copy: _Copy, counted: Indices, sent: Words, steps: int, results: Records) -> None:
     """Of the lanes whose frame ended with the last of so many steps."""
     ports = copy.ports
     for word in range(ROW_WORDS):
         done, wrong = ports[copy.done + word], _U(0)
         if not done:
             continue
-        for bit in setup.counted:
+        for bit in counted:
             at = bit * ROW_WORDS + word
             wrong |= ports[_U(copy.decoded + at)] ^ sent[_U(at)]
         lost = _U(0) if copy.lost == NOWHERE else ports[copy.lost + word]
+        evaluated, converged = ports[copy.evaluated + word], ports[copy.converged + word]
         while done:
             mask = done & (~done + _U(1))
             done ^= mask
-            lane, iterations, bit_errors = 64 * word + _ones(mask - _U(1)), 0, 0
+            result, iterations, bit_errors = results[_U(64 * word + _ones(mask - _U(1)))], 0, 0
             if lost & mask:
-                bit_errors = (len(setup.counted) + 1) // 2
+                bit_errors = (len(counted) + 1) // 2
             else:
                 for digit in range(copy.iteration_digits):
                     row = ports[_U(copy.iterations + digit * ROW_WORDS + word)]
                     iterations |= ((row & mask) != 0) << digit
                 if wrong & mask:
-                    for bit in setup.counted:
+                    for bit in counted:
                         at = bit * ROW_WORDS + word
                         bit_errors += ((ports[_U(copy.decoded + at)] ^ sent[_U(at)]) & mask) != 0
             # A decoder that returns a received codeword at once has used no draw.
-            results.steps[lane] = steps if ports[copy.evaluated + word] & mask else 0
-            results.iterations[lane], results.bit_errors[lane] = iterations, bit_errors
-            results.is_lost[lane] = (lost & mask) != 0
-            results.is_converged[lane] = (ports[copy.converged + word] & mask) != 0
+            result["steps"] = steps if evaluated & mask else 0
+            result["iterations"], result["bit_errors"] = iterations, bit_errors
+            result["lost"], result["converged"] = (lost & mask) != 0, (converged & mask) != 0
+
+
+@compiled
+def _begin_frames(
+    run: _Run,
+    is_sent: Bits,
+    first: int,
+    frame: int,
+    lanes: Words,
+    inputs: Words,
+    due: Indices,
+    log: list[int],
+) -> None:
+    """Put the channel's errors into the `inputs`, and find the step of each lane's next fault."""
+    counts, patterns, gaps, sites = run.counts, run.patterns, run.gaps, run.sites
+    n, width, step_length = len(is_sent), run.error_width, run.edges[-1]
+    for lane in range(LANES):
+        due[lane] = _NEVER
+        if not _has_lane(lanes, lane):
+            continue
+        case, position = first + lane, -1
+        episode = counts[case]
+        if frame == 0:
+            episode["ahead"] = _gap(gaps, run.random_seed, case, 0)
+            for place in range(patterns.shape[1]):
+                if is_sent[patterns[case, place]]:
+                    _invert(inputs, patterns[case, place], lane)
+        else:
+            while episode["ahead"] < n * width and position < n - 1:
+                position = min(max(int(episode["ahead"] / width), position + 1), n - 1)
+                site, end = len(run.edges) - 1 + position, (position + 1) * width
+                event = episode["faults"] + episode["later_errors"]
+                if event < gaps.shape[1]:
+                    sites[case, event] = site
+                    _start_stretch(episode, 0, end)
+                episode["ahead"] = end + _gap(gaps, run.random_seed, case, event + 1)
+                episode["later_errors"] += 1
+                if is_sent[position]:
+                    _invert(inputs, position, lane)
+                if run.is_logged[case]:
+                    log.extend([case, frame, 0, site])
+            episode["ahead"] -= n * width
+            episode["room"] += n * width
+            episode["frames_left"] += 1
+        due[lane] = _due_step(episode["ahead"], step_length)
+
+
+@compiled
+def _find_faults(
+    run: _Run,
+    first: int,
+    frame: int,
+    step: int,
+    lanes: Words,
+    due: Indices,
+    marks: list[int],
+    log: list[int],
+) -> int:
+    """List the faults of this step as `site * LANES + lane`. Returns the next step with any."""
+    counts, gaps, sites, edges, is_logged = (
+        run.counts,
+        run.gaps,
+        run.sites,
+        run.edges,
+        run.is_logged,
+    )
+    next_due, begin = _NEVER, step * edges[-1]
+    for lane in range(LANES):
+        if not _has_lane(lanes, lane):
+            continue
+        while due[lane] <= step:
+            case = first + lane
+            episode = counts[case]
+            site = _site_at(edges, episode["ahead"] - begin)
+            event, end = episode["faults"] + episode["later_errors"], begin + edges[site + 1]
+            if event < gaps.shape[1]:
+                sites[case, event] = site
+                _start_stretch(episode, step, end)
+            episode["ahead"] = end + _gap(gaps, run.random_seed, case, event + 1)
+            episode["faults"] += 1
+            episode["busy_until"] = frame + 1
+            due[lane] = _due_step(episode["ahead"], edges[-1])
+            if site == len(edges) - 2:
+                # Rounding must not put a second fault into the step's last draw.
+                due[lane] = max(due[lane], step + 1)
+            marks.append(site * LANES + lane)
+            if is_logged[case]:
+                log.extend([case, frame, step, site])
+        next_due = min(next_due, due[lane])
+    return next_due
 
 
 @compiled
@@ -497,50 +626,32 @@ def _run_frame(
     inputs: Words,
     lanes: Words,
     due: Indices,
-    results: _Results,
+    results: Records,
     log: list[int],
 ) -> int:
     """Decode in the `lanes`, whose first faults fall in the steps `due`. Returns the steps."""
-    ports, turn = copy.ports, first // LANES
+    ports, site_rows, is_stored, turn = copy.ports, setup.site_rows, setup.is_stored, first // LANES
     for word in range(len(inputs)):
         ports[_U(copy.received + word)] = inputs[word]
-    running = lanes.copy()
     for word in range(ROW_WORDS):
         ports[copy.load + word] = lanes[word]
-    coin_seed = _coin_seed(run.seed, turn, frame)
-    step, next_due, marks = 0, due.min(), [0][:0]
+    running, sent = lanes.copy(), run.sent[(turn + frame) % len(run.sent)]
+    step, next_due, marks = 0, 0, [0][:0]
     while running.any():
-        _throw_coins(setup, ports, coin_seed, step)
+        if len(setup.coins):
+            _throw_coins(setup, ports, _coin_seed(run.seed, turn, frame), step)
         if step == next_due:
-            next_due = _NEVER
-            for lane in range(LANES):
-                if due[lane] == _NEVER or not _has_lane(running, 0, lane):
-                    continue
-                case, begin = first + lane, step * run.edges[-1]
-                while due[lane] <= step:
-                    episode = run.counts[case]
-                    site = np.searchsorted(run.edges[1:-1], episode["ahead"] - begin, side="right")
-                    _pass_event(run, case, site, step, begin + run.edges[site + 1])
-                    episode["faults"] += 1
-                    episode["busy_until"] = frame + 1
-                    due[lane] = _due_step(run, case)
-                    if site == len(run.edges) - 2:
-                        # Rounding must not put a second fault into the step's last draw.
-                        due[lane] = max(due[lane], step + 1)
-                    marks.append(site * LANES + lane)
-                    if run.is_logged[case]:
-                        log.extend([case, frame, step, site])
-                next_due = min(next_due, due[lane])
+            next_due = _find_faults(run, first, frame, step, running, due, marks, log)
         for mark in marks:
-            if not setup.is_stored[mark // LANES]:
-                _invert(ports, setup.site_rows[mark // LANES], mark % LANES)
+            if not is_stored[_U(mark) // _U(LANES)]:
+                _invert(ports, site_rows[_U(mark) // _U(LANES)], mark & LANES - 1)
         _call(copy.step[0], copy.step[1:])
         # This clears a draw again, and is the fault itself in a RAM.
         for mark in marks:
-            _invert(ports, setup.site_rows[mark // LANES], mark % LANES)
+            _invert(ports, site_rows[_U(mark) // _U(LANES)], mark & LANES - 1)
         marks.clear()
         step += 1
-        _read_results(setup, copy, run.sent[(turn + frame) % len(run.sent)], step, results)
+        _read_results(copy, setup.counted, sent, step, results)
         for word in range(ROW_WORDS):
             ports[copy.load + word] = 0
             running[word] &= ports[copy.busy + word]
@@ -548,94 +659,32 @@ def _run_frame(
 
 
 @compiled
-def _send_later_frame(setup: _Setup, run: _Run, case: int, inputs: Words, log: list[int]) -> None:
-    """Flip the bits on which the next events fall."""
-    episode, n, position = run.counts[case], setup.n, -1
-    while episode["ahead"] < n * run.error_width and position < n - 1:
-        position = min(max(int(episode["ahead"] / run.error_width), position + 1), n - 1)
-        site = len(run.edges) - 1 + position
-        _pass_event(run, case, site, 0, (position + 1) * run.error_width)
-        episode["later_errors"] += 1
-        if setup.is_sent[position]:
-            _invert(inputs, position, case % LANES)
-        if run.is_logged[case]:
-            log.extend([case, np.int64(episode["frames"]), 0, site])
-    episode["ahead"] -= n * run.error_width
-    episode["room"] += n * run.error_width
-    episode["frames_left"] += 1
-
-
-@compiled
-def _count_frame(run: _Run, case: int, results: _Results) -> None:
-    episode, lane = run.counts[case], case % LANES
-    steps = results.steps[lane]
-    episode["ahead"] -= steps * run.edges[-1]
-    episode["room"] += steps * run.edges[-1]
-    episode["steps_left"] += steps
-    episode["steps"] += steps
-    episode["frames"] += 1
-    episode["iterations"] += results.iterations[lane]
-    if results.bit_errors[lane]:
-        episode["frame_errors"] += 1
-        episode["bit_errors"] += results.bit_errors[lane]
-        episode["lost"] += results.is_lost[lane]
-        episode["miscorrections"] += results.is_converged[lane] and not results.is_lost[lane]
-
-
-@compiled
-def _compare(run: _Run, case: int, is_wrong: bool, would_be_wrong: bool) -> None:
-    episode = run.counts[case]
-    is_late = 2 * episode["frames"] > run.longest
-    if is_wrong and not would_be_wrong:
-        episode["harmed_until"] = episode["busy_until"] = episode["frames"]
-        episode["late_harm"] += is_late
-    elif would_be_wrong and not is_wrong:
-        episode["late_luck"] += is_late
-
-
-@compiled
-def _new_results() -> _Results:
-    numbers, flags = np.zeros((3, LANES), np.int64), np.zeros((2, LANES), np.bool_)
-    return _Results(numbers[0], numbers[1], numbers[2], flags[0], flags[1])
-
-
-@compiled
 def _run_rounds(
     setup: _Setup, copy: _Copy, twin: _Copy, run: _Run, first: int
 ) -> tuple[int, Indices]:
     """Run whole rounds from the case `first` on. Returns the next case, and the log."""
-    results, twin_results = _new_results(), _new_results()
+    counts, state, twin_state, step_length = run.counts, copy.state, twin.state, run.edges[-1]
+    results, twin_results = np.empty(LANES, _RESULT), np.empty(LANES, _RESULT)
     due, never = np.empty(LANES, np.int64), np.full(LANES, _NEVER)
     lanes, differs = np.empty(ROW_WORDS, np.uint64), np.empty(ROW_WORDS, np.uint64)
     steps, log = 0, [0][:0]
-    while first < len(run.counts) and steps < _SLICE_STEPS:
-        turn, count = first // LANES, min(len(run.counts) - first, LANES)
+    while first < len(counts) and steps < _SLICE_STEPS:
+        turn, count = first // LANES, min(len(counts) - first, LANES)
         start = run.states[turn % len(run.states)]
         for word in range(len(start)):
-            copy.state[word] = twin.state[word] = start[word]
+            state[word] = twin_state[word] = start[word]
         lanes[:] = 0
         for lane in range(count):
             _invert(lanes, 0, lane)
-            run.counts[first + lane]["ahead"] = _gap(run, first + lane, 0)
 
         for frame in range(run.longest):
             inputs = run.inputs[(turn + frame) % len(run.inputs)].copy()
-            due[:] = _NEVER
-            for lane in range(count):
-                if not _has_lane(lanes, 0, lane):
-                    continue
-                if frame:
-                    _send_later_frame(setup, run, first + lane, inputs, log)
-                else:
-                    for position in run.patterns[first + lane]:
-                        if setup.is_sent[position]:
-                            _invert(inputs, position, lane)
-                due[lane] = max(_due_step(run, first + lane), 0)
+            _begin_frames(run, setup.is_sent, first, frame, lanes, inputs, due, log)
             steps += _run_frame(setup, copy, run, first, frame, inputs, lanes, due, results, log)
             for lane in range(count):
-                if _has_lane(lanes, 0, lane):
-                    _count_frame(run, first + lane, results)
-                    if not run.counts[first + lane]["faults"]:
+                if _has_lane(lanes, lane):
+                    _count_frame(counts[first + lane], results[lane], step_length)
+                    if run.patience and not counts[first + lane]["faults"]:
                         _invert(lanes, 0, lane)
             if not run.patience or not lanes.any():
                 break
@@ -643,15 +692,13 @@ def _run_rounds(
             _run_frame(setup, twin, run, first, frame, inputs, lanes, never, twin_results, log)
             differs[:] = 0
             for word in range(len(start)):
-                differs[word % ROW_WORDS] |= copy.state[word] ^ twin.state[word]
+                differs[word % ROW_WORDS] |= state[word] ^ twin_state[word]
             for lane in range(count):
-                if _has_lane(lanes, 0, lane):
-                    case = first + lane
-                    _compare(
-                        run, case, results.bit_errors[lane] > 0, twin_results.bit_errors[lane] > 0
-                    )
-                    is_over = frame + 1 - run.counts[case]["busy_until"] >= run.patience
-                    if is_over or not _has_lane(differs, 0, lane):
+                if _has_lane(lanes, lane):
+                    episode, is_wrong = counts[first + lane], results[lane]["bit_errors"] > 0
+                    _compare(episode, is_wrong, twin_results[lane]["bit_errors"] > 0, run.longest)
+                    is_over = frame + 1 - episode["busy_until"] >= run.patience
+                    if is_over or not _has_lane(differs, lane):
                         _invert(lanes, 0, lane)
             if not lanes.any():
                 break
