@@ -121,6 +121,23 @@ def min_sum_proofs() -> Iterator[Proof]:
     return _unit_proofs("min-sum's units equal theirs", cases, MIN_SUM_DEGREES)
 
 
+def layered_proofs() -> Iterator[Proof]:
+    for message, total, scale, offset in ((4, 6, 1, 1), (5, 5, 0.75, 0)):
+        options = {"message_bits": message, "total_bits": total, "scale": scale, "offset": offset}
+        decoder = DecoderSpec(TINY, "layered-min-sum", llr_bits=4, **options)
+        parameters = {"MESSAGE": message, "TOTAL": total, "OFFSET": offset}
+        for degree in (1, *MIN_SUM_DEGREES):
+            yield Proof(
+                "a layered lane's units equal the definition",
+                f"{options}, degree {degree}",
+                modules(decoder, hardware=HardwareSpec(name="lane")),
+                "layered.v",
+                "layered_proof",
+                COMBINATIONAL,
+                parameters | {"SIXTEENTHS": int(16 * scale), "DEGREE": degree},
+            )
+
+
 def frame_proofs() -> Iterator[Proof]:
     # As frame.v numbers them.
     kinds = ("gallager-b", "pgab", "bit-flipping", "gdbf", "pgdbf", "offset-min-sum")
@@ -134,9 +151,13 @@ def frame_proofs() -> Iterator[Proof]:
         ("gdbf", {"rewind": 2}, {}, (no_energy, late_rewind)),
         ("pgdbf", {"coin_after": 2}, {}, (late_coins,)),
         ("offset-min-sum", {"rewind": 3, "channel_value": 2}, {"CHANNEL": 2}, (ties, late_rewind)),
+        ("offset-min-sum", {"rewind": 2, "llr_bits": 5}, {"LLR": 5}, (ties, late_rewind)),
     ):
         code = TINY if kind == "offset-min-sum" else IRREGULAR
         decoder = DecoderSpec(code, kind, max_iterations=5, **options)
+        macros = ["COINS"] if decoder.coin_count else []
+        if "message" in decoder.gate_kinds:
+            macros.append("MESSAGES")
         ones = (c * code.n + v for c, row in enumerate(code.rows) for v in row)
         fixed = {"M": code.m, "H": sum(1 << at for at in ones), "KIND": kinds.index(kind)}
         fixed |= {key.upper(): options[key] for key in ("rewind", "coin_after") if key in options}
@@ -148,7 +169,7 @@ def frame_proofs() -> Iterator[Proof]:
             "frame_proof",
             whole_frame(decoder.max_iterations),
             _sizes(decoder) | fixed | parameters | {"LIMIT": decoder.max_iterations},
-            ("COINS",) * bool(decoder.coin_count),
+            tuple(macros),
             sabotages,
         )
 
@@ -289,6 +310,7 @@ FAMILIES = (
     majority_proofs,
     flipping_proofs,
     min_sum_proofs,
+    layered_proofs,
     layer_proofs,
     frame_proofs,
     zero_draw_proofs,

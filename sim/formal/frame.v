@@ -4,16 +4,19 @@
 //
 // Bit c * N + v of H is set where check c has variable v. The threshold is EARLY for UNTIL
 // iterations and then LATE, where 0 is a majority. SABOTAGE misreads one rule of the definition.
+// A variable receives an LLR of LLR bits, where 1 is the sign alone.
 module frame_proof #(
     parameter N = 1, M = 1, XORS = 1, MAJS = 1, COUNT = 1, LIMIT = 1,
     parameter [255:0] H = 1,
     parameter KIND = 0, EARLY = 0, UNTIL = 0, LATE = 0, REWIND = 0, COIN_AFTER = 0,
-    parameter GREATEST = 7, CHANNEL = 3, OFFSET = 1, SABOTAGE = 0
+    parameter GREATEST = 7, CHANNEL = 3, OFFSET = 1, LLR = 1, SABOTAGE = 0
 ) (
     input clk,
-    input [N-1:0] word, coin,
+    input [N*LLR-1:0] llrs,
+    input [N-1:0] coin,
     input [XORS-1:0] xor_draw,
     input [MAJS-1:0] maj_draw,
+    input [MAJS*4-1:0] message_draw,
     output ok
 );
   localparam GALLAGER_B = 0, PGAB = 1, BIT_FLIPPING = 2, GDBF = 3, PGDBF = 4, MIN_SUM = 5;
@@ -45,17 +48,24 @@ module frame_proof #(
   wire [XORS-1:0] xor_output, xor_expected;
   wire [MAJS-1:0] maj_output, maj_expected;
   faulty decoder (
-      .clk(clk), .rst(!started), .in_valid(!loaded), .in_word(word),
+      .clk(clk), .rst(!started), .in_valid(!loaded), .in_word(llrs),
       .out_valid(out_valid), .out_ready(1'b0), .out_word(out_word),
       .out_iterations(iterations), .out_converged(converged), .evaluating(evaluating),
 `ifdef COINS
       .coin(coin),
+`endif
+`ifdef MESSAGES
+      .message_draw(message_draw),
+      .message_stuck_enable({MAJS * 4{1'b0}}), .message_stuck_value({MAJS * 4{1'b0}}),
 `endif
       .xor_draw(xor_draw), .xor_stuck_enable({XORS{1'b0}}), .xor_stuck_value({XORS{1'b0}}),
       .maj_draw(maj_draw), .maj_stuck_enable({MAJS{1'b0}}), .maj_stuck_value({MAJS{1'b0}}),
       .xor_output(xor_output), .maj_output(maj_output)
   );
 
+  wire [N-1:0] word;
+  wire [N*4-1:0] offered_sizes;
+  reg [N*4-1:0] own_sizes;
   reg [N-1:0] y, decided;
   reg [M*N-1:0] messages;
   reg [M*N*4-1:0] magnitudes;
@@ -80,8 +90,9 @@ module frame_proof #(
       for (v = 0; v < N; v = v + 1) begin : to_variable
         localparam AT = c * N + v, E = edge_of(c, v);
         localparam [N-1:0] OTHERS = H[c*N+:N] & ~(1 << v);
+        wire [3:0] first_size = own_sizes[v*4+:4] > GREATEST ? GREATEST : own_sizes[v*4+:4];
         assign bits[AT] = afresh ? y[v] : messages[AT];
-        assign sizes[AT*4+:4] = afresh ? CHANNEL : magnitudes[AT*4+:4];
+        assign sizes[AT*4+:4] = afresh ? first_size : magnitudes[AT*4+:4];
         if (!H[AT]) assign votes[AT] = 0;
         else if (KEEPS_WORD) assign votes[AT] = xor_expected[c];
         else begin
@@ -102,11 +113,14 @@ module frame_proof #(
 
     for (v = 0; v < N; v = v + 1) begin : variable
       localparam DEGREE = degree_of(v);
+      wire [LLR-1:0] llr = llrs[v*LLR+:LLR], llr_size = word[v] ? -llr : llr;
+      assign word[v] = llr[LLR-1];
+      assign offered_sizes[v*4+:4] = LLR == 1 ? CHANNEL : llr_size - llr_size[LLR-1];
       reg [3:0] against, greatest;
       reg signed [6:0] total;
       integer at;
       always @* begin
-        {against, total} = CHANNEL;
+        {against, total} = own_sizes[v*4+:4];
         for (at = v; at < M * N; at = at + N) begin
           against = against + votes[at];
           total = votes[at] ? total - replies[at*4+:4] : total + replies[at*4+:4];
@@ -136,8 +150,9 @@ module frame_proof #(
           wire is_negative = s < 0 || SABOTAGE == TIES && s == 0;
           wire gives_way = KIND == MIN_SUM ? is_negative : against - votes[AT] >= b;
           if (H[AT]) assign maj_expected[E] = y[v] ^ gives_way ^ maj_draw[E];
-          assign next_messages[AT] = H[AT] ? maj_expected[E] : 0;
-          assign next_magnitudes[AT*4+:4] = size > GREATEST ? GREATEST : size;
+          wire [3:0] flips = KIND == MIN_SUM && H[AT] ? message_draw[E*4+:4] : 0;
+          assign next_messages[AT] = H[AT] ? maj_expected[E] ^ flips[3] : 0;
+          assign next_magnitudes[AT*4+:4] = (size > GREATEST ? GREATEST : size) ^ flips[2:0];
         end
       end
     end
@@ -146,7 +161,7 @@ module frame_proof #(
   wire is_over = syndrome == 0 || done == LIMIT;
   always @(posedge clk) begin
     {started, loaded} <= {1'b1, started};
-    if (!loaded) {y, decided} <= {word, word};
+    if (!loaded) {y, decided, own_sizes} <= {word, word, offered_sizes};
     else if (!is_over) begin
       done <= t;
       decided <= next_decided;

@@ -234,9 +234,11 @@ module min_sum_proof #(
 `ifdef SUM_UNIT
   wire [DEGREE*BITS-1:0] stored;
   wire [DEGREE-1:0] correct;
+  wire [DEGREE*(BITS+1)-1:0] messages;
   wire decided;
   `SUM_UNIT unit (
       .received(received), .incoming(incoming), .replies(sizes),
+      .maj_output(correct), .message_correct(messages), .message_output(messages),
       .correct(correct), .decided(decided), .next_magnitudes(stored)
   );
 

@@ -12,7 +12,9 @@ def claims(monkeypatch):
     return importlib.import_module("claims")
 
 
-@pytest.mark.parametrize("family", ["layer", "zero_draw", "handshake", "pipeline", "memory"])
+@pytest.mark.parametrize(
+    "family", ["layered", "layer", "zero_draw", "handshake", "pipeline", "memory"]
+)
 def test_proof_holds_and_its_sabotage_is_caught(claims, family):
     assert list(next(getattr(claims, f"{family}_proofs")()).complaints()) == []
 
