@@ -151,6 +151,8 @@ FLIPS = FaultSpec("flip", eps_xor=0.05, eps_message=0.05, stuck="xor:4=1,message
             None,
             {"interface": "axis", "width": 8},
         ),
+        # The syndrome test takes two lanes a clock, and so turns further than once around.
+        (layered(lifted(9, [[0, 4, 7, -1], [5, 0, 2, -1]])), None, {}),
         (layered(IRREGULAR), FLIPS, {"interface": "axis", "width": 7}),
         # One block holds three circulants.
         (layered(load_code("pg-7")), None, {}),
@@ -287,9 +289,9 @@ def test_no_read_of_a_standard_code_overtakes_a_write(name, is_order_free):
     assert is_in_order != is_order_free
 
 
-def test_wifi_takes_88_circulants_in_135_clocks():
+def test_wifi_takes_88_circulants_in_141_clocks():
     plan = timetable_of(layered(load_code("wifi:n=648,rate=1/2")))
-    assert (plan.z, len(plan.slots), plan.clocks) == (27, 88, 135)
+    assert (plan.z, len(plan.slots), plan.clocks) == (27, 88, 141)
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ A block of totals is stored as its next reader needs it rotated, so one shifter 
 from collections.abc import Callable, Mapping
 from functools import partial
 
-from amaranth import Cat, Const, Module, Mux, Signal, Value
+from amaranth import Cat, Module, Mux, Signal, Value
 from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import Component
 
@@ -342,8 +342,9 @@ class TwoPortRam(Component):
 
 
 class DecidedWord(Component):
-    """The sign of every total, and the syndrome test on all of them at once. The test takes two
-    clocks after the last write, and its verdict is kept with tested.
+    """The sign of every total, and the syndrome test. Each block of signs is a ring that turns
+    while testing, so that all its checks pass the same few XOR gates. The verdict is kept with
+    tested.
     """
 
     reset_less = True
@@ -351,39 +352,43 @@ class DecidedWord(Component):
     def __init__(self, plan: Timetable, harden: str) -> None:
         self._plan, self._harden = plan, harden
         inputs = {"writes_total": 1, "write_column": address_bits(len(plan.blocks))}
-        inputs |= {"signs": plan.z, "tested": 1}
+        inputs |= {"signs": plan.z, "testing": 1, "tested": 1}
         super().__init__(members(inputs, {"word": plan.code.n, "converged": 1}))
 
     def elaborate(self, platform: object) -> Module:
         m, plan = Module(), self._plan
-        blocks = [self._block(m, column) for column in range(len(plan.blocks))]
-        m.d.comb += self.word.eq(Cat(blocks))
+        rings, decided = zip(*(self._ring(m, at) for at in range(len(plan.blocks))), strict=True)
+        m.d.comb += self.word.eq(Cat(decided))
 
-        # A narrow block's missing variables are fillers, which are 0.
-        padded = [Cat(block, Const(0, plan.z - len(block))) for block in blocks]
         checks: list[Value] = []
         for layer in plan.layers:
             circulants = [slot.circulant for slot in layer]
-            terms = [padded[each.block_column].rotate_right(each.shift) for each in circulants]
-            checks.extend(named(m, f"layer_{circulants[0].block_row}", parity(terms)))
+            terms = (rings[each.block_column].rotate_right(each.shift) for each in circulants)
+            failing = parity([term[: plan.tested_lanes] for term in terms])
+            checks.extend(named(m, f"layer_{circulants[0].block_row}", failing))
         groups = range(0, len(checks), _SYNDROME_GROUP)
         failures = Cat(Cat(checks[at : at + _SYNDROME_GROUP]).any() for at in groups)
         unsatisfied = Signal(len(failures), reset_less=True)
         verdict = Signal(reset_less=True)
         clocked(
             m,
-            unsatisfied.eq(failures),
+            unsatisfied.eq(Mux(self.testing, unsatisfied | failures, 0)),
             verdict.eq(Mux(self.tested, ~unsatisfied.any(), verdict)),
             tripled=self._harden != "none",
         )
         m.d.comb += self.converged.eq(verdict)
         return m
 
-    def _block(self, m: Module, column: int) -> Signal:
-        """A block's last write, in a load or an iteration, leaves it at its resting shift."""
-        width = len(self._plan.blocks[column])
-        decided = Signal(width, name=f"decided_{column}", reset_less=True)
-        signs = self.signs.rotate_left(self._plan.resting_shift(column))[:width]
+    def _ring(self, m: Module, column: int) -> tuple[Value, Value]:
+        """A block's ring, and its decided bits once the test has ended."""
+        plan, width = self._plan, len(self._plan.blocks[column])
+        ring = Signal(plan.z, name=f"ring_{column}", reset_less=True)
+        # A block's last write leaves it at its resting shift. Filler bits count as 0.
+        signs = self.signs.rotate_left(plan.resting_shift(column))[:width]
+        # A block without checks is written only once a frame, so it must not turn with each test.
+        step = plan.tested_lanes if column in plan.first_slots else 0
         is_written = self.writes_total & (self.write_column == column)
-        clocked(m, decided.eq(Mux(is_written, signs, decided)), tripled=self._harden == "all")
-        return decided
+        upcoming = Mux(self.testing, ring.rotate_right(step), signs)
+        moves = self.testing | is_written
+        clocked(m, ring.eq(Mux(moves, upcoming, ring)), tripled=self._harden == "all")
+        return ring, ring.rotate_left(step * plan.test_clocks)[:width]

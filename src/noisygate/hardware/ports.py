@@ -13,7 +13,7 @@ from noisygate.errors import InputError
 from noisygate.faults.spec import NO_FAULTS, FaultSpec
 from noisygate.hardware.generators.constants import DIGITS, SEED_BITS, THRESHOLD_BITS
 from noisygate.hardware.spec import DEFAULT_HARDWARE, HardwareSpec
-from noisygate.hardware.timetable import LOADING_CLOCKS, Timetable, timetable
+from noisygate.hardware.timetable import Timetable, timetable
 
 # The widest vector that the Verilog standard obliges a tool to take, and that Amaranth writes.
 WIDEST_VECTOR = 2**16 - 1
@@ -103,10 +103,11 @@ def loading_clocks(decoder: DecoderSpec, hardware: HardwareSpec) -> int:
     in_beats = beats(decoder.code.n, llrs_per_beat(decoder, hardware))
     if not decoder.is_layered:
         return in_beats + 1 if hardware.width else 1
-    blocks = len(timetable_of(decoder).blocks)
+    plan = timetable_of(decoder)
+    blocks = len(plan.blocks)
     # The last beat may end three blocks, if one of them is narrow.
     last_block = max(in_beats + 2, blocks + 1) if hardware.width else blocks - 1
-    return last_block + LOADING_CLOCKS
+    return last_block + plan.clocks_after_load
 
 
 def longest_latency(decoder: DecoderSpec, faults: FaultSpec, hardware: HardwareSpec) -> int:

@@ -18,7 +18,7 @@ from noisygate.hardware.timetable import (
     REPLY,
     SHIFT,
     SUBTRACT,
-    VERDICT,
+    TEST,
     WRITE_TOTAL,
     Timetable,
 )
@@ -39,7 +39,7 @@ class Sequencer(Component):
         self._plan, self._rewinds, self._tripled = plan, rewinds, tripled
         slot, column = address_bits(len(plan.slots)), address_bits(len(plan.blocks))
         inputs = {"wanted": 1, "idle": 1, "clear": 1, "block_valid": 1, "block_number": column}
-        outputs = {"starts": 1, "tested": 1, "fresh": 1, "block_ready": 1}
+        outputs = {"starts": 1, "testing": 1, "tested": 1, "fresh": 1, "block_ready": 1}
         outputs |= {"reads_message": 1, "message_slot": slot, "reads_total": 1}
         outputs |= {"read_column": column, "subtract_slot": slot, "rewinds_total": int(rewinds)}
         outputs |= {"queues": 1, "gathers": plan.z, "gather_slot": slot, "closes": 1}
@@ -149,7 +149,8 @@ class Sequencer(Component):
         last_block = takes & (self.block_number == len(plan.blocks) - 1)
         loading = self._stages(m, "loading", self.idle, SHIFT, WRITE_TOTAL)
         writing = self._flags(m, "writing", replying[ADD] | takes, SHIFT, WRITE_TOTAL)
-        ending = self._flags(m, "ending", last_reply | last_block, SHIFT, VERDICT)
+        ending = self._flags(m, "ending", last_reply | last_block, SHIFT, plan.verdict)
+        will_test = Cat(ending[stage - 1] for stage in range(TEST, plan.verdict)).any()
         column = Mux(self.idle, self.block_number, column)
         columns = self._stages(m, "write_column", column, SHIFT, WRITE_TOTAL)
         m.d.comb += [
@@ -162,7 +163,8 @@ class Sequencer(Component):
             self.loads.eq(loading[SHIFT]),
             self.writes_total.eq(writing[WRITE_TOTAL]),
             self.write_column.eq(columns[WRITE_TOTAL]),
-            self.tested.eq(ending[VERDICT]),
+            self.testing.eq(self._flags(m, "testing", will_test, TEST, TEST)[TEST]),
+            self.tested.eq(ending[plan.verdict]),
         ]
         if self._rewinds:
             m.d.comb += self.writes_start.eq(writing[WRITE_TOTAL] & loading[WRITE_TOTAL])

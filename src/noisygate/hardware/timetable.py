@@ -6,6 +6,7 @@ stalls that avoid it are part of the timetable. Importing this does not import A
 
 import functools
 import itertools
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -17,9 +18,9 @@ from noisygate.codes.code import Circulant, Code
 # The stages of a read, in clocks after it was issued.
 FETCH_MESSAGE, FETCH_TOTAL, SUBTRACT, GATHER = 0, 1, 2, 3
 # Those of a write. A block of LLRs joins them at ADD. The syndrome test follows the last write.
-FETCH_REST, REPLY, ADD, SHIFT, WRITE_TOTAL, TEST, VERDICT = 1, 2, 3, 4, 5, 6, 7
-# From the clock that takes a frame's last block to its first iteration, or to its result.
-LOADING_CLOCKS = VERDICT - ADD + 1
+FETCH_REST, REPLY, ADD, SHIFT, WRITE_TOTAL, TEST = 1, 2, 3, 4, 5, 6
+# Testing all checks in one clock needs more wires than an FPGA has in one place.
+_MOST_TEST_CLOCKS = 8
 
 
 class Slot(NamedTuple):
@@ -48,9 +49,28 @@ class Timetable:
         return max(slot.write_clock for slot in self.slots)
 
     @property
+    def tested_lanes(self) -> int:
+        """The checks of each layer that the syndrome test takes in one clock."""
+        return math.ceil(self.z / _MOST_TEST_CLOCKS)
+
+    @property
+    def test_clocks(self) -> int:
+        return math.ceil(self.z / self.tested_lanes)
+
+    @property
+    def verdict(self) -> int:
+        """The stage of the last write at which the syndrome test has its result."""
+        return TEST + self.test_clocks
+
+    @property
     def clocks(self) -> int:
-        """Of an iteration: the one that starts it, and all up to the syndrome test's verdict."""
-        return 1 + self.last_write_clock + VERDICT + 1
+        """Of an iteration: the one that starts it, and all up to the verdict."""
+        return 1 + self.last_write_clock + self.verdict + 1
+
+    @property
+    def clocks_after_load(self) -> int:
+        """From the clock that takes a frame's last block to its first iteration, or its result."""
+        return self.verdict - ADD + 1
 
     @functools.cached_property
     def layers(self) -> list[list[Slot]]:
