@@ -16,7 +16,7 @@ from noisygate.hardware.backend import write_verilog
 from noisygate.hardware.export import modules
 from noisygate.hardware.fault_layer import FaultLayer, Injection
 from noisygate.hardware.library import Library
-from noisygate.hardware.units import CheckUnit, MagnitudeUnit, VariableUnit
+from noisygate.hardware.units import CheckUnit, MagnitudeUnit, VariableUnit, WeightUnit
 
 DEGREES = range(1, 9)
 # Sums are hard for a SAT solver.
@@ -102,6 +102,19 @@ def flipping_proofs() -> Iterator[Proof]:
         return found | {"pgab": (build, "coin_proof", "COIN_UNIT", (), {})}
 
     return _unit_proofs("PGaB's and the flipping units equal theirs", cases)
+
+
+def syndrome_proofs() -> Iterator[Proof]:
+    def cases(code: Code, degree: int) -> dict[str, UnitCase]:
+        # With further checks, which the first variable is not in.
+        larger = Code(degree + 1, [*code.rows, *[[degree]] * 3])
+        build = partial(VariableUnit, DecoderSpec(larger, "syndrome"), degree)
+        return {
+            "column": (build, "column_proof", "COLUMN_UNIT", (), {}),
+            "weight": (partial(WeightUnit, degree), "weight_proof", "WEIGHT_UNIT", (), {}),
+        }
+
+    return _unit_proofs("the syndrome decoder's units equal theirs", cases)
 
 
 def min_sum_proofs() -> Iterator[Proof]:
@@ -309,6 +322,7 @@ FAMILIES = (
     xor_proofs,
     majority_proofs,
     flipping_proofs,
+    syndrome_proofs,
     min_sum_proofs,
     layered_proofs,
     layer_proofs,

@@ -263,3 +263,48 @@ module min_sum_proof #(
   end
 `endif
 endmodule
+
+// The syndrome decoder's MAJ unit. `others` are the checks that the variable is not in.
+module column_proof #(
+    parameter DEGREE = 1, SABOTAGE = 0
+) (
+    input received,
+    input [DEGREE-1:0] incoming,
+    input [2:0] others,
+    output ok
+);
+`ifdef COLUMN_UNIT
+  wire correct;
+  wire [DEGREE+2:0] syndrome = {others, incoming};
+  reg [$clog2(DEGREE+4)-1:0] weight;
+  `COLUMN_UNIT unit (
+      .received(received), .incoming(incoming), .syndrome_weight(weight), .correct(correct)
+  );
+
+  integer check;
+  always @* begin
+    weight = 0;
+    for (check = 0; check < DEGREE + 3; check = check + 1) weight = weight + syndrome[check];
+  end
+  assign ok = correct == (received ^ (&incoming && (SABOTAGE || others == 0)));
+`endif
+endmodule
+
+module weight_proof #(
+    parameter DEGREE = 1, SABOTAGE = 0
+) (
+    input [DEGREE-1:0] syndrome,
+    output reg ok
+);
+`ifdef WEIGHT_UNIT
+  wire [$clog2(DEGREE+1)-1:0] weight;
+  `WEIGHT_UNIT unit (.syndrome(syndrome), .weight(weight));
+
+  integer check, ones;
+  always @* begin
+    ones = 0;
+    for (check = 0; check < DEGREE; check = check + 1) ones = ones + syndrome[check];
+    ok = weight == ones - (SABOTAGE && &syndrome);
+  end
+`endif
+endmodule
