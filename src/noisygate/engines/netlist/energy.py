@@ -5,16 +5,15 @@ inputs and registers are noted, and the value that each net settles to is worked
 """
 
 import dataclasses
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from noisygate.arrays import Indices, Words
+from noisygate.arrays import Words
 from noisygate.delays.clock import SETTLED
-from noisygate.delays.liberty_syntax import evaluate
-from noisygate.delays.timed import PRIMITIVES
 from noisygate.designs.netlist import HIGH, LOW
-from noisygate.engines.lanes.sheet import ALL, LANES, ROW_WORDS
+from noisygate.engines.lanes.sheet import LANES, ROW_WORDS
 from noisygate.engines.lanes.stream import Stream
 from noisygate.engines.netlist import harness
 from noisygate.engines.netlist.design_lanes import DesignLanes
@@ -27,9 +26,17 @@ from noisygate.subjects import Design
 _PLACE = (-1, -2)
 # Each lane takes frames for about so many clocks, within these bounds.
 _CLOCKS, _MOST_FRAMES_A_LANE = 128, 32
-# Nets times clocks that are worked out at once, at 64 bytes each.
-_ROWS_AT_ONCE = 2**21
+# Registers and inputs, times the clocks that are noted at once. Each takes 64 bytes.
+_ROWS_AT_ONCE = 2**18
 _PICO, _NANO = 1e-12, 1e-9
+_GATES: dict[str, Callable[..., Words]] = {
+    "not": np.invert,
+    "and": np.bitwise_and,
+    "or": np.bitwise_or,
+    "xor": np.bitwise_xor,
+    "xnor": lambda a, b: ~(a ^ b),
+    "mux": lambda select, one, zero: zero ^ select & (one ^ zero),
+}
 
 
 class Energy(NamedTuple):
@@ -79,13 +86,12 @@ def measure_activity(point: Point, check_stop: CheckStop = never_stop) -> Activi
     frames = LANES * int(np.clip(_CLOCKS / clocks_a_frame, 1, _MOST_FRAMES_A_LANE))
     clocks = meter.run(frames, check_stop)
     nets = point.clock.delays.annotation(point.subject.design).per_change
-    return Activity(
-        clocks / frames, dict(zip(nets, (meter.changes / frames).tolist(), strict=True))
-    )
+    changes = {net: count / frames for net, count in zip(nets, meter.changes, strict=True)}
+    return Activity(clocks / frames, changes)
 
 
 class _Meter:
-    """`changes` counts, over all lanes, those of each net in the output `SETTLED`."""
+    """Runs a stream clock by clock, and counts how often the nets change."""
 
     def __init__(self, stream: Stream) -> None:
         lanes = stream.decoders
@@ -97,14 +103,20 @@ class _Meter:
         self._nets = netlist.outputs[harness.watched(SETTLED)]
         needed = set(netlist.cone(self._nets, netlist.registers))
         self._cells = {net: cell for net, cell in netlist.cells.items() if net in needed}
+        self._last_reader = {pin: net for net, cell in self._cells.items() for pin in cell.inputs}
         registers = [net for net in netlist.registers if net in needed]
         self._state_rows = np.array([netlist.state_index(net) for net in registers], np.int64)
         ports = [name for name in netlist.inputs if name in layout.sizes]
         self._input_rows = np.array([row for name in ports for row in layout.regions[name]])
         self._sources = [*registers, *(net for name in ports for net in netlist.inputs[name])]
-        self._clocks_at_once = max(_ROWS_AT_ONCE // len(needed), 2)
+        self._clocks_at_once = max(_ROWS_AT_ONCE // len(self._sources), 2)
         self._noted = [np.zeros((len(self._sources), ROW_WORDS), np.uint64)]
-        self.changes: Indices = np.zeros(len(self._nets), np.int64)
+        self._changes = dict.fromkeys(self._nets, 0)
+
+    @property
+    def changes(self) -> list[int]:
+        """Of each net in the output `SETTLED`, over all lanes."""
+        return [self._changes[net] for net in self._nets]
 
     def run(self, frames: int, check_stop: CheckStop, is_counted: bool = True) -> int:
         """Returns the clocks that the frames took."""
@@ -144,12 +156,19 @@ class _Meter:
         """Over the clocks noted, of which the last is kept to compare the next one with."""
         noted = np.stack(self._noted, axis=1)
         del self._noted[:-1]
-        values = dict(zip(self._sources, noted, strict=True))
-        low = values[LOW] = np.zeros_like(noted[0])
-        values[HIGH] = low | ALL
+        low = np.zeros_like(noted[0])
+        values = {LOW: low, HIGH: ~low, **dict(zip(self._sources, noted, strict=True))}
+        for net in self._changes.keys() & values.keys():
+            self._changes[net] += _changes_in(values[net])
         for net, (kind, inputs) in self._cells.items():
-            pins = {pin: values.get(each, low) for pin, each in zip("abc", inputs, strict=False)}
-            values[net] = evaluate(PRIMITIVES[kind], pins)
-        for place, net in enumerate(self._nets):
-            rows = values.get(net, low)
-            self.changes[place] += np.bitwise_count(rows[1:] ^ rows[:-1]).sum()
+            values[net] = _GATES[kind](*[values.get(pin, low) for pin in inputs])
+            if net in self._changes:
+                self._changes[net] += _changes_in(values[net])
+            # Using the same memory again and again is twice as fast.
+            for pin in inputs:
+                if pin > HIGH and self._last_reader[pin] == net:
+                    values.pop(pin, None)
+
+
+def _changes_in(clocks: Words) -> int:
+    return int(np.bitwise_count(clocks[1:] ^ clocks[:-1]).sum())
