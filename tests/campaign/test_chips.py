@@ -96,6 +96,17 @@ def test_a_given_stuck_gate_is_in_every_chip(decoder):
     assert not any("maj:0" in defect for chip in found.chips for defect in chip.defects)
 
 
+def test_message_gates_have_defects_too():
+    decoder = noisygate.DecoderSpec(noisygate.load_code("pg-7"), "offset-min-sum")
+    point = {"channel": "awgn", "ebn0_db": 4, "max_frames": 20_000, "workers": 1}
+    found = noisygate.simulate_chips(decoder, defect_rate=0.02, target_fer=1e-3, chips=60, **point)
+    chips = [chip for chip in found.chips if all("message" in each for each in chip.defects)]
+    worst = max(chips, key=lambda chip: chip.fer)
+    alone = noisygate.simulate(decoder, noisygate.FaultSpec(stuck=worst.defects), **point)
+    assert worst.defects and worst.fer == pytest.approx(alone.fer, rel=0.5)
+    assert alone.fer_low > noisygate.simulate(decoder, **point).fer_high
+
+
 @pytest.mark.parametrize("clock", [[], ["--library", "unit", "--period", 2]])
 def test_a_design_has_defects_in_the_chosen_sites(cli, tmp_path, clock):
     (tmp_path / "wires.v").write_text(WIRES)

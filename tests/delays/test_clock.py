@@ -167,6 +167,7 @@ def test_a_period_that_is_too_short_is_refused_with_one_that_fits(cli, monkeypat
         ("timing pg-7 --sites nothing", "matches no cell"),
         ("timing pg-7 --period 9", "Add --p"),
         ("timing pg-7 --p 0.1 --eps-map-out e.csv", "Give one with --period"),
+        ("timing pg-7 --p 0.1 --decoder layered-min-sum --period 9 --eps-map-out e", "shares its"),
         ("timing pg-7 --p 0.1 --plot x.bmp", ".png"),
     ],
 )

@@ -16,7 +16,7 @@ from noisygate.campaign.settings import PointMaker
 from noisygate.campaign.workers import Task
 from noisygate.codes.code import Code
 from noisygate.decoders.spec import DecoderSpec
-from noisygate.engines.catalogue import engine_of, open_runner
+from noisygate.engines.catalogue import Need, engine_of, open_runner
 from noisygate.engines.counts import Counts, clopper_pearson
 from noisygate.engines.lanes.runner import LaneRunner, frames_on
 from noisygate.engines.lanes.sheet import LANES
@@ -27,7 +27,6 @@ from noisygate.engines.runner import CheckStop
 from noisygate.errors import InputError
 from noisygate.faults.spec import NO_FAULTS, FaultSpec
 from noisygate.hardware.spec import DEFAULT_HARDWARE, HardwareSpec
-from noisygate.subjects import SoftwareDecoder
 from noisygate.textfile import FilePath
 
 if TYPE_CHECKING:
@@ -169,10 +168,7 @@ class ChipTest:
         max_frames: object,
     ) -> "ChipTest":
         """Checked, and with the default limit filled in."""
-        if isinstance(point.subject, SoftwareDecoder):
-            point.decoder.require_gates("defects")
-        if point.engine != point.subject.default_engine:
-            raise InputError(f"chips cannot use --engine {point.engine} here. Leave it out.")
+        open_runner(point, Need.CHIPS)
         for option, value in (("--defect-rate", defect_rate), ("--target-fer", target_fer)):
             if value is None:
                 raise InputError(f"{option} is missing. Add it, as in {option} 1e-3.")
@@ -229,7 +225,7 @@ class ChipTest:
 
     def run(self, chips: range, check_stop: CheckStop) -> list[_Tested]:
         """The chips take turns on the same lanes, which hold the stuck values as data."""
-        point, runner = self.point, open_runner(self.point)
+        point, runner = self.point, open_runner(self.point, Need.CHIPS)
         assert isinstance(runner, LaneRunner)
         given = point.faults.resolve(point.sites).stuck
         seed = point.randomness(_PLACE, chips.start)

@@ -57,6 +57,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from noisygate.campaign.jobs import JobMaker
+    from noisygate.campaign.lateness import require_own_gates
     from noisygate.campaign.least_supply import at_clock
     from noisygate.subjects import Design
 
@@ -67,6 +68,8 @@ def run(args: argparse.Namespace) -> int:
     settings = vars(args) | {"library": args.library or "unit", "period": period, "supply": None}
     point = JobMaker().point(settings if has_frames else settings | {"p": 0.0})
     assert isinstance(point.subject, Design) and point.clock
+    if args.eps_map_out:
+        require_own_gates(point.decoder)
     each_supply = [point.clock.delays.at(supply) for supply in args.supply or [None]]
     report = _static_timing(each_supply, point.subject.design, point.faults.sites)
     report |= point.clock.facts(point.subject.design)

@@ -58,7 +58,7 @@ def gate_nets(names: Names, decoder: DecoderSpec, kind: str) -> list[int | None]
     """The output of each XOR or MAJ gate, by its index. None for one that has no cell."""
     code, nets = decoder.code, {name: net for net, aliases in names.items() for name in aliases}
     nodes = list(range(decoder.gate_count(kind)))
-    if (decoder.circuit.xor_gates if kind == "xor" else decoder.circuit.maj_gates) == "edge":
+    if decoder.gates[kind].on == "edge":
         nodes = (code.edge_check if kind == "xor" else code.edge_variable).tolist()
     sizes, seen, found = Counter(nodes), Counter[int](), []
     for node in nodes:

@@ -21,6 +21,7 @@ class Need(Enum):
     SAMPLE = "--method monte-carlo"
     WEIGHTS = "--method stratified"
     RECORD = "--save-failures"
+    CHIPS = "chips"
 
 
 class Engine(ABC):
@@ -196,6 +197,8 @@ def refusal(point: Point, need: Need = Need.SAMPLE) -> str | None:
     engine = engine_of(point)
     if reason := engine.refusal(point, Need.SAMPLE):
         return reason
+    if need is Need.CHIPS:
+        return _chips_refusal(point)
     if need is Need.WEIGHTS and point.source.is_soft and engine.name == "software":
         return (
             f"--method stratified has nothing to count: {point.subject.name} has no faults, and "
@@ -204,6 +207,18 @@ def refusal(point: Point, need: Need = Need.SAMPLE) -> str | None:
     if point.cycles and need is not Need.SAMPLE:
         return f"{need.value} cannot follow a stored word. Leave out that or --cycles."
     return engine.refusal(point, need)
+
+
+def _chips_refusal(point: Point) -> str | None:
+    """Only a subject's own lanes hold stuck values as data."""
+    if isinstance(point.subject, SoftwareDecoder):
+        return (
+            f"{point.subject.name} computes with real numbers in software, so it has no gates to "
+            f"have defects. Use --decoder with one of: {', '.join(decoder_names())}."
+        )
+    if point.engine != point.subject.default_engine:
+        return f"chips cannot use --engine {point.engine} here. Leave it out."
+    return None
 
 
 def open_runner(point: Point, need: Need = Need.SAMPLE) -> Runner:

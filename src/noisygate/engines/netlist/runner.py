@@ -17,6 +17,7 @@ from noisygate.engines.netlist.export_lanes import export_lanes
 from noisygate.engines.netlist.replays import record_failures
 from noisygate.engines.replay_file import DesignReplay, Replay
 from noisygate.engines.runner import Batch, power_of_two_near
+from noisygate.faults.sites import CELL
 from noisygate.subjects import Design
 
 
@@ -43,7 +44,9 @@ class NetlistRunner(LaneRunner):
         return chosen_lanes(self.circuit()) if seed is None else sampled_lanes(self.circuit(), seed)
 
     def sticking_lanes(self, seed: np.random.SeedSequence, sites: Indices) -> LaneSpec:
-        return sampled_lanes(self.circuit(may_stick=sites.tolist()), seed)
+        # Registers and RAM bits can always stick.
+        cells = self.point.sites.only(sites, CELL).tolist()
+        return sampled_lanes(self.circuit(may_stick=cells), seed)
 
     def record(self, batch: Batch, most: int) -> Sequence[Replay | DesignReplay]:
         if not isinstance(self.point.subject, Design):
