@@ -286,7 +286,7 @@ def place_of(result: Result) -> str:
 
 
 QUANTITIES = ("fer", "ber", "miscorrections", "lost", "mean_iterations")
-RATES = (
+RATES: tuple[str, ...] = (
     *("frames", "frame_errors", "bit_errors", "miscorrections"),
     *("fer", "fer_low", "fer_high", "ber", "mean_iterations", "seconds"),
 )
