@@ -7,10 +7,13 @@ import sys
 import threading
 from collections.abc import Callable
 from pathlib import Path
-from typing import TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import llvmlite.binding as llvm
 import numba
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
 
 from noisygate import __version__, cache
 from noisygate.progress import working
@@ -51,6 +54,25 @@ def compiled(function: Function) -> Function:
 
     dispatcher.compile = compile_alone
     return cast(Function, dispatcher)
+
+
+@intrinsic
+def call(_: Any, address: Any, arguments: Any) -> Any:
+    """In compiled code: call the routine at this address with a tuple of 64-bit integers."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        integers = [builder.extract_value(values[1], index) for index in range(len(arguments))]
+        function = ir.FunctionType(ir.VoidType(), [ir.IntType(64)] * len(integers))
+        builder.call(builder.inttoptr(values[0], function.as_pointer()), integers)
+        return context.get_dummy_value()
+
+    return types.none(address, arguments), emit
+
+
+@intrinsic
+def count_ones(_: Any, word: Any) -> Any:
+    """In compiled code: the bits that are set in an unsigned 64-bit word."""
+    return types.int64(types.uint64), lambda context, builder, _, values: builder.ctpop(values[0])
 
 
 def cpu() -> tuple[str, str]:

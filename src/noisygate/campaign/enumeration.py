@@ -59,7 +59,8 @@ class Enumeration:
 def enumeration_of(point: Point, weight: int) -> Enumeration | None:
     """Every pattern of the weight, if one try of each can tell all."""
     subject = point.subject
-    is_clean = weight == 0 and not point.channel.error_pattern and subject.passes_codewords
+    is_altered = point.channel.error_pattern or len(point.code.punctured)
+    is_clean = weight == 0 and not is_altered and subject.passes_codewords
     if point.is_deterministic or is_clean:
         return Enumeration(point, weight)
     assert isinstance(subject, DeclaredDecoder)

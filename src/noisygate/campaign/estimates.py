@@ -393,12 +393,13 @@ class StrataEstimator:
         """They add up to the FER. `has_faults` says whether any draw can be 1."""
         parts: dict[tuple[int | None, int | None], tuple[float, bool]] = {}
         for stratum, tally, worth in zip(self.strata, self._tallies, self._worth, strict=True):
+            sums = tally.sums
             errors: dict[tuple[int, int | None], float] = {(0, stratum.faults): 0.0}
-            if tally.weighted:
-                errors.update(tally.weighted.causes.items())
+            if tally.weighted and math.isclose(sum(sums.causes.values()), sums.frame_errors):
+                errors.update(sums.causes.items())
             else:
-                # Random faults that the lanes draw are not counted.
-                errors = {(0, None if has_faults and not tally.exact else 0): tally.frame_errors}
+                # An engine's own stream does not count the faults that it draws.
+                errors = {(0, None if has_faults and not tally.exact else 0): sums.frame_errors}
             for (later_errors, faults), count in errors.items():
                 name = None if stratum.errors is None else stratum.errors + later_errors, faults
                 fer, exact = parts.get(name, (0.0, True))

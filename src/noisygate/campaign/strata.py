@@ -61,13 +61,17 @@ _SMALLEST = 1e-300
 # A stratum that cannot be enumerated is still split if a sample of this size shows few errors,
 # and its frames with further faults could make this share of the rate.
 _TELLING_SAMPLES, _FEW_ERRORS, _WORTH_FINDING = range(2**13, 2**17 + 1), 8, 0.01
+_VERY_FEW_FAULTS = 0.01
 # The weights of a walk down the tree spread too much beyond this.
-_MOST_SAMPLED_FAULTS = 6
+_MOST_SAMPLED_FAULTS = 4
+# A sample with random faults counts them up to this size, and then goes on in the faster stream.
+_MOST_WITH_COUNTED_FAULTS = 2**17
 # One sample serves rates whose shares of the faults differ by no more than this factor.
 _ALIKE = 1.5
 # An interval that spans more than this factor gets a warning. One does not whose strata each
 # have an uncertainty under this share of the rate.
 _TOO_LOOSE, _CLOSE_ENOUGH = 2, 0.1
+_HOPELESS = 1e15
 
 # What a task returns, with the seconds that it took.
 Timed = tuple[Any, float]
@@ -152,10 +156,28 @@ class _Setting:
                 wishes.append(estimator.strata[_steady_argmax(gains * among)])
         return wishes
 
+    def has_first_level(self, stratum: Stratum) -> bool:
+        """Whether that has been counted well enough to split the stratum."""
+        level = self.tally(stratum.first_level)
+        return level.exact or (level.frames > 0 and self.has_very_few_faults(stratum))
+
+    def has_very_few_faults(self, stratum: Stratum) -> bool:
+        """Only then does it pay to split off a level that must be sampled.
+
+        Otherwise a failing frame, which runs long, collects so many faults that the errors would
+        only be spread over many levels.
+        """
+        if stratum.errors is None and not stratum.faults:
+            # Nothing else would tell what the channel does from what the faults do.
+            return True
+        tally = self.tally(stratum)
+        steps = max(tally.iterations / max(tally.frames, 1), 1)
+        return bool(self.line.sites.sum() * steps < _VERY_FEW_FAULTS)
+
     def share_with_more_faults(self, stratum: Stratum) -> float:
         """Of the stratum's frames, those that have more faults than its least."""
         tally = self.tallies[stratum]
-        if tally.weighted:
+        if tally.weighted and (stratum.faults or self.point.subject.keeps_state):
             return tally.weighted.further / max(tally.weighted.mass, _SMALLEST)
         return -math.expm1(-self.line.sites.sum() * tally.iterations / tally.frames)
 
@@ -241,7 +263,7 @@ class StratifiedSampler(Sampler[Timed]):
                 yield from self._sample(setting, stratum)
         elif setting.share_with_more_faults(stratum) >= RARE:
             yield from self._sample(setting, stratum)
-        elif stratum.first_level in setting.tallies:
+        elif setting.has_first_level(stratum):
             yield from self._sample(setting, stratum.rest)
         elif not (yield from self._enumerate(setting, stratum.first_level, stratum)):
             is_split = self._is_worth_sampling_apart(setting, stratum)
@@ -253,6 +275,10 @@ class StratifiedSampler(Sampler[Timed]):
         plan = self._plan(setting, level)
         if stratum.faults >= _MOST_SAMPLED_FAULTS or (plan and _fits(plan.cases, setting)):
             return False
+        if not setting.has_very_few_faults(stratum):
+            return False
+        if stratum == Stratum(None):
+            return True
         if len(self._sharing(setting, level)) > 1 and tally.frames < _TELLING_SAMPLES.stop:
             return True
         if tally.frames not in _TELLING_SAMPLES or tally.frame_errors >= _FEW_ERRORS:
@@ -275,6 +301,8 @@ class StratifiedSampler(Sampler[Timed]):
         def is_served(other: _Setting) -> bool:
             mine, theirs = setting.tally(stratum), other.tally(stratum)
             if theirs.exact or theirs.frames != mine.frames or other.frames_left <= 0:
+                return False
+            if not other.has_very_few_faults(stratum):
                 return False
             if not stratum.faults:
                 return True
@@ -300,7 +328,8 @@ class StratifiedSampler(Sampler[Timed]):
 
         self._take, runner = take, setting.runner
         work: Callable[..., object]
-        if self._chooses_faults(stratum):
+        is_small = self._survey.counts_faults and had < _MOST_WITH_COUNTED_FAULTS
+        if is_small or self._needs_episodes(stratum):
             sets = FaultSets(self._survey.point, self._survey.following, _rates(settings))
             work, size = partial(sets.sample, stratum), sets.largest_batch
         elif stratum.errors is None:
@@ -311,7 +340,7 @@ class StratifiedSampler(Sampler[Timed]):
             yield _timed(work, batch)
         yield None
 
-    def _chooses_faults(self, stratum: Stratum) -> bool:
+    def _needs_episodes(self, stratum: Stratum) -> bool:
         """Else the engine's own stream will do, which is faster, and which every engine has."""
         if stratum.faults or not stratum.or_more or self._survey.following.patience:
             return True
@@ -324,7 +353,7 @@ class StratifiedSampler(Sampler[Timed]):
         if stratum in self._unsteady:
             return False
         had = sum(each.tally(sampled).frames for each in self._settings)
-        if not self._chooses_faults(stratum):
+        if not self._needs_episodes(stratum):
             enumeration = _worthwhile_patterns(setting, stratum, had)
             if enumeration is None:
                 return False
@@ -465,11 +494,13 @@ class StratifiedSampler(Sampler[Timed]):
                 estimator.strata, (uncertainties / (_CLOSE_ENOUGH * fer)).tolist(), strict=True
             )
             needed = sum(self._frames_to_settle(setting, *each) for each in excesses)
+            if needed > _HOPELESS:
+                return f"{found}. No run could close it, so trust only its two ends"
             limit = _rounded(setting.max_frames + needed)
             return f"{found}. About --max-frames {limit} would close it"
         found += ". The bound falls in proportion as --max-frames rises"
         needed = self._frames_to_settle(setting, widest, math.inf)
-        if needed == math.inf:
+        if needed > _HOPELESS:
             return found
         return f"{found}, and about {_rounded(setting.max_frames + needed)} would try them all"
 
@@ -516,7 +547,6 @@ def _run_timed(work: Task[Any], check_stop: CheckStop) -> Timed:
 
 def _rounded(frames: float) -> str:
     """Up, to one digit, as in 4e7."""
-    frames = min(frames, 1 / _SMALLEST)
     power = math.floor(math.log10(frames))
     digit = math.ceil(frames / 10**power)
     return f"{digit}e{power}" if digit < 10 else f"1e{power + 1}"

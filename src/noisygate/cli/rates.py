@@ -1,6 +1,7 @@
 """Prints measured points, the same way for every command: as text, Markdown or LaTeX."""
 
 import re
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -98,14 +99,22 @@ def _main_strata(point: Any) -> str | None:
     """Those that make most of a stratified rate, as in "1 channel error and 2 faults: 84%"."""
     from noisygate.campaign.estimates import described
 
-    named, total = [], 0.0
-    for stratum in sorted(point.strata, key=lambda each: -each["fer"])[:_MOST_STRATA]:
-        if stratum["fer"] and total < _EXPLAINED:
-            share = stratum["fer"] / point.fer
-            frames = described(stratum["errors"], stratum["faults"], point.has_random_faults)
-            named.append(f"{frames}: {share:.0%}")
+    if not point.fer:
+        return None
+    by_both: dict[tuple[int | None, int | None], float] = {}
+    by_errors: dict[tuple[int | None, int | None], float] = defaultdict(float)
+    for stratum in point.strata:
+        by_both[stratum["errors"], stratum["faults"]] = stratum["fer"] / point.fer
+        by_errors[stratum["errors"], None] += stratum["fer"] / point.fer
+    # A failing frame runs long, and may then collect any number of faults that are not its cause.
+    is_spread = sum(sorted(by_both.values())[-_MOST_STRATA:]) < 0.5
+    shares, named, total = by_errors if is_spread else by_both, [], 0.0
+    for errors, faults in sorted(shares, key=shares.__getitem__, reverse=True)[:_MOST_STRATA]:
+        if total < _EXPLAINED:
+            share = shares[errors, faults]
+            named.append(f"{described(errors, faults, point.has_random_faults)}: {share:.0%}")
             total += share
-    return "; ".join(named) or None
+    return "; ".join(named)
 
 
 def cell_origin(facts: Mapping[str, Any]) -> str:

@@ -17,7 +17,6 @@ from numpy.typing import NDArray
 
 from noisygate.arrays import Bits, Floats, Indices, Words
 from noisygate.engines.lanes.given import input_rows, lane_frame
-from noisygate.engines.lanes.loop import _call, _ones
 from noisygate.engines.lanes.noise import GENERATOR_ROWS, fold_program
 from noisygate.engines.lanes.ports import LaneDecoder, LaneSpec
 from noisygate.engines.lanes.sheet import (
@@ -31,7 +30,7 @@ from noisygate.engines.lanes.sheet import (
 )
 from noisygate.engines.lanes.stream import Stream
 from noisygate.engines.point import Point
-from noisygate.jit import compiled
+from noisygate.jit import call, compiled, count_ones
 
 Records = NDArray[Any]
 EPISODE = np.dtype(
@@ -415,7 +414,7 @@ def _throw_coins(setup: _Setup, ports: Words, seed: int, step: int) -> None:
     for first_row, rows, numerator, first_step in setup.coins:
         if step >= first_step:
             out = np.int64(ports.ctypes.data) + first_row * ROW_BYTES
-            _call(setup.fold, (generator, out, rows, numerator, np.int64(_COIN_DIGITS)))
+            call(setup.fold, (generator, out, rows, numerator, np.int64(_COIN_DIGITS)))
 
 
 # The functions that run for every lane take no tuple of arrays, since Numba would count a reference
@@ -509,7 +508,7 @@ def _read_results(copy: _Copy, counted: Indices, sent: Words, steps: int, result
         while done:
             mask = done & (~done + _U(1))
             done ^= mask
-            result, iterations, bit_errors = results[_U(64 * word + _ones(mask - _U(1)))], 0, 0
+            result, iterations, bit_errors = results[_U(64 * word + count_ones(mask - _U(1)))], 0, 0
             if lost & mask:
                 bit_errors = (len(counted) + 1) // 2
             else:
@@ -645,7 +644,7 @@ def _run_frame(
         for mark in marks:
             if not is_stored[_U(mark) // _U(LANES)]:
                 _invert(ports, site_rows[_U(mark) // _U(LANES)], mark & LANES - 1)
-        _call(copy.step[0], copy.step[1:])
+        call(copy.step[0], copy.step[1:])
         # This clears a draw again, and is the fault itself in a RAM.
         for mark in marks:
             _invert(ports, site_rows[_U(mark) // _U(LANES)], mark & LANES - 1)

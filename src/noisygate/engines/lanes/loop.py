@@ -1,16 +1,13 @@
 """The compiled loop around the vector routines: it scatters noise and counts outcomes."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic
 
 from noisygate.arrays import Floats, Indices, Words
 from noisygate.engines.lanes.frames import QUICK_ITERATIONS, QUOTA_DIGITS
 from noisygate.engines.lanes.sheet import LANES, ROW_BYTES, ROW_WORDS
-from noisygate.jit import compiled
+from noisygate.jit import call, compiled, count_ones
 
 POOL_ROWS = 32
 COIN_DIGITS = 62
@@ -79,22 +76,6 @@ class Work(NamedTuple):
     failures: Indices
 
 
-@intrinsic
-def _call(_: Any, address: Any, arguments: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        integers = [builder.extract_value(values[1], index) for index in range(len(arguments))]
-        function = ir.FunctionType(ir.VoidType(), [ir.IntType(64)] * len(integers))
-        builder.call(builder.inttoptr(values[0], function.as_pointer()), integers)
-        return context.get_dummy_value()
-
-    return types.none(address, arguments), emit
-
-
-@intrinsic
-def _ones(_: Any, word: Any) -> Any:
-    return types.int64(types.uint64), lambda context, builder, _, values: builder.ctpop(values[0])
-
-
 @compiled
 def _draw_noise(at: Places, ports: Words, blocks: Indices, tails: Floats, used: int) -> int:
     """Fill every block. Takes and returns how many 16-bit pieces of the pool are used."""
@@ -107,13 +88,13 @@ def _draw_noise(at: Places, ports: Words, blocks: Indices, tails: Floats, used: 
         depth, tail_start, tail_length = blocks[block, 3], blocks[block, 4], blocks[block, 5]
         fold = blocks[block, 6]
         if fold:
-            _call(fold, (generator, base + first_row * ROW_BYTES, rows, numerator, depth))
+            call(fold, (generator, base + first_row * ROW_BYTES, rows, numerator, depth))
         if tail_length == 0:
             continue
 
         used = (used + 3) // 4 * 4
         if used == len(pieces):
-            _call(at.fold, (generator, pool_address, POOL_ROWS, 1, 1))
+            call(at.fold, (generator, pool_address, POOL_ROWS, 1, 1))
             used = 0
         uniform = np.float64(pool[used // 4])
         used += 4
@@ -126,7 +107,7 @@ def _draw_noise(at: Places, ports: Words, blocks: Indices, tails: Floats, used: 
         first_word, within_block = _U(first_row * ROW_WORDS), _U(rows * LANES - 1)
         while marks:
             if used == len(pieces):
-                _call(at.fold, (generator, pool_address, POOL_ROWS, 1, 1))
+                call(at.fold, (generator, pool_address, POOL_ROWS, 1, 1))
                 used = 0
             taken = min(marks, len(pieces) - used)
             for piece in range(used, used + taken):
@@ -151,7 +132,7 @@ def _throw_coins(at: Places, ports: Words, used: int) -> int:
             waiting ^= lane
             for place in range(at.coin + word, at.coin + at.n * ROW_WORDS, ROW_WORDS):
                 if piece == POOL_ROWS * ROW_WORDS:
-                    _call(at.fold, (base + 8 * at.generator, base + 8 * at.pool, POOL_ROWS, 1, 1))
+                    call(at.fold, (base + 8 * at.generator, base + 8 * at.pool, POOL_ROWS, 1, 1))
                     piece = 0
                 is_set = ports[_U(at.pool + piece)] >> _U(64 - COIN_DIGITS) < threshold
                 ports[_U(place)] = (ports[_U(place)] & ~lane) | (lane * _U(is_set))
@@ -172,7 +153,7 @@ def _deal_patterns(
             ports[at.quota + word] |= lane
             for place in range(patterns.shape[1]):
                 ports[_U(at.noise + patterns[dealt, place] * ROW_WORDS + word)] |= lane
-            lane_pattern[64 * word + _ones(lane - _U(1))] = dealt
+            lane_pattern[64 * word + count_ones(lane - _U(1))] = dealt
             dealt += 1
     return dealt
 
@@ -192,7 +173,7 @@ def _deal_weight(at: Places, ports: Words, weight: int, used: int) -> int:
             idle ^= lane
             while left:
                 if piece == len(pieces):
-                    _call(at.fold, (base + 8 * at.generator, base + 8 * at.pool, POOL_ROWS, 1, 1))
+                    call(at.fold, (base + 8 * at.generator, base + 8 * at.pool, POOL_ROWS, 1, 1))
                     piece = 0
                 product = _U(pieces[_U(piece)]) * n
                 piece += 1
@@ -216,8 +197,8 @@ def _needs_llrs(at: Places, ports: Words, totals: Indices) -> bool:
         for digit in range(QUOTA_DIGITS):
             has_quota |= ports[at.quota + digit * ROW_WORDS + word]
         busy, unsent = ports[at.busy + word], ports[at.unsent + word]
-        waiting += _ones(has_quota & ~busy & ~unsent)
-        working += _ones(busy | has_quota & unsent)
+        waiting += count_ones(has_quota & ~busy & ~unsent)
+        working += count_ones(busy | has_quota & unsent)
     totals[WAITED] += waiting
     return waiting > 0 and totals[WAITED] >= _LLR_COST * working * at.may_wait
 
@@ -256,11 +237,11 @@ def run(
                 totals[PATTERNS_USED] = _deal_patterns(at, ports, patterns, lane_pattern, dealt)
             if totals[WEIGHT]:
                 totals[POOL_USED] = _deal_weight(at, ports, totals[WEIGHT], totals[POOL_USED])
-            _call(at.send, (base, at.send_table))
+            call(at.send, (base, at.send_table))
             working, needs_coins = _U(0), 0
             for word in range(ROW_WORDS):
                 working |= ports[at.load + word] | ports[at.busy + word]
-                needs_coins += _ones(ports[at.needs_coins + word])
+                needs_coins += count_ones(ports[at.needs_coins + word])
             if not working:
                 return True
             if needs_coins > _FEW_LANES:
@@ -268,15 +249,15 @@ def run(
             elif needs_coins and len(coin_blocks):
                 totals[POOL_USED] = _throw_coins(at, ports, totals[POOL_USED])
         if decoder[0]:
-            _call(decoder[0], decoder[1:])
+            call(decoder[0], decoder[1:])
         if turn >= counts:
             continue
 
-        _call(at.sort, (base,))
+        call(at.sort, (base,))
         for taken in range(QUICK_ITERATIONS):
             frames = 0
             for word in range(ROW_WORDS):
-                frames += _ones(ports[_U(at.quick + taken * ROW_WORDS + word)])
+                frames += count_ones(ports[_U(at.quick + taken * ROW_WORDS + word)])
             histograms[CORRECTED, taken] += frames
         for word in range(ROW_WORDS):
             slow = ports[at.slow + word]
@@ -298,7 +279,7 @@ def run(
                 totals[REPEATS] += (ports[at.wrong_again + word] & lane) != 0
                 line = totals[FAILURES]
                 if line < len(failures):
-                    number = 64 * word + _ones(lane - _U(1))
+                    number = 64 * word + count_ones(lane - _U(1))
                     failures[line, 0], failures[line, 1] = totals[STEPS], number
                     failures[line, 2], failures[line, 3] = iterations, lane_pattern[number]
                     totals[FAILURES] += 1

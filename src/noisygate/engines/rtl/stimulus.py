@@ -17,14 +17,13 @@ from noisygate.codes.code import Code
 from noisygate.engines.frames import drawn_rates, sent_words
 from noisygate.engines.golden import GoldenDecoder
 from noisygate.engines.lanes.fast import FastDecoder
-from noisygate.engines.lanes.loop import _call
 from noisygate.engines.lanes.ports import drawing_kinds, port_sizes
 from noisygate.engines.lanes.sheet import ROW_WORDS, Layout, Sheet
 from noisygate.engines.outcome import Outcome
 from noisygate.engines.replay_file import Frame
 from noisygate.engines.rtl.harness import Octets, packed
 from noisygate.engines.runner import CheckStop
-from noisygate.jit import compiled
+from noisygate.jit import call, compiled
 
 # Random numbers drawn at once: few enough to stay in the CPU's cache.
 _NUMBERS = 2**16
@@ -176,7 +175,7 @@ def _decode(
                 ports[row + bit * ROW_WORDS] = is_drawn
                 if is_drawn:
                     records[evaluations, (place + bit) >> 3] |= 1 << ((place + bit) & 7)
-        _call(step[0], step[1:])
+        call(step[0], step[1:])
         if ports[at.evaluated] & 1:
             used, evaluations = used + len(rates), evaluations + 1
 
