@@ -1,6 +1,9 @@
 """Stratified runs that count faults, against rates that are worked out here without sampling."""
 
 import itertools
+import json
+import re
+from collections import Counter
 
 import numpy as np
 import pytest
@@ -225,3 +228,53 @@ def test_a_design_that_fails_on_one_codeword_is_not_taken_for_exact(tmp_path):
     point = Point(subject_for(code, design=tmp_path / "top.toml"), ChannelSpec(1e-12))
     (result,) = run_jobs([Job.of(point, method="stratified")], workers=1)
     assert holds(result, 1 / 256) and not result.strata[0]["exact"]
+
+
+def saved_failures(folder):
+    """Each file's frames, once they have replayed as expected and with a wrong word among them."""
+    paths = sorted(folder.glob("*.json"))
+    assert paths[0].name.endswith("-000.json")
+    for path in paths:
+        frames = json.loads(path.read_text())["frames"]
+        assert noisygate.replay(path).mismatches == 0
+        assert any(frame["expect"]["decoded"] != frame["sent"] for frame in frames)
+        yield frames
+
+
+def errors_in(frame):
+    return sum(
+        sent != received for sent, received in zip(frame["sent"], frame["received"], strict=True)
+    )
+
+
+def test_the_table_names_the_floor_and_its_failures_replay(cli, tmp_path):
+    answer = cli(
+        *("fer", "pg-7", "--decoder", "majority", "--method", "stratified", "--faults", "flip"),
+        *("--eps-xor", 1e-9, "--p", 1e-9, "--save-failures", tmp_path),
+    )
+    assert re.search(r"1 channel error and 1 fault: 6\d%; ", answer.out)
+    events = Counter(
+        (errors_in(frame), sum(len(draws["xor"]) for draws in frame["draws"]))
+        for (frame,) in saved_failures(tmp_path)
+    )
+    assert set(events) == {(1, 1), (2, 0), (0, 2)}
+
+
+@pytest.mark.parametrize(
+    ("decoder", "faults"),
+    [
+        (DecoderSpec(FANO, "pgdbf", max_iterations=5), FaultSpec("flip", eps_maj=1e-3)),
+        (DecoderSpec(FANO, "majority"), FaultSpec("timing", eps_xor=0.05)),
+    ],
+    ids=["coins", "timing"],
+)
+def test_a_saved_failure_keeps_its_coins_and_previous_outputs(decoder, faults, tmp_path):
+    simulate_stratified(decoder, faults, p=1e-3, max_errors=200, save_failures=tmp_path, workers=1)
+    assert len(list(saved_failures(tmp_path))) > 50
+
+
+def test_a_saved_failure_of_a_design_runs_over_several_frames(tmp_path):
+    faults, design = FaultSpec("flip", eps_register=1e-9), lingering(tmp_path)
+    simulate_stratified(REPETITION, faults, design=design, p=1e-9, save_failures=tmp_path / "f")
+    later_errors = [sum(map(errors_in, frames[1:])) for frames in saved_failures(tmp_path / "f")]
+    assert set(later_errors) == {0, 1}

@@ -1,5 +1,6 @@
 """Measures error rates: of one point, of a curve by strata, or of any list of jobs."""
 
+import itertools
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
@@ -16,7 +17,6 @@ from noisygate.campaign.strata import StratifiedSampler, stratified_samplers
 from noisygate.codes.code import Code
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.engines.catalogue import engine_of
-from noisygate.errors import InputError
 from noisygate.faults.spec import NO_FAULTS, FaultSpec
 from noisygate.hardware.spec import DEFAULT_HARDWARE, HardwareSpec
 from noisygate.textfile import FilePath
@@ -55,23 +55,26 @@ def simulate(
 @options.takes(*options.POINT, *options.LLR_SCALE, *options.LIMITS)
 def simulate_stratified(
     decoder: DecoderSpec | Code,
-    faults: FaultSpec = NO_FAULTS,
+    faults: FaultSpec | Sequence[FaultSpec] = NO_FAULTS,
     *,
     hardware: HardwareSpec = DEFAULT_HARDWARE,
     workers: int | None = None,
+    save_failures: FilePath | None = None,
     progress: bool = False,
     **settings: Any,
 ) -> list[Result]:
     """Measure very low error rates, as `fer --method stratified` does.
 
-    `p` may be a list. Each value gets a result, and they share their frames and `max_frames`. The
-    run stops when it is as precise as a plain one with `max_errors` errors, 1,000 unless given.
+    `p` and `faults` may be lists. Each pair gets a result, with `p` outermost, and they share their
+    frames as far as they can. The run stops when it is as precise as a plain one with `max_errors`
+    errors, 1,000 unless given.
 
     Args:
-        decoder: The code and its decoder.
+        decoder: The code and its decoder. With `design`, the code alone will do.
         faults: How its sites fail; not at all unless given.
         hardware: The shape of the export, for faults in its cells and registers.
         workers: Threads; one a core unless given.
+        save_failures: A folder for replay files of up to 100 frame errors of each result.
         progress: Show a bar on stderr.
         **settings: The options of `noisygate fer`.
 
@@ -84,9 +87,10 @@ def simulate_stratified(
     if isinstance(rates, str) or not isinstance(rates, Iterable):
         rates = [rates]
     maker, limits = PointMaker(), options.given(settings, options.LIMITS)
-    points = [maker.point(decoder, faults, hardware, settings | {"p": p}) for p in rates]
+    sweep = itertools.product(rates, faults if isinstance(faults, list | tuple) else [faults])
+    points = [maker.point(decoder, each, hardware, settings | {"p": p}) for p, each in sweep]
     jobs = [Job.of(point, method="stratified", **limits) for point in points]
-    return run_jobs(jobs, workers=workers, progress=progress)
+    return run_jobs(jobs, workers=workers, save_failures=save_failures, progress=progress)
 
 
 def run_jobs(
@@ -99,14 +103,13 @@ def run_jobs(
     progress: bool = False,
 ) -> list[Result]:
     """One result a job. With `output`, go on from what that file holds, and keep it current."""
-    if save_failures and any(job.method == "stratified" for job in jobs):
-        raise InputError("--save-failures needs --method monte-carlo. Leave one of them out.")
     plain: dict[tuple[str, int], Job] = {}
     for job in jobs:
         if job.method != "stratified":
             plain.setdefault((job.key, job.point.seed), job)
     samplers: list[Sampler[Any]] = [MonteCarloSampler(job, save_failures) for job in plain.values()]
-    samplers += stratified_samplers(job for job in jobs if job.method == "stratified")
+    stratified = [job for job in jobs if job.method == "stratified"]
+    samplers += stratified_samplers(stratified, save_failures)
     uses_threads = any(engine_of(job.point).uses_threads for job in jobs)
     if workers is None and scheduler is None and not uses_threads:
         workers = 1
@@ -118,6 +121,7 @@ def run_jobs(
             version = stored.get(run_id(result), result).version
             measured[run_id(result)[:2]] = replace(result, version=version)
         if isinstance(sampler, StratifiedSampler):
+            sampler.keep_failures()
             sampler.warn_if_loose()
     warn_of_long_bursts(measured.values())
     return [measured[job.key, job.point.seed] for job in jobs]

@@ -46,6 +46,7 @@ from noisygate.engines.lanes.episodes import Line
 from noisygate.engines.replay_file import DesignReplay, Replay
 from noisygate.engines.runner import Batch, CheckStop, never_stop
 from noisygate.errors import InputWarning
+from noisygate.progress import working
 from noisygate.subjects import Design
 from noisygate.textfile import FilePath
 
@@ -440,8 +441,9 @@ class StratifiedSampler(Sampler[Timed]):
             if job.key in self._keepers:
                 replays: list[Replay | DesignReplay] = []
                 for stratum, share in setting.estimator(job).shares():
-                    wanted = min(math.ceil(share * MOST_SAVED), MOST_SAVED - len(replays))
-                    replays += itertools.islice(self._failures(setting, job, stratum), wanted)
+                    wanted = min(round(share * MOST_SAVED), MOST_SAVED - len(replays))
+                    with working("saving failures"):
+                        replays += itertools.islice(self._failures(setting, job, stratum), wanted)
                 self._keepers[job.key].write(replays)
 
     def _failures(
