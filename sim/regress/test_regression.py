@@ -9,6 +9,7 @@ import itertools
 
 import pytest
 
+from noisygate import simulate
 from noisygate.codes.catalogue import load_code
 from noisygate.codes.code import Code
 from noisygate.decoders.catalogue import decoder_names, find_decoder
@@ -200,6 +201,21 @@ def test_decoders_that_take_llrs_match(regress, simulator, kind, code, hardware)
     decoder = DecoderSpec(load_code(code), kind, max_iterations=4, llr_bits=5)
     noise = {"channel": "awgn", "ebn0_db": 2, "frames": 30}
     regress(decoder, LAYERED_FAULTS["flip"], HardwareSpec(**hardware), simulator=simulator, **noise)
+
+
+def test_delays_give_the_same_counts_on_both_simulators(tmp_path):
+    (tmp_path / "d.v").write_text(
+        "`timescale 1ns/1ps\nmodule d(input clk, input [6:0] a, output [6:0] y);\n"
+        "reg [6:0] t; always @(posedge clk) t <= #25 a; assign #700 y = t; endmodule\n"
+    )
+    keys = 'top = "d"\nclock = "clk"\nlatency = 1\nword_in = "a"\nword_out = "y"'
+    (tmp_path / "d.toml").write_text(f'files = ["d.v"]\n{keys}')
+    point = {"p": 0.02, "design": tmp_path / "d.toml", "engine": "rtl", "max_frames": 300}
+    icarus, verilator = (
+        simulate(DecoderSpec(CODES["regular"]), simulator=simulator, **point)
+        for simulator in ("icarus", "verilator")
+    )
+    assert icarus.counts == verilator.counts and 0 < icarus.fer < 0.2
 
 
 SYSTEMVERILOG = """

@@ -151,10 +151,10 @@ def test_counts_do_not_depend_on_the_cpu_s_vectors(cli, tmp_path):
 
 
 def test_no_rate_comes_from_rtl_that_differs(monkeypatch):
-    from noisygate.engines.rtl import runner
+    from noisygate.engines.rtl import simulation
 
-    export = runner.modules
-    monkeypatch.setattr(runner, "modules", lambda *specs: export(*specs).replace(" ^ ", " | "))
+    export = simulation.modules
+    monkeypatch.setattr(simulation, "modules", lambda *specs: export(*specs).replace(" ^ ", " | "))
     with pytest.raises(noisygate.CheckFailed, match="differs from the golden model in frame"):
         simulate(FANO, p=0.1, max_frames=50, engine="rtl")
 

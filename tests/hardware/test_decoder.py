@@ -12,7 +12,7 @@ from noisygate.decoders.spec import DecoderSpec
 from noisygate.engines.frames import golden_frames
 from noisygate.engines.golden import GoldenDecoder
 from noisygate.engines.replay_file import Replay
-from noisygate.engines.rtl.runner import run_replay
+from noisygate.engines.rtl.simulation import run_replay
 from noisygate.faults.spec import NO_FAULTS, FaultSpec
 from noisygate.hardware.decoder import AmaranthDecoder
 from noisygate.hardware.generators.model import on_chip_draws

@@ -18,7 +18,7 @@ from noisygate.eda import tools, yosys
 from noisygate.engines.frames import golden_frames
 from noisygate.engines.golden import GoldenDecoder
 from noisygate.engines.replay_file import Replay
-from noisygate.engines.rtl.runner import run_replay
+from noisygate.engines.rtl.simulation import run_replay
 from noisygate.errors import InputError
 from noisygate.faults.models import FaultModel
 from noisygate.faults.spec import NO_FAULTS, FaultSpec

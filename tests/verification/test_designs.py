@@ -97,6 +97,7 @@ def design_file(tmp_path):
         ("no clock", FaultSpec("timing", eps_cell=0.02)),
         ("done", FaultSpec("flip", eps_register=0.1)),
         ("beats", FaultSpec("flip", eps_register=0.1, sites="state*")),
+        ("done", FaultSpec("flip", eps_map={"left[1]": 0.3}, stuck="x[2]=1")),
     ],
 )
 def test_harness_and_netlist_engine_agree_under_the_same_draws(
@@ -121,6 +122,12 @@ def test_harness_and_netlist_engine_agree_under_the_same_draws(
 def test_design_agrees_with_its_reference_decoder(design_file, name, engine):
     found = noisygate.compare(MAJORITY, p=0.2, frames=100, engine=engine, design=design_file(name))
     assert found.agree and found.rtl.frame_errors == found.reference.frame_errors > 0
+
+
+def test_half_of_a_lost_frames_bits_count_as_wrong_on_a_simulator(design_file):
+    faults, file = FaultSpec(stuck="left[0]=0"), design_file("done")
+    result = noisygate.simulate(PLAIN, faults, p=0, design=file, engine="rtl", max_frames=10)
+    assert (result.frames, result.frame_errors, result.bit_errors) == (10, 10, 40)
 
 
 def test_design_that_differs_from_its_reference_is_saved(design_file, cli, tmp_path):

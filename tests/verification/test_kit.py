@@ -69,3 +69,39 @@ def test_kit_follows_on_chip_draws_through_a_second_reset(tmp_path, monkeypatch)
     design = Toplevel(Bundle.of_text(text), "noisygate_decoder", ())
     with closing(SimulatorProcess("icarus", design, "own_tests", tmp_path)) as process:
         assert process.finish() is None
+
+
+LAYERED_TESTS = """
+import cocotb, noisygate
+from cocotb.clock import Clock
+from cocotb.triggers import ClockCycles
+
+DECODER = noisygate.DecoderSpec(noisygate.load_code("pg-7"), "layered-min-sum", max_iterations=3)
+FAULTS = noisygate.FaultSpec("flip", eps_xor=0.1, eps_message=0.1)
+
+@cocotb.test(timeout_time=500, timeout_unit="us")
+async def llrs(dut):
+    Clock(dut.clk, 10, "ns").start(start_high=False)
+    driver = noisygate.DecoderDriver(dut, dut.clk, DECODER, stall=0.5)
+    noisygate.FaultInjector(dut, dut.clk, DECODER, FAULTS, seed=9)
+    scoreboard = noisygate.Scoreboard(dut, dut.clk, DECODER, FAULTS)
+    dut.rst.value = 1
+    await ClockCycles(dut.clk, 1)
+    dut.rst.value = 0
+    words = [[(frame * bit * 7 + frame) % 19 - 8 for bit in range(7)] for frame in range(8)]
+    for word in words:
+        await driver.send(word)
+    await scoreboard.wait(8)
+    assert scoreboard.outcomes == noisygate.decode(DECODER, words, FAULTS, seed=9)
+    assert scoreboard.outcomes != noisygate.decode(DECODER, words)
+"""
+
+
+def test_kit_sends_llrs_and_holds_a_layered_decoders_draws(tmp_path, monkeypatch):
+    (tmp_path / "own_tests.py").write_text(LAYERED_TESTS)
+    monkeypatch.syspath_prepend(tmp_path)
+    decoder = DecoderSpec(load_code("pg-7"), "layered-min-sum", max_iterations=3)
+    text = to_verilog(decoder, FaultSpec("flip"))
+    design = Toplevel(Bundle.of_text(text), "noisygate_decoder", ())
+    with closing(SimulatorProcess("icarus", design, "own_tests", tmp_path)) as process:
+        assert process.finish() is None

@@ -154,7 +154,7 @@ class Rtl(Engine):
         return None if need is Need.SAMPLE else self._cannot(point, need)
 
     def open(self, point: Point) -> Runner:
-        from noisygate.engines.rtl.sampling import RtlRunner
+        from noisygate.engines.rtl.runner import RtlRunner
 
         return RtlRunner(point)
 

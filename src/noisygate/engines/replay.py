@@ -57,7 +57,7 @@ def replay(
     if isinstance(recording, DesignReplay):
         outcomes = _on_design(recording, engine, simulator, vcd)
     elif engine == "rtl":
-        from noisygate.engines.rtl.runner import run_replay
+        from noisygate.engines.rtl.simulation import run_replay
 
         run = run_replay(recording, simulator=simulator or "icarus", vcd=vcd)
         outcomes = list(run.outcomes)

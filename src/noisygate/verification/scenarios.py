@@ -17,13 +17,15 @@ from noisygate.engines.replay_file import Frame
 from noisygate.engines.rtl.plan import STRESS, Pace
 from noisygate.engines.rtl.planning import Scenario
 from noisygate.faults.spec import FaultSpec
-from noisygate.hardware.generators.model import largest_eps, on_chip_draws
+from noisygate.hardware.generators.constants import DIGITS
+from noisygate.hardware.generators.model import largest_eps, on_chip_draws, turning_thresholds
 from noisygate.hardware.ports import beats, clocks_per_iteration, has_fault_ports, has_generator
 from noisygate.hardware.spec import HardwareSpec
 from noisygate.llrs import Received
-from noisygate.verification.boundaries import boundary_scenarios, with_rates
 from noisygate.verification.coverage import schedule_steps, stuck_against
 
+# Words that are tried for one that tells two thresholds apart, and the iterations in which it may.
+_TELLING_TRIES, _TELLING_ITERATIONS = 60, 4
 _LADDER = (0.0002, 0.0005, 0.001, 0.002, 0.003, 0.005, 0.01, 0.02, 0.03, 0.04, 0.05, 0.07, 0.1, 0.2)
 _PILOT_FRAMES, _PILOT_FAILURES, _PILOT_ITERATIONS = 24, 1, 20
 # A timing fault shows in about one evaluation of four, so this many miss a gate once in 10^8.
@@ -117,7 +119,7 @@ class ScenarioPlanner:
         pairs = min(max(frames // 50, 1), _MOST_BOUNDARIES)
         for left in range(pairs, 0, -_BOUNDARIES_PER_SEED):
             gates = min(left, _BOUNDARIES_PER_SEED)
-            yield from boundary_scenarios(*design, self._new_seed(), p, gates)
+            yield from _boundary_scenarios(*design, self._new_seed(), p, gates)
 
     def _easy(self, pace: Pace) -> Scenario:
         return Scenario(self._with_rate(0), self._easy_frames(), None, self._new_seed(), pace)
@@ -142,7 +144,7 @@ class ScenarioPlanner:
         if not self._faults.takes_draws:
             return self._faults
         largest = largest_eps(self._hardware)
-        faults = with_rates(self._faults, {kind: min(eps, largest) for kind, eps in rates.items()})
+        faults = _only_rates(self._faults, {kind: min(eps, largest) for kind, eps in rates.items()})
         # On chip, the map is part of the design.
         return faults if self._on_chip else replace(faults, eps_map=())
 
@@ -391,3 +393,70 @@ def _lasting(clocks: int, longest: int, frames: Iterator[Frame]) -> Iterator[Fra
         passed += max(len(frame.draws), 1)
         for step in frame.expect.trace if frame.expect else ():
             faulted = faulted | (joined(step.outputs) ^ joined(step.correct))
+
+
+def _boundary_scenarios(
+    decoder: DecoderSpec, faults: FaultSpec, hardware: HardwareSpec, seed: int, p: float, pairs: int
+) -> Iterator[Scenario]:
+    """Frames that tell two neighbouring thresholds of the on-chip generator apart.
+
+    A threshold's lowest digit decides one draw in 2^25, so random frames never test it; yet the low
+    digits are all there is of an ε like 10⁻⁶. For some draws of each kind, the two thresholds lie
+    either side of the draw's random number.
+    """
+    rng = np.random.default_rng(seed)
+    calm = Scenario(_only_rates(faults, {}), (), seed=seed)
+    for kind, turns in turning_thresholds(decoder, faults, hardware, seed).items():
+        # For gates the smallest, since few fail at those thresholds and frames stay short.
+        for turn in (turns if kind != "coin" else rng.permutation(turns))[:pairs].tolist():
+            sides = [_at_rate(calm, kind, steps / 2**DIGITS) for steps in (turn, turn + 1)]
+            # A coin shows only in a frame that is hard enough to last until coins act.
+            wait, noise = (0, p) if kind != "coin" else (decoder.coin_after, max(p, 0.3))
+            frame = _telling_frame(decoder, sides, hardware, wait + _TELLING_ITERATIONS, noise, rng)
+            if frame:
+                yield from (replace(side, frames=[frame]) for side in sides)
+
+
+def _only_rates(faults: FaultSpec, rates: Mapping[str, float]) -> FaultSpec:
+    """With these ε by kind of gate, and 0 for the other kinds."""
+    others = {kind: eps for kind, eps in rates.items() if kind not in ("xor", "maj")}
+    xor, maj = rates.get("xor", 0), rates.get("maj", 0)
+    return replace(faults, eps_xor=xor, eps_maj=maj, eps_others=tuple(others.items()))
+
+
+def _at_rate(scenario: Scenario, kind: str, rate: float) -> Scenario:
+    if kind == "coin":
+        return replace(scenario, coin_probability=rate)
+    return replace(scenario, faults=_only_rates(scenario.faults, {kind: rate}))
+
+
+def _telling_frame(
+    decoder: DecoderSpec,
+    sides: list[Scenario],
+    hardware: HardwareSpec,
+    iterations: int,
+    p: float,
+    rng: np.random.Generator,
+) -> Frame | None:
+    """One whose outcome differs between the sides, or at least its word after `iterations`."""
+    short = replace(decoder, max_iterations=min(decoder.max_iterations, iterations))
+    draws = [
+        list(
+            itertools.islice(
+                on_chip_draws(side.adapt(decoder), side.faults, hardware, side.seed), iterations
+            )
+        )
+        for side in sides
+    ]
+    likely = None
+    for sent in itertools.islice(sent_words(decoder.code, "random", rng), _TELLING_TRIES):
+        received = sent ^ (rng.random(len(sent)) < p)
+        below, above = (
+            GoldenDecoder(short, side.faults).decode(received, own)
+            for side, own in zip(sides, draws, strict=True)
+        )
+        if below != above:
+            likely = Frame(received, sent=sent)
+            if short == decoder or below.converged or above.converged:
+                break
+    return likely

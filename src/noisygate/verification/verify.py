@@ -21,7 +21,7 @@ from noisygate.engines.replay_file import Frame
 from noisygate.engines.rtl.launch import OnProgress
 from noisygate.engines.rtl.mismatch import FAILURES_FOLDER, Mismatch, check_folder, save_mismatch
 from noisygate.engines.rtl.planning import Scenario, rates_obtained
-from noisygate.engines.rtl.runner import Simulation
+from noisygate.engines.rtl.simulation import Simulation
 from noisygate.errors import InputError, InputWarning
 from noisygate.faults.spec import NO_FAULTS, FaultSpec
 from noisygate.hardware.spec import DEFAULT_HARDWARE, HardwareSpec, check_specs

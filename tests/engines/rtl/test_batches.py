@@ -9,12 +9,13 @@ from noisygate.channel import ChannelSpec
 from noisygate.engines.frames import golden_frames
 from noisygate.engines.golden import GoldenDecoder
 from noisygate.engines.rtl import export_batches, launch, stimulus
-from noisygate.engines.rtl.runner import Simulation
-from noisygate.verification import compare_batches
+from noisygate.engines.rtl.simulation import Simulation
 
 PG7 = noisygate.load_code("pg-7")
 DECODER = DecoderSpec(PG7, max_iterations=6)
 TIMING = FaultSpec("timing", eps_xor=0.2, eps_maj=0.1, stuck="xor:4=1")
+MIN_SUM = DecoderSpec(PG7, "offset-min-sum", max_iterations=3)
+LAYERED = DecoderSpec(PG7, "layered-min-sum", max_iterations=3)
 COINS = DecoderSpec(PG7, "pgab", max_iterations=6, coin_after=1)
 
 
@@ -30,6 +31,7 @@ def warm(decoder, faults):
         (DECODER, TIMING, ChannelSpec(0.1)),
         (DECODER, FaultSpec("flip", eps_maj=0.1), ChannelSpec(0.1, [3], "alternating")),
         (COINS, FaultSpec(), ChannelSpec(0.3, codewords="zero")),
+        (MIN_SUM, FaultSpec("flip", eps_message=0.05), ChannelSpec(0.2)),
     ],
 )
 def test_fast_stimulus_has_the_golden_models_frames(monkeypatch, decoder, faults, channel):
@@ -57,6 +59,7 @@ def in_harness(decoder, faults, hardware, verilog=None, frames=40):
     [
         (DECODER, TIMING, HardwareSpec()),
         (COINS, TIMING, HardwareSpec(interface="axis", width=3, reset="sync-low")),
+        (LAYERED, FaultSpec("flip", eps_message=0.05), HardwareSpec(interface="axis", width=16)),
     ],
 )
 def test_harness_gives_the_golden_outcomes_batch_after_batch(design):
@@ -89,7 +92,7 @@ def test_bug_that_only_the_harness_meets_gives_no_rate(edited):
 
 
 def test_long_comparison_says_that_the_fast_engine_took_over(monkeypatch):
-    monkeypatch.setattr(compare_batches, "GOLDEN_FRAMES", 10)
+    monkeypatch.setattr("noisygate.verification.compare.GOLDEN_FRAMES", 10)
     monkeypatch.setattr(export_batches, "GOLDEN_FRAMES", 10)
     found = noisygate.compare(DECODER, TIMING, p=0.2, frames=100, count="data")
     assert found.agree and found.reference.settings["engine"] == "fast"

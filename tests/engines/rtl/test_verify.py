@@ -42,6 +42,22 @@ def test_export_passes_with_full_coverage(edited, design):
     assert verification.coverage["gates_faulted"].hits == (28 if design is ON_CHIP else 42)
 
 
+@pytest.mark.parametrize(
+    ("edit", "passes"),
+    [
+        ({}, True),
+        ({"message_draw": "message_draw & ~'h20"}, False),
+        ({"in_word": "in_word | 1"}, False),
+    ],
+    ids=["export", "a draw is lost", "a digit of an LLR is lost"],
+)
+def test_layered_decoder_is_judged_by_its_results(edited, edit, passes):
+    decoder = DecoderSpec(PG7, "layered-min-sum", max_iterations=2, llr_bits=3, message_bits=3)
+    design = decoder, FaultSpec("flip", eps_message=0.2), HardwareSpec()
+    noise = {"channel": "awgn", "snr_db": -6, "frames": 60}
+    assert check(*design, verilog=edited(*design, **edit), quick=True, **noise).passed == passes
+
+
 def test_coins_schedule_steps_and_rewinds_are_covered(edited):
     verification = check(*COINS, verilog=edited(*COINS))
     bins = verification.coverage

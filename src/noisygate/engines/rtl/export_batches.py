@@ -24,7 +24,7 @@ from noisygate.engines.rtl.harness import Harness, SimulatedBatch, borrowed, pac
 from noisygate.engines.rtl.launch import OnProgress
 from noisygate.engines.rtl.mismatch import Mismatch
 from noisygate.engines.rtl.planning import Scenario
-from noisygate.engines.rtl.runner import Simulation
+from noisygate.engines.rtl.simulation import Simulation
 from noisygate.engines.rtl.stimulus import Stimulus, fast_stimulus, stimulus_of
 from noisygate.engines.runner import CheckStop
 from noisygate.errors import CheckFailed, InputError
@@ -86,7 +86,7 @@ def run_in_harness(
         return frames
 
     stimulus, frames = None, []
-    if count > GOLDEN_FRAMES and golden.quantiser.takes_signs:
+    if count > GOLDEN_FRAMES and golden.quantiser.takes_signs and not golden.decoder.is_layered:
         # Lanes refuse a plug-in whose circuit is wrong, which the golden model must still expose.
         with suppress(InputError):
             stimulus = fast_stimulus(golden, channel, rng, count, check_stop)

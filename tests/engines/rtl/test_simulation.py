@@ -18,7 +18,7 @@ from noisygate.engines.golden import GoldenDecoder
 from noisygate.engines.replay_file import Frame, Replay, read_replay
 from noisygate.engines.rtl import launch
 from noisygate.engines.rtl.mismatch import save_mismatch
-from noisygate.engines.rtl.runner import run_replay
+from noisygate.engines.rtl.simulation import run_replay
 from noisygate.errors import InputError
 from noisygate.faults.spec import NO_FAULTS, FaultSpec
 from noisygate.hardware.export import to_verilog
@@ -46,6 +46,14 @@ def test_reference_replays_come_out_as_expected(shared):
         replay = read_replay(shared / "reference" / "replay" / f"{name}.json")
         run = run_replay(replay)
         assert (run.outcomes, run.mismatches) == (expected(replay), [])
+
+
+@pytest.mark.parametrize("name", ["flooding_soft", "layered_saturating"])
+def test_reference_replays_with_llrs_come_out_as_expected(shared, name):
+    replay = read_replay(shared / "reference" / "soft" / "replay" / f"{name}.json")
+    replay = dataclasses.replace(replay, frames=replay.frames[:4])
+    run = run_replay(replay)
+    assert (run.outcomes, run.mismatches) == (expected(replay), [])
 
 
 @pytest.mark.parametrize("hardware", [PARALLEL, HardwareSpec(interface="axis", width=3)])
