@@ -1,6 +1,5 @@
 """The yield of chips with stuck defects: the share of them that meets a frame error rate."""
 
-import dataclasses
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -12,7 +11,7 @@ import numpy as np
 from noisygate import options, values
 from noisygate.arrays import Indices
 from noisygate.campaign.collect import Sampler, collect
-from noisygate.campaign.settings import PointMaker
+from noisygate.campaign.settings import point_to_stick
 from noisygate.campaign.workers import Task
 from noisygate.codes.code import Code
 from noisygate.decoders.spec import DecoderSpec
@@ -225,12 +224,13 @@ class ChipTest:
 
     def run(self, chips: range, check_stop: CheckStop) -> list[_Tested]:
         """The chips take turns on the same lanes, which hold the stuck values as data."""
-        point, runner = self.point, open_runner(self.point, Need.CHIPS)
+        point = self.point.ready_to_stick(self.candidates)
+        runner = open_runner(point, Need.CHIPS)
         assert isinstance(runner, LaneRunner)
         given = point.faults.resolve(point.sites).stuck
         seed = point.randomness(_PLACE, chips.start)
         # Defects favour some codewords, so the zero word cannot stand for the others.
-        lanes = runner.sticking_lanes(seed, self.candidates)
+        lanes = runner.lanes(seed)
         stream = Stream(lanes, point.channel, seed, counted=point.counted, scrub=point.scrubbing)
         tested = []
         for chip in chips:
@@ -343,15 +343,12 @@ def simulate_chips(
     Example:
         `simulate_chips(decoder, p=0.01, defect_rate=0.002, target_fer=1e-3).yield_`
     """
-    values.instance(faults, FaultSpec, "faults", 'Give one such as FaultSpec("flip").')
-    sites = faults.sites
-    if sites and not faults.takes_draws and settings.get("library") is None:
-        # They choose only the defects' places. An ε of 0 still asks for cells and registers.
-        faults = dataclasses.replace(faults, sites=None, eps_cell=0.0)
-    point = PointMaker().point(decoder, faults, hardware, settings)
+    point = point_to_stick(decoder, faults, hardware, settings)
     defect_rate, target_fer, chips, max_frames = (
         settings.get(option.name, option.default) for option in options.CHIPS
     )
-    sampler = ChipSampler(ChipTest.of(point, sites, defect_rate, target_fer, max_frames), chips)
+    sampler = ChipSampler(
+        ChipTest.of(point, faults.sites, defect_rate, target_fer, max_frames), chips
+    )
     collect([sampler], workers=workers, scheduler=scheduler, progress=progress)
     return sampler.chip_yield()

@@ -9,7 +9,7 @@ import numpy as np
 from noisygate import options, values
 from noisygate.campaign.jobs import Job, Limits
 from noisygate.campaign.result import RATES, Result
-from noisygate.campaign.settings import PointMaker
+from noisygate.campaign.settings import point_to_stick
 from noisygate.campaign.simulate import run_jobs
 from noisygate.codes.code import Code
 from noisygate.decoders.gates import Gate
@@ -129,12 +129,7 @@ def sensitivity(
     Example:
         worst = sensitivity(DecoderSpec(load_code("pg-21")), p=0.05).gates[0]
     """
-    values.instance(faults, FaultSpec, "faults", 'Give one such as FaultSpec("flip").')
-    patterns = faults.sites
-    if patterns and not faults.takes_draws:
-        # The patterns then only choose what to stick. An ε of 0 still asks for cells.
-        faults = dataclasses.replace(faults, sites=None, eps_cell=0)
-    base = PointMaker().point(decoder, faults, hardware, _with_noise(decoder, settings))
+    base = point_to_stick(decoder, faults, hardware, _with_noise(decoder, settings))
     max_errors, max_frames = settings.get("max_errors"), settings.get("max_frames")
     if max_frames is None:
         max_errors = _DEFAULT_ERRORS if max_errors is None else max_errors
@@ -145,10 +140,13 @@ def sensitivity(
         limits.max_frames * _BASELINE_FACTOR,
     )
 
-    cases = [(site, value) for site in _candidates(base, patterns) for value in (0, 1)]
+    candidates = _candidates(base, faults.sites)
+    cases = [(site, value) for site in candidates for value in (0, 1)]
+    if isinstance(base.subject, Design):
+        base = base.ready_to_stick(base.sites.select(faults.sites))
     jobs = [Job(base, longer)]
     for site, value in cases:
-        stuck = dataclasses.replace(faults, stuck=(*faults.stuck, (site.name, value)))
+        stuck = dataclasses.replace(base.faults, stuck=(*faults.stuck, (site.name, value)))
         jobs.append(Job(dataclasses.replace(base, faults=stuck), limits))
     baseline, *results = run_jobs(jobs, workers=workers, progress=progress)
 

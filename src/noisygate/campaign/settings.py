@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from noisygate import options
+from noisygate import options, values
 from noisygate.channel import ChannelSpec
 from noisygate.codes.code import Code
 from noisygate.decoders.catalogue import decoder_options, gate_kinds
@@ -128,6 +128,17 @@ class PointMaker:
             # As written, so that results do not change with the folder they were run from.
             self._designs[key] = dataclasses.replace(design, name=str(name))
         return self._designs[key]
+
+
+def point_to_stick(
+    decoder: DecoderSpec | Code, faults: FaultSpec, hardware: HardwareSpec, settings: Settings
+) -> Point:
+    """A point for a study in which `--sites` also chooses the sites to stick, or only those."""
+    values.instance(faults, FaultSpec, "faults", 'Give one such as FaultSpec("flip").')
+    if faults.sites and not faults.takes_draws and settings.get("library") is None:
+        # An ε of 0 still asks for cells and registers.
+        faults = dataclasses.replace(faults, sites=None, eps_cell=0)
+    return PointMaker().point(decoder, faults, hardware, settings)
 
 
 def _with_llr_scale(design: DesignSpec, scale: Settings) -> DesignSpec:

@@ -25,7 +25,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     options.add_groups(parser, {"the chips": declared.CHIPS})
     options.add_design(parser)
     options.add_decoder(parser)
-    options.add_groups(parser, {"channel": (*declared.CHANNEL, declared.COUNT)})
+    options.add_channel(parser)
     options.add_faults(parser)
     options.add_site_faults(parser)
     options.add_groups(

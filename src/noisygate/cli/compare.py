@@ -21,8 +21,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     options.add_code(parser)
     options.add_decoder(parser)
     options.add_faults(parser, lists=True)
-    options.add_channel(parser, lists=True, awgn=True)
-    options.add_count(parser)
+    options.add_channel(parser, lists=True)
     options.add_hardware(parser)
     add = parser.add_argument
     add("--frames", type=options.count, metavar="N", help="default 1,000, or 1e6 on netlist")

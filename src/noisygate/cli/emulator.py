@@ -80,8 +80,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     options.add_json(sweep)
     options.add_decoder(sweep)
     options.add_faults(sweep, lists=True)
-    options.add_channel(sweep, lists=True, awgn=True)
-    options.add_count(sweep)
+    options.add_channel(sweep, lists=True)
     options.add_limits(sweep)
 
 

@@ -85,8 +85,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     numbers: Row = {"type": options.numbers, "required": True}
     count: Row = {"type": options.count, "required": True}
     for name in ("ber", "floor"):
-        options.add_channel(parsers[name], lists=True, awgn=True)
-        options.add_count(parsers[name])
+        options.add_channel(parsers[name], lists=True)
 
     add = parsers["ber"].add_argument
     add("--decoder", default="majority", metavar="KIND", help="majority or majority-syndrome")

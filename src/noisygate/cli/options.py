@@ -222,12 +222,8 @@ def add_site_faults(parser: Parser) -> None:
     add_groups(parser, {"faults in the cells of --design, or of the export": options.SITE_FAULTS})
 
 
-def add_channel(parser: Parser, *, lists: bool = False, awgn: bool = False) -> None:
-    add_groups(parser, {"channel": options.CHANNEL[: None if awgn else 3]}, lists=lists)
-
-
-def add_count(parser: Parser) -> None:
-    add(parser, [options.COUNT])
+def add_channel(parser: Parser, *, lists: bool = False) -> None:
+    add_groups(parser, {"channel": (*options.CHANNEL, options.COUNT)}, lists=lists)
 
 
 def add_hardware(parser: Parser, *, netlist_only: bool = False) -> None:

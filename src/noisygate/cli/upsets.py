@@ -33,8 +33,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     options.add_decoder(parser)
     options.add_design(parser)
     options.add_hardware(parser, netlist_only=True)
-    options.add_channel(parser, awgn=True)
-    options.add_count(parser)
+    options.add_channel(parser)
     group = parser.add_argument_group("trials")
     add = group.add_argument
     options.add(group, [OPTIONS["sites"]])

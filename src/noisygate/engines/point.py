@@ -2,20 +2,20 @@
 
 import hashlib
 import json
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from noisygate import options, values
-from noisygate.arrays import Bits
+from noisygate.arrays import Bits, Indices
 from noisygate.channel import NOT_STORED, Channel, ChannelSpec, Scrub
 from noisygate.codes.code import Code
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.delays.clock import ShortClock
 from noisygate.errors import InputError
 from noisygate.faults import models as fault_models
-from noisygate.faults.sites import Sites
+from noisygate.faults.sites import CELL, Sites
 from noisygate.faults.spec import NO_FAULTS, FaultSpec
 from noisygate.subjects import (
     DeclaredDecoder,
@@ -46,6 +46,8 @@ class Point:
         scrub: Whether a scrub writes back `all` words, or only those that count as `corrected`.
         engine: The subject's own unless given.
         simulator: For the `rtl` engine. It changes no count.
+        may_stick: Gates and cells that related points have stuck. With these ready to stick, they
+            can all share one compiled circuit. It changes no count.
         source: Gives the channel's frames as the subject takes them.
     """
 
@@ -60,6 +62,7 @@ class Point:
     seed: int = options.SEED.default
     engine: str = ""
     simulator: str = field(default=options.SIMULATOR.default, compare=False)
+    may_stick: tuple[int, ...] = field(default=(), compare=False)
     source: Channel = field(init=False, compare=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -148,6 +151,11 @@ class Point:
             return NOT_STORED
         correctable = self.decoder.correctable if self.scrub == "corrected" else None
         return Scrub(self.cycles, self.count == "data", correctable)
+
+    def ready_to_stick(self, sites: Indices) -> "Point":
+        """The same point with these sites in `may_stick`. Registers and RAM bits always are."""
+        gates_and_cells = self.sites.only(sites, *self.sites.gates, CELL)
+        return replace(self, may_stick=tuple(gates_and_cells.tolist()))
 
     @property
     def ties_frames(self) -> bool:

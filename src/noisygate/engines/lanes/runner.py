@@ -40,10 +40,6 @@ class LaneRunner(Runner):
         """As `lanes`, for a stream whose draws no caller reads or sets."""
         return self.lanes(seed)
 
-    @abstractmethod
-    def sticking_lanes(self, seed: np.random.SeedSequence, sites: Indices) -> LaneSpec:
-        """As `lanes`, with decoders whose `set_stuck` takes any of these sites."""
-
     def decode(self, received: Bits | Indices, check_stop: CheckStop = never_stop) -> Outcome:
         return given.decode(self.lanes(None), received, check_stop=check_stop)
 
@@ -86,13 +82,11 @@ class FastRunner(LaneRunner):
         return LANES * power_of_two_near(2**24 // self.point.code.edges, 64, 8192)
 
     def lanes(self, seed: np.random.SeedSequence | None) -> LaneSpec:
-        return fast_lanes(self.point.decoder, self.point.faults)
+        point = self.point
+        return fast_lanes(point.decoder, point.faults, may_stick=bool(point.may_stick))
 
     def streamed_lanes(self, seed: np.random.SeedSequence) -> LaneSpec:
         return streamed_lanes(self.point.decoder, self.point.faults)
-
-    def sticking_lanes(self, seed: np.random.SeedSequence, sites: Indices) -> LaneSpec:
-        return fast_lanes(self.point.decoder, self.point.faults, may_stick=True)
 
     def record(self, batch: Batch, most: int) -> list[Replay]:
         def started(failures: int) -> Stream:

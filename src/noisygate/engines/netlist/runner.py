@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from noisygate.arrays import Indices
 from noisygate.engines.lanes.ports import LaneSpec
 from noisygate.engines.lanes.runner import FastRunner, LaneRunner
 from noisygate.engines.lanes.sheet import LANES
@@ -17,7 +16,6 @@ from noisygate.engines.netlist.export_lanes import export_lanes
 from noisygate.engines.netlist.replays import record_failures
 from noisygate.engines.replay_file import DesignReplay, Replay
 from noisygate.engines.runner import Batch, power_of_two_near
-from noisygate.faults.sites import CELL
 from noisygate.subjects import Design
 
 
@@ -43,11 +41,6 @@ class NetlistRunner(LaneRunner):
             return export_lanes(point.decoder, point.faults)
         return chosen_lanes(self.circuit()) if seed is None else sampled_lanes(self.circuit(), seed)
 
-    def sticking_lanes(self, seed: np.random.SeedSequence, sites: Indices) -> LaneSpec:
-        # Registers and RAM bits can always stick.
-        cells = self.point.sites.only(sites, CELL).tolist()
-        return sampled_lanes(self.circuit(may_stick=cells), seed)
-
     def record(self, batch: Batch, most: int) -> Sequence[Replay | DesignReplay]:
         if not isinstance(self.point.subject, Design):
             # For this point the fast engine takes the very same frames and draws.
@@ -64,4 +57,7 @@ class NetlistRunner(LaneRunner):
         """Of a design, with the point's faults and clock. `extras` go to `build_circuit`."""
         point = self.point
         assert isinstance(point.subject, Design)
-        return build_circuit(point.subject.design, point.code, point.faults, point.clock, **extras)
+        design, faults = point.subject.design, point.faults
+        return build_circuit(
+            design, point.code, faults, point.clock, may_stick=point.may_stick, **extras
+        )
