@@ -373,3 +373,12 @@ def test_which_arrays_stay_rams_and_tables(lowered, body, ports):
     counter = "reg m[512], q; reg [8:0] at; always @(posedge clk) at <= at + 1; assign y = q;"
     memories = lowered(counter + body).memories
     assert [(len(memory.reads), len(memory.writes)) for memory in memories] == ports
+
+
+@pytest.mark.parametrize("rest", ["", "else if (0) q <= a;"])
+def test_a_register_that_only_its_reset_assigns_takes_that_value(lowered, rest):
+    netlist = lowered(
+        f"reg q; always @(posedge clk, posedge rst) if (rst) q <= 1; {rest} assign y = q;"
+    )
+    (register,) = netlist.registers.values()
+    assert netlist.cells[register.data].inputs[:2] == (netlist.inputs["rst"][0], 1)

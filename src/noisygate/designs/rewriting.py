@@ -53,7 +53,7 @@ def edited(bundle: Bundle, edits: Iterable[Edit]) -> Bundle:
         for edit in changes:
             if edit.start >= done:
                 lines = b"\n" * old.count(b"\n", edit.start, edit.end)
-                pieces += [old[done : edit.start], edit.text.encode(), lines]
+                pieces += [old[done : edit.start], edit.text.encode(), b" ", lines]
                 done = edit.end
         texts[file] = b"".join([*pieces, old[done:]]).decode()
     return dataclasses.replace(bundle, texts=texts)
@@ -189,10 +189,12 @@ class Rewriter:
         if not statements or statements[-1].kind.name != "ConditionalStatement":
             return
         reset = statements[-1]
+        # Yosys forgets a register to which only the reset assigns.
+        holds = " ".join(f"{target} <= {target};" for target in _always_assigned(reset.statement))
         if reset.elseClause is not None:
-            return
-        if len(statements) == 1:
-            self.surround(reset.statement, "begin ", " end else ;", rank=2)
+            self.surround(reset.elseClause.clause, f"begin {holds} ", " end", rank=2)
+        elif len(statements) == 1:
+            self.surround(reset.statement, "begin ", f" end else begin {holds} end", rank=2)
         else:
             condition, action = _one_line(reset.predicate), _one_line(reset.statement)
             self.surround(body, f"if ({condition}) begin {action} end else ", "", rank=2)
@@ -256,6 +258,16 @@ def _statements(body: Node) -> list[Node]:
             return statements
         (body,) = statements
     return [body]
+
+
+def _always_assigned(statement: Node) -> list[str]:
+    """The targets of the nonblocking assignments that no condition or loop governs."""
+    if statement.kind.name == "SequentialBlockStatement":
+        return [target for item in statement.items for target in _always_assigned(item)]
+    if statement.kind.name != "ExpressionStatement":
+        return []
+    is_nonblocking = statement.expr.kind.name == "NonblockingAssignmentExpression"
+    return [_one_line(statement.expr.left) + " "] if is_nonblocking else []
 
 
 def _one_line(node: Node) -> str:
