@@ -268,9 +268,8 @@ EXPORT_SHAPE = (
     _text(
         "harden",
         "WHAT",
-        "registers to triple and vote on",
+        "registers to triple and vote on: none, control, all, or patterns as for --sites",
         "none",
-        choices=("none", "control", "all"),
         if_unlisted="none",
     ),
     _text(
