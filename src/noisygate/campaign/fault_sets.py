@@ -39,6 +39,7 @@ from noisygate.faults.spec import FaultSpec
 _SAMPLING, _ENUMERATING = -2, -3
 # A level of the tree is dealt out among the tasks once it has this many nodes for each.
 _NODES_A_TASK = 16
+_FAILURE_COUNTS = ("frame_errors", "bit_errors", "miscorrections", "lost")
 _MOST_NAMED = 3
 _LOGGED_AT_ONCE = 128
 
@@ -118,17 +119,17 @@ class FaultSets:
         lines = [hazards(self.point, rates) for rates in self.rates]
         tallies = [Tally()] * len(lines)
         for tried in self.sampled(stratum, batch, check_stop):
-            episodes, weights = tried.episodes, tried.cases.weights
-            counts = _counts(episodes, np.ones(len(weights), np.int64))
+            table, weights = _Table(tried.episodes, stratum, self.point.code.n), tried.cases.weights
+            counts = table.counts(np.ones(len(weights), np.int64))
             if self.point.ties_frames and not stratum.faults:
-                wrong = episodes.counts["frame_errors"] > 0
+                wrong = tried.episodes.counts["frame_errors"] > 0
                 counts["repeat_errors"] = int((wrong[LANES:] & wrong[:-LANES]).sum())
             if not stratum.or_more:
                 # A draw was chosen in proportion to its width.
-                weights = weights / self._widths(lines[0])[episodes.sites].prod(axis=1)
+                weights = weights / table.product(lines[0].sites, lines[0].error)
             for number, line in enumerate(lines):
-                chances = 1.0 if stratum.or_more else self._probabilities(episodes, line)
-                sums = self._sums(stratum, episodes, weights * chances, line)
+                chances = 1.0 if stratum.or_more else table.probabilities(line)
+                sums = table.sums(weights * chances, line)
                 tallies[number] += Tally(**counts, weighted=sums)
         return tallies
 
@@ -171,11 +172,12 @@ class FaultSets:
             episodes, sizes = tried.episodes, tried.cases.weights
             if self._meets_coins(episodes) or not _fare_alike(episodes, tries):
                 return None
-            counts = _counts(episodes, sizes.astype(np.int64))
+            table = _Table(episodes, level, self.point.code.n)
+            counts = table.counts(sizes.astype(np.int64))
             size = {"cases": len(sizes) // tries, "next_cases": int(_room(episodes, tries).sum())}
             for number, line in enumerate(lines):
-                weights = sizes * self._probabilities(episodes, line) / tries
-                sums = dataclasses.replace(self._sums(level, episodes, weights, line), **size)
+                weights = table.probabilities(line) * (sizes / tries)
+                sums = dataclasses.replace(table.sums(weights, line), **size)
                 tallies[number] += Tally(**counts, weighted=sums)
         return tallies
 
@@ -250,52 +252,66 @@ class FaultSets:
                 raise endless_harm(self.point, run([case]).log[:, -1].tolist(), longest)
         return Tried(cases, episodes, lanes, run)
 
-    def _widths(self, line: Line) -> Floats:
-        """Of the sites, of the channel's bits, and last of `NOWHERE`, which has no weight."""
-        return np.concatenate([line.sites, np.full(self.point.code.n, line.error), [1.0]])
 
-    def _length(self, line: Line, steps: Indices, later_frames: Indices) -> Floats:
-        return np.asarray(steps * line.sites.sum() + later_frames * self.point.code.n * line.error)
+class _Table:
+    """The episodes of one run, laid out so that each of many rates is quickly summed."""
 
-    def _probabilities(self, episodes: Episodes, line: Line) -> Floats:
+    def __init__(self, episodes: Episodes, stratum: Stratum, n: int) -> None:
+        counts, self._n = episodes.counts, n
+        self._sites, self._is_whole = episodes.sites.T.copy(), _is_whole(episodes)
+        self._steps, self._later_frames = counts["steps"] * 1.0, counts["frames"] - 1.0
+        self._left = counts["steps_left"] * 1.0, counts["frames_left"] * 1.0
+        self._iterations = counts["iterations"] * 1.0
+        self._further = np.flatnonzero(counts["faults"] + counts["later_errors"] > stratum.faults)
+        self._failed = np.flatnonzero(counts["frame_errors"] * self._is_whole)
+        self._failures = {name: counts[name][self._failed] * 1.0 for name in _FAILURE_COUNTS}
+        errors, faults = (counts[name][self._failed] for name in ("later_errors", "faults"))
+        base = int(faults.max(initial=0)) + 1
+        causes, self._cause = np.unique(errors * np.int64(base) + faults, return_inverse=True)
+        self._causes = [divmod(cause, base) for cause in causes.tolist()]
+
+    def counts(self, sizes: Indices) -> dict[str, int]:
+        """The plain totals, with each case counted as often as its size says."""
+        totals = {"frames": int(sizes.sum())}
+        totals["iterations"] = int((sizes * self._is_whole * self._iterations).sum())
+        for name, counts in self._failures.items():
+            totals[name] = int((sizes[self._failed] * counts).sum())
+        return totals
+
+    def product(self, of_sites: Floats, of_error: float) -> Floats:
+        """Of a factor for each chosen event of a case."""
+        # The last is that of `NOWHERE`, whose cases get no weight anyway.
+        factors = np.concatenate([of_sites, np.full(self._n, of_error), [1.0]])
+        return np.asarray(factors[self._sites].prod(axis=0))
+
+    def probabilities(self, line: Line) -> Floats:
         """That, of the draws which each episode uses, just the chosen ones are 1."""
-        counts, odds = episodes.counts, np.expm1(self._widths(line))
-        none = np.exp(-self._length(line, counts["steps"], counts["frames"] - 1))
-        for sites in episodes.sites.T:
-            none *= odds[sites]
-        return none
+        none = np.exp(-self._length(line, self._steps, self._later_frames))
+        return none * self.product(np.expm1(line.sites), math.expm1(line.error))
 
-    def _sums(self, stratum: Stratum, episodes: Episodes, weights: Floats, line: Line) -> Weighted:
-        counts = episodes.counts
-        weights = weights * _is_whole(episodes)
-        iterations = weights * counts["iterations"]
-        left = self._length(line, counts["steps_left"], counts["frames_left"])
+    def _length(self, line: Line, steps: Floats, later_frames: Floats) -> Floats:
+        return np.asarray(steps * line.sites.sum() + later_frames * (self._n * line.error))
 
-        failed = np.flatnonzero(counts["frame_errors"])
-        failures, weight = counts[failed], weights[failed]
-        errors, bit_errors = weight * failures["frame_errors"], weight * failures["bit_errors"]
-        events = np.column_stack([failures["later_errors"], failures["faults"]])
-        causes, cause = np.unique(events, axis=0, return_inverse=True)
-        by_cause = np.bincount(cause.ravel(), errors, len(causes))
+    def sums(self, weights: Floats, line: Line) -> Weighted:
+        weights = weights * self._is_whole
+        iterations, failing = weights * self._iterations, weights[self._failed]
+        wrong = {name: failing * counts for name, counts in self._failures.items()}
+        by_cause = np.bincount(self._cause, wrong["frame_errors"], len(self._causes)).tolist()
         return Weighted(
             mass=float(weights.sum()),
-            later_frames=float((weights * (counts["frames"] - 1)).sum()),
-            further=float(
-                weights[counts["faults"] + counts["later_errors"] > stratum.faults].sum()
-            ),
-            frame_errors=float(errors.sum()),
-            frame_errors_squared=float((errors**2).sum()),
-            miscorrections=float((weight * failures["miscorrections"]).sum()),
-            lost=float((weight * failures["lost"]).sum()),
-            bit_errors=float(bit_errors.sum()),
-            bit_errors_squared=float((bit_errors**2).sum()),
+            later_frames=float((weights * self._later_frames).sum()),
+            further=float(weights[self._further].sum()),
+            frame_errors=float(wrong["frame_errors"].sum()),
+            frame_errors_squared=float((wrong["frame_errors"] ** 2).sum()),
+            miscorrections=float(wrong["miscorrections"].sum()),
+            lost=float(wrong["lost"].sum()),
+            bit_errors=float(wrong["bit_errors"].sum()),
+            bit_errors_squared=float((wrong["bit_errors"] ** 2).sum()),
             iterations=float(iterations.sum()),
             iterations_squared=float((iterations**2).sum()),
-            causes={
-                (a, b): x for (a, b), x in zip(causes.tolist(), by_cause.tolist(), strict=True) if x
-            },
-            heaviest=float(max(weights.max(initial=0), errors.max(initial=0))),
-            reach=-math.expm1(-left.max(initial=0)),
+            causes={each: part for each, part in zip(self._causes, by_cause, strict=True) if part},
+            heaviest=float(max(weights.max(initial=0), wrong["frame_errors"].max(initial=0))),
+            reach=-math.expm1(-self._length(line, *self._left).max(initial=0)),
         )
 
 
@@ -356,17 +372,8 @@ def _room(episodes: Episodes, tries: int) -> Indices:
 def _fare_alike(episodes: Episodes, tries: int) -> bool:
     if tries == 1:
         return True
-    for name in ("frame_errors", "bit_errors", "miscorrections", "lost"):
+    for name in _FAILURE_COUNTS:
         counts = (episodes.counts[name] * _is_whole(episodes)).reshape(-1, tries)
         if (counts != counts[:, :1]).any():
             return False
     return True
-
-
-def _counts(episodes: Episodes, sizes: Indices) -> dict[str, int]:
-    """The plain totals, with each case counted as often as its size says."""
-    counts, whole = episodes.counts, sizes * _is_whole(episodes)
-    totals = {"frames": int(sizes.sum())}
-    for name in ("frame_errors", "miscorrections", "lost", "bit_errors", "iterations"):
-        totals[name] = int(whole @ counts[name])
-    return totals

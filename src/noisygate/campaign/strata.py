@@ -90,6 +90,8 @@ class _Setting:
         self.tallies: dict[Stratum, Tally] = {}
         self.seconds = 0.0
         self._wishes: list[Stratum] | None = None
+        # For each job, how far its interval has come towards its goal, from 0 to 1.
+        self._progress: dict[str, float] = {}
 
     @cached_property
     def line(self) -> Line:
@@ -151,11 +153,20 @@ class _Setting:
         for least_faults in [0, *np.unique(faults[is_empty]) + 1]:
             among = ~is_empty | (faults >= least_faults)
             (fer, low, high), left_out = estimator.share("frame_errors", among), estimator.left_out
+            if not least_faults:
+                reached = 2 * goal * fer / (high - low) if high > low else 1.0
+                self._progress[job.key] = min(reached, 1.0) ** 2
             if left_out > max(_NEGLIGIBLE * (high - left_out), _SMALLEST):
                 return [likeliest]
             if high - low > 2 * goal * fer and gains[among].any():
                 wishes.append(estimator.strata[_steady_argmax(gains * among)])
         return wishes
+
+    @property
+    def progress(self) -> float:
+        """From 0 to 1, by the frame limit or by the precision, whichever is nearer."""
+        precision = sum(self._progress.values()) / len(self.jobs)
+        return min(max(1 - self.frames_left / self.max_frames, precision), 1.0)
 
     def has_first_level(self, stratum: Stratum) -> bool:
         """Whether that has been counted well enough to split the stratum."""
@@ -419,9 +430,9 @@ class StratifiedSampler(Sampler[Timed]):
         return is_open and self._plan(setting, stratum) is not None
 
     def status(self) -> tuple[float, str]:
-        share = max(1 - each.frames_left / each.max_frames for each in self._settings)
+        share = sum(each.progress for each in self._settings) / len(self._settings)
         strata = max(len(partition(each.tallies)) for each in self._settings)
-        return min(share, 1.0), f"{strata} strata, at most"
+        return share, f"{strata} strata"
 
     def results(self) -> list[Result]:
         return [self._result(setting, job) for setting, job in self._measured_jobs()]
