@@ -7,8 +7,9 @@ from noisygate.designs.netlist import HIGH, LOW, Cell, Netlist, Register
 from noisygate.designs.sources import Sources
 from noisygate.designs.unknowns import unknown, with_unknowns
 from noisygate.engines.lanes.sheet import ALL, LANES, pack, unpack
+from noisygate.engines.lanes.vector import Routine
 from noisygate.engines.netlist import fusion
-from noisygate.engines.netlist.machine import Machine
+from noisygate.engines.netlist.machine import Machine, run_plan
 from noisygate.engines.netlist.schedule import CLOCKED, STATE, Phase, schedule
 
 # No decoder at all: registers that swap, one that starts at 1, an enable, and arithmetic.
@@ -107,7 +108,14 @@ def rows_of(numbers, width):
     return pack(numbers >> np.arange(width)[:, None] & 1 == 1)
 
 
-@pytest.mark.parametrize("form", [lambda netlist: netlist, as_registers])
+def compiled(pins, plan):
+    routine = Routine(2)
+    run_plan(routine, routine.arguments[0], plan.plans["clock"])
+    program = routine.finish()
+    return lambda: program.call(pins.address, program.table.ctypes.data)
+
+
+@pytest.mark.parametrize("form", ["interpreted", "compiled", "registers"])
 def test_a_memory_serves_each_lane_at_its_own_address(form):
     netlist = lower(Sources.of_text(MEMORIES, "top"))
     assert [(memory.name, len(memory.nets)) for memory in netlist.memories] == [
@@ -115,9 +123,13 @@ def test_a_memory_serves_each_lane_at_its_own_address(form):
         ("rom", 0),
     ]
     site = netlist.memories[0].nets[40 * 4 + 33]
-    netlist = form(netlist)
+    if form == "registers":
+        netlist = as_registers(netlist)
     assert netlist.name(site) == "ram[7][33]"
-    machine = Machine(schedule(netlist, ("a", "b", "bytes", "x"), CLOCK))
+    plan = schedule(netlist, ("a", "b", "bytes", "x"), CLOCK)
+    assert bool(plan.plans["clock"].steps) == (form != "registers")
+    machine = Machine(plan)
+    clock = compiled(machine.pins, plan) if form == "compiled" else lambda: machine.run("clock")
     pins, rng, lanes = machine.pins, np.random.default_rng(0), np.arange(LANES)
     index = np.arange(128)
     exists = (index >= 3) & (index <= 100)
@@ -130,7 +142,7 @@ def test_a_memory_serves_each_lane_at_its_own_address(form):
         enables, clk = rng.integers(4, size=LANES), rng.random(LANES) < 0.7
         pins["a"], pins["b"], pins["x"] = rows_of(a, 7), rows_of(b, 7), rows_of(x, 40)
         pins["bytes"], pins[CLOCKED] = rows_of(enables, 2), pack(clk)
-        machine.run("clock")
+        clock()
         at_a, at_b = ram[lanes, a], ram[lanes, b]
         expected = [rows_of(word, 40) for word in (held, at_b, rom[at_b % 128])]
         assert (pins["y"] == np.vstack(expected)).all()

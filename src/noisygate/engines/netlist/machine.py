@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 
 from noisygate.arrays import Words
 from noisygate.engines.lanes.sheet import ROW_BYTES, Sheet, broadcast
-from noisygate.engines.lanes.vector import LoopValue, Program, Routine, Rows, Value
+from noisygate.engines.lanes.vector import Program, Routine, Rows, Value
 from noisygate.engines.netlist.fusion import COMMON, Shape
 from noisygate.engines.netlist.schedule import (
     LOOK_UP,
@@ -28,6 +28,7 @@ _GATES: dict[str, Callable[..., Value]] = {
     "mux": lambda select, one, zero: zero ^ (select & (one ^ zero)),
     "mux_not": lambda select, one, zero: zero ^ (select & ~(one ^ zero)),
 }
+_ACCESSES = (READ, LOOK_UP, WRITE)
 
 
 class Machine:
@@ -42,8 +43,8 @@ class Machine:
         self._plans = schedule.plans
 
     def run(self, phase: str) -> None:
-        shapes, table, _ = self._plans[phase]
-        _interpreter(shapes).call(self.pins.address, table.ctypes.data)
+        plan = self._plans[phase]
+        _interpreter(plan.shapes).call(self.pins.address, plan.table.ctypes.data)
 
 
 @functools.lru_cache(maxsize=64)
@@ -56,7 +57,41 @@ def _interpreter(shapes: tuple[Shape, ...]) -> Program:
 def run_plan(routine: Routine, pins: Value, plan: RunTable, table: Value | None = None) -> None:
     """Make a phase part of a routine, given the address of the pins, and of the table if stored."""
     table = routine.store_table(plan.table) if table is None else table
-    _run_table(routine, plan.shapes, pins, table)
+    if plan.steps:
+        _run_steps(routine, plan, pins, table)
+    else:
+        _run_table(routine, plan.shapes, pins, table)
+
+
+def _computed(shape: Shape, leaves: Callable[[], Value], common: Iterator[Value]) -> Value:
+    if shape == COMMON:
+        return next(common)
+    if shape:
+        return _GATES[shape[0]](*[_computed(operand, leaves, common) for operand in shape[1:]])
+    return leaves()
+
+
+def _run_steps(routine: Routine, plan: RunTable, pins: Value, table: Value) -> None:
+    """Each step as code of its own, so that most nets stay in the CPU's registers."""
+    rows = routine.rows(pins)
+    inner: dict[int, Value] = {}
+    for step in plan.steps:
+        if step.shape[0] in _ACCESSES:
+            entries = plan.table[step.place : step.place + len(Access._fields)]
+            words = table + 4 * (step.place + len(entries))
+            _use_memory(
+                routine, rows, step.shape, list(map(routine.integer, entries.tolist())), words
+            )
+            continue
+        leaves, common = (
+            iter([inner[row] if row in inner else rows[row] for row in some])
+            for some in (step.leaves, step.common)
+        )
+        result = _computed(step.shape, leaves.__next__, common)
+        if step.is_kept:
+            rows[step.target] = result
+        else:
+            inner[step.target] = result
 
 
 def _run_table(routine: Routine, shapes: tuple[Shape, ...], pins: Value, table: Value) -> None:
@@ -73,22 +108,23 @@ def _run_table(routine: Routine, shapes: tuple[Shape, ...], pins: Value, table: 
             return [rows[take()]]
         return [row for operand in shape[1:] for row in load_common(operand)]
 
-    def compute(shape: Shape, common: Iterator[Value]) -> Value:
-        if shape == COMMON:
-            return next(common)
-        if shape:
-            return _GATES[shape[0]](*[compute(operand, common) for operand in shape[1:]])
-        return rows[take()]
-
-    def choose(index: Value, first: int, end: int) -> None:
-        if end - first == 1 and shapes[first][0] in (READ, LOOK_UP, WRITE):
+    def run(shape: Shape) -> None:
+        if shape[0] in _ACCESSES:
             with routine.repeat(take()):
-                _use_memory(routine, rows, cursor, *shapes[first])
-        elif end - first == 1:
-            common = load_common(shapes[first])
+                entries = [take() for _ in Access._fields]
+                _use_memory(routine, rows, shape, entries, cursor.value)
+                if shape[0] == LOOK_UP:
+                    _, stride, _, words, *_ = entries
+                    cursor.value += words * stride
+        else:
+            common = load_common(shape)
             with routine.repeat(take()):
                 target = take()
-                rows[target] = compute(shapes[first], iter(common))
+                rows[target] = _computed(shape, lambda: rows[take()], iter(common))
+
+    def choose(index: Value, first: int, end: int) -> None:
+        if end - first == 1:
+            run(shapes[first])
         elif end > first:
             middle = (first + end) // 2
             is_below = (index + -middle) >> 63
@@ -101,14 +137,17 @@ def _run_table(routine: Routine, shapes: tuple[Shape, ...], pins: Value, table: 
         choose(take(), 0, len(shapes))
 
 
-def _use_memory(routine: Routine, rows: Rows, cursor: LoopValue, kind: str, digits: int) -> None:
-    """The step at the cursor. Lanes with one address share an access, which copies whole rows."""
-    entries = (routine.entry(cursor.value + 4 * place) for place in range(len(Access._fields)))
+def _use_memory(
+    routine: Routine, rows: Rows, shape: Shape, entries: list[Value], table_words: Value
+) -> None:
+    """The step with these entries of an `Access`, after which lie the words of a table.
+
+    Lanes with one address share an access, which copies whole rows.
+    """
+    kind, digits = shape
     stored, stride, first_index, words, bits, address, data, enable = entries
-    cursor.value += 4 * len(Access._fields)
     if kind == LOOK_UP:
-        stored = cursor.value
-        cursor.value += words * stride
+        stored = table_words
     address_rows = [rows[address + place * ROW_BYTES] for place in range(digits)]
     every_lane = ~routine.zero
     with routine.each_number(address_rows, rows[enable] if kind == WRITE else every_lane) as found:

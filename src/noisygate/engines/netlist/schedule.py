@@ -23,6 +23,9 @@ READ, LOOK_UP, WRITE = "read", "look up", "write"
 _NOTHING: Shape = ("nothing",)
 # Up to here, a table's gates are about as quick as a look-up, and far quicker where lanes differ.
 _MOST_TABLE_BITS_AS_GATES = 4096
+# A design with a memory takes many clocks for a frame, and its few gates make only short runs. Up
+# to this many steps, they are compiled one by one, which takes a second or two.
+_MOST_COMPILED_STEPS = 3000
 
 
 class Phase(NamedTuple):
@@ -59,15 +62,31 @@ class Access(NamedTuple):
     enable: int = 0
 
 
+class Step(NamedTuple):
+    """A step of a table, with its rows by number. A row that is not `is_kept` is read only by
+    later steps. A step that uses a memory has the `place` of its entries in the table instead.
+    """
+
+    shape: Shape
+    target: int = 0
+    leaves: tuple[int, ...] = ()
+    common: tuple[int, ...] = ()
+    is_kept: bool = True
+    place: int = 0
+
+
 class RunTable(NamedTuple):
     """`table` has the number of runs. Each run has its shape's index, its common rows and its
     number of steps, then for each step the row to write and the rows to read, or an `Access`.
     `reads` has the places of all rows that gates read.
+
+    If the phase is worth code of its own, `steps` has the table's steps in order.
     """
 
     shapes: tuple[Shape, ...]
     table: np.ndarray
     reads: np.ndarray
+    steps: Sequence[Step] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -258,7 +277,8 @@ class _Planner:
                 draft = self._graph.append("source")
                 steps[draft], steps[root] = steps[root], FusedGate(("copy", ()), (draft,))
             levels = self._levels(steps)
-        return self._table(steps, levels)
+        is_compiled = bool(self._entries) and not is_rare and len(steps) <= _MOST_COMPILED_STEPS
+        return self._table(steps, levels, is_compiled)
 
     def _levels(self, steps: Mapping[int, FusedGate]) -> list[list[int]]:
         """A step runs as late as it can, which keeps few rows alive. Those in a ring are left out.
@@ -287,7 +307,9 @@ class _Planner:
                 levels.append(ready)
         return levels[::-1]
 
-    def _table(self, steps: Mapping[int, FusedGate], levels: list[list[int]]) -> RunTable:
+    def _table(
+        self, steps: Mapping[int, FusedGate], levels: list[list[int]], is_compiled: bool
+    ) -> RunTable:
         """A row is used again as soon as its last reader has run."""
         shapes = sorted(SINGLE_GATES.union(step.shape for step in steps.values()) - {_NOTHING})
         index_of = {shape: index for index, shape in enumerate(shapes)}
@@ -296,6 +318,7 @@ class _Planner:
         entries, row_of = [0], self._row_of
         free: list[int] = []
         reads: list[int] = []
+        listed: list[Step] = []
         for level in levels:
             runs = defaultdict(list)
             for node in sorted(level):
@@ -307,6 +330,7 @@ class _Planner:
                 entries += [index, *[row_of[leaf] * ROW_BYTES for leaf in common], len(nodes)]
                 for node in nodes:
                     if node in self._entries:
+                        listed.append(Step(shapes[index], place=len(entries)))
                         entries += self._entries[node]
                         continue
                     leaves = steps[node].leaves
@@ -318,7 +342,14 @@ class _Planner:
                         row_of[node] = free.pop() if free else self._new_rows(1).start
                     reads += range(len(entries) + 1, len(entries) + 1 + len(leaves))
                     entries += [row_of[each] * ROW_BYTES for each in (node, *leaves)]
-        return RunTable(tuple(shapes), np.array(entries, np.uint32), np.array(reads, np.int64))
+                    if is_compiled:
+                        rows = (tuple(row_of[leaf] for leaf in some) for some in (leaves, common))
+                        plain, shared = rows
+                        listed.append(
+                            Step(shapes[index], row_of[node], plain, shared, node not in inner)
+                        )
+        table, places = np.array(entries, np.uint32), np.array(reads, np.int64)
+        return RunTable(tuple(shapes), table, places, listed if is_compiled else ())
 
     def _new_rows(self, count: int) -> range:
         self.rows += count
