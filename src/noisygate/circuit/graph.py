@@ -9,7 +9,7 @@ import hashlib
 import operator
 from collections.abc import Callable, Container, Hashable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any, Generic, TypeVar
+from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
 
@@ -45,6 +45,8 @@ class Bit:
     __slots__ = ("gate", "graph", "name", "number", "operands")
     # NumPy's numbers then leave an operation to us, as Python's do.
     __array_ufunc__ = None
+    # Words are built on bits, so their module supplies this.
+    as_word: ClassVar[Callable[["Bit"], Any]]
 
     def __init__(
         self,
@@ -100,9 +102,7 @@ class Bit:
 
     def __add__(self, other: Any) -> Any:
         """Bits add up to a word, so that `sum` counts them."""
-        from noisygate.circuit.word import Word
-
-        return Word.of(self) + other
+        return Bit.as_word(self) + other
 
     __radd__ = __add__
 

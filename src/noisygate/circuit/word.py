@@ -201,6 +201,9 @@ class Word:
         return _within(chosen, max(self.low, b.low), max(self.high, b.high))
 
 
+Bit.as_word = Word.of
+
+
 def _within(word: Word, low: int, high: int) -> Word:
     return Word([word[place] for place in range(width_of(low, high))], low, high)
 

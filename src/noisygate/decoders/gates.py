@@ -6,13 +6,6 @@ import numpy as np
 
 from noisygate.arrays import Bits
 
-GATE_KINDS = ("xor", "maj")
-# Each kind of random bit, with the name of its port.
-DRAW_PORTS = {"xor": "xor_draw", "maj": "maj_draw", "coin": "coin"}
-DRAW_KINDS = tuple(DRAW_PORTS)
-RATE_NAMES = {"xor": "eps_xor", "maj": "eps_maj", "coin": "coin_probability"}
-
-
 # A bit for each gate, by kind, in the order of the decoder's `gate_kinds`.
 GateBits = dict[str, Bits]
 # The random bits of one iteration: each kind of gate's fault draws, and then the decoder's coins.

@@ -10,8 +10,7 @@ from noisygate.arrays import Bits, Indices
 from noisygate.decoders.gates import Draws, GateBits, Gates
 from noisygate.decoders.on_numpy import run_circuit
 from noisygate.decoders.spec import DecoderSpec
-from noisygate.engines.outcome import Iteration
-from noisygate.engines.outcome import Outcome as Outcome
+from noisygate.engines.outcome import Iteration, Outcome
 from noisygate.errors import InputError, plug_in_code
 from noisygate.faults.spec import NO_FAULTS, FaultSpec
 from noisygate.llrs import Received, digits_of, numbers_of, signs

@@ -212,7 +212,8 @@ class FaultSpec:
         if kind == "coin":
             return np.full(decoder.coin_count, decoder.coin_probability)
         faults = self._on_gates(decoder)
-        return faults.draw_rates(np.array(faults.sites.kinds.get(kind, ()), np.int64))
+        gates = faults.sites.kinds.get(kind, range(0))
+        return faults.draw_rates(np.arange(gates.start, gates.stop))
 
     def stuck_bits(self, decoder: DecoderSpec, kind: str) -> tuple[Bits, Bits]:
         """For each gate: whether it is stuck, and at what."""

@@ -19,7 +19,8 @@ from noisygate import values
 from noisygate.decoders.gates import Draws
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.engines.frames import random_draws
-from noisygate.engines.golden import GoldenDecoder, Outcome
+from noisygate.engines.golden import GoldenDecoder
+from noisygate.engines.outcome import Outcome
 from noisygate.engines.rtl import planning
 from noisygate.engines.rtl.checker import Broken, Flight, ProtocolChecker, handshake_in_reset
 from noisygate.engines.rtl.drivers import FaultDriver, StreamDriver

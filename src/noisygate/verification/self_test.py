@@ -10,7 +10,8 @@ import numpy as np
 from noisygate.arrays import Bits
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.engines.frames import sent_words
-from noisygate.engines.golden import GoldenDecoder, Outcome
+from noisygate.engines.golden import GoldenDecoder
+from noisygate.engines.outcome import Outcome
 from noisygate.engines.rtl.plan import Contract, Stream
 from noisygate.engines.rtl.planning import Scenario, contract_of, levels_of, pack, pack_received
 from noisygate.faults.spec import FaultSpec

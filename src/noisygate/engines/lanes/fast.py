@@ -60,7 +60,7 @@ def streamed_lanes(decoder: DecoderSpec, faults: FaultSpec) -> LaneSpec:
     """
     drawing = drawing_kinds(decoder, faults)
     if not ("message" in drawing and _can_invert_messages(decoder, faults)):
-        return fast_lanes(decoder, faults)
+        return fast_lanes(decoder, faults, drawing)
     lanes = fast_lanes(decoder, faults, tuple(kind for kind in drawing if kind != "message"))
     rates = faults.rates(decoder, "message")
     sizes = {**lanes.sizes, "messages": len(rates)}

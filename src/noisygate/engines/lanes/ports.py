@@ -74,10 +74,14 @@ class LaneSpec:
 
 def drawing_kinds(decoder: DecoderSpec, faults: FaultSpec) -> tuple[str, ...]:
     """The kinds of draw that can be 1."""
-    gates = [
-        k for k in decoder.gate_kinds if faults.rates(decoder, k)[: decoder.gate_count(k)].any()
-    ]
-    return (*gates, *["coin"] * (decoder.coin_probability > 0))
+    kinds = []
+    if faults.is_random:
+        for kind in decoder.gate_kinds:
+            if faults.rates(decoder, kind)[: decoder.gate_count(kind)].any():
+                kinds.append(kind)
+    if decoder.coin_probability > 0:
+        kinds.append("coin")
+    return tuple(kinds)
 
 
 def port_sizes(decoder: DecoderSpec, faults: FaultSpec, drawing: tuple[str, ...]) -> dict[str, int]:

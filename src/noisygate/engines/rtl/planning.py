@@ -55,7 +55,7 @@ class Scenario:
     def adapt(self, decoder: DecoderSpec) -> DecoderSpec:
         if self.coin_probability is None:
             return decoder
-        return replace(decoder, coin_probability=self.coin_probability)  # type: ignore[call-arg]
+        return decoder.with_options(coin_probability=self.coin_probability)
 
 
 Watcher = Callable[[Scenario, Frame, Outcome], object]

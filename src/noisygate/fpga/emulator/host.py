@@ -112,7 +112,7 @@ def _as_obtained(point: Point) -> Point:
             )
     p, eps_xor, eps_maj, coin = map(obtained, rates.values())
     if decoder.coin_count:
-        decoder = dataclasses.replace(decoder, coin_probability=coin)  # type: ignore[call-arg]
+        decoder = decoder.with_options(coin_probability=coin)
     eps_map = tuple((gate, obtained(eps)) for gate, eps in faults.eps_map)
     return dataclasses.replace(
         point,
