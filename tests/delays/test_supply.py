@@ -110,7 +110,7 @@ def test_a_supply_below_the_safe_one_saves_energy_if_its_late_paths_do_no_harm(c
     point[2].write_text(point[2].read_text().replace("latency = 1", "latency = 2"))
     report = cli("timing", *point, "--p", 0, "--period", 0.6, "--target-fer", 0.01, "--json").json
     safe, *_, least = (each["energy_per_frame"] for each in report["points"][1:])
-    assert (report["least_supply"], report["safe_supply"]) == (1, 1.04)
+    assert [report[f"{kind}_supply"] for kind in ("least", "least_energy", "safe")] == [1, 1, 1.04]
     assert 0 < report["energy_saved"] == pytest.approx(1 - least / safe, abs=1e-4)
 
 

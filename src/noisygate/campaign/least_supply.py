@@ -48,6 +48,15 @@ class SupplySearch:
         return round(1 - least / safe, 4) if least and safe else None
 
     @property
+    def least_energy(self) -> Result | None:
+        """Of those down to `least`. Late paths cause needless changes and iterations."""
+        if not (self.least and self.least.energy_per_frame):
+            return None
+        lowest = self.least.settings["supply"]
+        meeting = [result for result in self.results if result.settings["supply"] >= lowest]
+        return min(meeting, key=lambda result: result.energy_per_frame or 0)
+
+    @property
     def close_calls(self) -> list[Result]:
         """Those whose interval holds the target, down to the first that misses it."""
         close = []
@@ -59,11 +68,13 @@ class SupplySearch:
         return close
 
     def to_json(self) -> dict[str, object]:
-        return {
-            "least_supply": self.least.settings["supply"] if self.least else None,
-            "safe_supply": self.safe.settings["supply"] if self.safe else None,
-            "energy_saved": self.energy_saved,
+        named = {
+            "least_supply": self.least,
+            "safe_supply": self.safe,
+            "least_energy_supply": self.least_energy,
         }
+        supplies = {key: result and result.settings["supply"] for key, result in named.items()}
+        return {**supplies, "energy_saved": self.energy_saved}
 
 
 def at_clock(point: Point, delays: Delays, period: object) -> Point:
