@@ -189,6 +189,15 @@ def test_mapping_keeps_the_logic_and_the_instances_names(request, on_lanes, libr
     assert max(map(read.count, driven)) <= MOST_FANOUT
 
 
+def test_mapping_merges_no_twins(tiny):
+    verilog = """module top(input a, b, output y);
+      wire one = a ^ b, two = a ^ b, three = b ^ a;
+      assign y = one & two | two & three | three & one;
+    endmodule"""
+    mapped = map_netlist(lower(Sources.of_text(verilog, "top"), None), tiny.highest)
+    assert [each.cell.name for each in mapped.instances].count("XOR2") == 3
+
+
 def test_a_missing_kind_of_flip_flop_is_named(tiny):
     netlist = lower(Sources.of_text(BEHAVIOURAL.replace("y <= 0", "y <= 4"), "top"), "clk", "rst")
     with pytest.raises(InputError, match=r"asynchronous preset, which y\[2\] needs"):

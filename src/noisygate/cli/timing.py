@@ -220,6 +220,11 @@ def _print_search(search: "SupplySearch") -> None:
             f"energy saved: {search.energy_saved:.1%}, against {safe.settings['supply']:g} V, "
             "where no path is late"
         )
+    if search.least_energy and search.least_energy is not least:
+        print(
+            f"The energy is least at {search.least_energy.settings['supply']:g} V. Below that, "
+            "late paths cost more than the lower supply saves."
+        )
     if least is search.results[-1]:
         print("That is the library's lowest corner. A lower supply may do too.")
     for result in search.close_calls:

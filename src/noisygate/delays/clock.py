@@ -213,9 +213,7 @@ class ShortClock:
         batch of a point gets the same object, so that it is scheduled once.
         """
         with _BUILDING:
-            return _netlist(
-                self, design, bool(design.shape.get("safe_first_iteration")), sites, faulty
-            )
+            return _netlist(self, design, sites, faulty)
 
 
 def clock_from(settings: Mapping[str, object], folder: Path = Path()) -> ShortClock | None:
@@ -324,9 +322,8 @@ def _shortest_that_fits(timed: TimedNetlist, clock: ShortClock) -> float:
 
 @functools.lru_cache(maxsize=64)
 def _netlist(
-    clock: ShortClock, design: DesignSpec, _: bool, sites: str | None, faulty: frozenset[int]
+    clock: ShortClock, design: DesignSpec, sites: str | None, faulty: frozenset[int]
 ) -> Netlist:
-    """The third argument tells apart two exports with the same Verilog."""
     unrolled = clock.unrolled(design, clock.plan(design, sites, faulty))
     if not clock.delays.has_power:
         return unrolled.netlist()

@@ -10,7 +10,7 @@ import itertools
 import json
 import math
 import random
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -297,7 +297,12 @@ class _Mapper:
 
     def _map_logic(self, ends: Sequence[int], kept: set[int]) -> None:
         cells = self._cells
-        owners = {net: self._owners[net] for net in cells}
+        owners, twins_seen = {}, Counter[object]()
+        for net, (kind, inputs) in cells.items():
+            # ABC would merge twins, which may be redundant on purpose. So each goes to another block.
+            twin = self._owners[net], kind, inputs if kind == "mux" else frozenset(inputs)
+            owners[net] = f"{self._owners[net]} {twins_seen[twin]}"
+            twins_seen[twin] += 1
         crossing = (
             pin
             for net, cell in cells.items()
