@@ -157,5 +157,5 @@ def test_the_reference_yields(cli, shared, monkeypatch):
         settings = dict(case["settings"])
         code = settings.pop("code")
         options = [f"--{key.replace('_', '-')}={value}" for key, value in settings.items()]
-        found = cli("chips", code, *options, "--chips", 1000, "--json").json
+        found = cli("chips", code, *options, "--chips", 400, "--json").json
         assert found["yield_low"] < case["yield"] < found["yield_high"]

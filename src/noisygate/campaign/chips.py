@@ -17,10 +17,12 @@ from noisygate.codes.code import Code
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.engines.catalogue import Need, engine_of, open_runner
 from noisygate.engines.counts import Counts, clopper_pearson
+from noisygate.engines.lanes.fast import FastDecoder
 from noisygate.engines.lanes.runner import LaneRunner, frames_on
 from noisygate.engines.lanes.sheet import LANES
 from noisygate.engines.lanes.stream import MOST_FRAMES_AT_ONCE, Stream
 from noisygate.engines.lanes.warm_up import warm_up
+from noisygate.engines.netlist.design_lanes import DesignLanes
 from noisygate.engines.point import Point
 from noisygate.engines.runner import CheckStop
 from noisygate.errors import InputError
@@ -232,10 +234,11 @@ class ChipTest:
         # Defects favour some codewords, so the zero word cannot stand for the others.
         lanes = runner.lanes(seed)
         stream = Stream(lanes, point.channel, seed, counted=point.counted, scrub=point.scrubbing)
-        tested = []
+        decoders, tested = stream.decoders, []
+        assert isinstance(decoders, FastDecoder | DesignLanes)
         for chip in chips:
             stuck = {site: value for site, value in self.defects(chip).items() if site not in given}
-            stream.decoders.set_stuck({**stuck, **given})
+            decoders.set_stuck({**stuck, **given})
             warm_up(point, frames_on(stream, check_stop))
             tested.append(self._test(stuck, stream, check_stop))
         return tested

@@ -72,9 +72,9 @@ class CutDesign:
         for port, direction in ((_FROM_CELLS, "input"), (_TO_CELLS, "output")):
             bits = [boxes[name][pin] for name, pin in self._pins[port]]
             module["ports"][port] = {"direction": direction, "bits": bits}
-        reset = design.pins["reset"][:2] if "reset" in design.pins else (None, 0)
+        reset, bit = design.pins["reset"][:2] if "reset" in design.pins else (None, 0)
         self.logic: Netlist = netlist_of(
-            module, design.sources, design.clock, *reset, design.instance
+            module, design.sources, design.clock, reset, bit, design.instance
         )
 
     def _take_out_clock_tree(
@@ -137,7 +137,7 @@ class CutDesign:
 def _refuse_glitching_resets(mapped: CellNetlist) -> None:
     """A clear or preset is taken as a level, so a pulse on it would be missed."""
     reads: dict[int, set[int]] = {}
-    controls = set()
+    controls: set[int] = set()
     for instance in mapped.instances:
         flip_flop = instance.cell.flip_flop
         if flip_flop:

@@ -299,7 +299,7 @@ class _Mapper:
         cells = self._cells
         owners, twins_seen = {}, Counter[object]()
         for net, (kind, inputs) in cells.items():
-            # ABC would merge twins, which may be redundant on purpose. So each goes to another block.
+            # ABC would merge twins, which may be redundant on purpose. Each gets another block.
             twin = self._owners[net], kind, inputs if kind == "mux" else frozenset(inputs)
             owners[net] = f"{self._owners[net]} {twins_seen[twin]}"
             twins_seen[twin] += 1
