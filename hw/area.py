@@ -1,12 +1,18 @@
-"""Prints the table of area and clock rate in docs/fpga.md. Exits with 1 if a netlist differs."""
+"""Prints the areas and clock rates that docs/fpga.md and docs/layered.md give.
+
+Exits with 1 if a netlist differs.
+"""
 
 import json
 import subprocess
 import sys
 
 ROWS = [
+    "tanner-155 --target ecp5 --no-route",
     "tanner-155 --target ecp5 --short-cuts on",
     "tanner-155 --target ecp5 --faults flip --draws on-chip --generator sparse --short-cuts on",
+    "wifi:n=648,rate=1/2 --decoder layered-min-sum --llr-bits 4 --message-bits 4 --total-bits 6 "
+    "--target ecp5",
 ]
 
 

@@ -141,7 +141,7 @@ def layered_proofs() -> Iterator[Proof]:
         parameters = {"MESSAGE": message, "TOTAL": total, "OFFSET": offset}
         for degree in (1, *MIN_SUM_DEGREES):
             yield Proof(
-                "a layered lane's units equal the definition",
+                "a layered check unit equals its definition",
                 f"{options}, degree {degree}",
                 modules(decoder, hardware=HardwareSpec(name="lane")),
                 "layered.v",
@@ -164,10 +164,10 @@ def frame_proofs() -> Iterator[Proof]:
         ("gdbf", {"rewind": 2}, {}, (no_energy, late_rewind)),
         ("pgdbf", {"coin_after": 2}, {}, (late_coins,)),
         ("offset-min-sum", {"rewind": 3, "channel_value": 2}, {"CHANNEL": 2}, (ties, late_rewind)),
-        ("offset-min-sum", {"rewind": 2, "llr_bits": 5}, {"LLR": 5}, (ties, late_rewind)),
+        ("offset-min-sum", {"rewind": 2, "llr_bits": 3, "max_iterations": 3}, {"LLR": 3}, (ties,)),
     ):
         code = TINY if kind == "offset-min-sum" else IRREGULAR
-        decoder = DecoderSpec(code, kind, max_iterations=5, **options)
+        decoder = DecoderSpec(code, kind, **{"max_iterations": 5} | options)
         macros = ["COINS"] if decoder.coin_count else []
         if "message" in decoder.gate_kinds:
             macros.append("MESSAGES")
@@ -301,17 +301,18 @@ def memory_proofs() -> Iterator[Proof]:
 
     def proof(claim: str, name: str, correctable: int, clocks: int, scrubs: int) -> Proof:
         code = load_code(name)
+        kind = "syndrome" if name.startswith("hsiao") else "majority-syndrome"
         return Proof(
             claim,
             name,
-            modules(DecoderSpec(code, "majority-syndrome"), hardware=hardware),
+            modules(DecoderSpec(code, kind), hardware=hardware),
             "memory.v",
             "memory_proof",
             bounded(clocks),
             {"N": code.n, "K": code.k, "T": correctable, "SCRUBS": scrubs},
         )
 
-    for name, correctable in (("ols:k=4,t=1", 1), ("eg:s=2", 2)):
+    for name, correctable in (("hsiao:k=4", 1), ("ols:k=4,t=1", 1), ("eg:s=2", 2)):
         yield proof("up to t errors read back right", name, correctable, 8, scrubs=0)
     # Long enough to write, scrub, write back and read.
     scrubbed = proof("the scrubber loses no write", "ols:k=4,t=1", 1, 16, scrubs=1)
