@@ -39,7 +39,7 @@ _MARKS_AT_ONCE = 2**16
 # A RAM or a stream costs as much as the lanes have distinct addresses or beats. So a design with a
 # memory, or with a frame of this many beats, starts its frames in at least that many lanes at once.
 _MANY_BEATS = 16
-_COHORT = LANES // 4
+_COHORT = LANES // 16
 # Placed marks cover at least so many clocks, so that a short frame takes one step.
 _LEAST_PLACED = 256
 
