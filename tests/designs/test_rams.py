@@ -55,7 +55,7 @@ def test_a_failure_in_a_ram_replays(design_file, pg7, tmp_path):
     faults, folder = FaultSpec("flip", eps_register=0.003), tmp_path / "failures"
     simulate(pg7, faults, design=design_file(*BUFFER), p=0, max_frames=512, save_failures=folder)
     files = sorted(folder.iterdir())
-    assert len(files) > 10 and all('"words[' in file.read_text() for file in files[:3])
+    assert sum('"words[' in file.read_text() for file in files) > 10
     assert not any(noisygate.replay(file).mismatches for file in files)
 
 

@@ -12,7 +12,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from noisygate.designs.netlist import Builder, Memory, Netlist, ReadPort, WritePort
+from noisygate.designs.netlist import LOW, Builder, Memory, Netlist, ReadPort, WritePort
 from noisygate.designs.sites import sites_of
 from noisygate.errors import InputError
 from noisygate.faults.sites import RAM_BIT, REGISTER, Ram
@@ -63,8 +63,9 @@ def read_registers(netlist: Netlist) -> dict[int, int]:
     elsewhere = {net for nets in netlist.outputs.values() for net in nets}
     elsewhere.update(net for memory in netlist.memories for net in memory.inputs)
 
-    def only_reader(net: int) -> int | None:
-        return readers[net][0] if len(readers[net]) == 1 and net not in elsewhere else None
+    def only_reader(net: int) -> int:
+        """If there is not exactly one, a constant, which is neither a cell nor a register."""
+        return readers[net][0] if len(readers[net]) == 1 and net not in elsewhere else LOW
 
     found = {}
     ports = [port for memory in netlist.memories for port in memory.reads]

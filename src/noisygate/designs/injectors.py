@@ -190,8 +190,8 @@ class _Writer:
             yield f"  reg {self.text(net)};"
             yield f"  initial {self.text(net)} = 1'b{int(bool(register.initial))};"
         for number, memory in enumerate(netlist.memories):
-            for port in range(len(memory.reads)):
-                yield f"  wire [{memory.width - 1}:0] m{number}_read{port};"
+            for read in range(len(memory.reads)):
+                yield f"  wire [{memory.width - 1}:0] m{number}_read{read};"
         for net, (kind, pins) in netlist.cells.items():
             yield from self._driven(
                 net, self.text(net), _EXPRESSIONS[kind].format(*map(self.text, pins))

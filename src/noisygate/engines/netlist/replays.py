@@ -7,7 +7,7 @@ import numpy as np
 
 from noisygate.arrays import Bits, Indices
 from noisygate.engines.lanes.given import GivenFrames, in_turns, lane_frame
-from noisygate.engines.lanes.sheet import broadcast, lane_bits, lane_number, unpack
+from noisygate.engines.lanes.sheet import LANES, broadcast, lane_bits, lane_number, unpack
 from noisygate.engines.lanes.stream import Stream
 from noisygate.engines.netlist.circuit import Circuit, build_circuit
 from noisygate.engines.netlist.clocks import Waveform, lane_value
@@ -55,7 +55,8 @@ def record_failures(
 
 def _failing_starts(stream: Stream, most: int) -> list[tuple[int, int]]:
     """The step and the lane in which each of the first frame errors began."""
-    began, starts = np.zeros(len(unpack(stream.ports["load"][0])), np.int64), []
+    began = np.zeros(LANES, np.int64)
+    starts: list[tuple[int, int]] = []
     while len(starts) < most and stream.feed():
         began[unpack(stream.ports["load"][0])] = stream.steps
         stream.decoders.step()
