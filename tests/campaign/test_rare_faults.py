@@ -72,8 +72,10 @@ def test_it_gives_the_rate_of_an_exact_chain(p, eps_xor, eps_maj):
 @pytest.mark.parametrize("may_enumerate", [True, False])
 def test_ninety_of_a_hundred_intervals_cover(may_enumerate, monkeypatch):
     if not may_enumerate:
+        # Every stratum is then split and sampled, which gives the most uneven weights.
         monkeypatch.setattr("noisygate.campaign.strata.plan_level", lambda *_: None)
         monkeypatch.setattr("noisygate.campaign.strata._TELLING_SAMPLES", range(2**17))
+        monkeypatch.setattr("noisygate.campaign.strata._VERY_FEW_FAULTS", 1)
     faults = FaultSpec("flip", eps_xor=0.004, eps_maj=0.002)
     exact, covered = exact_flipping_fer(1e-4, 0.004, 0.002), 0
     for seed in range(100):
@@ -177,8 +179,27 @@ endmodule
 """
 
 
+# It keeps its frames in two words of a RAM by turns.
+TWO_BUFFERS = """
+module top(input clk, input go, input [2:0] y, output [2:0] x);
+  reg [2:0] words [0:127];
+  reg [6:0] at = 0;
+  always @(posedge clk) if (go) begin
+    words[at ^ 7'd99] <= y;
+    at <= at ^ 7'd99;
+  end
+  wire [2:0] word = words[at];
+  assign x = {3{word[0] & word[1] | word[2] & (word[0] | word[1])}};
+endmodule
+"""
+
+
 def lingering(folder, kept="1'b0"):
-    (folder / "top.v").write_text(LINGERING.replace("KEPT", kept))
+    return saved_design(folder, LINGERING.replace("KEPT", kept))
+
+
+def saved_design(folder, verilog):
+    (folder / "top.v").write_text(verilog)
     roles = {"top": "top", "clock": "clk", "start": "go", "word_in": "y", "word_out": "x"}
     lines = ['files = ["top.v"]', "latency = 1", *(f'{k} = "{v}"' for k, v in roles.items())]
     (folder / "top.toml").write_text("\n".join(lines))
@@ -205,6 +226,13 @@ def test_a_fault_in_a_design_meets_the_errors_and_faults_of_later_frames(tmp_pat
     for rates, result in zip(sweep, run_jobs(jobs, workers=1), strict=True):
         assert holds(result, exact_lingering_fer(*rates))
         assert result.fer_high < 1.03 * result.fer_low
+
+
+def test_a_ram_word_that_holds_every_other_frame_harms_half_of_them(tmp_path):
+    faults = FaultSpec("flip", eps_register=1e-9, sites="words[0]*")
+    design = saved_design(tmp_path, TWO_BUFFERS)
+    (result,) = simulate_stratified(REPETITION, faults, design=design, p=1e-15, workers=1)
+    assert holds(result, 3e-18 / 2) and result.fer_high < 1.2 * result.fer_low
 
 
 def test_harm_that_does_not_end_is_refused_although_only_noisy_frames_show_it(tmp_path):

@@ -25,6 +25,10 @@ def measure(bench: Meter) -> Iterator[list[str]]:
         f"{bench.rate(_FLOOR_FRAMES / seconds)} frames/s",
     ]
 
+    rare = FaultSpec("flip", eps_xor=1e-7, eps_maj=1e-7)
+    seconds = bench.seconds(lambda: stratified(rare, p=1e-7), 2)
+    yield ["stratified, flips at 10⁻⁷, p = 10⁻⁷: a FER of 1.5 × 10⁻¹⁹", f"{seconds:.1f} s"]
+
     timing, results = {"model": "timing", "eps_xor": 0.05, "eps_maj": 0.05}, []
     seconds = bench.seconds(
         lambda: results.extend(stratified(FaultSpec(**timing), p=0.005, max_errors=200)), 2

@@ -360,7 +360,7 @@ class StrataEstimator:
 
     def mean_iterations(self) -> Estimate:
         worth = self._probabilities / [tally.frames for tally in self._tallies]
-        frames = max(worth @ (self._column("mass") + self._column("later_frames")), 1e-300)
+        frames = max(float(worth @ (self._column("mass") + self._column("later_frames"))), 1e-300)
         variances = [tally.iteration_variance for tally in self._tallies]
         variance = (self._probabilities / frames) ** 2 @ variances
         return _normal(float(worth @ self._column("iterations") / frames), float(variance))

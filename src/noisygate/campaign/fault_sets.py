@@ -10,7 +10,7 @@ import dataclasses
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -174,10 +174,11 @@ class FaultSets:
                 return None
             table = _Table(episodes, level, self.point.code.n)
             counts = table.counts(sizes.astype(np.int64))
-            size = {"cases": len(sizes) // tries, "next_cases": int(_room(episodes, tries).sum())}
+            cases, next_cases = len(sizes) // tries, int(_room(episodes, tries).sum())
             for number, line in enumerate(lines):
                 weights = table.probabilities(line) * (sizes / tries)
-                sums = dataclasses.replace(table.sums(weights, line), **size)
+                sums = table.sums(weights, line)
+                sums = dataclasses.replace(sums, cases=cases, next_cases=next_cases)
                 tallies[number] += Tally(**counts, weighted=sums)
         return tallies
 
@@ -205,8 +206,10 @@ class FaultSets:
         line, at_once = Line(np.ones(sites), 1.0), max(lanes.cases_at_once // tries, 1)
 
         def try_each(cases: Cases) -> Tried:
-            repeated = Cases(*(np.repeat(column, tries, axis=0) for column in cases))
-            return self._try(lanes, repeated if tries > 1 else cases, line, check_stop)
+            if tries > 1:
+                each = np.arange(len(cases.weights)).repeat(tries)
+                cases = Cases(cases.patterns[each], cases.gaps[each], cases.weights[each])
+            return self._try(lanes, cases, line, check_stop)
 
         def descend(nodes: _Level, faults: int, part: int, parts: int) -> Iterator[Tried]:
             is_last = faults == level.faults
@@ -249,7 +252,7 @@ class FaultSets:
         episodes, (patience, longest) = run(), self.following
         if patience:
             for case in np.flatnonzero(episodes.counts["harmed_until"] > longest - patience):
-                raise endless_harm(self.point, run([case]).log[:, -1].tolist(), longest)
+                raise endless_harm(self.point, run([int(case)]).log[:, -1].tolist(), longest)
         return Tried(cases, episodes, lanes, run)
 
 
@@ -270,7 +273,7 @@ class _Table:
         causes, self._cause = np.unique(errors * np.int64(base) + faults, return_inverse=True)
         self._causes = [divmod(cause, base) for cause in causes.tolist()]
 
-    def counts(self, sizes: Indices) -> dict[str, int]:
+    def counts(self, sizes: Indices) -> dict[str, Any]:
         """The plain totals, with each case counted as often as its size says."""
         totals = {"frames": int(sizes.sum())}
         totals["iterations"] = int((sizes * self._is_whole * self._iterations).sum())

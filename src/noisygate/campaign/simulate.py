@@ -87,7 +87,8 @@ def simulate_stratified(
     if isinstance(rates, str) or not isinstance(rates, Iterable):
         rates = [rates]
     maker, limits = PointMaker(), options.given(settings, options.LIMITS)
-    sweep = itertools.product(rates, faults if isinstance(faults, list | tuple) else [faults])
+    all_faults: Sequence[Any] = faults if isinstance(faults, list | tuple) else [faults]
+    sweep = itertools.product(rates, all_faults)
     points = [maker.point(decoder, each, hardware, settings | {"p": p}) for p, each in sweep]
     jobs = [Job.of(point, method="stratified", **limits) for point in points]
     return run_jobs(jobs, workers=workers, save_failures=save_failures, progress=progress)

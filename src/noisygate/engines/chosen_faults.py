@@ -1,6 +1,7 @@
 """Opens the fast or the netlist engine for frames with chosen faults, and records such frames."""
 
 import dataclasses
+from typing import Any
 
 import numpy as np
 
@@ -43,11 +44,11 @@ def recorded(
             assert isinstance(decoders, FastDecoder)
             previous = decoders.previous(case % LANES)
         alone = _gate_replay(point, ports.layout, previous, *frames)
-    expecting = [
-        dataclasses.replace(frame, expect=dataclasses.replace(outcome, trace=[]))
-        for frame, outcome in zip(alone.frames, replay(alone).frames, strict=True)
-    ]
-    return dataclasses.replace(alone, frames=expecting)  # type: ignore[arg-type]
+    expecting: list[Any] = list(alone.frames)
+    for number, outcome in enumerate(replay(alone).frames):
+        expect = dataclasses.replace(outcome, trace=[])
+        expecting[number] = dataclasses.replace(expecting[number], expect=expect)
+    return dataclasses.replace(alone, frames=expecting)
 
 
 def _gate_replay(

@@ -76,6 +76,7 @@ _RESULT = np.dtype(
 )
 NOWHERE = -1
 _COIN_DIGITS = 32
+_STAGGER_DIGITS = 4
 _ROUNDS_AT_ONCE, _LEAST_FRAMES = 64, 8
 # For the frames and states that are kept ready.
 _MOST_ROWS = 2**19
@@ -232,6 +233,13 @@ class EpisodeLanes:
         rows = n + len(input_rows(stream.ports)) + len(self._copies[0].state) // ROW_WORDS
         self._most_rounds = max(_MOST_ROWS // rows, 1)
         self.cases_at_once = LANES * min(self._most_rounds, _ROUNDS_AT_ONCE)
+        if spec.is_clocked and self.has_state:
+            # A design may take turns, as between two buffers. So that the lanes are not all at the
+            # same turn, each first takes a random number of frames.
+            stream.start()
+            quota = stream.ports["quota"][:_STAGGER_DIGITS]
+            quota[:] = self._rng.integers(2**64, size=quota.shape, dtype=np.uint64)
+            stream.finish()
 
     @property
     def has_state(self) -> bool:
@@ -367,13 +375,20 @@ def _copy_of(ports: Sheet, decoders: LaneDecoder, keeps_state: bool) -> _Copy:
     def first_word(region: str) -> int:
         return ports.layout.start(region) * ROW_WORDS if region in ports.layout.regions else NOWHERE
 
-    regions = ("load", "received", "evaluated", "done", "busy", "decoded", "converged", "lost")
     return _Copy(
-        ports.rows.reshape(-1),
-        _state_of(decoders) if keeps_state else np.zeros(0, np.uint64),
-        (decoders.program.address, *decoders.arguments),
-        *map(first_word, (*regions, "iterations")),
-        ports.layout.size("iterations"),
+        ports=ports.rows.reshape(-1),
+        state=_state_of(decoders) if keeps_state else np.zeros(0, np.uint64),
+        step=(decoders.program.address, *decoders.arguments),
+        load=first_word("load"),
+        received=first_word("received"),
+        evaluated=first_word("evaluated"),
+        done=first_word("done"),
+        busy=first_word("busy"),
+        decoded=first_word("decoded"),
+        converged=first_word("converged"),
+        lost=first_word("lost"),
+        iterations=first_word("iterations"),
+        iteration_digits=ports.layout.size("iterations"),
     )
 
 
@@ -437,7 +452,7 @@ def _gap(gaps: Floats, random_seed: int, case: int, event: int) -> float:
         return float(gaps[case, event])
     if random_seed == NOWHERE:
         return np.inf
-    bits = _mixed(np.int64(_mixed(random_seed, case)), event) >> _U(11)
+    bits = _mixed(int(np.int64(_mixed(random_seed, case))), event) >> _U(11)
     return float(-np.log((np.float64(bits) + 0.5) * 2.0**-53))
 
 
