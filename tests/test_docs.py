@@ -59,9 +59,8 @@ def test_the_speed_figures_are_the_measured_ones():
     ] == []
     headlines = [row for row in table_rows(ROOT / "README.md") if row[0] in ("fast", "netlist")]
     assert len(headlines) >= 3
-    assert [
-        row for row in headlines if row not in [each[:-1] for each in measured["tables"]["engines"]]
-    ] == []
+    speeds = measured["tables"]["engines"] + measured["tables"]["soft"]
+    assert [row for row in headlines if row not in speeds] == []
 
 
 def test_the_readme_s_error_rates_are_what_its_command_prints(shell):

@@ -29,12 +29,14 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(files))
     parser.add_argument("--save", action="store_true", help=f"write {MEASURED.name}")
+    parser.add_argument("--against", metavar="COMMIT", help="compare `engines` with that commit")
     args = parser.parse_args()
     for name in set(args.names) - set(files):
         parser.error(f"there is no benchmark {name}. Choose from: {', '.join(files)}")
 
     print(f"On {processor()}. All of them take some minutes.", flush=True)
-    bench, tables = Meter(), json.loads(MEASURED.read_text())["tables"] if args.names else {}
+    bench = Meter(args.against)
+    tables = json.loads(MEASURED.read_text())["tables"] if args.names else {}
     for name in args.names or files:
         case = runpy.run_path(str(files[name]))
         header, rows = case.get("HEADER", ["What", "Measured"]), list(case["measure"](bench))

@@ -17,7 +17,6 @@ from unittest import mock
 import baseline
 import numpy as np
 
-RELEASE = "ccdc08d"
 _ROOT = Path(__file__).parents[2]
 # Run by a small process in between, since a child's peak memory starts at its parent's.
 _MEASURE = """
@@ -29,7 +28,8 @@ print(time.perf_counter() - began, resource.getrusage(resource.RUSAGE_CHILDREN).
 
 
 class Meter:
-    def __init__(self) -> None:
+    def __init__(self, other_commit: str | None = None) -> None:
+        self.other_commit = other_commit
         self._folder = tempfile.TemporaryDirectory()
         self._baselines: dict[tuple[str, float], float] = {}
 
@@ -60,27 +60,27 @@ class Meter:
         fault_options: Mapping[str, Any] | None = None,
         *,
         frames: int,
-        release: bool = False,
+        of_other: bool = False,
         **options: Any,
     ) -> float:
         """Frames per second on one core, with noise, warm-up and counting, but not compiling."""
         case = [code, decoder_options or {}, fault_options or {}, frames, options]
-        if not release:
+        if not of_other:
             return _speed(*case)
-        environment = os.environ | {"PYTHONPATH": str(self._release), **self._release_cache}
+        environment = os.environ | {
+            "PYTHONPATH": str(self._other_source),
+            "NOISYGATE_CACHE": str(Path(self._folder.name) / "cache"),
+        }
         line = [sys.executable, __file__, json.dumps(case)]
         return float(subprocess.check_output(line, env=environment))
 
-    @property
-    def _release_cache(self) -> dict[str, str]:
-        return {"NOISYGATE_CACHE": str(Path(self._folder.name) / "cache")}
-
     @functools.cached_property
-    def _release(self) -> Path:
-        """The source of the first release, from the repository's history."""
-        found = subprocess.run(["git", "archive", RELEASE, "src"], cwd=_ROOT, capture_output=True)
+    def _other_source(self) -> Path:
+        """The source at `other_commit`, from the repository's history."""
+        command = ["git", "archive", str(self.other_commit), "src"]
+        found = subprocess.run(command, cwd=_ROOT, capture_output=True)
         if found.returncode:
-            sys.exit(f"error: commit {RELEASE} is not here. Run this in a full clone.")
+            sys.exit(f"error: commit {self.other_commit} is not here. Run this in a full clone.")
         with tarfile.open(fileobj=io.BytesIO(found.stdout)) as archive:
             archive.extractall(self._folder.name, filter="data")
         return Path(self._folder.name) / "src"
