@@ -44,7 +44,7 @@ def recorded(
             assert isinstance(decoders, FastDecoder)
             previous = decoders.previous(case % LANES)
         alone = _gate_replay(point, ports.layout, previous, *frames)
-    expecting: list[Any] = list(alone.frames)
+    expecting: Any = list(alone.frames)
     for number, outcome in enumerate(replay(alone).frames):
         expect = dataclasses.replace(outcome, trace=[])
         expecting[number] = dataclasses.replace(expecting[number], expect=expect)
