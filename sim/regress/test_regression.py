@@ -2,7 +2,6 @@
 
 Icarus runs the whole cross. Verilator, whose builds take longer, runs a part with pairwise
 coverage. Functional coverage goes into each test's JUnit properties and the final summary.
-The tests marked `quick` are CI's slice.
 """
 
 import itertools
@@ -73,12 +72,6 @@ CROSS = [
     if not (kind in LAYERED and faults == "timing")
 ]
 PAIRWISE = pairwise_part(CROSS)
-# Each decoder twice, and each other setting several times.
-QUICK = [each for kind in DECODERS for each in [c for c in PAIRWISE if c[0] == kind][::2][:2]]
-
-
-def case(*settings, quick):
-    return pytest.param(*settings, marks=[pytest.mark.quick] * quick)
 
 
 @pytest.fixture
@@ -114,8 +107,7 @@ def decoder_for(code, kind, **options):
 
 @pytest.mark.parametrize(
     ("simulator", "kind", "faults", "interface", "code"),
-    [case("icarus", *each, quick=each in QUICK) for each in CROSS]
-    + [case("verilator", *each, quick=each == PAIRWISE[0]) for each in PAIRWISE],
+    [("icarus", *each) for each in CROSS] + [("verilator", *each) for each in PAIRWISE],
 )
 def test_export_matches_the_golden_model(regress, simulator, kind, faults, interface, code):
     decoder = decoder_for(CODES[code], kind)
@@ -130,11 +122,11 @@ def test_export_matches_the_golden_model(regress, simulator, kind, faults, inter
     ("simulator", "kind", "model", "generator", "interface", "code"),
     [
         ("icarus", "gallager-b", "timing", "area", "axis", "irregular"),
-        case("icarus", "gallager-b", "flip", "speed", "parallel", "regular", quick=True),
+        ("icarus", "gallager-b", "flip", "speed", "parallel", "regular"),
         ("icarus", "majority", "timing", "speed", "axis", "regular"),
         ("icarus", "majority-syndrome", "flip", "area", "parallel", "even-degree"),
         ("icarus", "pgab", "flip", "area", "parallel", "regular"),
-        case("icarus", "pgdbf", "none", "area", "axis", "regular", quick=True),
+        ("icarus", "pgdbf", "none", "area", "axis", "regular"),
         ("icarus", "offset-min-sum", "timing", "sparse", "parallel", "regular"),
         ("verilator", "pgdbf", "flip", "sparse", "axis", "even-degree"),
         ("verilator", "gallager-b", "timing", "speed", "axis", "even-degree"),
@@ -174,7 +166,7 @@ def test_each_option_of_gallager_b_matches(regress, options, faults):
     ("kind", "options"),
     [
         ("gallager-b", {"schedule": "3x2,1x1,2"}),
-        case("pgab", {"schedule": "3x2,2", "rewind": 3}, quick=True),
+        ("pgab", {"schedule": "3x2,2", "rewind": 3}),
         ("offset-min-sum", {"message_bits": 3, "channel_value": 2, "offset": 0}),
         *((kind, {"rewind": 2}) for kind in DECODERS if not find_decoder(kind).one_step),
     ],
@@ -190,7 +182,7 @@ def test_schedules_and_rewinds_match(regress, kind, options, faults):
 @pytest.mark.parametrize(
     ("simulator", "kind", "code", "hardware"),
     [
-        case("icarus", "offset-min-sum", "pg-7", {"interface": "axis", "width": 16}, quick=True),
+        ("icarus", "offset-min-sum", "pg-7", {"interface": "axis", "width": 16}),
         ("icarus", "offset-min-sum", "nr:k=22,n=44", {}),
         ("icarus", "layered-min-sum", "pg-7", {"draws": "on-chip"}),
         ("verilator", "layered-min-sum", "nr:k=22,n=44", {"interface": "axis", "width": 32}),
@@ -247,10 +239,10 @@ def test_verilator_stands_in_for_icarus_and_finds_what_would_be_x(tmp_path):
     ("simulator", "kind", "options"),
     [
         ("icarus", "gallager-b", {"reset": "sync-low", "initial_values": False}),
-        case("icarus", "gdbf", {"reset": "async-low", "initial_values": False}, quick=True),
+        ("icarus", "gdbf", {"reset": "async-low", "initial_values": False}),
         ("verilator", "gallager-b", {"reset": "async-low", "interface": "axis"}),
         ("icarus", "gallager-b", {"short_cuts": False, "harden": "all"}),
-        case("icarus", "majority", {"pipeline": True}, quick=True),
+        ("icarus", "majority", {"pipeline": True}),
         ("icarus", "majority-syndrome", {"pipeline": True, "interface": "axis"}),
         ("icarus", "majority", {"pipeline": True, "draws": "on-chip"}),
     ],
@@ -261,7 +253,6 @@ def test_each_option_of_the_export_matches(regress, simulator, kind, options):
     regress(decoder, FAULTS["timing"], HardwareSpec(**options), simulator=simulator)
 
 
-@pytest.mark.quick
 def test_verilator_runs_batches_in_the_harness():
     decoder = decoder_for(CODES["regular"], "pgab")
     hardware = HardwareSpec(interface="axis", width=8)

@@ -50,14 +50,15 @@ def run(args: argparse.Namespace) -> int:
     keys = ("count", "design", "frames", "seed", "engine", "simulator", "verilog", "workers")
     comparisons = []
     for faults, channel in points:
+        settings = given(vars(args), keys)
+        settings.update(channel.settings())
         comparison = compare(
             decoder,
             faults,
             hardware,
-            **channel.settings(),
             save_failures=args.save_failures,
             progress=True,
-            **given(vars(args), keys),
+            **settings,
         )
         comparisons.append(comparison)
         for text, path in zip(comparison.differences, comparison.saved, strict=False):
@@ -70,7 +71,7 @@ def run(args: argparse.Namespace) -> int:
     if args.json:
         print_json([comparison.to_json() for comparison in comparisons])
         return 1 if mismatches else 0
-    header, settings = setting_columns([comparison.settings for comparison in comparisons])
+    header, columns = setting_columns([comparison.settings for comparison in comparisons])
     print_table(
         [*header, "engine", "frames", "errors", "FER", "95% interval", "iterations", "differing"],
         (
@@ -84,7 +85,7 @@ def run(args: argparse.Namespace) -> int:
                 None if "iterations" in side.facts.get("unmapped", "") else side.mean_iterations,
                 comparison.mismatches,
             ]
-            for cells, comparison in zip(settings, comparisons, strict=True)
+            for cells, comparison in zip(columns, comparisons, strict=True)
             for side in (comparison.rtl, comparison.reference)
         ),
     )

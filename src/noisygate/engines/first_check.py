@@ -275,7 +275,7 @@ class _Trial:
                 self._refuse(
                     frame,
                     f"{name} and the netlist engine differ: {theirs} on {name}, and {ours} on the "
-                    f"netlist. {cause}, or use --engine rtl.",
+                    f"netlist. {cause}.",
                 )
         return batch.simulator
 
@@ -367,12 +367,12 @@ class _Trial:
     def _likely_cause(self, port: str, may_be_unknown: bool) -> str:
         suspect = self._suspect()
         if suspect:
-            return f"Likely cause: {suspect}. Mend that"
+            return f"Likely cause: {suspect}"
         if may_be_unknown:
             return f"It may be x, which Verilator cannot show. {self._cause_of_unknown(port)}"
         return (
-            "Yosys reads some construct otherwise than a simulator: look for an index that leaves "
-            "its range, a sensitivity list that lacks a bit, or a test for x. Rewrite it"
+            "Some construct simulates unlike its circuit: look for an index that leaves its range, "
+            "a sensitivity list that lacks a bit, or a test for x. Rewrite it, or use --engine rtl"
         )
 
     def _suspect(self) -> str | None:
@@ -384,7 +384,10 @@ class _Trial:
         for net in netlist.cone(netlist.outputs[port]):
             register = netlist.registers.get(net)
             if net in netlist.unknowns:
-                return f"{netlist.unknowns[net]}. Give it 0 or 1"
+                return (
+                    f"Likely cause: {netlist.unknowns[net]}. Look for an index that leaves its "
+                    "range, or an x in the text, and give it 0 or 1"
+                )
             if register and register.initial is None and not self._is_reset(register.data):
                 return f"{netlist.name(net)} has neither a reset nor an initial value. Give it one"
         return "An index may leave its range, or a net have no driver. Give every read a value"

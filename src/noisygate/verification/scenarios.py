@@ -310,11 +310,9 @@ class ScenarioPlanner:
         for _ in range(math.ceil(_STUCK_GATES_IN_ALL / max(len(gates), _FEWEST_GATES))):
             half, levels = rng.random((2, len(gates))) < 0.5
             for chosen, at in itertools.product((half, ~half), (levels, ~levels)):
-                stuck = [(gates[gate], int(at[gate])) for gate in np.flatnonzero(chosen)]
-                faults, frame = (
-                    replace(self._with_rate(0), stuck=stuck),
-                    Frame(_noise_word(decoder, rng)),
-                )  # type: ignore[arg-type]
+                stuck = tuple((gates[gate], int(at[gate])) for gate in np.flatnonzero(chosen))
+                faults = replace(self._with_rate(0), stuck=stuck)
+                frame = Frame(_noise_word(decoder, rng))
                 outcome = GoldenDecoder(decoder, faults).decode(frame.received)
                 seen |= stuck_against(decoder, faults, outcome)
                 yield Scenario(faults, [frame])
@@ -330,13 +328,8 @@ class ScenarioPlanner:
             sent = self._codeword()
             word = sent ^ (self._rng.permutation(n) < math.ceil(share * n))
             frames.append(Frame(quantiser.of_word(word, quantiser.most), sent=sent))
-            frames.append(
-                Frame(
-                    quantiser.of_word(word, 1)
-                    * self._rng.integers(3, size=n).clip(max=quantiser.most),
-                    sent=sent,
-                )
-            )
+            is_erased = self._rng.random(n) < 1 / 3
+            frames.append(Frame(np.where(is_erased, 0, quantiser.of_word(word, 1)), sent=sent))
         yield Scenario(self._with_rate(0), frames, seed=self._new_seed(), pace=STRESS)
 
     def _stick(self, faults: FaultSpec, kind: str, levels: Bits, share: float) -> FaultSpec:

@@ -32,7 +32,6 @@ from noisygate.hardware.ports import longest_latency, pins, ports
 
 # Up to so many frames, the golden model is done before the fast engine has been compiled.
 GOLDEN_FRAMES = 1000
-_SPARE_CLOCKS = 4
 
 
 @dataclass
@@ -97,7 +96,8 @@ def run_in_harness(
 
     try:
         found, _, seconds, _ = _simulate(simulation, design, stimulus, previous, check_stop)
-        if not (differing := found.differing(stimulus.expected)):
+        differing = found.differing(stimulus.expected)
+        if not differing:
             sent, _, _, expected = stimulus
             return CheckedBatch(sent, found, expected, reference, [], seconds, preparing)
         trouble = f"{design.bundle.name} differs from {reference} in a batch's frame {differing[0]}"
@@ -139,7 +139,7 @@ def _harness(simulation: Simulation, design: Toplevel) -> Harness:
         {name: port.width for name, port in found.items() if port.direction == "in"},
         ties=planning.levels_of(decoder, hardware, Scenario(faults, ())),
         llr_bits=decoder.quantiser.bits,
-        timeout=2 * longest_latency(decoder, faults, hardware) + _SPARE_CLOCKS,
+        timeout=2 * longest_latency(decoder, faults, hardware),
     )
     draw_ports = tuple(port for port in decoder.draw_ports.values() if port in found)
     return Harness(spec, decoder.code, draw_ports, reads_draws_late=decoder.is_layered)
