@@ -93,11 +93,15 @@ def test_a_word_that_counts_upwards_needs_its_order_stated(design_file):
     assert read_design(design_file(*lines, 'bit_order = "reversed"')).is_reversed
 
 
-def test_a_stored_design_file_keeps_its_key_and_its_counts(pg7):
+def test_a_stored_design_file_keeps_its_rate_under_a_new_key(pg7):
     path = Path(__file__).parents[1] / "stored" / "design-1" / "design.toml"
     faults = FaultSpec("flip", eps_register=0.01)
     result = simulate(pg7, faults, design=path, p=0.02, max_frames=5000, seed=1)
-    assert (result.origin.key, result.frame_errors, result.lost) == ("0b6f853744d1aadb", 442, 52)
+    # Version 0.2 had this key, 442 errors and 52 lost frames. It counted no bits of a lost frame,
+    # and its key lacked the netlist, so its rows must stay apart.
+    assert result.origin.key != "0b6f853744d1aadb"
+    for ours, stored in ((result.frame_errors, 442), (result.lost, 52)):
+        assert abs(ours - stored) < 4 * (ours + stored) ** 0.5
     assert simulate(pg7, design=path, error_pattern=[0], max_frames=9).frame_errors == 0
 
 
