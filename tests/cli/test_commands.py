@@ -49,7 +49,7 @@ def test_help_has_an_example_and_loads_no_heavy_library(command):
         ("patterns tanner-155 --weight 20", "the limit"),
         ("replay nowhere.json", "no such file"),
         ("plot nowhere.csv -o x.png", "no such file"),
-        ("sensitivity pg-7 --plot x.bmp", ".png, .svg or .pdf"),
+        ("sensitivity pg-7 --plot x.bmp", ".png, .svg, .pdf"),
         ("fre", "invalid choice"),
     ],
 )

@@ -85,7 +85,8 @@ def test_only_a_star_and_a_question_mark_are_special(design_file):
         ("--faults flip --eps-register 0.1", "top has no register"),
         ("--faults flip --eps-xor 0.1", "use --eps-cell or --eps-register"),
         ("--max-iterations 3", "--max-iterations has no effect on --design"),
-        ("--harden all", "--harden shapes our own export"),
+        ("--interface axis", "--interface shapes our own export"),
+        ("--harden all", "matches no register or RAM of top"),
         ("--engine golden", "Use --engine netlist or rtl"),
     ],
 )

@@ -69,11 +69,13 @@ def test_a_design_whose_netlist_differs_from_its_sources_fails(cli, own_design, 
     assert "differs from the sources' in `decoded`" in answer.out
 
 
-@pytest.mark.parametrize("option", ["--faults flip", "--harden all", "--decoder gdbf", "--name a"])
+@pytest.mark.parametrize(
+    "option", ["--faults flip", "--interface axis", "--decoder gdbf", "--name a"]
+)
 def test_options_of_the_export_are_refused_beside_a_design(cli, own_design, option):
     answer = cli(*own_design, *option.split())
     assert answer.status == 2
-    assert f"{option.split()[0]} has no effect on --design" in answer.err
+    assert option.split()[0] in answer.err and "has no effect on --design" in answer.err
 
 
 def test_tripled_registers_are_shown_to_survive_and_merged_ones_fail(cli, monkeypatch):

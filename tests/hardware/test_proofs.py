@@ -20,4 +20,7 @@ def test_proof_holds_and_its_sabotage_is_caught(claims, family):
 
 
 def test_a_bug_in_the_verilog_is_refuted(claims):
-    assert next(claims.zero_draw_proofs()).verdict(("(^received)", "(|received)")) == "refuted"
+    assert (
+        next(claims.zero_draw_proofs()).verdict(("(correct ^ draw)", "(correct & draw)"))
+        == "refuted"
+    )

@@ -3,7 +3,7 @@
 import contextlib
 import hashlib
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -162,7 +162,8 @@ class DesignSpec:
         return identity | ({"netlist": self.netlist.digest} if has_sites else {})
 
     def facts(self) -> dict[str, object]:
-        facts: dict[str, object] = {"design_hash": self.digest}
+        # Hardening is a setting, so it must not look like an edit of the design.
+        facts: dict[str, object] = {"design_hash": replace(self, harden=None).digest}
         if unmapped := [role for role in ("converged", "iterations") if role not in self.pins]:
             facts["unmapped"] = " ".join(unmapped)
         # A simulator also runs what has no netlist.

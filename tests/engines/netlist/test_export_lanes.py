@@ -45,7 +45,10 @@ NO_INITIAL_VALUES = r"\n *initial \w+ = [^;]*;", ""
             [NO_INITIAL_VALUES, (r"if \(rst\) busy <= 1'b0;\s*else", "")],
             "control.busy has neither a reset nor an initial value",
         ),
-        ([(r"(\(load\) iterations <= )7'd0", r"\g<1>7'b000x000")], r"iterations\[3\] .* value x"),
+        (
+            [(r"(\(load\) iterations <= )7'd0", r"\g<1>{7{load}} & 7'b000x000")],
+            r"iterations\[3\] .* value x",
+        ),
         ([(r"assign in_ready = ", "assign in_ready = 1'bz | ")], "in_ready .* value x"),
         (
             [
