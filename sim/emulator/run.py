@@ -52,7 +52,8 @@ SWEEPS = [
     *(
         Sweep(f"pg-7 --decoder {name} --p 0.15 --max-frames 300", generator="speed")
         for name in decoder_names()
-        if name != DEFAULT_DECODER
+        # The emulator takes only hard inputs, in the flooding schedule.
+        if name not in (DEFAULT_DECODER, "layered-min-sum")
     ),
     Sweep(
         "pg-7 --max-iterations 7 --faults timing --p 0.2 --eps-xor 0.1 --eps-maj 0.05 "

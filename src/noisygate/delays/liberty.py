@@ -348,7 +348,7 @@ class _LibraryReader:
 
     def _energy_terms(self, pin: LibertyGroup, causes: Sequence[str]) -> tuple[EnergyTerm, ...]:
         """The arcs from `causes` are averaged. What each supply pin delivers is added."""
-        arcs = defaultdict(list)
+        arcs: dict[tuple[str, str], list[EnergyTerm]] = defaultdict(list)
         for group in pin.all("internal_power"):
             sources = group.get("related_pin").split() or causes[:1]
             for edge in EDGES:
