@@ -38,7 +38,7 @@ _MOST_ITERATIONS = 2000
 _STUCK_SHARE, _CONTRARY_SHARE = 0.8, 0.9
 # The expected number of gates that the stuck scenario leaves out.
 _HOLES = 0.02
-# A layered decoder gets rounds of stuck gates until they come to so many. A small one gets 30.
+# Rounds of whole frames with stuck gates end once they come to so many gates, or to 30 rounds.
 _STUCK_GATES_IN_ALL, _FEWEST_GATES = 6000, 200
 _MOST_BOUNDARIES, _BOUNDARIES_PER_SEED = 32, 4
 # Frames that are searched for long ones, those that are kept, and their iterations with coins.
@@ -101,7 +101,7 @@ class ScenarioPlanner:
             if self._on_chip and decoder.coin_count:
                 found["other coin probability"] = self._other_coin_probabilities()
         elif has_fault_ports(faults, hardware) and not decoder.is_layered:
-            found["stuck gates"] = self._each_gate_stuck()
+            found["stuck gates"] = self._each_gate_stuck(np.zeros((2, self._gate_count), bool))
         if self._on_chip and decoder.coin_after <= _MOST_ITERATIONS:
             found["ε to the last digit"] = self._boundaries(frames)
         if self._on_chip and clocks_per_iteration(decoder, faults, hardware) > 1:
@@ -207,6 +207,8 @@ class ScenarioPlanner:
         words = [self._codeword(), zero, self._codeword(), self._codeword(), self._codeword()]
         clean = [Frame(word, sent=word) for word in words]
         astray = [replace(frame, sent=self._codeword()) for frame in errors[3:]]
+        # A stuck gate may keep those from converging, so one frame arrives as a wrong codeword.
+        astray.append(Frame(zero, sent=words[0]))
         return [errors[0], *clean[:3], *errors[1:3], clean[3], *astray, clean[4]]
 
     def _heaviest_faults(self, clocks: int) -> Iterator[Scenario]:
@@ -272,14 +274,21 @@ class ScenarioPlanner:
             levels = self._rng.random(self._decoder.gate_count(kind)) < 0.5
             faults = self._stick(faults, kind, levels, 0.1)
         yield self._noise_scenario(faults, clocks, self._any_memory())
-        yield from self._halves_stuck() if self._decoder.is_layered else self._each_gate_stuck()
+        seen = np.zeros((2, self._gate_count), bool)
+        if not self._decoder.is_layered:
+            yield from self._each_gate_stuck(seen)
+        # Some digits of a stored number take one of their values only after the first iteration.
+        if self._decoder.is_layered or any(each.bits > 1 for each in self._decoder.gates.values()):
+            yield from self._halves_stuck(seen)
 
-    def _each_gate_stuck(self) -> Iterator[Scenario]:
-        """Single iterations, until each gate has been stuck against either correct output."""
+    def _each_gate_stuck(self, seen: Bits) -> Iterator[Scenario]:
+        """Single iterations, until each gate has been stuck against either correct output.
+
+        `seen` has a row for either, which this fills.
+        """
         decoder, rng = _limited(self._decoder, 1), self._rng
         chance = _STUCK_SHARE * _CONTRARY_SHARE / 2
         enough = math.ceil(math.log(_HOLES / (2 * self._gate_count), 1 - chance))
-        seen = np.zeros((2, self._gate_count), bool)
         for number in range(2 * enough):
             if number >= enough and seen.all():
                 return
@@ -296,9 +305,9 @@ class ScenarioPlanner:
             seen |= stuck_against(decoder, faults, outcome)
             yield Scenario(faults, [frame], previous, pace=Pace(interrupt="decoding"))
 
-    def _halves_stuck(self) -> Iterator[Scenario]:
-        """Whole frames, for a decoder whose gates show only in its result. In each round, each
-        half of the gates is stuck at random levels and at their opposites.
+    def _halves_stuck(self, seen: Bits) -> Iterator[Scenario]:
+        """Whole frames, until `seen` is full. In each round, each half of the gates is stuck at
+        random levels and at their opposites.
         """
         decoder, rng = self._decoder, self._rng
         gates = [
@@ -306,8 +315,9 @@ class ScenarioPlanner:
             for kind in decoder.gate_kinds
             for number in range(decoder.gate_count(kind))
         ]
-        seen = np.zeros((2, len(gates)), bool)
         for _ in range(math.ceil(_STUCK_GATES_IN_ALL / max(len(gates), _FEWEST_GATES))):
+            if seen.all():
+                return
             half, levels = rng.random((2, len(gates))) < 0.5
             for chosen, at in itertools.product((half, ~half), (levels, ~levels)):
                 stuck = tuple((gates[gate], int(at[gate])) for gate in np.flatnonzero(chosen))
@@ -316,8 +326,6 @@ class ScenarioPlanner:
                 outcome = GoldenDecoder(decoder, faults).decode(frame.received)
                 seen |= stuck_against(decoder, faults, outcome)
                 yield Scenario(faults, [frame])
-            if seen.all():
-                return
 
     def _extreme_llrs(self) -> Iterator[Scenario]:
         """Codewords with more and more errors, at full scale, where sums grow to their limits;
