@@ -1,7 +1,7 @@
 """Runs whole batches of frames through a design on a simulator.
 
 Python is far too slow to take part in every clock. So a harness, in Verilog, reads the frames and
-draws from files, drives the design by the protocol that docs/semantics.md gives, and writes the
+draws from files, drives the design by the protocol that docs/designs.md gives, and writes the
 results to a file. cocotb only holds the clock while those files are swapped.
 """
 
