@@ -29,19 +29,20 @@ def measure(bench) -> Iterator[list[str]]:
             NOISYGATE_CACHE=str(Path(folder) / "cache"),
         )
     yield [
-        f"A flat design of {2 * 155 * _ROUNDS:,} failing cells, from an empty cache",
+        f"A flat design of {2 * 155 * (_ROUNDS + 1):,} failing cells, from an empty cache",
         f"{seconds:.0f} s, {peak:,.0f} MiB",
     ]
 
 
 def _large_design(folder: Path) -> str:
+    """It returns the word that it gets, as the first check requires, by a long way round."""
     rounds = "".join(
         f"wire [154:0] w{i + 1} = {{w{i}[0], w{i}[154:1]}} ^ (w{i} & {{w{i}[6:0], w{i}[154:7]}});\n"
         for i in range(_ROUNDS)
     )
     (folder / "large.v").write_text(
         f"module mixer(input [154:0] w0, output [154:0] x);\n{rounds}"
-        f"assign x = w{_ROUNDS};\nendmodule\n"
+        f"assign x = w0 ^ w{_ROUNDS} ^ w{_ROUNDS};\nendmodule\n"
     )
     path = folder / "large.toml"
     path.write_text('files = ["large.v"]\ntop = "mixer"\nword_in = "w0"\nword_out = "x"\n')
