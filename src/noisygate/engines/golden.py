@@ -101,7 +101,7 @@ class GoldenStep:
         )
 
     def end(self, decided: Bits) -> Iteration:
-        if not all(evaluated.all() for evaluated in self._evaluated.values()):
+        if any(np.count_nonzero(marks) < len(marks) for marks in self._evaluated.values()):
             calls = [
                 f"step.{kind}" if hasattr(self, kind) else f"step.gate({kind!r}, …)"
                 for kind in self._evaluated
@@ -137,9 +137,8 @@ class GoldenStep:
     def _single(self, kind: str, correct: Bits, at: Indices | None) -> Bits:
         self._gates(kind)
         shape = self._evaluated[kind].shape if at is None else np.shape(at)
-        return self.digits(kind, _bits(correct, shape, f"it gives step.{kind}")[..., None], at)[
-            ..., 0
-        ]
+        rows = _bits(correct, shape, f"it gives step.{kind}")[..., None]
+        return self.digits(kind, rows, at)[..., 0]
 
     def _gates(self, kind: str) -> Gates:
         if kind not in self._evaluated:
@@ -155,12 +154,14 @@ class GoldenStep:
         flat = correct.ravel()
         if len(flat) != len(evaluated[gates]):
             raise TypeError(f"it gives the {kind} gates an array of shape {correct.shape[:-1]}")
-        if evaluated[gates].any():
+        if np.count_nonzero(evaluated[gates]):
             raise TypeError(f"it calls step.{kind} twice in one iteration")
         draw_and_coins = self._acting[kind].reshape(-1, len(evaluated))[:, gates]
         output = golden.faults.model.reference(flat, golden.previous[kind][gates], *draw_and_coins)
-        is_stuck, stuck_value = golden.stuck[kind]
-        output = np.where(is_stuck[gates], stuck_value[gates], np.asarray(output, bool))
+        output = np.array(output, bool)
+        if golden.faults.stuck:
+            is_stuck, stuck_value = golden.stuck[kind]
+            output = np.where(is_stuck[gates], stuck_value[gates], output)
         self._correct[kind][gates], self._outputs[kind][gates] = flat, output
         evaluated[gates] = True
         return output.reshape(correct.shape)
