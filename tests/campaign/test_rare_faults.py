@@ -241,6 +241,35 @@ def test_harm_that_does_not_end_is_refused_although_only_noisy_frames_show_it(tm
         simulate_stratified(REPETITION, faults, design=design, p=1e-12)
 
 
+TRIPLED_SETTING = """
+module top(input clk, input rst, input [2:0] a, output reg [2:0] y);
+  reg [2:0] copies;
+  reg [3:0] frames;
+  wire inverts = $countones(copies) > 1;
+  always @(posedge clk) begin
+    copies <= rst ? 0 : %s ^ (a == 7 && y == 2 ? frames[2:0] : 3'd0);
+    frames <= rst ? 0 : frames + 1;
+    y <= {3{($countones(a) > 1) ^ inverts}};
+  end
+endmodule
+"""
+
+
+def test_faults_that_pile_up_unseen_are_refused_although_the_channel_hides_them(tmp_path):
+    def measure(next_copies):
+        (tmp_path / "top.sv").write_text(TRIPLED_SETTING % next_copies)
+        keys = 'top = "top"\nclock = "clk"\nreset = "rst"\nlatency = 1\nword_in = "a"'
+        (tmp_path / "top.toml").write_text(f'files = ["top.sv"]\n{keys}\nword_out = "y"')
+        faults = FaultSpec("flip", eps_register=1e-9, sites="copies*,frames*")
+        return simulate_stratified(REPETITION, faults, design=tmp_path / "top.toml", p=0.01)
+
+    with pytest.raises(noisygate.InputError, match=r"faults in copies\[.\] and copies\[.\], top"):
+        measure("copies")
+    # Faults in the counter last too, but do no harm together.
+    (rewritten,) = measure("{3{inverts}}")
+    assert rewritten.fer == pytest.approx(3 * 0.01**2 - 2 * 0.01**3, rel=0.01)
+
+
 def test_a_design_that_fails_on_one_codeword_is_not_taken_for_exact(tmp_path):
     code = Code(9, [range(9)])
     (tmp_path / "top.v").write_text(

@@ -11,14 +11,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noisygate.arrays import Indices
+from noisygate.arrays import Floats, Indices
 from noisygate.campaign.enumeration import candidates_of
 from noisygate.campaign.estimates import Stratum, Tally
 from noisygate.campaign.fault_sets import Rates, endless_harm, hazards
 from noisygate.codes.orbits import sample_patterns
 from noisygate.engines.catalogue import Need, open_runner
 from noisygate.engines.chosen_faults import open_episodes
-from noisygate.engines.lanes.episodes import EpisodeLanes, Episodes, Following, Line, drawing_sites
+from noisygate.engines.lanes.episodes import (
+    EpisodeLanes,
+    Episodes,
+    Following,
+    Line,
+    Records,
+    drawing_sites,
+)
 from noisygate.engines.lanes.sheet import LANES
 from noisygate.engines.point import Point
 from noisygate.engines.runner import never_stop
@@ -34,6 +41,7 @@ _SURVEYING = (-4,)
 # A fault is followed for at least so many frames after its last effect, as an upset is.
 _LEAST_PATIENCE = 4
 _PROBED_FRAMES, _LONGEST_EPISODE = 64, 256
+_MOST_PILED_UP = 64
 _PROBES_A_SITE, _LEAST_PROBES = 8, 8 * LANES
 # The clocks of one frame of every round of probes, at most.
 _PROBED_CLOCKS = 2**14
@@ -249,20 +257,44 @@ def _forgets(point: Point, lanes: EpisodeLanes, cases: int, rng: np.random.Gener
 def _patience(
     point: Point, lanes: EpisodeLanes, patterns: Indices, forgets: bool, rng: np.random.Generator
 ) -> int:
-    """How long a single fault can lie hidden and still do harm.
-
-    The later frames get an error each on average, since a changed setting may spoil only those.
-    """
+    """How long a single fault can lie hidden and still do harm."""
     cases, count = len(patterns), len(drawing_sites(point))
     sites = np.arange(cases) * count // cases
     steps = rng.integers(_without_faults(lanes, patterns).counts["steps"])
-    line = Line(np.full(count, _SOME_EPS), 0.0 if point.source.is_soft else 1 / point.code.n)
-    gaps = (steps * count + sites + 0.5)[:, None] * _SOME_EPS
-    following = Following(_PROBED_FRAMES, _PROBED_FRAMES)
-    counts = lanes.run(patterns, gaps, line, following, never_stop, is_random_after=True).counts
-
+    counts = _follow(point, lanes, patterns, steps, sites[:, None])
     harm, luck = (np.bincount(sites, counts[name]) for name in ("late_harm", "late_luck"))
-    excess = harm if forgets else harm - luck - _SIGNIFICANT * np.sqrt(harm + luck)
+    excess = _excess(harm.astype(float), luck.astype(float), forgets)
     if excess.max() > 0:
         raise endless_harm(point, [int(excess.argmax())], _PROBED_FRAMES // 2)
+
+    # Faults that nothing clears pile up, as in copies that are voted on but never rewritten.
+    lasting = np.unique(sites[counts["frames"] == _PROBED_FRAMES])
+    if len(lasting) > 1:
+        size = min(len(lasting) // 2 + 1, _MOST_PILED_UP)
+        piles = np.sort([rng.choice(lasting, size, replace=False) for _ in range(cases)])
+        piled = _follow(point, lanes, patterns, steps, piles)
+        if _excess(piled["late_harm"].sum(), piled["late_luck"].sum(), forgets) > 0:
+            # Each pile also has harmless sites, so those that come up in the most harm are named.
+            blame = np.bincount(piles.ravel(), piled["late_harm"].repeat(size))
+            raise endless_harm(point, np.argsort(-blame)[:2].tolist(), _PROBED_FRAMES // 2)
     return max(_LEAST_PATIENCE, int(counts["harmed_until"].max()) if forgets else 0)
+
+
+def _follow(
+    point: Point, lanes: EpisodeLanes, patterns: Indices, steps: Indices, sites: Indices
+) -> Records:
+    """Each case gets a fault in each of its `sites`, which ascend, in one step of its first frame.
+
+    The later frames get an error each on average, since a changed setting may spoil only those.
+    """
+    count = len(drawing_sites(point))
+    line = Line(np.full(count, _SOME_EPS), 0.0 if point.source.is_soft else 1 / point.code.n)
+    # From the end of one fault's draw to the middle of the next one's.
+    gaps = (np.diff(steps[:, None] * count + sites, prepend=-1) - 0.5) * _SOME_EPS
+    following = Following(_PROBED_FRAMES, _PROBED_FRAMES)
+    return lanes.run(patterns, gaps, line, following, never_stop, is_random_after=True).counts
+
+
+def _excess(harm: Floats, luck: Floats, forgets: bool) -> Floats:
+    """The frames that faults made wrong, less what chance explains where results vary anyway."""
+    return harm if forgets else harm - luck - _SIGNIFICANT * np.sqrt(harm + luck)
