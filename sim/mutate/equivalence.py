@@ -15,7 +15,7 @@ SECONDS = 60
 VALID_WITH = {
     **dict.fromkeys(("out_word", "out_iterations", "out_converged"), "out_valid"),
     **dict.fromkeys(("m_axis_tdata", "m_axis_tlast", "m_axis_tuser"), "m_axis_tvalid"),
-    **dict.fromkeys(("xor_output", "maj_output"), "evaluating"),
+    **dict.fromkeys(("xor_output", "maj_output", "message_output"), "evaluating"),
 }
 
 

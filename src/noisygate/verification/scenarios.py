@@ -40,6 +40,7 @@ _STUCK_SHARE, _CONTRARY_SHARE = 0.8, 0.9
 _HOLES = 0.02
 # Rounds of whole frames with stuck gates end once they come to so many gates, or to 30 rounds.
 _STUCK_GATES_IN_ALL, _FEWEST_GATES = 6000, 200
+_MOST_REPLY_ROUNDS = 6
 _MOST_BOUNDARIES, _BOUNDARIES_PER_SEED = 32, 4
 # Frames that are searched for long ones, those that are kept, and their iterations with coins.
 _SEARCHED, _LONG_FRAMES, _COIN_ITERATIONS = 60, 3, 8
@@ -280,6 +281,27 @@ class ScenarioPlanner:
         # Some digits of a stored number take one of their values only after the first iteration.
         if self._decoder.is_layered or any(each.bits > 1 for each in self._decoder.gates.values()):
             yield from self._halves_stuck(seen)
+        if "message" in self._decoder.gate_kinds and not self._decoder.is_layered:
+            yield from self._large_replies(clocks)
+
+    def _large_replies(self, clocks: int) -> Iterator[Scenario]:
+        """A reply is the least of several magnitudes, so under noise nearly all replies are small.
+
+        Here every magnitude is stuck at its greatest but for one edge of each check, whose noise
+        then reaches the replies whole.
+        """
+        decoder, rng = self._decoder, self._rng
+        digits = decoder.gates["message"].bits
+        rounds = min(math.ceil(_STUCK_GATES_IN_ALL / self._gate_count), _MOST_REPLY_ROUNDS)
+        for _ in range(rounds):
+            stuck = tuple(
+                (Gate("message", edge * digits + digit), 1)
+                for edges in decoder.code.check_edges
+                for edge in rng.permutation(edges)[1:].tolist()
+                for digit in range(digits - 1)
+            )
+            faults = replace(self._with_rate(0.5), stuck=stuck)
+            yield self._noise_scenario(faults, clocks, self._any_memory())
 
     def _each_gate_stuck(self, seen: Bits) -> Iterator[Scenario]:
         """Single iterations, until each gate has been stuck against either correct output.
