@@ -50,10 +50,6 @@ def draw_port(kind: str) -> str:
     return "coin" if kind == "coin" else f"{kind}_draw"
 
 
-def is_draw_port(port: str) -> bool:
-    return port == "coin" or port.endswith("_draw")
-
-
 def rate_name(kind: str) -> str:
     """The setting that says how often this kind of random bit is 1."""
     return "coin_probability" if kind == "coin" else f"eps_{kind}"
