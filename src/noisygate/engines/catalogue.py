@@ -95,20 +95,19 @@ class Netlist(Engine):
     def refusal(self, point: Point, need: Need) -> str | None:
         if refusal := self._needs_gates(point):
             return refusal
-        if need is Need.WEIGHTS and isinstance(point.subject, Design):
-            if point.subject.design.overlap:
-                return (
-                    "--method stratified follows one frame at a time, and this design's frames "
-                    "overlap. Use --method monte-carlo, or set overlap = false in its design file."
-                )
-            return None
-        is_overlapped = isinstance(point.subject, Design) and point.subject.design.overlap
+        subject = point.subject
+        is_overlapped = isinstance(subject, Design) and subject.design.overlap
+        if need is Need.WEIGHTS and is_overlapped:
+            return (
+                "--method stratified follows one frame at a time, and this design's frames "
+                "overlap. Use --method monte-carlo, or set overlap = false in its design file."
+            )
         if need is Need.RECORD and is_overlapped:
             return (
                 "--save-failures cannot take a frame out from among the others in flight. Leave it "
                 "out, or take overlap out of the design file."
             )
-        if need is Need.WEIGHTS and point.ties_frames:
+        if need is Need.WEIGHTS and point.ties_frames and not isinstance(subject, Design):
             return f"{need.value} cannot use --engine netlist here. Use --engine fast."
         return None
 
