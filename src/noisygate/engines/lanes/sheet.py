@@ -84,4 +84,4 @@ def lane_bits(rows: Words, lane: int) -> Bits:
 
 def lane_number(rows: Words, lane: int) -> int:
     """The number in a lane, given its binary digits with the least significant row first."""
-    return sum(1 << int(place) for place in np.flatnonzero(lane_bits(rows, lane)))
+    return int.from_bytes(np.packbits(lane_bits(rows, lane), bitorder="little").tobytes(), "little")

@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 import vcd
 
-from noisygate.arrays import Bits, Indices, Words
+from noisygate.arrays import Bits, Indices
 from noisygate.codes.code import Code
 from noisygate.designs.injection import DRAW, FAULT_RESET
 from noisygate.designs.injectors import added_inputs, injected_sites
 from noisygate.designs.spec import DesignSpec
 from noisygate.engines.lanes.given import GivenFrames, decode, in_turns
-from noisygate.engines.lanes.sheet import LANES, broadcast, lane_bits
+from noisygate.engines.lanes.sheet import LANES, broadcast, lane_bits, lane_number
 from noisygate.engines.netlist import harness
 from noisygate.engines.netlist.circuit import build_circuit
 from noisygate.engines.netlist.clock_driver import WERE_RESET
@@ -80,21 +80,17 @@ def run_clocks(
                 ports[DRAW] = broadcast(next(draws))
             lanes.step_one_clock()
             frame.collect()
-            if lane_value(ports["evaluated"], 0):
+            if lane_number(ports["evaluated"], 0):
                 yield from clocks + resets
                 inputs = lane_inputs(lanes, 0) | dict.fromkeys(in_reset, 0)
                 if DRAW in added:
-                    inputs[DRAW] = lane_value(ports[DRAW], 0)
+                    inputs[DRAW] = lane_number(ports[DRAW], 0)
                 clocks = [Clock(inputs, lane_outputs(lanes, 0), number)]
-                resets = reset(number) if lane_value(ports[WERE_RESET], 0) else []
+                resets = reset(number) if lane_number(ports[WERE_RESET], 0) else []
         result, last = frame.outcomes(1)[0], clocks.pop()
         yield from clocks
         yield last._replace(lost=True) if result.lost else last._replace(result=result)
         clocks = resets
-
-
-def lane_value(rows: Words, lane: int) -> int:
-    return int.from_bytes(np.packbits(lane_bits(rows, lane), bitorder="little").tobytes(), "little")
 
 
 def lane_inputs(lanes: DesignLanes, lane: int, is_reset: bool = False) -> dict[str, int]:
@@ -102,7 +98,7 @@ def lane_inputs(lanes: DesignLanes, lane: int, is_reset: bool = False) -> dict[s
     design = lanes.circuit.design
 
     def driven(name: str) -> int:
-        return 0 if is_reset else lane_value(lanes.ports[name], lane)
+        return 0 if is_reset else lane_number(lanes.ports[name], lane)
 
     roles = {
         "reset": int(is_reset),
@@ -111,14 +107,14 @@ def lane_inputs(lanes: DesignLanes, lane: int, is_reset: bool = False) -> dict[s
         "in_first": driven(harness.FIRST_IN),
         "in_last": driven(harness.LAST_IN),
         "out_ready": 1,
-        "word_in": lane_value(lanes.ports[harness.WORD_IN], lane),
+        "word_in": lane_number(lanes.ports[harness.WORD_IN], lane),
     }
     return design.input_values(roles) | {port: driven(port) for port in design.coins}
 
 
 def lane_outputs(lanes: DesignLanes, lane: int) -> dict[str, int]:
     """The circuit must watch every output."""
-    return {port: lane_value(lanes.output(port), lane) for port in lanes.circuit.watch}
+    return {port: lane_number(lanes.output(port), lane) for port in lanes.circuit.watch}
 
 
 class Waveform:

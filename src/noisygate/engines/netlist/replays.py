@@ -10,7 +10,7 @@ from noisygate.engines.lanes.given import GivenFrames, in_turns, lane_frame
 from noisygate.engines.lanes.sheet import LANES, broadcast, lane_bits, lane_number, unpack
 from noisygate.engines.lanes.stream import Stream
 from noisygate.engines.netlist.circuit import Circuit, build_circuit
-from noisygate.engines.netlist.clocks import Waveform, lane_value
+from noisygate.engines.netlist.clocks import Waveform
 from noisygate.engines.netlist.design_lanes import ClockMarks, DesignLanes, chosen_lanes
 from noisygate.engines.netlist.marks import Marks
 from noisygate.engines.netlist.schedule import STATE
@@ -168,7 +168,7 @@ def run_replay(replay: DesignReplay, wants_waveform: bool = False) -> tuple[list
     for number, frame in enumerate(replay.frames):
         lanes.take_marks(_marks_of(circuit, frame, f"frame {number}: draws:"))
         given, clock = GivenFrames(ports, *in_turns(ports, frame.received[None])), 0
-        sent = 0 if frame.sent is None else lane_value(broadcast(frame.sent), 0)
+        sent = 0 if frame.sent is None else lane_number(broadcast(frame.sent), 0)
         while waveform and given.feed():
             waveform.before_clock()
             lanes.step_one_clock()

@@ -8,10 +8,18 @@ import numpy as np
 
 from noisygate.arrays import Bits, Indices, Words
 from noisygate.engines.lanes.given import GivenFrames, input_rows
-from noisygate.engines.lanes.sheet import ALL, LANES, ROW_WORDS, broadcast, pack, unpack
+from noisygate.engines.lanes.sheet import (
+    ALL,
+    LANES,
+    ROW_WORDS,
+    broadcast,
+    lane_number,
+    pack,
+    unpack,
+)
 from noisygate.engines.lanes.stream import Stream
 from noisygate.engines.netlist.circuit import build_circuit
-from noisygate.engines.netlist.clocks import Waveform, lane_value
+from noisygate.engines.netlist.clocks import Waveform
 from noisygate.engines.netlist.design_lanes import DesignLanes, Placed, chosen_lanes
 from noisygate.engines.point import Point
 from noisygate.engines.runner import CheckStop, never_stop
@@ -187,10 +195,10 @@ class Trials:
                 self._waveforms[trial].before_clock()
             upset.step_one_clock()
             for lane, trial in trials.items():
-                if lane_value(upset.ports["evaluated"], lane):
-                    sent = frames.sent[lane_value(given.ended, lane).bit_length()]
+                if lane_number(upset.ports["evaluated"], lane):
+                    sent = frames.sent[lane_number(given.ended, lane).bit_length()]
                     is_due = clock == moments.get(lane)
-                    self._waveforms[trial].after_clock(upset=is_due, sent=lane_value(sent, lane))
+                    self._waveforms[trial].after_clock(upset=is_due, sent=lane_number(sent, lane))
             clock += int(upset.ports["evaluated"].any())
             given.collect()
 
