@@ -7,7 +7,7 @@ from noisygate import InputError
 from noisygate.designs import lower as lowering
 from noisygate.designs.design_file import read_design
 from noisygate.designs.lower import lower
-from noisygate.designs.outline import suspects
+from noisygate.designs.outline import outline, suspects
 from noisygate.designs.sources import Sources
 from noisygate.engines.netlist.machine import Machine
 from noisygate.engines.netlist.schedule import Phase, schedule
@@ -382,3 +382,29 @@ def test_a_register_that_only_its_reset_assigns_takes_that_value(lowered, rest):
     )
     (register,) = netlist.registers.values()
     assert netlist.cells[register.data].inputs[:2] == (netlist.inputs["rst"][0], 1)
+
+
+@pytest.mark.parametrize(
+    "logic",
+    [
+        "for (genvar i = 1; i < 3000; i++) assign w[i] = w[i - 1] + ~w[i - 1];",
+        "always_comb for (int i = 1; i < 3000; i++) w[i] = w[i - 1] - w[0];",
+        "int i; always @(posedge clk) if (a) for (i = 1; i < 3000; i = i + 1) v = v + w[i];",
+    ],
+)
+def test_too_many_cells_are_refused_from_the_text_alone(lowered, monkeypatch, logic):
+    monkeypatch.delattr("noisygate.eda.yosys.run")
+    with pytest.raises(InputError, match="more cells than the limit"):
+        lowered(f"logic [511:0] v, w[3000]; assign w[0] = b, y = ^(v & w[2999]); {logic}")
+
+
+def test_arithmetic_on_constants_and_arms_not_taken_count_for_no_cells(tmp_path):
+    (tmp_path / "top.sv").write_text(
+        """module top(input [63:0] a, output logic [63:0] y);
+          always_comb for (int i = 0; i < 1000; i++) for (int j = 0; j < 1000; j++) begin
+            y[(i * j + i) % 64] = a[(i + j) % 64];
+            if (i == j) y = y + a;
+          end
+        endmodule"""
+    )
+    assert not outline(Sources.read([tmp_path / "top.sv"], "top")).obstacles

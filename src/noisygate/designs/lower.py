@@ -9,11 +9,7 @@ from collections.abc import Iterable
 from noisygate.circuit.graph import growing_graphs
 from noisygate.designs import memories
 from noisygate.designs.elaborate import Module, word_level, yosys_version
-from noisygate.designs.gates import (
-    MOST_CELLS,
-    TooManyCells,
-    Word,
-)
+from noisygate.designs.gates import TooManyCells, Word
 from noisygate.designs.logic import (
     FLIP_FLOPS,
     Logic,
@@ -36,11 +32,9 @@ from noisygate.designs.netlist import (
     WritePort,
     in_order,
 )
-from noisygate.designs.outline import (
-    Outline,
-    outline,
-)
+from noisygate.designs.outline import Outline, outline, too_many_cells
 from noisygate.designs.sources import Sources
+from noisygate.errors import InputError
 
 
 @functools.lru_cache(maxsize=32)
@@ -79,7 +73,7 @@ def netlist_of(
             logic, net_names(logic, found.arrays, sources.scope), clock, sources.scope
         )
     except TooManyCells:
-        refuse(sources.top, f"it has more cells than the limit of {MOST_CELLS:,}. Make it smaller")
+        raise InputError(too_many_cells(sources.top)) from None
     netlist = storage.netlist(reset, reset_bit)
     if instance is not None:
         netlist = _only(netlist, instance, found.instances[sources.scope + instance])

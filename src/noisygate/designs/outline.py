@@ -11,8 +11,10 @@ from importlib import metadata
 from pathlib import Path
 from typing import NamedTuple
 
+from noisygate.designs.gates import MOST_CELLS
 from noisygate.designs.memories import MOST_REGISTER_BITS
 from noisygate.designs.rewriting import Edit, Node, Rewriter
+from noisygate.designs.size import least_cells
 from noisygate.designs.sources import Sources
 from noisygate.errors import InputError, suggestion
 
@@ -81,6 +83,7 @@ class _Survey:
         self._bits: dict[str, int] = {}
         self._inputs: dict[str, tuple[str, ...]] = {}
         self._blocks: list[Node] = []
+        self._cells = 0
         with tempfile.TemporaryDirectory(prefix="noisygate-") as folder:
             sources.bundle.write(Path(folder))
             self._parse(Path(folder))
@@ -214,7 +217,8 @@ class _Survey:
                 SymbolKind.PrimitiveInstance: self._primitive,
                 SymbolKind.Variable: self._value,
                 SymbolKind.Net: self._net,
-                SymbolKind.ProceduralBlock: self._blocks.append,
+                SymbolKind.ContinuousAssign: lambda assign: self._count(assign.assignment),
+                SymbolKind.ProceduralBlock: self._block,
                 SymbolKind.Subroutine: self._check_timing,
                 ExpressionKind.Call: self._call,
                 ExpressionKind.ElementSelect: self._select,
@@ -234,6 +238,17 @@ class _Survey:
             self.outline.obstacles.append(too_large(self._sources.top, self._bits))
         elif sum(registers.values()) > MOST_REGISTER_BITS:
             self.outline.obstacles.append(too_many_registers(self._sources.top, registers))
+        elif self._cells > MOST_CELLS:
+            self.outline.obstacles.append(too_many_cells(self._sources.top))
+
+    def _block(self, block: Node) -> None:
+        self._blocks.append(block)
+        if block.procedureKind.name not in ("Initial", "Final"):
+            self._count(block.body)
+
+    def _count(self, statement: Node) -> None:
+        if self._cells <= MOST_CELLS:
+            self._cells += least_cells(statement)
 
     def _with_blocking_writes(self, block: Node) -> Iterator[str]:
         """The arrays that a clocked block reads after a blocking write, which can be no RAM.
@@ -421,6 +436,13 @@ def too_many_registers(top: str, bits: dict[str, int]) -> str:
         f"{top}: {max(bits, key=bits.__getitem__)} and any other arrays that can be no RAM have "
         f"{sum(bits.values()):,} bits, and the limit is {MOST_REGISTER_BITS:,}. Write a few words "
         "in each clock with <=, and reset none, or use --engine rtl."
+    )
+
+
+def too_many_cells(top: str) -> str:
+    return (
+        f"{top}: it has more cells than the limit of {MOST_CELLS:,}. Make it smaller, or use "
+        "--engine rtl."
     )
 
 
