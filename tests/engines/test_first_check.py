@@ -3,7 +3,7 @@ import dataclasses
 import numpy as np
 import pytest
 
-from noisygate import InputError, load_code
+from noisygate import FaultSpec, InputError, load_code, simulate
 from noisygate.designs.design_file import read_design
 from noisygate.eda import simulators, tools
 from noisygate.engines import first_check as module
@@ -127,6 +127,45 @@ def test_difference_in_noisy_frames_alone_is_found(design):
 )
 def test_harmless_habits_pass(design, body):
     assert first_check(design(body, CLOCKED), PG7).timeout == 1000
+
+
+# Of all that has no initial value, only `wait_for` and `masks` reach the result unwritten.
+COUNTS_ON_ZEROS = """
+  reg [1:0] wait_for, count; reg [6:0] masks [0:63], word; reg [5:0] at; reg ready;
+  assign y = word ^ masks[at], done = ready;
+  always @(posedge clk) begin
+    word <= a;
+    if (rst || go) {count, ready} <= 0; else {count, ready} <= {count + 2'd1, count == wait_for};
+    at <= rst ? 0 : at + go;
+    if (done && !rst) begin wait_for <= 1; masks[at] <= 0; end
+  end
+"""
+
+
+def test_what_starts_unknown_and_matters_is_named_and_nothing_else(design):
+    with pytest.raises(InputError, match=r"done is x, since wait_for\* has neither a reset"):
+        first_check(design(COUNTS_ON_ZEROS, PULSED), PG7)
+    with pytest.raises(InputError, match=r'y is x, since masks has .*power_up = "zeros"'):
+        first_check(design(COUNTS_ON_ZEROS.replace("wait_for,", "wait_for = 0,", 1), PULSED), PG7)
+
+
+def test_design_that_powers_up_with_zeros_runs_with_and_without_injectors(design):
+    on_fpga = design(COUNTS_ON_ZEROS, f'{PULSED}\npower_up = "zeros"')
+    assert on_fpga.digest != design(COUNTS_ON_ZEROS, PULSED).digest
+    faulty = FaultSpec("flip", eps_register=0.2, sites="word[0]")
+    for engine in ("netlist", "rtl"):
+        result = simulate(PG7, faulty, design=on_fpga, p=0, engine=engine, max_frames=500)
+        assert 0.12 < result.fer < 0.28
+
+
+def test_data_in_other_positions_are_refused_with_the_right_ones(design):
+    code = load_code(np.array([[1, 1, 1, 0, 0], [1, 0, 0, 1, 1]]), data_positions="1-3")
+    last_three = design("assign y = a[4:2];", ports="input [4:0] a, output [2:0] y")
+    with pytest.raises(InputError, match=r"Its data are taken to be 1-3; see --data-positions"):
+        first_check(design("assign y = a[3:1] ^ 1;", ports="input [4:0] a, output [2:0] y"), code)
+    with pytest.raises(InputError, match=r"Add --data-positions 2-4\."):
+        first_check(last_three, code)
+    assert first_check(last_three, code.with_data_positions("2-4"))
 
 
 def test_design_for_the_unshortened_order_is_refused_with_the_remedy(design):

@@ -32,6 +32,7 @@ _CHOICES = {
     "llr_format": ("twos-complement", "sign-magnitude"),
     "inputs": ("all", "sent"),
     "outputs": ("word", "data", "errors"),
+    "power_up": ("unknown", "zeros"),
 }
 KEYS = (
     *("files", "top", "include", "instance"),
@@ -44,6 +45,7 @@ _NEEDS = {
     "llr_format": "llr_bits",
     "llr_positive": "llr_bits",
     "overlap": "clock",
+    "power_up": "clock",
 }
 _MOST_LLR_BITS, _MOST_RESET_CLOCKS = 16, 10**6
 _WIDEST = {"word_in": None, "word_out": None, "iterations": 16}
@@ -169,6 +171,7 @@ class _DesignReader:
             timeout=timeout or max(latency or 0, DEFAULT_TIMEOUT),
             has_timeout=timeout is not None,
             reset_clocks=self._number("reset_clocks", 1, _MOST_RESET_CLOCKS) or 1,
+            starts_at_zero=self._choice("power_up") == "zeros",
             is_reversed=self._is_reversed(pins),
             llr_bits=self._llr_bits(pins["word_in"]),
             llr_format=self._choice("llr_format"),

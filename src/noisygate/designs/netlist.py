@@ -162,6 +162,17 @@ class Netlist:
                     found.append(source)
         return found
 
+    def starting_at_zero(self) -> "Netlist":
+        """With 0 as the initial value of each register and RAM bit that has none."""
+        return dataclasses.replace(
+            self,
+            registers={
+                net: Register(data, bool(initial))
+                for net, (data, initial) in self.registers.items()
+            },
+            memories=tuple(m._replace(initial=m.initial.replace("x", "0")) for m in self.memories),
+        )
+
     def _fields(self) -> dict[str, object]:
         return {each.name: getattr(self, each.name) for each in dataclasses.fields(self)}
 

@@ -50,6 +50,8 @@ class DesignSpec:
     # False while `timeout` is a default, which the first check then settles.
     has_timeout: bool = True
     reset_clocks: int = 1
+    # Whether the hardware gives 0 to all that has no initial value, as an FPGA does.
+    starts_at_zero: bool = False
     is_reversed: bool = False
     # The width of each LLR on `word_in`, or None if that carries received bits.
     llr_bits: int | None = None
@@ -81,6 +83,8 @@ class DesignSpec:
     def netlist(self) -> Netlist:
         port, bit = self.pins["reset"][:2] if "reset" in self.pins else (None, 0)
         netlist = lower(self.sources, self.clock, port, bit, self.instance)
+        if self.starts_at_zero:
+            netlist = netlist.starting_at_zero()
         if self.gates:
             netlist = with_perfect_layer(netlist)
         return hardened(netlist, self.harden) if self.harden else netlist
@@ -137,7 +141,8 @@ class DesignSpec:
         llrs = self.llr_bits, self.llr_format, self.llr_positive
         words = self.is_reversed, self.inputs, self.outputs
         described = self.sources.digest, self.instance, self.harden, tables, timing, llrs, words
-        return hashlib.sha256(repr(described).encode()).hexdigest()[:16]
+        start = " zeros" if self.starts_at_zero else ""
+        return hashlib.sha256(f"{described!r}{start}".encode()).hexdigest()[:16]
 
     def __eq__(self, other: object) -> bool:
         """Two exports may have one text and still differ, as in what a short clock spares."""

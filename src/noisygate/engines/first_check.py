@@ -17,19 +17,20 @@ import numpy as np
 from noisygate import __version__, cache
 from noisygate.arrays import Bits, Indices, Words
 from noisygate.codes.code import Code
+from noisygate.codes.positions import as_ranges
 from noisygate.delays.instances import is_library_netlist
-from noisygate.designs import unknowns
 from noisygate.designs.outline import suspects
 from noisygate.designs.spec import DEFAULT_TIMEOUT, LONGEST_TIMEOUT, DesignSpec
 from noisygate.eda.simulators import Start
 from noisygate.engines.lanes.given import GivenFrames, in_turns
-from noisygate.engines.lanes.sheet import ALL, ROW_WORDS
+from noisygate.engines.lanes.sheet import ALL, ROW_WORDS, unpack
 from noisygate.engines.netlist.circuit import build_circuit
 from noisygate.engines.netlist.clocks import run_clocks
 from noisygate.engines.netlist.design_lanes import DesignLanes, chosen_lanes
 from noisygate.engines.outcome import Outcome
 from noisygate.engines.rtl.design_batches import run_design
 from noisygate.engines.rtl.harness import SimulatedBatch, UnknownOutput
+from noisygate.engines.unset_state import UnsetState
 from noisygate.errors import CheckFailed, InputError
 from noisygate.faults.spec import NO_FAULTS
 from noisygate.llrs import Received
@@ -46,6 +47,7 @@ _HEAVIEST_NOISE = 0.15
 _SECOND_OPINION_CLOCKS = 50_000
 # These are traced one by one, in Python.
 _MOST_VHDL_CLOCKS = 100_000
+_ZERO_START = 'add power_up = "zeros" to the design file if the hardware starts so, as an FPGA does'
 _RESULT_ROWS = {"word_out": "decoded", "converged": "converged", "iterations": "iterations"}
 
 
@@ -111,11 +113,11 @@ def _timeout_after(run: _Run, design: DesignSpec) -> int:
 class _UnknownStart(Exception):
     """Lanes whose unset registers began with different values gave different outputs.
 
-    `registers` marks those that still differ.
+    `lanes` marks those that differ from lane 0.
     """
 
-    def __init__(self, frame: int, role: str, registers: list[bool]) -> None:
-        self.frame, self.role, self.registers = frame, role, registers
+    def __init__(self, frame: int, role: str, lanes: Bits) -> None:
+        self.frame, self.role, self.lanes = frame, role, lanes
 
 
 class _Trial:
@@ -164,14 +166,25 @@ class _Trial:
         try:
             run = self.sized(self.on_netlist)
         except _UnknownStart as found:
-            port = self._port(found.role)
-            cause = unknowns.cause(self._design.netlist, port, found.registers)
-            self._refuse(found.frame, f"{port} is x, since {cause}.")
+            self._refuse(found.frame, f"{self._port(found.role)} is x, since {self._unset(found)}.")
         if not is_library_netlist(self._design):
             self._compare_with_simulator(run)
         self._require_results(run)
         self._require_codewords(run)
         return run
+
+    def _unset(self, found: _UnknownStart) -> str:
+        """Says which registers or RAMs matter, by trying each alone."""
+        unset, names = UnsetState(self._design.netlist), list[str]()
+        try:
+            self._from_start(found.frame + 1, unset.scramble_singly)
+        except _UnknownStart as alone:
+            names = unset.blamed(alone.lanes)
+        holders = f"{names[0]} has" if len(names) == 1 else f"{' and '.join(names)} have"
+        return (
+            f"{holders if names else 'some registers or RAMs have'} neither a reset nor an initial "
+            f"value. Give {'it' if len(names) == 1 else 'each'} one, or {_ZERO_START}"
+        )
 
     def check_simulation(self, simulator: str) -> _Run:
         try:
@@ -212,40 +225,34 @@ class _Trial:
         """Every lane takes every frame. Registers with no initial value start at 0 in lane 0, and
         at random in the others, so the lanes part if such a start can be seen from outside.
         """
-        design, netlist = self._design, self._design.netlist
-        ports, lanes = chosen_lanes(build_circuit(design, self._code), cohort=1).alone()
+        return self._from_start(frames, UnsetState(self._design.netlist).scramble)
+
+    def _from_start(self, frames: int, alter: Callable[[Words], None]) -> _Run:
+        ports, lanes = chosen_lanes(build_circuit(self._design, self._code), cohort=1).alone()
         assert isinstance(lanes, DesignLanes)
-        lanes.power_up(np.random.default_rng(0))
+        lanes.power_up(alter)
 
         words, _ = in_turns(ports, self._received[:frames], lanes=1)
-        words = (words[:, :, :1] & np.uint64(1)) * ALL
-        given = GivenFrames(ports, words, np.full((frames, ROW_WORDS), ALL))
+        given = GivenFrames(ports, _lane_zero(words), np.full((frames, ROW_WORDS), ALL))
         ended, is_lost = 0, False
         while ended < frames and not is_lost:
             is_lost = not _finish_frame(given, lanes, ended)
-            role = self._parting_role(given, ended)
-            if role:
-                registers = _lanes_differ(lanes.state[: len(netlist.registers)])
-                raise _UnknownStart(ended, role, registers.tolist())
+            self._require_equal_lanes(given, ended)
             is_lost |= bool(given.results["lost"][ended].any())
             ended += 1
         found = given.outcomes(lanes=1)[:ended]
         found.lost[-1] = is_lost
         return _Run(found, np.maximum(given.numbers("clocks")[:ended, 0] - 1, 0))
 
-    def _parting_role(self, given: GivenFrames, frame: int) -> str | None:
-        """The output on which the lanes disagree at the end of lane 0's frame, if any."""
-        timing = [
-            given.ended[frame],
-            *given.results["lost"][frame],
-            *given.results["clocks"][frame],
-        ]
-        if _lanes_differ(np.array(timing)).any():
-            return self._valid_role
-        for role, region in _RESULT_ROWS.items():
-            if _lanes_differ(given.results[region][frame]).any():
-                return role
-        return None
+    def _require_equal_lanes(self, given: GivenFrames, frame: int) -> None:
+        """At the end of lane 0's frame."""
+        results = {region: rows[frame] for region, rows in given.results.items()}
+        timing = np.vstack([given.ended[frame], results["lost"], results["clocks"]])
+        shown = [(role, results[region]) for role, region in _RESULT_ROWS.items()]
+        for role, rows in [(self._valid_role, timing), *shown]:
+            parted = unpack(np.bitwise_or.reduce(rows ^ _lane_zero(rows)))
+            if parted.any():
+                raise _UnknownStart(frame, role, parted)
 
     def _compare_with_simulator(self, netlist: _Run) -> None:
         design = self._design
@@ -254,7 +261,9 @@ class _Trial:
         if netlist.outcomes.lost.any():
             timeout = min(max(timeout, _SECOND_OPINION_CLOCKS), design.timeout)
         design = dataclasses.replace(design, timeout=timeout)
-        if self._compare_with("icarus", Start.ONES, design, netlist) == "verilator":
+        if design.starts_at_zero:
+            self._compare_with("verilator", Start.DEFAULT, design, netlist)
+        elif self._compare_with("icarus", Start.ONES, design, netlist) == "verilator":
             # It has no x, so what would be x is tried with other values than the netlist's 0.
             self._compare_with("verilator", Start.RANDOM, design, netlist)
 
@@ -329,25 +338,37 @@ class _Trial:
                     frame,
                     f"the word on {self._port('word_out')} is not the one that was sent: "
                     f"{len(wrong)} of its {len(self._shown)} bits differ, from bit {wrong[0]} on. "
-                    + self._cause_of_wrong_word(decoded, frame),
+                    + self._cause_of_wrong_word(decoded),
                 )
 
     def _differing_bits(self, word: Bits, other: Bits) -> Indices:
         """Of the positions that the design puts out."""
         return self._shown[word[self._shown] != other[self._shown]]
 
-    def _cause_of_wrong_word(self, decoded: Bits, frame: int) -> str:
-        design, code = self._design, self._code
-        decoded, sent = decoded[:, self._shown], self._sent[: len(decoded), self._shown]
-        if design.llr_bits and (decoded[frame] == ~sent[frame]).all():
+    def _cause_of_wrong_word(self, decoded: Bits) -> str:
+        """A guess that holds for all the noiseless frames."""
+        design, code, step = self._design, self._code, len(self._kinds)
+        words = self._sent[: len(decoded)]
+        decoded, sent = decoded[:, self._shown], words[:, self._shown]
+
+        def gives(expected: Bits) -> bool:
+            return bool((decoded[::step] == expected[::step]).all())
+
+        if design.llr_bits and gives(~sent):
             return "Every bit is inverted. Check llr_positive in the design file."
-        if (decoded[frame] == ~sent[frame]).all():
+        if gives(~sent):
             return "Every bit is inverted. Make the design put out the word that it takes."
-        if (decoded[frame] == sent[frame, ::-1]).all():
+        if gives(sent[:, ::-1]):
             return "It is reversed. Give word_in and word_out the same order of bits."
+        if len(self._shown) < code.n:
+            for data in (np.arange(code.k), np.arange(code.n - code.k, code.n)):
+                if gives(words[:, data]):
+                    return (
+                        "The design puts out other positions than those taken for the data. Add "
+                        f"--data-positions {as_ranges(data)}."
+                    )
         suspect = self._suspect()
         also = f" Also see {suspect}." if suspect else ""
-        step = len(self._kinds)
         for lag in range(1, _FEWEST_FRAMES // 2):
             if (decoded[lag::step] == sent[:-lag:step]).all():
                 remedy = "Check what says that the result is ready"
@@ -359,9 +380,12 @@ class _Trial:
                 "--shorten moves the data to the front, so these may not be the design's "
                 "codewords. Give its own matrix, and state the data with --data-positions."
             )
+        if len(self._shown) < code.n:
+            also += f" Its data are taken to be {as_ranges(self._shown):.80}; see --data-positions."
         return (
             f"Check that the design decodes {code.name}, with its columns in the same order, and "
-            f"check the design file's account of its ports, such as bit_order and latency.{also}"
+            "check the design file's account of its ports, such as bit_order and latency. If all "
+            f"that is right, it has a fault that tests with the zero word may not show.{also}"
         )
 
     def _likely_cause(self, port: str, may_be_unknown: bool) -> str:
@@ -389,7 +413,10 @@ class _Trial:
                     "range, or an x in the text, and give it 0 or 1"
                 )
             if register and register.initial is None and not self._is_reset(register.data):
-                return f"{netlist.name(net)} has neither a reset nor an initial value. Give it one"
+                return (
+                    f"{netlist.name(net)} has neither a reset nor an initial value. Give it one, "
+                    f"or {_ZERO_START}"
+                )
         return "An index may leave its range, or a net have no driver. Give every read a value"
 
     def _is_reset(self, data: int) -> bool:
@@ -454,6 +481,6 @@ def _finish_frame(given: GivenFrames, lanes: DesignLanes, frame: int) -> bool:
     return True
 
 
-def _lanes_differ(rows: Words) -> Bits:
-    """For each row, whether its lanes are not all the same."""
-    return ~((rows == 0).all(axis=1) | (rows == ALL).all(axis=1))
+def _lane_zero(rows: Words) -> Words:
+    """Its bit of each row as a whole word, which NumPy then repeats for all lanes."""
+    return (rows[..., :1] & np.uint64(1)) * ALL

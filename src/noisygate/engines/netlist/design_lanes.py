@@ -12,7 +12,6 @@ from noisygate.engines.lanes.sheet import (
     ALL,
     LANES,
     ROW_BYTES,
-    ROW_WORDS,
     Sheet,
     aligned_rows,
     broadcast,
@@ -149,19 +148,14 @@ class DesignLanes:
         self.take_marks(iter(()))
         self.set_stuck(circuit.faults.stuck)
 
-    def power_up(self, rng: np.random.Generator | None = None) -> None:
+    def power_up(self, alter: Callable[[Words], None] | None = None) -> None:
         """Give the state its initial values, drop any frames in flight, and reset every lane.
 
-        Bits that have no initial value start at 0; with `rng`, at random but in lane 0.
+        Bits that have no initial value start at 0. `alter` may change the state before the reset.
         """
         Machine(self.circuit.plan, self.ports.rows)
-        if rng:
-            netlist = self.circuit.netlist
-            registers = [register.initial is None for register in netlist.registers.values()]
-            digits = "".join(memory.initial for memory in netlist.memories if memory.writes)
-            unset = np.flatnonzero(np.r_[registers, np.frombuffer(digits.encode(), "S1") == b"x"])
-            self.state[unset] = rng.integers(2**64, size=(len(unset), ROW_WORDS), dtype=np.uint64)
-            self.state[unset, 0] &= ~np.uint64(1)
+        if alter:
+            alter(self.state)
         for region in (*PROGRESS, "load", harness.WORD_IN):
             self.ports[region] = 0
         self.ports[RESETTING] = ALL

@@ -38,7 +38,7 @@ def run_design(
 ) -> SimulatedBatch:
     """One decoder from power-up. `draws` are those of `random_rows`, from a fixed seed unless
     given. Verilator stands in for Icarus if that cannot compile the text, as is true of much
-    SystemVerilog.
+    SystemVerilog, or if the text counts on starting with zeros.
     """
     draws = draws or random_rows(design, faults, np.random.default_rng(0))
     draw_ports = list(design.coins)
@@ -46,6 +46,8 @@ def run_design(
         design = _with_injectors(design, faults)
         if DRAW in design.input_widths:
             draw_ports.append(DRAW)
+    elif design.starts_at_zero and simulator == "icarus":
+        simulator = "verilator"
     harness = Harness(design, code, tuple(draw_ports), stops_when_lost=stops_when_lost)
     # A new process each time, since a register without reset would carry over between batches.
     try:
