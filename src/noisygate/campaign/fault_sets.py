@@ -20,8 +20,8 @@ from noisygate.campaign.estimates import Stratum, Tally, Weighted
 from noisygate.codes.orbits import Orbits, sample_patterns
 from noisygate.engines.catalogue import open_runner
 from noisygate.engines.chosen_faults import open_episodes, recorded
+from noisygate.engines.lanes.episode_loop import NOWHERE
 from noisygate.engines.lanes.episodes import (
-    NOWHERE,
     EpisodeLanes,
     Episodes,
     Following,

@@ -23,8 +23,10 @@ from noisygate.codes.orbits import Orbits
 from noisygate.codes.symmetry import no_symmetry
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.engines.catalogue import open_runner
+from noisygate.engines.chosen_faults import open_episodes
+from noisygate.engines.lanes.episodes import EpisodeLanes
 from noisygate.engines.point import Point
-from noisygate.engines.runner import CheckStop
+from noisygate.engines.runner import CheckStop, power_of_two_near
 from noisygate.errors import InputError
 from noisygate.faults.spec import NO_FAULTS, FaultSpec
 from noisygate.hardware.spec import DEFAULT_HARDWARE
@@ -32,9 +34,9 @@ from noisygate.subjects import Design, GateDecoder, SoftwareDecoder
 
 MOST_FRAMES = 10**11
 MOST_LISTED = 10**6
-# Frames with a codeword of their own are made in NumPy, which is a hundred times slower.
-_MOST_GIVEN_FRAMES = 10**9
-_BITS_AT_ONCE = 2**23
+# Frames with a codeword of their own run as episodes, which are slower than a stream.
+_MOST_GIVEN_FRAMES = 10**10
+_FRAMES_A_TASK = 2**21
 _ONE_PATTERN = "measure one pattern with: noisygate fer CODE --error-pattern 0,2,12"
 
 
@@ -220,40 +222,42 @@ class _OnCodewords(_Search):
                 f"over {_MOST_GIVEN_FRAMES:.0e} frames. Add --codewords zero for the patterns that "
                 "fail on the zero word."
             )
+        if isinstance(point.subject, SoftwareDecoder):
+            raise InputError(
+                f"on a punctured code, a pattern may fail on some codewords only, and "
+                f"{point.subject.name} cannot be tried on them all. Add --codewords zero for the "
+                "patterns that fail on the zero word."
+            )
         super().__init__(patterns)
-        self._point, self._runner, self._basis = point, open_runner(point), basis
-        self._frames_at_once = max(_BITS_AT_ONCE // point.code.n, 1)
+        self._point, self._basis = point, basis
 
     def tasks(self) -> Iterator[Task[tuple[int, Indices]]]:
-        size = max(self._frames_at_once >> min(len(self._basis), 6), 1)
+        frames = _FRAMES_A_TASK
+        if isinstance(self._point.subject, Design):
+            frames = min(frames, open_runner(self._point).largest_batch)
+        # Many patterns share the work of making the codewords.
+        size = max(frames >> len(self._basis), 64)
         for first in range(0, self._candidates, size):
             yield functools.partial(self._run, first, min(size, self._candidates - first))
 
     def _run(self, first: int, count: int, check_stop: CheckStop) -> tuple[int, Indices]:
         """The number of patterns that it tried, and those that failed."""
         ((patterns, _),) = self._orbits.representatives(first, count)
-        errors = np.zeros((count, self._point.code.n), bool)
-        errors[np.arange(count)[:, None], patterns] = True
-        has_failed, codeword, codewords = np.zeros(count, bool), 0, 2 ** len(self._basis)
-        while codeword < codewords and not has_failed.all():
-            check_stop()
+        lanes = open_episodes(self._point, (first,), check_stop)
+        codewords, has_failed = 2 ** len(self._basis), np.zeros(count, bool)
+        at_once = power_of_two_near(lanes.cases_at_once, 1, codewords)
+        for word in range(0, codewords, at_once):
             remaining = np.flatnonzero(~has_failed)
-            end = min(codeword + self._frames_at_once // len(remaining), codewords)
-            has_failed[remaining] = self._fail(errors[remaining], np.arange(codeword, end))
-            codeword = end
+            if not len(remaining):
+                break
+            lanes.give(self._codewords(word, at_once))
+            has_failed[remaining] = _fail(lanes, patterns[remaining], at_once, check_stop)
         return count, patterns[has_failed]
 
-    def _fail(self, errors: Bits, numbers: Indices) -> Bits:
-        """For each line of errors, whether it fails on any of the codewords of these numbers."""
-        point, n = self._point, self._point.code.n
-        digits = numbers[:, None] >> np.arange(len(self._basis)) & 1
-        sent = (digits @ self._basis % 2 == 1)[:, None]
-        outcome = self._runner.decode(point.source.with_errors(sent, errors).reshape(-1, n))
-        wrong = outcome.decoded.reshape(len(numbers), -1, n) ^ sent
-        if point.counted is not None:
-            wrong &= point.counted
-        is_error = wrong.any(axis=2) | np.reshape(outcome.lost, (len(numbers), -1))
-        return np.asarray(is_error.any(axis=0))
+    def _codewords(self, first: int, count: int) -> Bits:
+        """The digits of a word's number say which of the basis it sums."""
+        digits = np.arange(first, first + count)[:, None] >> np.arange(len(self._basis)) & 1
+        return np.asarray(digits.astype(np.float32) @ self._basis.astype(np.float32) % 2 == 1)
 
     def accept(self, outcome: tuple[int, Indices]) -> None:
         tried, failing = outcome
@@ -261,6 +265,16 @@ class _OnCodewords(_Search):
         self.failures += len(failing)
         if len(failing):
             self._note(failing)
+
+
+def _fail(lanes: EpisodeLanes, patterns: Indices, words: int, check_stop: CheckStop) -> Bits:
+    """For each pattern, whether it fails on any of the words that the lanes were given."""
+    at_once, parts = lanes.cases_at_once // words, []
+    for first in range(0, len(patterns), at_once):
+        cases = patterns[first : first + at_once].repeat(words, axis=0)
+        errors = lanes.run_without_faults(cases, check_stop)["frame_errors"]
+        parts.append(errors.reshape(-1, words).any(axis=1))
+    return np.concatenate(parts)
 
 
 def _before(patterns: Indices, last: Indices) -> Indices:

@@ -18,13 +18,13 @@ from noisygate.campaign.fault_sets import Rates, endless_harm, hazards
 from noisygate.codes.orbits import sample_patterns
 from noisygate.engines.catalogue import Need, open_runner
 from noisygate.engines.chosen_faults import open_episodes
+from noisygate.engines.lanes.episode_loop import Records
 from noisygate.engines.lanes.episodes import (
     EpisodeLanes,
-    Episodes,
     Following,
     Line,
-    Records,
     drawing_sites,
+    gaps_to,
 )
 from noisygate.engines.lanes.sheet import LANES
 from noisygate.engines.point import Point
@@ -212,8 +212,8 @@ def _memory(point: Point) -> _Memory:
     rng = np.random.default_rng(0)
     n, weight = point.code.n, int(not point.source.is_soft)
     lanes.renew(LANES)
-    first = _without_faults(lanes, sample_patterns(n, weight, LANES, rng))
-    clocks = float(first.counts["steps"].mean())
+    first = lanes.run_without_faults(sample_patterns(n, weight, LANES, rng), never_stop)
+    clocks = float(first["steps"].mean())
     if not lanes.has_state:
         # Under a short clock, what is still on its way from the frame before is state.
         return _Memory(clocks, has_state=False, forgets=True, patience=0)
@@ -231,11 +231,6 @@ def _memory(point: Point) -> _Memory:
     return _Memory(clocks, True, forgets, patience)
 
 
-def _without_faults(lanes: EpisodeLanes, patterns: Indices) -> Episodes:
-    no_gaps = np.zeros((len(patterns), 0))
-    return lanes.run(patterns, no_gaps, Line(np.ones(1), 0.0), Following(), never_stop)
-
-
 def _forgets(point: Point, lanes: EpisodeLanes, cases: int, rng: np.random.Generator) -> bool:
     """Decodes the same frames after quiet ones, after noisy ones, and after pure noise."""
     n = point.code.n
@@ -243,7 +238,7 @@ def _forgets(point: Point, lanes: EpisodeLanes, cases: int, rng: np.random.Gener
     patterns = [sample_patterns(n, weight, cases, rng) for weight in weights]
 
     def outcomes() -> Indices:
-        counts = np.concatenate([_without_faults(lanes, each).counts for each in patterns])
+        counts = np.concatenate([lanes.run_without_faults(each, never_stop) for each in patterns])
         return np.stack([counts[name] for name in ("bit_errors", "steps", "iterations")])
 
     calm = outcomes()
@@ -260,7 +255,7 @@ def _patience(
     """How long a single fault can lie hidden and still do harm."""
     cases, count = len(patterns), len(drawing_sites(point))
     sites = np.arange(cases) * count // cases
-    steps = rng.integers(_without_faults(lanes, patterns).counts["steps"])
+    steps = rng.integers(lanes.run_without_faults(patterns, never_stop)["steps"])
     counts = _follow(point, lanes, patterns, steps, sites[:, None])
     harm, luck = (np.bincount(sites, counts[name]) for name in ("late_harm", "late_luck"))
     excess = _excess(harm.astype(float), luck.astype(float), forgets)
@@ -289,8 +284,7 @@ def _follow(
     """
     count = len(drawing_sites(point))
     line = Line(np.full(count, _SOME_EPS), 0.0 if point.source.is_soft else 1 / point.code.n)
-    # From the end of one fault's draw to the middle of the next one's.
-    gaps = (np.diff(steps[:, None] * count + sites, prepend=-1) - 0.5) * _SOME_EPS
+    gaps = gaps_to(steps, sites, count) * _SOME_EPS
     following = Following(_PROBED_FRAMES, _PROBED_FRAMES)
     return lanes.run(patterns, gaps, line, following, never_stop, is_random_after=True).counts
 

@@ -1,6 +1,5 @@
 """Single-event upsets in each register, RAM or cell of a design, and what to harden first."""
 
-import functools
 import math
 import numbers
 import os
@@ -17,13 +16,14 @@ from noisygate import options, textfile, values
 from noisygate.arrays import Indices
 from noisygate.campaign.collect import Sampler, collect
 from noisygate.campaign.settings import PointMaker
+from noisygate.campaign.upset_trials import Trials
 from noisygate.campaign.workers import Task
 from noisygate.codes.code import Code
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.engines.counts import clopper_pearson
-from noisygate.engines.netlist.upsets import Effect, Trials
+from noisygate.engines.lanes.episode_loop import Effect
 from noisygate.engines.point import Point
-from noisygate.engines.runner import CheckStop, power_of_two_near
+from noisygate.engines.runner import power_of_two_near
 from noisygate.errors import InputError
 from noisygate.faults.sites import CELL, RAM_BIT, REGISTER, Sites, family
 from noisygate.faults.spec import FaultSpec
@@ -118,7 +118,7 @@ def upsets(
     rate = None if upset_rate is None else _rate(upset_rate)
     folder = None if save_trials is None else _folder(save_trials)
     patterns, cells = FaultSpec(sites=sites).sites, values.switch(cells, "--cells")
-    point = PointMaker().point(decoder, FaultSpec(eps_register=0), hardware, settings)
+    point = PointMaker().point(decoder, FaultSpec("flip", eps_register=0), hardware, settings)
     assert isinstance(point.subject, Design)
     targets = _targets(point.subject.design.sites, patterns, cells, trials)
     sampler = _UpsetSampler(point, targets, keeps_trials=folder is not None)
@@ -248,12 +248,6 @@ def _targets(table: Sites, patterns: str | None, cells: bool, trials: int | None
     )
 
 
-def _run(
-    point: Point, cells: Indices, sites: Indices, seed: np.random.SeedSequence, stop: CheckStop
-) -> Indices:
-    return Trials(point, cells, sites, seed).run(stop)
-
-
 class _UpsetSampler(Sampler[Indices]):
     """Trials are numbered target by target, and each task takes a span of them."""
 
@@ -274,19 +268,18 @@ class _UpsetSampler(Sampler[Indices]):
         numbers = np.arange(start, min(start + self._span, self._total))
         return np.searchsorted(self._starts, numbers, side="right") - 1
 
-    def _study(self, start: int) -> tuple[Point, Indices, Indices, np.random.SeedSequence]:
-        """The arguments of that task's `Trials`."""
+    def _trials(self, start: int) -> Trials:
         rng = np.random.default_rng(self._point.randomness(start, 0))
         owners, trials = np.unique(self._owners(start), return_counts=True)
         sites = [
             rng.choice(self._targets[owner].sites, count)
             for owner, count in zip(owners, trials, strict=True)
         ]
-        return self._point, self._cells, np.concatenate(sites), self._point.randomness(start, 1)
+        return Trials(self._point, self._cells, np.concatenate(sites), start)
 
     def tasks(self) -> Iterator[Task[Indices]]:
         for start in range(0, self._total, self._span):
-            yield functools.partial(_run, *self._study(start))
+            yield self._trials(start).effects
 
     def accept(self, outcome: Indices) -> None:
         owners = self._owners(self._done)
@@ -316,10 +309,8 @@ class _UpsetSampler(Sampler[Indices]):
             trial, effect = number - self._starts[target], Effect(-negated).name.lower()
             by_task[number - number % self._span][number % self._span] = f"trial{trial}-{effect}"
         for start, labels in by_task.items():
-            point, cells, sites, seed = self._study(start)
-            trials = Trials(point, cells, sites, seed, shown=labels)
-            trials.run()
-            for place, label in labels.items():
-                name = table.name(int(sites[place]))
+            trials = self._trials(start)
+            for place, text in trials.waveforms(labels):
+                name = table.name(int(trials.targets[place]))
                 stem = re.sub(r"[^\w.~]+", "_", name, flags=re.ASCII).strip("_.")[-150:]
-                textfile.write_atomically(folder / f"{stem}-{label}.vcd", trials.waveform(place))
+                textfile.write_atomically(folder / f"{stem}-{labels[place]}.vcd", text)

@@ -1,12 +1,15 @@
 """Opens the fast or the netlist engine for frames with chosen faults, and records such frames."""
 
 import dataclasses
-from typing import Any
+from collections.abc import Iterable
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from noisygate.arrays import Indices
 from noisygate.decoders.gates import GateBits, draw_port
-from noisygate.engines.catalogue import Need, open_runner
+from noisygate.engines.catalogue import open_runner
+from noisygate.engines.lanes.episode_loop import Inversion
 from noisygate.engines.lanes.episodes import CaseFrame, ChosenLanes, EpisodeLanes, drawing_sites
 from noisygate.engines.lanes.fast import FastDecoder
 from noisygate.engines.lanes.ports import LaneDecoder
@@ -16,16 +19,37 @@ from noisygate.engines.point import Point
 from noisygate.engines.replay import replay
 from noisygate.engines.replay_file import DesignFrame, DesignReplay, Frame, Replay
 from noisygate.engines.runner import CheckStop, never_stop
+from noisygate.faults.sites import REGISTER
 from noisygate.subjects import Design
+
+_DRAW = Inversion.BEFORE_STEP | Inversion.AFTER_STEP
+
+
+class Upsets(NamedTuple):
+    """Sites of a design whose faults are upsets, and no draws.
+
+    Attributes:
+        sites: Those on the line, in its order.
+        cells: All the cells that the study upsets, so that all its tasks share one circuit.
+    """
+
+    sites: Indices
+    cells: Indices
 
 
 def open_episodes(
-    point: Point, place: tuple[int, ...], check_stop: CheckStop = never_stop
+    point: Point,
+    place: tuple[int, ...],
+    check_stop: CheckStop = never_stop,
+    upsets: Upsets | None = None,
 ) -> EpisodeLanes:
     """With the random stream of this place in the run. The point's own frames come before each."""
-    runner = open_runner(point, Need.WEIGHTS)
+    runner = open_runner(point)
     assert isinstance(runner, LaneRunner)
-    lanes = _design_lanes(point) if isinstance(point.subject, Design) else _gate_lanes(runner)
+    if isinstance(point.subject, Design):
+        lanes = design_lanes(point, upsets)
+    else:
+        lanes = _gate_lanes(runner)
     stream = runner.warm_stream(*place, 1, check_stop=check_stop)
     return EpisodeLanes(point, lanes, stream, point.randomness(*place, 2))
 
@@ -89,15 +113,24 @@ def _gate_lanes(runner: LaneRunner) -> ChosenLanes:
     spec, table, sites = runner.lanes(None), runner.point.sites, drawing_sites(runner.point)
     layout = Layout(spec.sizes)
     rows = [layout.start(draw_port(kind)) + np.arange(gates) for kind, gates in table.gates.items()]
-    return ChosenLanes(spec, np.concatenate(rows)[sites], np.zeros(len(sites), bool))
+    return ChosenLanes(spec, np.concatenate(rows)[sites], np.full(len(sites), _DRAW))
 
 
-def _design_lanes(point: Point) -> ChosenLanes:
+def design_lanes(point: Point, upsets: Upsets | None, watch: Iterable[str] = ()) -> ChosenLanes:
+    """`watch` names outputs to compute beside those that have a role."""
     # The netlist engine takes a while to import.
     from noisygate.engines.netlist.design_lanes import DesignLanes, chosen_lanes
     from noisygate.engines.netlist.runner import NetlistRunner
 
-    circuit, sites = NetlistRunner(point).circuit(), drawing_sites(point)
+    if upsets is None:
+        circuit, sites = NetlistRunner(point).circuit(watch=watch), drawing_sites(point)
+        # A RAM bit has no draw. The edge stores it inverted.
+        is_stored, inversion = sites >= circuit.first_flipped, Inversion.AFTER_STEP
+    else:
+        circuit = NetlistRunner(point).circuit(may_draw=upsets.cells.tolist(), watch=watch)
+        sites = upsets.sites
+        # An upset inverts what is held during its clock.
+        is_stored, inversion = sites >= circuit.sites.kinds[REGISTER].start, Inversion.BEFORE_STEP
 
     def open_lanes(ports: Sheet) -> DesignLanes:
         lanes = DesignLanes(circuit, ports, filled=tuple(circuit.rates), cohort=1)
@@ -105,6 +138,5 @@ def _design_lanes(point: Point) -> ChosenLanes:
         return lanes
 
     spec = dataclasses.replace(chosen_lanes(circuit), draws=circuit.rates, open=open_lanes)
-    is_stored = sites >= circuit.first_flipped
     rows = circuit.draw_rows[sites[~is_stored]], circuit.state_rows(sites[is_stored])
-    return ChosenLanes(spec, np.concatenate(rows), is_stored)
+    return ChosenLanes(spec, np.concatenate(rows), np.where(is_stored, inversion, _DRAW))

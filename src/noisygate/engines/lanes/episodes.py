@@ -8,96 +8,50 @@ the event before it. So a caller can place an event anywhere without knowing whe
 ones have led, and random faults are just exponential distances.
 """
 
+import itertools
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from noisygate.arrays import Bits, Floats, Indices, Words
-from noisygate.engines.lanes.given import input_rows, lane_frame
+from noisygate.engines.lanes import episode_loop as loop
+from noisygate.engines.lanes.episode_loop import EPISODE, NOWHERE, Copy, Pool, Records
+from noisygate.engines.lanes.given import in_turns, input_rows, lane_frame
 from noisygate.engines.lanes.noise import GENERATOR_ROWS, fold_program
 from noisygate.engines.lanes.ports import LaneDecoder, LaneSpec
 from noisygate.engines.lanes.sheet import (
     ALL,
     LANES,
-    ROW_BYTES,
     ROW_WORDS,
     Sheet,
     aligned_rows,
     lane_bits,
+    pack,
+    unpack,
 )
 from noisygate.engines.lanes.stream import Stream
 from noisygate.engines.point import Point
-from noisygate.jit import call, compiled, count_ones
 
-Records = NDArray[Any]
-EPISODE = np.dtype(
-    [
-        # The line's length from the last chosen event to the episode's end, and the steps and
-        # later frames that lie on that stretch, in whole or in part.
-        ("room", "f8"),
-        ("steps_left", "i8"),
-        ("frames_left", "i4"),
-        # From the start of the present frame to the next event.
-        ("ahead", "f8"),
-        ("steps", "i8"),
-        ("frames", "i4"),
-        ("faults", "i4"),
-        ("later_errors", "i4"),
-        # Summed over the frames.
-        ("frame_errors", "i4"),
-        ("miscorrections", "i4"),
-        ("lost", "i4"),
-        ("bit_errors", "i4"),
-        ("iterations", "i4"),
-        # The frames up to the last that was wrong only because of the faults, and up to the last
-        # that was such a frame or had a fault.
-        ("harmed_until", "i4"),
-        ("busy_until", "i4"),
-        # In the second half of the longest episode: the frames that the faults made wrong, and
-        # those that they made right.
-        ("late_harm", "i4"),
-        ("late_luck", "i4"),
-    ],
-    align=True,
-)
-# Of the last frame of a lane.
-_RESULT = np.dtype(
-    [
-        ("steps", "i8"),
-        ("iterations", "i4"),
-        ("bit_errors", "i4"),
-        ("lost", "?"),
-        ("converged", "?"),
-    ],
-    align=True,
-)
-NOWHERE = -1
-_COIN_DIGITS = 32
 _STAGGER_DIGITS = 4
 _ROUNDS_AT_ONCE, _LEAST_FRAMES = 64, 8
 # For the frames and states that are kept ready.
-_MOST_ROWS = 2**19
-# Steps between two returns to Python, so that a run can be stopped within a moment.
-_SLICE_STEPS = 2**13
-_NEVER = 2**62
-_U = np.uint64
+_MOST_ROWS = 2**22
 
 
 class ChosenLanes(NamedTuple):
-    """Lanes whose sites draw only where the caller says so, and that take one step at a time.
+    """Lanes whose sites fail only where the caller says so, and that take one step at a time.
 
     Attributes:
         spec: Its `draws` include the sites' rows, but only the others are filled: the coins.
-        rows: For each of the `drawing_sites`, the row of its draw.
-        is_stored: The sites whose row is a bit of a RAM, which a draw inverts after the step.
+        rows: For each site on the line, the row that a fault inverts.
+        inversions: And when it does that, as an `Inversion`.
     """
 
     spec: LaneSpec
     rows: Indices
-    is_stored: Bits
+    inversions: Indices
 
 
 def drawing_sites(point: Point) -> Indices:
@@ -110,6 +64,10 @@ class Line(NamedTuple):
 
     sites: Floats
     error: float
+
+
+# For runs in which nothing falls on the line.
+_ANY_LINE = Line(np.ones(1), 0.0)
 
 
 class Following(NamedTuple):
@@ -144,88 +102,29 @@ class CaseFrame(NamedTuple):
     draws: dict[int, list[int]]
 
 
-class _Copy(NamedTuple):
-    """One set of 512 decoders. The numbers are the first words of regions of `ports`."""
-
-    ports: Words
-    state: Words
-    step: tuple[int, int, int, int]
-    load: int
-    received: int
-    evaluated: int
-    done: int
-    busy: int
-    decoded: int
-    converged: int
-    lost: int
-    iterations: int
-    iteration_digits: int
-
-
-class _Setup(NamedTuple):
-    """What stays the same from run to run."""
-
-    n: int
-    counted: Indices
-    is_sent: Bits
-    site_rows: Indices
-    is_stored: Bits
-    # Lines of (first row, rows, numerator, the first step that needs them), and what makes them.
-    coins: Indices
-    fold: int
-    generator: Words
-
-
-class _Run(NamedTuple):
-    """The cases of one run, and what they meet. Each round of 512 has its own frame and state."""
-
-    sent: Words
-    inputs: Words
-    states: Words
-    seed: int
-    patterns: Indices
-    gaps: Floats
-    # Where each site's draw begins within a step, and at last the length of a step.
-    edges: Floats
-    error_width: float
-    # Of the random draws after the chosen ones, or NOWHERE if those are all 0.
-    random_seed: int
-    patience: int
-    longest: int
-    is_logged: Bits
-    counts: Records
-    sites: Indices
-
-
 class EpisodeLanes:
-    """Runs cases. Until `renew`, case i always meets the same words, state, coins and noise.
+    """Runs cases. Until a renewal, case i always meets the same words, state, coins and noise.
 
     Attributes:
         cases_at_once: How many cases are best run together.
-        sent: The words of the frames. Case i takes its frame j from the lane `i % LANES` of
-            entry `(i // LANES + j) % len(sent)`.
-        inputs: Likewise what is received, before any errors that are counted.
-        states: The state from which the cases of each round start.
+        delay: Where frames overlap, by how many frames a result came late in `renew_correct`.
     """
 
     def __init__(
         self, point: Point, lanes: ChosenLanes, stream: Stream, seed: np.random.SeedSequence
     ) -> None:
-        """The frames come from the point's `stream`, without errors unless its channel is soft.
-        So do the states, if the lanes keep any.
-        """
+        """The frames come from the point's `stream`. So do the states, if the lanes keep any."""
         spec, n, counted = lanes.spec, point.code.n, point.counted
-        self._stream, self._noise = stream, None if point.source.is_soft else 0.0
+        self._stream, self._source, self._spec, self.delay = stream, point.source, spec, 0
         self._rng = np.random.default_rng(seed)
         # The second copy is the undisturbed one.
-        self._decoders = [spec.alone() for _ in range(1 + spec.is_clocked)]
+        self._decoders = [spec.alone(sent=n) for _ in range(1 + spec.is_clocked)]
         self._copies = [_copy_of(*each, spec.ties_frames) for each in self._decoders]
-        self._setup = _Setup(
-            n,
+        self._setup = loop.Setup(
             np.arange(n) if counted is None else np.flatnonzero(counted),
             np.isin(np.arange(n), point.code.sent),
             lanes.rows,
-            lanes.is_stored,
+            lanes.inversions.astype(np.uint8),
             _coin_runs(lanes, self._decoders[0][0].layout.regions),
             fold_program(None).address,
             aligned_rows(GENERATOR_ROWS).reshape(-1),
@@ -248,37 +147,114 @@ class EpisodeLanes:
     def renew(self, cases: int) -> None:
         """Give so many cases new frames and states, as far as there is room for them.
 
-        Further cases meet the same ones again.
+        Further cases meet the same ones again. Only a soft channel adds noise to the frames.
         """
-        stream, rounds = self._stream, min(-(-cases // LANES), self._most_rounds)
-        # An even number of frames keeps alternating words in step.
-        frames = max(rounds + rounds % 2, _LEAST_FRAMES * self.has_state)
-        inputs = input_rows(stream.ports)
-        self.sent = np.zeros((frames, self._setup.n, ROW_WORDS), np.uint64)
-        self.inputs = np.empty((frames, *inputs.shape), np.uint64)
-        self.states = np.empty((frames, len(self._copies[0].state)), np.uint64)
-        self._seed = int(self._rng.integers(2**62))
-        stream.start(LANES * frames, p=self._noise)
-        for number in range(frames):
+        stream, pool = self._stream, self._new_pool(-(-cases // LANES))
+        noise = None if self._source.is_soft else 0.0
+        stream.start(LANES * len(pool.sent), p=noise)
+        for number in range(len(pool.sent)):
             heavy_next = stream.ports["heavy_next"].copy()
-            stream.feed()
-            self.inputs[number] = inputs
-            if len(stream.ports["sent"]):
-                self.sent[number] = stream.ports["sent"]
+            self._take_frame(number)
             if self.has_state:
-                self.states[number] = _state_of(stream.decoders)
+                if number < len(pool.states):
+                    pool.states[number] = _state_of(stream.decoders)
                 # The stream decodes a frame of its own in place of this one.
                 stream.ports["heavy_next"] = heavy_next
                 stream.start(LANES)
                 stream.finish()
-                stream.start(LANES, p=self._noise)
+                stream.start(LANES, p=noise)
+
+    def renew_correct(self, rounds: int, check_stop: Callable[[], None]) -> Indices:
+        """New frames with the channel's errors, of which a design takes those that it decodes
+        correctly. Returns the steps of each case's first frame, which are 0 if it has none.
+        """
+        stream, pool = self._stream, self._new_pool(rounds, is_one_run=True)
+        stream.start(LANES * len(pool.sent))
+        for number in range(len(pool.sent)):
+            self._take_frame(number)
+        state, steps = self._copies[-1].state, np.zeros((len(pool.sent), LANES), np.int64)
+        before = _state_of(stream.decoders)
+        state[:] = before
+        # Where frames overlap, each is first decoded alone: with no more to come, a lane waits.
+        self._expect_more_frames(False)
+        for number, outcomes in enumerate(self._undisturbed(pool.states, check_stop)):
+            pool.takers[number] = pack(outcomes["effect"] == 0)
+            steps[number] = outcomes["steps"]
+            _copy_lanes(state, before, pool.takers[number])
+            state[:] = before
+        if self._spec.overlaps:
+            self._expect_more_frames(True)
+            self._fill_pipeline(check_stop)
+            steps[:] = [each["steps"] for each in self._undisturbed(pool.states, check_stop)]
+        return np.asarray(steps * unpack(pool.takers))[: len(pool.states)].ravel()
+
+    def _undisturbed(self, states: Words, check_stop: Callable[[], None]) -> Iterator[Records]:
+        """The outcomes of the pool's frames in turn. Notes the state before each in `states`."""
+        pool, (ports, _), twin = self._pool, self._decoders[-1], self._copies[-1]
+        idle = self._new_run(np.zeros((0, 0)), np.zeros((0, 0)), _ANY_LINE, Following())
+        for number in range(len(pool.sent)):
+            if number < len(states):
+                states[number] = twin.state
+            input_rows(ports).reshape(-1)[:] = pool.inputs[number]
+            ports["sent"].reshape(-1)[:] = pool.sent[number]
+            coins = loop.coin_seed(pool, 0, number)
+            yield loop.run_undisturbed(self._setup, twin, idle, pool.takers[number], coins)
+            check_stop()
+
+    def _expect_more_frames(self, expects: bool) -> None:
+        for ports, _ in self._decoders:
+            ports["quota"] = ALL if expects else 0
+
+    def _fill_pipeline(self, check_stop: Callable[[], None]) -> None:
+        """Offer frames until each lane has given a result, and so has no filler left in flight."""
+        takers = unpack(self._pool.takers)
+        is_waiting, taken = takers.any(axis=0), np.zeros(LANES, np.int64)
+        while is_waiting.any():
+            for number, outcomes in enumerate(self._undisturbed(self._pool.states[:0], check_stop)):
+                is_waiting &= outcomes["results"] == 0
+                taken += is_waiting & takers[number]
+                if not is_waiting.any():
+                    break
+        self.delay = int(taken.max())
+
+    def give(self, words: Bits) -> None:
+        """Case i gets word i mod `len(words)`, which is a power of two up to `cases_at_once`."""
+        words = np.tile(words, (max(LANES // len(words), 1), 1))
+        received = self._source.with_errors(words, np.zeros_like(words))
+        inputs, takers = in_turns(self._decoders[0][0], received)
+        sent = pack(words.reshape(len(inputs), LANES, -1).transpose(0, 2, 1).copy())
+        state = _state_of(self._stream.decoders) if self.has_state else self._copies[0].state
+        rows = (each.reshape(len(each), -1).copy() for each in (sent, inputs, takers))
+        self._pool = Pool._make([*rows, np.tile(state, (len(inputs), 1)), 0, False])
 
     def stir(self, p: float) -> None:
         """Keep the frames, but start them from the states that frames at this p leave."""
-        for state in self.states:
+        for state in self._pool.states:
             self._stream.start(LANES, p=p)
             self._stream.finish()
             state[:] = _state_of(self._stream.decoders)
+
+    def _new_pool(self, rounds: int, is_one_run: bool = False) -> Pool:
+        rounds = min(rounds, self._most_rounds)
+        # An even number of frames keeps alternating words in step.
+        frames = max(rounds + rounds % 2, _LEAST_FRAMES * self.has_state)
+        states = frames if frames <= self._most_rounds + 1 else self._most_rounds
+        self._pool = Pool(
+            np.zeros((frames, len(self._setup.is_sent) * ROW_WORDS), np.uint64),
+            np.empty((frames, input_rows(self._stream.ports).size), np.uint64),
+            np.full((frames, ROW_WORDS), ALL),
+            np.empty((states, len(self._copies[0].state)), np.uint64),
+            int(self._rng.integers(2**62)),
+            is_one_run,
+        )
+        return self._pool
+
+    def _take_frame(self, number: int) -> None:
+        ports = self._stream.ports
+        self._stream.feed()
+        self._pool.inputs[number] = input_rows(ports).ravel()
+        if len(ports["sent"]):
+            self._pool.sent[number] = ports["sent"].ravel()
 
     def run(
         self,
@@ -303,41 +279,52 @@ class EpisodeLanes:
                 width h is then 1 with the probability 1 - exp(-h).
             logged: The cases whose events are to be listed.
         """
-        is_logged = np.zeros(len(patterns), bool)
-        is_logged[list(logged)] = True
-        run = _Run(
-            self.sent.reshape(len(self.sent), -1),
-            self.inputs.reshape(len(self.inputs), -1),
-            self.states,
-            self._seed,
-            np.ascontiguousarray(patterns, np.int64),
-            np.ascontiguousarray(gaps, np.float64),
-            np.concatenate([[0.0], np.cumsum(line.sites)]),
-            float(line.error),
-            self._seed if is_random_after else NOWHERE,
-            following.patience,
-            following.longest if following.patience else 1,
-            is_logged,
-            np.zeros(len(patterns), EPISODE),
-            np.full(gaps.shape, NOWHERE),
-        )
-        first, logs = 0, [np.zeros((0, 4), np.int64)]
-        while first < len(patterns):
-            first, log = _run_rounds(self._setup, self._copies[0], self._copies[-1], run, first)
+        run = self._new_run(patterns, gaps, line, following)
+        run.is_logged[list(logged)] = True
+        if is_random_after:
+            run = run._replace(random_seed=self._pool.seed)
+        has_ended, logs = False, []
+        while not has_ended:
+            has_ended, log = loop.run_cases(self._setup, self._copies[0], self._copies[-1], run)
             logs.append(log.reshape(-1, 4))
             for _, decoders in self._decoders:
                 decoders.after_steps()
             check_stop()
         return Episodes(run.counts, run.sites, np.concatenate(logs))
 
+    def run_without_faults(self, patterns: Indices, check_stop: Callable[[], None]) -> Records:
+        """One frame for each line of `patterns`."""
+        no_gaps = np.zeros((len(patterns), 0))
+        return self.run(patterns, no_gaps, _ANY_LINE, Following(), check_stop).counts
+
+    def _new_run(
+        self, patterns: np.ndarray, gaps: Floats, line: Line, following: Following
+    ) -> loop.Run:
+        return loop.Run(
+            pool=self._pool,
+            patterns=np.ascontiguousarray(patterns, np.int64),
+            gaps=np.ascontiguousarray(gaps, np.float64),
+            edges=np.concatenate([[0.0], np.cumsum(line.sites)]),
+            error_width=float(line.error),
+            random_seed=NOWHERE,
+            patience=following.patience,
+            longest=following.longest,
+            is_logged=np.zeros(len(patterns), bool),
+            counts=np.zeros(len(patterns), EPISODE),
+            sites=np.full(gaps.shape, NOWHERE),
+            open_lanes=np.zeros(ROW_WORDS, np.uint64),
+            cases=np.arange(-LANES, 0),
+            places=np.zeros(LANES, np.int64),
+        )
+
     def frames_of(self, case: int, pattern: Indices, episodes: Episodes) -> list[CaseFrame]:
         """All that a logged case met. Coins are listed for more steps than a frame may have had."""
-        (ports, _), setup = self._decoders[0], self._setup
-        (turn, lane), episode = divmod(case, LANES), episodes.counts[case]
+        (ports, _), setup, pool = self._decoders[0], self._setup, self._pool
+        lane, episode = case % LANES, episodes.counts[case]
         events = episodes.log[episodes.log[:, 0] == case, 1:]
         coin_rows = np.array([row + at for row, rows, *_ in setup.coins for at in range(rows)], int)
         frames, sites = [], len(setup.site_rows)
-        for frame in range(episode["frames"]):
+        for frame, place in zip(range(episode["frames"]), self._places(case), strict=False):
             draws = defaultdict(list)
             errors = [] if frame else pattern.tolist()
             for _, step, site in events[events[:, 0] == frame].tolist():
@@ -347,39 +334,62 @@ class EpisodeLanes:
                     errors.append(site - sites)
             if len(coin_rows):
                 ports.rows[coin_rows] = 0
+                coins = loop.coin_seed(pool, case, place)
                 for step in range(episode["steps"]):
-                    _throw_coins(
-                        setup, ports.rows.reshape(-1), _coin_seed(self._seed, turn, frame), step
-                    )
+                    loop.throw_coins(setup, ports.rows.reshape(-1), coins, step)
                     draws[step] += coin_rows[lane_bits(ports.rows[coin_rows], lane)].tolist()
-            number = (turn + frame) % len(self.sent)
-            input_rows(ports)[:] = self.inputs[number]
+            number = place % len(pool.sent)
+            input_rows(ports).reshape(-1)[:] = pool.inputs[number]
             ports["received"][[bit for bit in errors if setup.is_sent[bit]]] ^= ALL
-            sent = lane_bits(self.sent[number], lane)
+            sent = lane_bits(pool.sent[number].reshape(-1, ROW_WORDS), lane)
             frames.append(CaseFrame(sent, lane_frame(ports, lane), dict(sorted(draws.items()))))
         return frames
 
+    def _places(self, case: int) -> Iterator[int]:
+        """Those of the frames that it would take, without end."""
+        is_taken = lane_bits(self._pool.takers, case % LANES)
+        for place in itertools.count(case // LANES % len(self._pool.states)):
+            if is_taken[place % len(is_taken)]:
+                yield place
+
     def before(self, case: int) -> tuple[Sheet, LaneDecoder]:
         """The ports and the decoders, with the case's lane in the state from which it starts."""
-        self._copies[0].state[:] = self.states[case // LANES % len(self.states)]
+        self._copies[0].state[:] = self._pool.states[next(self._places(case))]
         return self._decoders[0]
+
+
+def gaps_to(steps: Indices, sites: Indices, count: int) -> Floats:
+    """The gaps that give each case a fault in each of its `sites`, in its one of the `steps`.
+
+    The sites ascend, on a line that has `count` of them, each of the width 1.
+    """
+    # From the end of one fault's draw to the middle of the next one's.
+    return np.asarray(np.diff(steps[:, None] * count + sites, prepend=-1) - 0.5)
 
 
 def _state_of(decoders: Any) -> Words:
     """All that they carry from frame to frame."""
-    state = decoders.state
-    return np.asarray(state.rows if isinstance(state, Sheet) else state).reshape(-1)
+    return np.asarray(decoders.carried).reshape(-1)
 
 
-def _copy_of(ports: Sheet, decoders: LaneDecoder, keeps_state: bool) -> _Copy:
+def _copy_lanes(source: Words, target: Words, lanes: Words) -> None:
+    """A state may fill half a gigabyte, so `source` is used up in place of a third array."""
+    rows = source.reshape(-1, ROW_WORDS)
+    source ^= target
+    rows &= lanes
+    target ^= source
+
+
+def _copy_of(ports: Sheet, decoders: LaneDecoder, keeps_state: bool) -> Copy:
     def first_word(region: str) -> int:
         return ports.layout.start(region) * ROW_WORDS if region in ports.layout.regions else NOWHERE
 
-    return _Copy(
+    return Copy(
         ports=ports.rows.reshape(-1),
         state=_state_of(decoders) if keeps_state else np.zeros(0, np.uint64),
         step=(decoders.program.address, *decoders.arguments),
         load=first_word("load"),
+        sent=first_word("sent"),
         received=first_word("received"),
         evaluated=first_word("evaluated"),
         done=first_word("done"),
@@ -398,323 +408,9 @@ def _coin_runs(lanes: ChosenLanes, regions: dict[str, range]) -> Indices:
     for port, rates in lanes.spec.draws.items():
         rows = np.array(regions[port])
         first_step = lanes.spec.coin_after if port in lanes.spec.coins else 0
-        numerators = np.where(np.isin(rows, lanes.rows), 0, np.rint(rates * 2**_COIN_DIGITS))
+        numerators = np.where(np.isin(rows, lanes.rows), 0, np.rint(rates * 2**loop.COIN_DIGITS))
         starts = np.flatnonzero(np.diff(numerators, prepend=-1))
         for start, count in zip(starts, np.diff(starts, append=len(rows)), strict=True):
             if numerators[start]:
                 runs.append((rows[start], count, numerators[start], first_step))
     return np.array(runs, np.int64).reshape(-1, 4)
-
-
-@compiled
-def _mixed(seed: int, number: int) -> np.uint64:
-    """Entry `number` of the SplitMix64 sequence with this seed."""
-    bits = _U(seed) + _U(number + 1) * _U(0x9E3779B97F4A7C15)
-    bits = (bits ^ (bits >> _U(30))) * _U(0xBF58476D1CE4E5B9)
-    bits = (bits ^ (bits >> _U(27))) * _U(0x94D049BB133111EB)
-    return bits ^ (bits >> _U(31))
-
-
-@compiled
-def _coin_seed(seed: int, turn: int, frame: int) -> int:
-    return int(np.int64(_mixed(~seed, turn << 32 | frame)))
-
-
-@compiled
-def _throw_coins(setup: _Setup, ports: Words, seed: int, step: int) -> None:
-    """They follow from the seed and the step alone, so that no fault sways them."""
-    for word in range(len(setup.generator)):
-        setup.generator[word] = _mixed(seed, step * len(setup.generator) + word)
-    generator = np.int64(setup.generator.ctypes.data)
-    for first_row, rows, numerator, first_step in setup.coins:
-        if step >= first_step:
-            out = np.int64(ports.ctypes.data) + first_row * ROW_BYTES
-            call(setup.fold, (generator, out, rows, numerator, np.int64(_COIN_DIGITS)))
-
-
-# The functions that run for every lane take no tuple of arrays, since Numba would count a reference
-# to each array in each call.
-
-
-@compiled
-def _has_lane(lanes: Words, lane: int) -> bool:
-    return bool(lanes[_U(lane >> 6)] >> _U(lane & 63) & _U(1))
-
-
-@compiled
-def _invert(words: Words, row: int, lane: int) -> None:
-    words[_U(row * ROW_WORDS + (lane >> 6))] ^= _U(1) << _U(lane & 63)
-
-
-@compiled
-def _gap(gaps: Floats, random_seed: int, case: int, event: int) -> float:
-    if event < gaps.shape[1]:
-        return float(gaps[case, event])
-    if random_seed == NOWHERE:
-        return np.inf
-    bits = _mixed(int(np.int64(_mixed(random_seed, case))), event) >> _U(11)
-    return float(-np.log((np.float64(bits) + 0.5) * 2.0**-53))
-
-
-@compiled
-def _due_step(ahead: float, step_length: float) -> int:
-    steps = ahead / step_length
-    return max(int(steps), 0) if steps < _NEVER else _NEVER
-
-
-@compiled
-def _site_at(edges: Floats, place: float) -> int:
-    """The site whose draw lies at this place in a step."""
-    low, high = 0, len(edges) - 1
-    # Where the sites are equally wide, this is the one.
-    middle = min(max(int(place / edges[high] * high), 0), high - 1)
-    if edges[middle] <= place < edges[middle + 1]:
-        return middle
-    while high - low > 1:
-        middle = (low + high) // 2
-        low, high = (middle, high) if edges[middle] <= place else (low, middle)
-    return low
-
-
-@compiled
-def _start_stretch(episode: Any, step: int, end: float) -> None:
-    """After a chosen event, whose draw ends at `end`. The end of its frame adds the rest."""
-    episode["room"], episode["steps_left"], episode["frames_left"] = -end, -step, 0
-
-
-@compiled
-def _count_frame(episode: Any, result: Any, step_length: float) -> None:
-    episode["ahead"] -= result["steps"] * step_length
-    episode["room"] += result["steps"] * step_length
-    episode["steps_left"] += result["steps"]
-    episode["steps"] += result["steps"]
-    episode["frames"] += 1
-    episode["iterations"] += result["iterations"]
-    if result["bit_errors"]:
-        episode["frame_errors"] += 1
-        episode["bit_errors"] += result["bit_errors"]
-        episode["lost"] += result["lost"]
-        episode["miscorrections"] += result["converged"] and not result["lost"]
-
-
-@compiled
-def _compare(episode: Any, is_wrong: bool, would_be_wrong: bool, longest: int) -> None:
-    is_late = 2 * episode["frames"] > longest
-    if is_wrong and not would_be_wrong:
-        episode["harmed_until"] = episode["busy_until"] = episode["frames"]
-        episode["late_harm"] += is_late
-    elif would_be_wrong and not is_wrong:
-        episode["late_luck"] += is_late
-
-
-@compiled
-def _read_results(copy: _Copy, counted: Indices, sent: Words, steps: int, results: Records) -> None:
-    """Of the lanes whose frame ended with the last of so many steps."""
-    ports = copy.ports
-    for word in range(ROW_WORDS):
-        done, wrong = ports[copy.done + word], _U(0)
-        if not done:
-            continue
-        for bit in counted:
-            at = bit * ROW_WORDS + word
-            wrong |= ports[_U(copy.decoded + at)] ^ sent[_U(at)]
-        lost = _U(0) if copy.lost == NOWHERE else ports[copy.lost + word]
-        evaluated, converged = ports[copy.evaluated + word], ports[copy.converged + word]
-        while done:
-            mask = done & (~done + _U(1))
-            done ^= mask
-            result, iterations, bit_errors = results[_U(64 * word + count_ones(mask - _U(1)))], 0, 0
-            if lost & mask:
-                bit_errors = (len(counted) + 1) // 2
-            else:
-                for digit in range(copy.iteration_digits):
-                    row = ports[_U(copy.iterations + digit * ROW_WORDS + word)]
-                    iterations |= ((row & mask) != 0) << digit
-                if wrong & mask:
-                    for bit in counted:
-                        at = bit * ROW_WORDS + word
-                        bit_errors += ((ports[_U(copy.decoded + at)] ^ sent[_U(at)]) & mask) != 0
-            # A decoder that returns a received codeword at once has used no draw.
-            result["steps"] = steps if evaluated & mask else 0
-            result["iterations"], result["bit_errors"] = iterations, bit_errors
-            result["lost"], result["converged"] = (lost & mask) != 0, (converged & mask) != 0
-
-
-@compiled
-def _begin_frames(
-    run: _Run,
-    is_sent: Bits,
-    first: int,
-    frame: int,
-    lanes: Words,
-    inputs: Words,
-    due: Indices,
-    log: list[int],
-) -> None:
-    """Put the channel's errors into the `inputs`, and find the step of each lane's next fault."""
-    counts, patterns, gaps, sites = run.counts, run.patterns, run.gaps, run.sites
-    n, width, step_length = len(is_sent), run.error_width, run.edges[-1]
-    for lane in range(LANES):
-        due[lane] = _NEVER
-        if not _has_lane(lanes, lane):
-            continue
-        case, position = first + lane, -1
-        episode = counts[case]
-        if frame == 0:
-            episode["ahead"] = _gap(gaps, run.random_seed, case, 0)
-            for place in range(patterns.shape[1]):
-                if is_sent[patterns[case, place]]:
-                    _invert(inputs, patterns[case, place], lane)
-        else:
-            while episode["ahead"] < n * width and position < n - 1:
-                position = min(max(int(episode["ahead"] / width), position + 1), n - 1)
-                site, end = len(run.edges) - 1 + position, (position + 1) * width
-                event = episode["faults"] + episode["later_errors"]
-                if event < gaps.shape[1]:
-                    sites[case, event] = site
-                    _start_stretch(episode, 0, end)
-                episode["ahead"] = end + _gap(gaps, run.random_seed, case, event + 1)
-                episode["later_errors"] += 1
-                if is_sent[position]:
-                    _invert(inputs, position, lane)
-                if run.is_logged[case]:
-                    log.extend([case, frame, 0, site])
-            episode["ahead"] -= n * width
-            episode["room"] += n * width
-            episode["frames_left"] += 1
-        due[lane] = _due_step(episode["ahead"], step_length)
-
-
-@compiled
-def _find_faults(
-    run: _Run,
-    first: int,
-    frame: int,
-    step: int,
-    lanes: Words,
-    due: Indices,
-    marks: list[int],
-    log: list[int],
-) -> int:
-    """List the faults of this step as `site * LANES + lane`. Returns the next step with any."""
-    counts, gaps, sites, edges, is_logged = (
-        run.counts,
-        run.gaps,
-        run.sites,
-        run.edges,
-        run.is_logged,
-    )
-    next_due, begin = _NEVER, step * edges[-1]
-    for lane in range(LANES):
-        if not _has_lane(lanes, lane):
-            continue
-        while due[lane] <= step:
-            case = first + lane
-            episode = counts[case]
-            site = _site_at(edges, episode["ahead"] - begin)
-            event, end = episode["faults"] + episode["later_errors"], begin + edges[site + 1]
-            if event < gaps.shape[1]:
-                sites[case, event] = site
-                _start_stretch(episode, step, end)
-            episode["ahead"] = end + _gap(gaps, run.random_seed, case, event + 1)
-            episode["faults"] += 1
-            episode["busy_until"] = frame + 1
-            due[lane] = _due_step(episode["ahead"], edges[-1])
-            if site == len(edges) - 2:
-                # Rounding must not put a second fault into the step's last draw.
-                due[lane] = max(due[lane], step + 1)
-            marks.append(site * LANES + lane)
-            if is_logged[case]:
-                log.extend([case, frame, step, site])
-        next_due = min(next_due, due[lane])
-    return next_due
-
-
-@compiled
-def _run_frame(
-    setup: _Setup,
-    copy: _Copy,
-    run: _Run,
-    first: int,
-    frame: int,
-    inputs: Words,
-    lanes: Words,
-    due: Indices,
-    results: Records,
-    log: list[int],
-) -> int:
-    """Decode in the `lanes`, whose first faults fall in the steps `due`. Returns the steps."""
-    ports, site_rows, is_stored, turn = copy.ports, setup.site_rows, setup.is_stored, first // LANES
-    for word in range(len(inputs)):
-        ports[_U(copy.received + word)] = inputs[word]
-    for word in range(ROW_WORDS):
-        ports[copy.load + word] = lanes[word]
-    running, sent = lanes.copy(), run.sent[(turn + frame) % len(run.sent)]
-    step, next_due, marks = 0, 0, [0][:0]
-    while running.any():
-        if len(setup.coins):
-            _throw_coins(setup, ports, _coin_seed(run.seed, turn, frame), step)
-        if step == next_due:
-            next_due = _find_faults(run, first, frame, step, running, due, marks, log)
-        for mark in marks:
-            if not is_stored[_U(mark) // _U(LANES)]:
-                _invert(ports, site_rows[_U(mark) // _U(LANES)], mark & LANES - 1)
-        call(copy.step[0], copy.step[1:])
-        # This clears a draw again, and is the fault itself in a RAM.
-        for mark in marks:
-            _invert(ports, site_rows[_U(mark) // _U(LANES)], mark & LANES - 1)
-        marks.clear()
-        step += 1
-        _read_results(copy, setup.counted, sent, step, results)
-        for word in range(ROW_WORDS):
-            ports[copy.load + word] = 0
-            running[word] &= ports[copy.busy + word]
-    return step
-
-
-@compiled
-def _run_rounds(
-    setup: _Setup, copy: _Copy, twin: _Copy, run: _Run, first: int
-) -> tuple[int, Indices]:
-    """Run whole rounds from the case `first` on. Returns the next case, and the log."""
-    counts, state, twin_state, step_length = run.counts, copy.state, twin.state, run.edges[-1]
-    results, twin_results = np.empty(LANES, _RESULT), np.empty(LANES, _RESULT)
-    due, never = np.empty(LANES, np.int64), np.full(LANES, _NEVER)
-    lanes, differs = np.empty(ROW_WORDS, np.uint64), np.empty(ROW_WORDS, np.uint64)
-    steps, log = 0, [0][:0]
-    while first < len(counts) and steps < _SLICE_STEPS:
-        turn, count = first // LANES, min(len(counts) - first, LANES)
-        start = run.states[turn % len(run.states)]
-        for word in range(len(start)):
-            state[word] = twin_state[word] = start[word]
-        lanes[:] = 0
-        for lane in range(count):
-            _invert(lanes, 0, lane)
-
-        for frame in range(run.longest):
-            inputs = run.inputs[(turn + frame) % len(run.inputs)].copy()
-            _begin_frames(run, setup.is_sent, first, frame, lanes, inputs, due, log)
-            steps += _run_frame(setup, copy, run, first, frame, inputs, lanes, due, results, log)
-            for lane in range(count):
-                if _has_lane(lanes, lane):
-                    _count_frame(counts[first + lane], results[lane], step_length)
-                    if run.patience and not counts[first + lane]["faults"]:
-                        _invert(lanes, 0, lane)
-            if not run.patience or not lanes.any():
-                break
-
-            _run_frame(setup, twin, run, first, frame, inputs, lanes, never, twin_results, log)
-            differs[:] = 0
-            for word in range(len(start)):
-                differs[word % ROW_WORDS] |= state[word] ^ twin_state[word]
-            for lane in range(count):
-                if _has_lane(lanes, lane):
-                    episode, is_wrong = counts[first + lane], results[lane]["bit_errors"] > 0
-                    _compare(episode, is_wrong, twin_results[lane]["bit_errors"] > 0, run.longest)
-                    is_over = frame + 1 - episode["busy_until"] >= run.patience
-                    if is_over or not _has_lane(differs, lane):
-                        _invert(lanes, 0, lane)
-            if not lanes.any():
-                break
-        first += count
-    return first, np.array(log, np.int64)

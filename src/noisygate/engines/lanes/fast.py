@@ -97,6 +97,7 @@ class FastDecoder:
         with _BUILDING:
             layout, self.program = _compile(iteration)
         self.state = Sheet(layout)
+        self.carried = self.state.rows
         if sticking:
             self.set_stuck(faults.in_gates().resolve(decoder_sites(decoder)).stuck)
         self.arguments = (ports.address, self.state.address, self.program.table.ctypes.data)

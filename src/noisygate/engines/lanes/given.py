@@ -29,7 +29,6 @@ class GivenFrames:
 
     Attributes:
         results: The rows of each region of the outcome, with a leading axis for the turn.
-        loaded: For each turn, the lanes that the last `feed` gave that frame.
         ended: For each turn, the lanes whose frame has ended.
     """
 
@@ -63,7 +62,7 @@ class GivenFrames:
         ports = self._ports
         if not (self._lanes & ~self.ended).any():
             return False
-        self.loaded = loading = _first_turn(self._lanes & ~self._started) & ~ports["busy"]
+        loading = _first_turn(self._lanes & ~self._started) & ~ports["busy"]
         inputs = input_rows(ports)
         for turn in np.flatnonzero(loading.any(axis=1)):
             inputs ^= (inputs ^ self._words[turn]) & loading[turn]

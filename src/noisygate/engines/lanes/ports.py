@@ -66,9 +66,12 @@ class LaneSpec:
     copies_llrs: bool = False
     inverted: Mapping[str, Floats] = field(default_factory=dict)
 
-    def alone(self) -> tuple[Sheet, LaneDecoder]:
-        """The ports and the decoders, for a caller that feeds them without a `Stream`."""
-        ports = Sheet(Layout({**self.sizes, "sent": 0, "quota": 1}))
+    def alone(self, sent: int = 0) -> tuple[Sheet, LaneDecoder]:
+        """The ports and the decoders, for a caller that feeds them without a `Stream`.
+
+        The ports get so many rows for the words that were `sent`.
+        """
+        ports = Sheet(Layout({**self.sizes, "sent": sent, "quota": 1}))
         return ports, self.open(ports)
 
 

@@ -227,7 +227,7 @@ class Stream:
         decoders = self.decoders
         assert isinstance(decoders, FastDecoder)
         routine = (decoders.program.address, *decoders.arguments)
-        carried = (decoders.state.rows, self.ports["heavy_next"])
+        carried = (decoders.carried, self.ports["heavy_next"])
         return loop.Lanes(self._at, self._work, routine, *(rows.reshape(-1) for rows in carried))
 
     @property

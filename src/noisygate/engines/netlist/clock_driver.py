@@ -8,7 +8,7 @@ has run out of frames offers its last one again as a filler, whose result is dro
 """
 
 import enum
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from noisygate.circuit.logic import select
@@ -46,15 +46,17 @@ _QUEUE = "frames in flight"
 _USED, _AGE = 0, ROW_BYTES
 _REAL = _AGE + AGE_DIGITS * ROW_BYTES
 _SENT = _REAL + ROW_BYTES
-# All that the driver remembers of a lane's frames.
-PROGRESS = ("busy", _FINISHED, _OWING, _FLUSHING, _QUEUE, SENDING, BEAT_IN, BEAT_OUT)
+# All that the driver remembers of a lane's frames, and the part of it that outlasts an offer.
+IN_FLIGHT = ("decoded", BEAT_OUT, _OWING, _QUEUE)
+PROGRESS = ("busy", _FINISHED, _FLUSHING, SENDING, BEAT_IN, *IN_FLIGHT)
 _LEAST_DEPTH = 16
 
 
 class Control(enum.IntEnum):
     """The 64-bit integers that steer a step, so that none of them is compiled in."""
 
-    # A step takes at most so many clocks, and ends once so many lanes are waiting.
+    # A step takes at most so many clocks, and ends once so many lanes are waiting. With a cohort
+    # of 0 it waits for no lane, and ends early only if none runs.
     STEP_CLOCKS = 0
     COHORT = enum.auto()
     # The digits of the age that are in use.
@@ -116,7 +118,7 @@ def plan_clocks(
         "reset": Phase(clocks=True, fixed=((harness.RESET, 1), *((name, 0) for name in idle))),
     }
     flags = ("lost", "paused", RESETTING, WERE_RESET, _FINISHED, _SUPPLIED, _OWING, _FLUSHING)
-    spare: Mapping[str, int] = {
+    spare = {
         **frame_sizes(design, code),
         **driver_sizes(design, code),
         **dict.fromkeys(flags, 1),
@@ -125,6 +127,9 @@ def plan_clocks(
         DEADLINE: AGE_DIGITS,
         _QUEUE: (_depth(design) + 1) * _slot_rows(design, code),
     }
+    # With the state, these then make one block, which holds all the frames in flight.
+    for region in IN_FLIGHT:
+        spare[region] = spare.pop(region)
     plan = schedule(netlist, (*idle, *steady, harness.WORD_IN), phases, spare)
     return plan, ClockDriver(design, code, plan).build()
 
@@ -147,7 +152,9 @@ class ClockDriver(Driver):
         with routine.repeat_while(goes_on):
             self._reset()
             has_time = routine.integer(0).is_below(clocks_left.value) & self._has_marks()
-            goes_on.value = has_time & (self._has_gathered() ^ 1)
+            is_ungathered = self._control(Control.COHORT).is_below(1)
+            runs_anyway = is_ungathered & routine.any_lane(self._running())
+            goes_on.value = has_time & (self._has_gathered() ^ 1 | runs_anyway)
             with routine.repeat(goes_on.value):
                 self._clock(self._running())
                 clocks_left.value -= 1

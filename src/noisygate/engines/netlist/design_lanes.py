@@ -1,4 +1,4 @@
-"""512 copies of a design, with the faults that fall at random or that a sampler places in them."""
+"""512 copies of a design, with the faults that fall at random or that a caller puts in them."""
 
 import itertools
 from collections.abc import Callable, Iterator, Mapping
@@ -21,6 +21,7 @@ from noisygate.engines.netlist.circuit import Circuit
 from noisygate.engines.netlist.clock_driver import (
     AGE_DIGITS,
     DEADLINE,
+    IN_FLIGHT,
     PROGRESS,
     RESETTING,
     Control,
@@ -29,7 +30,7 @@ from noisygate.engines.netlist.driver import beat_counts
 from noisygate.engines.netlist.machine import Machine
 from noisygate.engines.netlist.marks import Marks
 from noisygate.engines.netlist.schedule import STATE
-from noisygate.faults.sites import CELL, REGISTER
+from noisygate.faults.sites import CELL
 
 # Marks are made for at most so many clocks at a time, and for fewer where they are many. Python
 # gets its turn in between. The counts of a seed depend on all four of these numbers.
@@ -39,22 +40,6 @@ _MARKS_AT_ONCE = 2**16
 # memory, or with a frame of this many beats, starts its frames in at least that many lanes at once.
 _MANY_BEATS = 16
 _COHORT = LANES // 16
-# Placed marks cover at least so many clocks, so that a short frame takes one step.
-_LEAST_PLACED = 256
-
-
-class Placed(NamedTuple):
-    """Fault i is in the site `sites[i]` of the lane `lanes[i]`, in its clock `clocks[i]`."""
-
-    sites: Indices
-    lanes: Indices
-    clocks: Indices
-
-    def where(self, is_kept: np.ndarray) -> "Placed":
-        return Placed(*(column[is_kept] for column in self))
-
-
-NOWHERE = Placed(*np.zeros((3, 0), np.int64))
 
 
 class ClockMarks(NamedTuple):
@@ -81,7 +66,7 @@ def sampled_lanes(circuit: Circuit, seed: np.random.SeedSequence) -> LaneSpec:
 
 
 def chosen_lanes(circuit: Circuit, filled: tuple[str, ...] = (), cohort: int = LANES) -> LaneSpec:
-    """Lanes in which only the faults act that are stuck, or that the caller places.
+    """Lanes in which only the faults act that are stuck, or that the caller marks.
 
     The caller may instead write the random inputs in `filled` before each step, which is then one
     clock. Frames end once `cohort` lanes have a result, or all that had a frame.
@@ -125,12 +110,15 @@ class DesignLanes:
         ports: The rows of the machine, followed by those of whoever feeds it.
         state: Every register and RAM bit. Between two frames, it is all that a lane remembers, so
             a copy of it is a snapshot, and writing that back restores it.
+        carried: The state, and where frames overlap also the driver's account of those in flight.
         marks: Those of the present stretch of clocks, of which `clock` is the next.
     """
 
     def __init__(self, circuit: Circuit, ports: Sheet, filled: tuple[str, ...], cohort: int):
         self.circuit, self.ports, self.program = circuit, ports, circuit.program
         self.state = ports[STATE]
+        first = ports.layout.start(IN_FLIGHT[0] if circuit.design.overlap else STATE)
+        self.carried = ports.rows[first : ports.layout.regions[STATE].stop]
         self._control = control = np.zeros(len(Control), np.int64)
         self.arguments = (ports.address, control.ctypes.data, self.program.table.ctypes.data)
         self._table, self._readers = circuit.clock_table(filled)
@@ -171,7 +159,7 @@ class DesignLanes:
     def hand_over(self) -> None:
         """From now on a step is one clock and no marks act, so that compiled code can call it."""
         self.take_marks(iter(()))
-        self._control[[Control.STEP_CLOCKS, Control.TICK]] = 1, 0
+        self._control[[Control.STEP_CLOCKS, Control.COHORT, Control.TICK]] = 1, 0, 0
 
     def output(self, port: str) -> Words:
         """The rows of a watched output, as they were just before the last edge."""
@@ -183,13 +171,7 @@ class DesignLanes:
 
     def after_steps(self) -> None:
         if self.clock == self._control[Control.CLOCKS]:
-            self._clocks_before += self.clock
             self._next_marks()
-
-    @property
-    def clocks_run(self) -> int:
-        """Since the last `place` or `take_marks`, and without resets."""
-        return self._clocks_before + self.clock
 
     @property
     def clock(self) -> int:
@@ -198,7 +180,6 @@ class DesignLanes:
     def take_marks(self, supply: Iterator[ClockMarks]) -> None:
         """From the next clock on, these act, and after them none."""
         self._supply = itertools.chain(supply, itertools.repeat(_NO_MARKS))
-        self._clocks_before = 0
         self._next_marks()
 
     def _next_marks(self) -> None:
@@ -206,35 +187,6 @@ class DesignLanes:
         arrays = (draws.ends, draws.bits, flips.ends, flips.bits)
         addresses = [array.ctypes.data for array in arrays]
         self._control[Control.CLOCK : Control.FLIP_BITS + 1] = 0, draws.clocks, *addresses
-
-    def place(self, draws: Placed = NOWHERE, upsets: Placed = NOWHERE) -> None:
-        """Choose the faults of the coming clocks, which count from 0 and leave out resets.
-
-        A draw goes through the fault model, so it needs a site that the circuit lets draw, or a
-        RAM bit. An upset inverts the value that a register or RAM bit holds during its clock, or
-        is a cell's draw. No site may have two faults in one lane and clock.
-        """
-        circuit, kinds = self.circuit, self.circuit.sites.kinds
-        is_stored = upsets.sites >= kinds[REGISTER].start
-        stored = upsets.where(is_stored)
-        at_once = stored.where(stored.clocks == 0)
-        bits = np.uint64(1) << (at_once.lanes % 64).astype(np.uint64)
-        rows = circuit.state_rows(at_once.sites)
-        np.bitwise_xor.at(self.ports.rows, (rows, at_once.lanes // 64), bits)
-
-        # What a register holds in one clock is what the edge of the clock before has stored.
-        later = stored.where(stored.clocks > 0)
-        is_in_ram = draws.sites >= circuit.first_flipped
-        flips = _joined(draws.where(is_in_ram), later._replace(clocks=later.clocks - 1))
-        drawn = _joined(draws.where(~is_in_ram), upsets.where(~is_stored))
-        draw_rows, flip_rows = circuit.draw_rows[drawn.sites], circuit.state_rows(flips.sites)
-        assert (draw_rows >= 0).all(), "the circuit must be built with these sites in may_draw"
-        clocks = max(drawn.clocks.max(initial=0), flips.clocks.max(initial=0)) + 1
-        marks = ClockMarks(
-            Marks.placed(draw_rows, drawn.lanes, drawn.clocks, max(clocks, _LEAST_PLACED)),
-            Marks.placed(flip_rows, flips.lanes, flips.clocks, max(clocks, _LEAST_PLACED)),
-        )
-        self.take_marks(iter([marks]))
 
     def set_stuck(self, stuck: Mapping[int, int]) -> None:
         """Power up with these sites, and no others, stuck at these values in every lane."""
@@ -261,7 +213,3 @@ class DesignLanes:
         self._stuck_state = offsets, pairs
         fields = slice(Control.STUCK_COUNT, Control.STUCK_ROWS + 1)
         self._control[fields] = len(offsets), offsets.ctypes.data, pairs.ctypes.data
-
-
-def _joined(first: Placed, second: Placed) -> Placed:
-    return Placed(*map(np.concatenate, zip(first, second, strict=True)))

@@ -1,7 +1,7 @@
 """Faults as lists of marks, whose cost follows the faults and not the sites.
 
-A mark is one bit of one row in one clock. Rare draws are marks that fall at random. Upsets, the
-draws of a replay and the faults that a sampler chooses are marks that are placed.
+A mark is one bit of one row in one clock. Rare draws are marks that fall at random. The draws of
+a replay are marks that are placed.
 """
 
 from collections import Counter

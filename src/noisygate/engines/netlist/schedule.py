@@ -105,7 +105,8 @@ def schedule(
 ) -> GateOrder:
     """Inputs that are not `driven` are tied to 0, and the others' rows come first.
 
-    `spare` adds regions for the caller's use. `leading` puts some before all, inputs among them.
+    `spare` adds regions for the caller's use, just before the state. `leading` puts some before
+    all, inputs among them.
     `STATE` has a row for each register and each bit of a RAM, at its `state_index`.
     """
     tables = [memory for memory in netlist.memories if not memory.writes]
@@ -113,10 +114,10 @@ def schedule(
     registers = np.array([bool(register.initial) for register in netlist.registers.values()], bool)
     initial = np.concatenate([registers, *(_initial(m) for m in netlist.memories if m.writes)])
     sizes = {**(leading or {}), **{name: len(netlist.inputs[name]) for name in driven}}
-    sizes |= {ZERO: 1, CLOCKED: 1, **(spare or {})}
+    sizes |= {ZERO: 1, CLOCKED: 1}
     for phase in phases.values():
         sizes |= {name: len(netlist.outputs[name]) for name in phase.outputs}
-    layout = Layout(sizes | {STATE: len(initial)})
+    layout = Layout({**sizes, **(spare or {}), STATE: len(initial)})
     plans, rows = {}, layout.rows
     for name, phase in phases.items():
         planner = _Planner(netlist, driven, phase, layout)
