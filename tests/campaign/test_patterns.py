@@ -186,3 +186,24 @@ def test_a_design_is_tried_on_every_codeword(tmp_path):
     code = noisygate.load_code(np.array([[1, 1, 0], [0, 1, 1]]))
     assert noisygate.failing_patterns(code, design=design, weight=1).failing == [(0,)]
     assert not noisygate.failing_patterns(code, design=design, weight=1, codewords="zero").failing
+
+
+def test_every_codeword_is_tried_although_they_take_several_runs(tmp_path, monkeypatch):
+    """It repairs bit 0 from the parity, but not in one of the 4,096 codewords."""
+    monkeypatch.setattr("noisygate.engines.lanes.episodes._ROUNDS_AT_ONCE", 2)
+    (tmp_path / "d.v").write_text(
+        "module d(input [12:0] y, output [12:0] x); assign x = y ^ (^y && y != 13'h1d54); endmodule"
+    )
+    design = tmp_path / "d.toml"
+    design.write_text('files = ["d.v"]\ntop = "d"\nword_in = "y"\nword_out = "x"\n')
+    code = noisygate.load_code(np.ones((1, 13), int))
+    assert noisygate.failing_patterns(code, design=design, weight=1).failures == 13
+    assert (
+        noisygate.failing_patterns(code, design=design, weight=1, codewords="zero").failures == 12
+    )
+
+
+def test_a_software_decoder_takes_a_punctured_code_on_the_zero_word_alone(cli):
+    command = "patterns", "pg-21", "--decoder", "min-sum", "--puncture", 0, "--weight", 1
+    assert "Add --codewords zero" in cli(*command).err
+    assert cli(*command, "--codewords", "zero", "--json").json["failures"] == 0

@@ -104,3 +104,10 @@ def test_hardened_verilog_keeps_its_rams_and_agrees_with_the_engine(design_file,
     assert text.count("[0:63];") == 3
     faults = FaultSpec("flip", eps_register=0.05, sites="stage*,place*,x*")
     assert noisygate.verify(pg7, faults, HardwareSpec(harden="all"), design=design, frames=20)
+
+
+def test_where_trials_are_cut_a_ram_gets_half_of_them(design_file, pg7, monkeypatch):
+    monkeypatch.setattr("noisygate.campaign.upsets._DEFAULT_WORK", 1000)
+    trials = {each.site: each.trials for each in upsets(pg7, design=design_file(*BUFFER), p=0)}
+    in_ram = trials.pop("words*")
+    assert in_ram < 10_000 and in_ram == pytest.approx(sum(trials.values()), abs=len(trials))

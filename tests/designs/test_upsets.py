@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 from scipy import stats
 
-from noisygate import DecoderSpec, InputError, load_code
+from noisygate import DecoderSpec, HardwareSpec, InputError, load_code
 from noisygate.campaign.upsets import grouped, upsets
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "own_verilog"
@@ -77,3 +77,77 @@ def test_tripling_masks_every_upset_of_the_example():
     )
     assert grouped(plain)[0][0].site == "busy_reg.a" and plain[0].lost
     assert len(hardened) == 3 * len(plain) and all(each.masked == 200 for each in hardened)
+
+
+PULSE = 'clock = "clk"', 'start = "go"', "latency = 1", 'word_in = "y"', 'word_out = "x"'
+# `late` spoils the frame after the next, `kept` is never cleared, and `word` corrects nothing.
+LASTING = (
+    "input clk, go, input [6:0] y, output [6:0] x",
+    """
+    reg [6:0] word = 0; reg [2:0] late = 0; reg kept = 0;
+    always @(posedge clk) begin
+      if (go) {word, late} <= {y, late[1:0], 1'b0};
+      kept <= kept ^ (go && y == 7'h7f && word == 7'h55);
+    end
+    assign x = word ^ late[2] | kept & go & ~go;
+    """,
+    *PULSE,
+)
+
+
+@pytest.mark.parametrize("most_rows", [2**22, 1])
+def test_frames_that_fail_anyway_neither_hide_a_late_harm_nor_count_as_one(
+    design_file, pg7, fits, monkeypatch, most_rows
+):
+    """Four frames in five are wrong. With room for one state, the undisturbed copy has to run."""
+    monkeypatch.setattr("noisygate.engines.lanes.episodes._MOST_ROWS", most_rows)
+    counts = upsets(pg7, design=design_file(*LASTING), p=0.2, trials=1500, workers=1)
+    by_site = {each.site: each for each in counts}
+    assert by_site["late[0]"].silent == by_site["late[1]"].silent == 1500
+    assert by_site["kept"].latent == 1500
+    for site in ("late[2]", "word[3]"):
+        assert by_site[site].silent + by_site[site].masked == 1500
+        assert fits(by_site[site].silent, 1500, 1 / 2)
+
+
+# Each word passes 9 stages, with a bit that says that it is there.
+DEEP = (
+    "input clk, rst, offer, input [6:0] y, output valid, output [6:0] x",
+    """
+    reg [62:0] words; reg [8:0] full;
+    always @(posedge clk) {words, full} <= rst ? 0 : {words[55:0], y, full[7:0], offer};
+    assign valid = full[8], x = words[62:56];
+    """,
+    *('clock = "clk"', 'reset = "rst"', 'in_valid = "offer"', 'out_valid = "valid"'),
+    *('word_in = "y"', 'word_out = "x"', "overlap = true"),
+)
+
+
+def test_an_upset_in_a_full_pipeline_is_followed_until_it_comes_out(design_file, pg7, tmp_path):
+    options = {"design": design_file(*DEEP), "p": 0.05, "trials": 600, "workers": 1}
+    for each in upsets(pg7, sites="words[0],words[30],words[62]", **options):
+        assert each.silent == 600
+    # The design's own state soon heals, but from then on each result is taken for the one before.
+    (dropped,) = upsets(pg7, sites="full[0]", save_trials=tmp_path / "t", **options)
+    assert dropped.silent > 590 and dropped.masked == 0
+    text = next((tmp_path / "t").glob("*silent.vcd")).read_text()
+    (valid,) = re.findall(r"\$var wire 1 (\S+) valid ", text)
+    assert re.findall(r"#(\d+)", text[: text.index(f"\n0{valid}\n")])[-1] == "80"
+
+
+def test_a_decoder_with_coins_is_compared_with_a_copy_that_throws_the_same():
+    """Tripled, it can go wrong only if its frames were chosen under other coins."""
+    decoder = DecoderSpec(load_code("pg-7"), "pgdbf", max_iterations=2)
+    counts = upsets(decoder, HardwareSpec(harden="all"), p=0.15, trials=200, workers=1)
+    assert {each.masked for each in counts} == {200}
+
+
+def test_default_trials_are_cut_to_a_limit_of_work_and_given_ones_are_not(
+    design_file, pg7, monkeypatch
+):
+    monkeypatch.setattr("noisygate.campaign.upsets._DEFAULT_WORK", 100)
+    options = {"design": design_file(*LASTING), "p": 0.01, "workers": 1}
+    (trials,) = {each.trials for each in upsets(pg7, **options)}
+    assert 10 < trials < 200
+    assert upsets(pg7, sites="kept", **options)[0].trials > 10 * trials
+    assert upsets(pg7, trials=1000, **options)[0].trials == 1000

@@ -10,8 +10,10 @@ import numpy as np
 from noisygate.arrays import Indices
 from noisygate.engines.chosen_faults import Upsets, design_lanes, open_episodes
 from noisygate.engines.lanes.episodes import EpisodeLanes, Episodes, Following, Line, gaps_to
+from noisygate.engines.lanes.given import GivenFrames, in_turns
 from noisygate.engines.lanes.sheet import LANES
 from noisygate.engines.netlist.clocks import upset_waveform
+from noisygate.engines.netlist.runner import NetlistRunner
 from noisygate.engines.point import Point
 from noisygate.engines.runner import CheckStop, never_stop
 from noisygate.errors import InputError
@@ -21,6 +23,19 @@ from noisygate.subjects import Design
 FOLLOWED_FRAMES = 5
 # With fewer of the frames decoded correctly, the trials would take too long to find.
 _LEAST_CORRECT = 0.01
+
+
+def round_work(point: Point) -> int:
+    """The cells and registers times the clocks that it takes to decode 512 frames side by side."""
+    assert isinstance(point.subject, Design)
+    spec = NetlistRunner(point).lanes(None)
+    ports, lanes = spec.alone()
+    # The same frames for every seed, so that all seeds get the same numbers of trials.
+    received = point.source.frames(np.random.default_rng(0), LANES).received
+    frames = GivenFrames(ports, *in_turns(ports, received), spec.coins)
+    frames.finish(lanes)
+    netlist = point.subject.design.netlist
+    return int(frames.numbers("clocks").max()) * (len(netlist.cells) + len(netlist.registers))
 
 
 class _Part(NamedTuple):

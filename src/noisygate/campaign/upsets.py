@@ -16,12 +16,13 @@ from noisygate import options, textfile, values
 from noisygate.arrays import Indices
 from noisygate.campaign.collect import Sampler, collect
 from noisygate.campaign.settings import PointMaker
-from noisygate.campaign.upset_trials import Trials
+from noisygate.campaign.upset_trials import Trials, round_work
 from noisygate.campaign.workers import Task
 from noisygate.codes.code import Code
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.engines.counts import clopper_pearson
 from noisygate.engines.lanes.episode_loop import Effect
+from noisygate.engines.lanes.sheet import LANES
 from noisygate.engines.point import Point
 from noisygate.engines.runner import power_of_two_near
 from noisygate.errors import InputError
@@ -35,6 +36,8 @@ from noisygate.textfile import FilePath
 OUTCOMES = ("masked", "latent", "detected", "silent", "lost")
 # A RAM stands for thousands of bits, so its share of the harm must be known more closely.
 _SITE_TRIALS, _RAM_TRIALS = 1000, 10_000
+# In the units of `round_work`: some minutes of one core.
+_DEFAULT_WORK = 10**11
 # More of a RAM's bits than this are sampled as a group.
 _MOST_SINGLE_BITS = 64
 _MOST_SAVED = 100
@@ -103,7 +106,8 @@ def upsets(
         hardware: The shape of that export.
         sites: Patterns that choose among the sites, like `"control.*"`.
         cells: Upset cells as well.
-        trials: For each site, and for each RAM as a whole. Unless given, 1,000 and 10,000.
+        trials: For each site, and for each RAM as a whole. Unless given, 1,000 and 10,000, or
+            fewer in a design so large that those would take hours.
         upset_rate: In FIT for 10⁶ bits. It gives each result its `fit`.
         save_trials: A folder for VCD waveforms of up to 100 trials, the harmful first.
         workers: Threads; one a core unless given.
@@ -121,6 +125,8 @@ def upsets(
     point = PointMaker().point(decoder, FaultSpec("flip", eps_register=0), hardware, settings)
     assert isinstance(point.subject, Design)
     targets = _targets(point.subject.design.sites, patterns, cells, trials)
+    if trials is None:
+        targets = _cut_to(targets, LANES * _DEFAULT_WORK // max(round_work(point), 1))
     sampler = _UpsetSampler(point, targets, keeps_trials=folder is not None)
     collect([sampler], workers=workers, progress=progress)
 
@@ -246,6 +252,21 @@ def _targets(table: Sites, patterns: str | None, cells: bool, trials: int | None
         f"--sites {patterns!r} matches cells, but no register. Add --cells. "
         + table.suggest("", (REGISTER, RAM_BIT))
     )
+
+
+def _cut_to(targets: list[_Target], most: int) -> list[_Target]:
+    """With about so many trials at most. RAMs get up to half of them, in proportion to their bits.
+
+    Each other site still gets one, so the groups of sites are then known better than any member.
+    """
+    if sum(target.trials for target in targets) <= most:
+        return targets
+    rams = [target for target in targets if len(target.sites) > 1]
+    singles, bits = len(targets) - len(rams), sum(len(ram.sites) for ram in rams)
+    for_rams = max(most // 2, most - singles * _SITE_TRIALS)
+    trials = {ram.name: min(for_rams * len(ram.sites) // bits, ram.trials) for ram in rams}
+    each = min((most - sum(trials.values())) // max(singles, 1), _SITE_TRIALS)
+    return [target._replace(trials=max(trials.get(target.name, each), 1)) for target in targets]
 
 
 class _UpsetSampler(Sampler[Indices]):

@@ -42,7 +42,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--trials",
         type=options.count,
         metavar="N",
-        help="for each site; default 1,000, and 10,000 for a RAM as a whole",
+        help="for each site; default up to 1,000, and up to 10,000 for a RAM as a whole",
     )
     add("--upset-rate", type=options.number, metavar="FIT", help="of 10⁶ bits, to give each FIT")
     add("--save-trials", metavar="DIR", help="keep up to 100 as VCD waveforms, the worst first")

@@ -86,6 +86,8 @@ _SLICE_STEPS = 2**13
 _NEVER = 2**62
 _BEFORE, _AFTER = int(Inversion.BEFORE_STEP), int(Inversion.AFTER_STEP)
 _U = np.uint64
+# Numba would compile a function once more for a literal argument.
+_ZERO: Any = np.int64(0)
 
 
 class Copy(NamedTuple):
@@ -200,6 +202,11 @@ def throw_coins(setup: Setup, ports: Words, seed: int, step: int) -> None:
 @compiled
 def _has_lane(lanes: Words, lane: int) -> bool:
     return bool(lanes[_U(lane >> 6)] >> _U(lane & 63) & _U(1))
+
+
+@compiled
+def _toggle(lanes: Words, lane: int) -> None:
+    lanes[_U(lane >> 6)] ^= _U(1) << _U(lane & 63)
 
 
 @compiled
@@ -340,7 +347,7 @@ def _begin_frames(
         case, position = cases[lane], -1
         episode = counts[case]
         if not episode["frames"]:
-            episode["ahead"] = _gap(gaps, run.random_seed, case, 0)
+            episode["ahead"] = _gap(gaps, run.random_seed, case, _ZERO)
             for place in range(patterns.shape[1]):
                 if is_sent[patterns[case, place]]:
                     _invert(inputs, patterns[case, place], lane)
@@ -351,7 +358,7 @@ def _begin_frames(
                 event = episode["faults"] + episode["later_errors"]
                 if event < gaps.shape[1]:
                     sites[case, event] = site
-                    _start_stretch(episode, 0, end)
+                    _start_stretch(episode, _ZERO, end)
                 episode["ahead"] = end + _gap(gaps, run.random_seed, case, event + 1)
                 episode["later_errors"] += 1
                 if is_sent[position]:
@@ -409,7 +416,7 @@ def _run_frame(
     outcomes, running = np.zeros(LANES, _OUTCOME), lanes.copy()
     for word in range(ROW_WORDS):
         ports[copy.load + word] = lanes[word]
-    step, next_due, marks = 0, 0, [0][:0]
+    step, next_due, marks = _ZERO, _ZERO, [0][:0]
     while running.any():
         if len(setup.coins):
             throw_coins(setup, ports, coins, step)
@@ -452,8 +459,8 @@ def _deal(run: Run) -> Words:
             place = turn % states
         places[lane] = place
         if cases[lane] < total and takers[place, lane >> 6] >> _U(lane & 63) & _U(1):
-            _invert(starting, 0, lane)
-    open_lanes |= starting
+            _toggle(starting, lane)
+            _toggle(open_lanes, lane)
     return starting
 
 
@@ -474,12 +481,15 @@ def _by_place(places: Indices, lanes: Words) -> tuple[int, Words]:
 @compiled
 def _gather(entries: Words, least: int, groups: Words, lanes: Words, target: Words) -> None:
     """Each of the `lanes` takes its bits from the entry of its group."""
+    mask = np.empty(ROW_WORDS, np.uint64)
     for group in range(len(groups)):
-        mask, source = groups[group] & lanes, entries[(least + group) % len(entries)]
+        source = entries[(least + group) % len(entries)]
+        for word in range(ROW_WORDS):
+            mask[word] = groups[group, word] & lanes[word]
         if mask.any():
-            for row in range(0, len(source), ROW_WORDS):
+            for row in range(len(source) // ROW_WORDS):
                 for word in range(ROW_WORDS):
-                    at = _U(row + word)
+                    at = _U(row * ROW_WORDS + word)
                     target[at] ^= (target[at] ^ source[at]) & mask[word]
 
 
@@ -499,10 +509,10 @@ def _judge(run: Run, lanes: Words, differs: Words, outcomes: Records, undisturbe
             _compare(episode, outcomes[lane], undisturbed[lane], run.longest)
             is_calm = episode["frames"] - episode["busy_until"] >= run.patience
             if not _has_lane(differs, lane):
-                _invert(open_lanes, 0, lane)
+                _toggle(open_lanes, lane)
             elif is_calm or episode["frames"] == run.longest:
                 episode["effect"] = max(episode["effect"], Effect.LATENT.value)
-                _invert(open_lanes, 0, lane)
+                _toggle(open_lanes, lane)
 
 
 @compiled
@@ -512,6 +522,7 @@ def run_cases(setup: Setup, copy: Copy, twin: Copy, run: Run) -> tuple[bool, Ind
     The `twin` is the undisturbed design, which only episodes of several frames need.
     """
     pool, counts, cases, open_lanes = run.pool, run.counts, run.cases, run.open_lanes
+    places, step_length = run.places, run.edges[-1]
     frame_words, sent_words, state_words = pool.inputs.shape[1], pool.sent.shape[1], len(copy.state)
     inputs, sent = copy.ports[copy.received :], copy.ports[copy.sent :]
     due, steps, log = np.empty(LANES, np.int64), 0, [0][:0]
@@ -525,7 +536,7 @@ def run_cases(setup: Setup, copy: Copy, twin: Copy, run: Run) -> tuple[bool, Ind
                 return True, np.array(log, np.int64)
             continue
 
-        least, groups = _by_place(run.places, open_lanes)
+        least, groups = _by_place(places, open_lanes)
         lanes = np.zeros(ROW_WORDS, np.uint64)
         _gather(pool.takers, least, groups, open_lanes, lanes)
         _gather(pool.inputs, least, groups, lanes, inputs)
@@ -541,13 +552,13 @@ def run_cases(setup: Setup, copy: Copy, twin: Copy, run: Run) -> tuple[bool, Ind
         outcomes, slowest = _run_frame(setup, copy, run, lanes, coins, due, log)
         steps += slowest + 1
         for lane in range(LANES):
+            places[lane] += 1
             if _has_lane(lanes, lane):
                 episode = counts[cases[lane]]
-                _count_frame(episode, outcomes[lane], run.edges[-1])
+                _count_frame(episode, outcomes[lane], step_length)
                 if not (run.patience and episode["faults"]):
-                    _invert(open_lanes, 0, lane)
-        lanes &= open_lanes
-        run.places[:] += 1
+                    _toggle(open_lanes, lane)
+                    _toggle(lanes, lane)
         if not lanes.any():
             continue
 
