@@ -375,13 +375,44 @@ def test_which_arrays_stay_rams_and_tables(lowered, body, ports):
     assert [(len(memory.reads), len(memory.writes)) for memory in memories] == ports
 
 
-@pytest.mark.parametrize("rest", ["", "else if (0) q <= a;"])
-def test_a_register_that_only_its_reset_assigns_takes_that_value(lowered, rest):
+@pytest.mark.parametrize(
+    "reset",
+    [
+        "q[1] <= 1;",
+        "q[1] <= 1; else if (0) q[1] <= a;",
+        "for (int i = 0; i < 2; i++) q[i] <= i; else q[0] <= a;",
+        "begin : named integer i; for (i = 0; i < 2; i = i + 1) if (i) q[i] <= 1; end",
+        "begin foreach (q[i]) if (!i) q[i] <= 0; else begin q[i] <= 1; end end else q[0] <= a;",
+    ],
+)
+def test_a_register_that_only_its_reset_assigns_takes_that_value(lowered, reset):
     netlist = lowered(
-        f"reg q; always @(posedge clk, posedge rst) if (rst) q <= 1; {rest} assign y = q;"
+        f"reg [1:0] q; always @(posedge clk, posedge rst) if (rst) {reset} assign y = q[1];"
     )
     (register,) = netlist.registers.values()
     assert netlist.cells[register.data].inputs[:2] == (netlist.inputs["rst"][0], 1)
+
+
+@pytest.mark.parametrize(
+    ("body", "is_safe"),
+    [
+        ("if (rst) q = 0; else q <= q + a;", True),
+        ("begin q[0] = 0; q[1] = 0; if (a) q <= 3; end", True),
+        ("if (rst) for (int i = 0; i < 2; i++) q[i] = 0; else q <= q + a;", True),
+        ("begin if (b) q = 0; q <= q + a; end", False),
+        ("begin q <= a; if (b) q = 2; end", False),
+        ("if (b) for (int i = 0; i < 2; i++) q = q + 1; else q <= a;", False),
+    ],
+)
+def test_both_kinds_of_assignment_to_a_variable_are_read_only_if_they_cannot_meet(
+    lowered, body, is_safe
+):
+    text = f"reg [1:0] q; always @(posedge clk) {body} assign y = ^q;"
+    if is_safe:
+        assert len(lowered(text).registers) == 2
+    else:
+        with pytest.raises(InputError, match=r"top\.v:2:.*blocking.*--engine rtl"):
+            lowered(text)
 
 
 @pytest.mark.parametrize(

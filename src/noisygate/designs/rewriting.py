@@ -23,6 +23,7 @@ _LOOPS = (
     "DoWhileStatement",
     "ForeverStatement",
 )
+_NONBLOCKING = "NonblockingAssignmentExpression"
 # System tasks that change a variable. The others only print, write files or stop the run.
 _ASSIGNING_TASKS = ("$readmemh", "$readmemb", "$cast", "$sformat", "$swrite", "$sscanf", "$fscanf")
 # System functions that only a simulation can answer, and what stands for a call.
@@ -168,7 +169,7 @@ class Rewriter:
             self.replace(function.prototype.keyword, "function automatic")
 
     def _assign_at_once(self, block: Node) -> None:
-        for assignment in _find(block, "NonblockingAssignmentExpression"):
+        for assignment in _find(block, _NONBLOCKING):
             self.replace(assignment.operatorToken, "=")
 
     def _clocked_block(self, block: Node) -> None:
@@ -176,9 +177,10 @@ class Rewriter:
         edges = [event for event in events if event.edge.rawText]
         if not edges or block.statement.kind.name != "TimingControlStatement":
             return
-        later = {_target(each) for each in _find(block, "NonblockingAssignmentExpression")}
+        later = {_target(each) for each in _find(block, _NONBLOCKING)}
         for assignment in _find(block, "AssignmentExpression"):
-            if _target(assignment) in later:
+            # Yosys refuses a variable that has both kinds, so it does that where this is unsafe.
+            if _target(assignment) in later and _may_wait(assignment):
                 self.replace(assignment.operatorToken, "<=")
         if len(edges) == 2:
             self._put_reset_first(block.statement.statement)
@@ -190,7 +192,7 @@ class Rewriter:
             return
         reset = statements[-1]
         # Yosys forgets a register to which only the reset assigns.
-        holds = " ".join(f"{target} <= {target};" for target in _always_assigned(reset.statement))
+        holds = _holding(reset.statement)
         if reset.elseClause is not None:
             self.surround(reset.elseClause.clause, f"begin {holds} ", " end", rank=2)
         elif len(statements) == 1:
@@ -260,22 +262,56 @@ def _statements(body: Node) -> list[Node]:
     return [body]
 
 
-def _always_assigned(statement: Node) -> list[str]:
-    """The targets of the nonblocking assignments that no condition or loop governs."""
-    if statement.kind.name == "SequentialBlockStatement":
-        return [target for item in statement.items for target in _always_assigned(item)]
-    if statement.kind.name != "ExpressionStatement":
-        return []
-    is_nonblocking = statement.expr.kind.name == "NonblockingAssignmentExpression"
-    return [_one_line(statement.expr.left) + " "] if is_nonblocking else []
+def _may_wait(assignment: Node) -> bool:
+    """Whether a blocking assignment may be made nonblocking.
+
+    Nothing after it may read its variable, and nothing before it may be waiting to write that.
+    """
+    before, after, inner = [], [], assignment
+    for outer in _ancestors(assignment):
+        if outer.kind.name in _LOOPS:
+            before.append(outer)
+            after.append(outer)
+        elif outer.kind.name == "SequentialBlockStatement":
+            items = list(outer.items)
+            place = items.index(inner)
+            before += items[:place]
+            after += items[place + 1 :]
+        inner = outer
+    name = _target(assignment)
+
+    def writes(statements: list[Node], kind: str) -> int:
+        return sum(_target(each) == name for root in statements for each in _find(root, kind))
+
+    uses = sum(token.valueText == name for root in after for token in _tokens(root))
+    written = writes(after, "AssignmentExpression") + writes(after, _NONBLOCKING)
+    return uses == written and not writes(before, _NONBLOCKING)
+
+
+def _holding(statement: Node) -> str:
+    """A statement like this one, in which each nonblocking assignment keeps its target's value."""
+    match statement.kind.name:
+        case "SequentialBlockStatement":
+            declared = [_one_line(i) for i in statement.items if i.kind.name == "DataDeclaration"]
+            return f"begin {' '.join([*declared, *map(_holding, statement.items)])} end"
+        case "ConditionalStatement":
+            other = ";" if statement.elseClause is None else _holding(statement.elseClause.clause)
+            condition = _one_line(statement.predicate)
+            return f"if ({condition}) {_holding(statement.statement)} else {other}"
+        case "ForLoopStatement" | "ForeachLoopStatement":
+            header = _one_line(statement).removesuffix(_one_line(statement.statement))
+            return f"{header} {_holding(statement.statement)}"
+        case "ExpressionStatement" if statement.expr.kind.name == _NONBLOCKING:
+            target = _one_line(statement.expr.left)
+            return f"{target} <= {target} ;"
+    return ";"
+
+
+def _tokens(node: Node) -> list[Node]:
+    found: list[Node] = []
+    node.visit(found.append)
+    return [part for part in found if hasattr(part, "rawText")]
 
 
 def _one_line(node: Node) -> str:
-    words: list[str] = []
-
-    def add(part: Node) -> None:
-        if hasattr(part, "rawText"):
-            words.append(" " * bool(part.trivia) + part.rawText)
-
-    node.visit(add)
-    return "".join(words)
+    return "".join(" " * bool(token.trivia) + token.rawText for token in _tokens(node))
