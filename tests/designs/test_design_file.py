@@ -118,8 +118,9 @@ def test_wrong_sources_are_named(changed, old, new, complaint):
         read_design(path.with_suffix(".v"))
 
 
-def test_missing_keys_get_a_guess_for_each_port(design_file):
-    ports = """input clk, rst_n, clk_en, s_valid, s_sop, m_ready, input [5:0] s_llr,
+@pytest.mark.parametrize("first", ["s_sop", "s_start"])
+def test_missing_keys_get_a_guess_for_each_port(design_file, first):
+    ports = f"""input clk, rst_n, clk_en, s_valid, {first}, m_ready, input [5:0] s_llr,
         input [7:0] limit, output s_ready, m_valid, m_data, m_failed, busy"""
     with pytest.raises(InputError) as refusal:
         read_design(design_file(ports, ""))
@@ -127,7 +128,7 @@ def test_missing_keys_get_a_guess_for_each_port(design_file):
     assert guesses.pop() == "nothing for busy"
     design = read_design(design_file(ports, "", *guesses))
     assert {role: pin.port for role, pin in design.pins.items()} == {
-        **{"reset": "rst_n", "in_valid": "s_valid", "in_first": "s_sop", "out_ready": "m_ready"},
+        **{"reset": "rst_n", "in_valid": "s_valid", "in_first": first, "out_ready": "m_ready"},
         **{"word_in": "s_llr", "in_ready": "s_ready", "out_valid": "m_valid"},
         **{"word_out": "m_data", "converged": "m_failed"},
     }

@@ -92,7 +92,10 @@ def test_a_decoder_in_vhdl_corrects_an_error_and_keeps_its_names(saved, pg7):
 
 
 @needs_ghdl
-def test_verilog_that_differs_from_its_vhdl_is_refused(saved, pg7, monkeypatch):
+def test_verilog_that_differs_from_its_vhdl_is_refused_however_long_a_frame(
+    saved, pg7, monkeypatch
+):
+    monkeypatch.setattr("noisygate.engines.first_check._VHDL_CLOCKS", 1)
     monkeypatch.setitem(vhdl._REPAIRS, " & ", " | ")
     with pytest.raises(InputError, match="in GHDL's simulation"):
         simulate(pg7, design=saved(), p=0.01, max_frames=100)

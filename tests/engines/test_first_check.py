@@ -66,6 +66,13 @@ def test_pass_is_remembered(design, monkeypatch):
     assert first_check(dataclasses.replace(plain), PG7).timeout == 1000
 
 
+def test_design_that_takes_one_frame_for_each_reset_is_told_so(design):
+    once = design("reg [1:0] t; always @(posedge clk) t <= rst ? 0 : t + (go && t < 2);"
+                  "assign y = a, done = t == 1;", PULSED)  # fmt: skip
+    with pytest.raises(InputError, match=r"frame 1.*a pause or a reset between frames"):
+        first_check(once, PG7)
+
+
 @pytest.mark.parametrize(
     ("body", "keys", "complaint"),
     [

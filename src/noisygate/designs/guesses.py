@@ -38,6 +38,9 @@ def guessed_keys(ports: Mapping[str, Port]) -> list[str]:
                     break
         elif port.direction == "output" and "iter" in name.lower():
             roles[name] = "iterations"
+    if "in_valid" in roles.values() and "in_first" not in roles.values():
+        # A start belongs to the other protocol, so beside a valid it must mark the first beat.
+        roles = {name: "in_first" if role == "start" else role for name, role in roles.items()}
     for direction, role in _WORDS.items():
         free = [n for n, port in ports.items() if port.direction == direction and n not in roles]
         if free:

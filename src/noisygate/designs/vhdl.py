@@ -121,7 +121,7 @@ class Vhdl:
 
     def simulate(
         self, clock: str | None, widths: Mapping[str, int], inputs: Sequence[Mapping[str, int]]
-    ) -> list[dict[str, str]]:
+    ) -> Iterator[dict[str, str]]:
         """The outputs of the user's own text before each rising edge, as GHDL spells their bits.
 
         `widths` has every port. Each entry of `inputs` has a clock's values, but for the clock.
@@ -136,7 +136,7 @@ class Vhdl:
             self._run(folder, "-m", "noisygate_bench")
             self._run(folder, "-r", "noisygate_bench", "--assert-level=none")
             rows = (folder / "noisygate.out").read_text().splitlines()
-        return [dict(zip(read, row.split(), strict=True)) for row in rows]
+        return (dict(zip(read, row.split(), strict=True)) for row in rows)
 
     def _bench(
         self, clock: str | None, widths: Mapping[str, int], driven: list[str], read: list[str]

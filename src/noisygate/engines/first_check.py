@@ -5,6 +5,7 @@ ports wrongly. Either would give a wrong number and no other sign. So the design
 few frames without faults, both on the netlist engine and on a simulator that runs its own text.
 """
 
+import contextlib
 import dataclasses
 import itertools
 import json
@@ -25,7 +26,7 @@ from noisygate.eda.simulators import Start
 from noisygate.engines.lanes.given import GivenFrames, in_turns
 from noisygate.engines.lanes.sheet import ALL, ROW_WORDS, unpack
 from noisygate.engines.netlist.circuit import build_circuit
-from noisygate.engines.netlist.clocks import run_clocks
+from noisygate.engines.netlist.clocks import Clock, run_clocks
 from noisygate.engines.netlist.design_lanes import DesignLanes, chosen_lanes
 from noisygate.engines.outcome import Outcome
 from noisygate.engines.rtl.design_batches import run_design
@@ -37,7 +38,7 @@ from noisygate.llrs import Received
 from noisygate.progress import working
 
 # Part of the cache's key. Raise it when the check comes to refuse more.
-_RECIPE = 1
+_RECIPE = 2
 _MOST_FRAMES, _FEWEST_FRAMES = 256, 12
 # Clocks times variables: about what Icarus simulates in a second or two.
 _WORK = 500_000
@@ -45,8 +46,8 @@ _NOISELESS, _NOISY, _NOISE = "a noiseless codeword", "a noisy codeword", "pure n
 _HEAVIEST_NOISE = 0.15
 # How long a simulator waits for a result that the netlist engine never gave.
 _SECOND_OPINION_CLOCKS = 50_000
-# These are traced one by one, in Python.
-_MOST_VHDL_CLOCKS = 100_000
+# These are traced one by one, in Python. So there are more only if one frame of each kind has.
+_VHDL_CLOCKS = 100_000
 _ZERO_START = 'add power_up = "zeros" to the design file if the hardware starts so, as an FPGA does'
 _RESULT_ROWS = {"word_out": "decoded", "converged": "converged", "iterations": "iterations"}
 
@@ -137,8 +138,7 @@ class _Trial:
         design, pins = self._design, self._design.pins
         if design.sources.vhdl is None:
             return
-        trace = run_clocks(design, self._code, NO_FAULTS, self._received)
-        clocks = list(itertools.islice(trace, _MOST_VHDL_CLOCKS))
+        clocks = self._trace()
         ports = {**design.netlist.inputs, **design.netlist.outputs}
         widths = {port: len(nets) for port, nets in ports.items()}
         shown = design.sources.vhdl.simulate(design.clock, widths, [each.inputs for each in clocks])
@@ -161,6 +161,20 @@ class _Trial:
                         "Verilog that GHDL made. Give each register a reset and each process a "
                         "whole sensitivity list, or try a newer GHDL.",
                     )
+
+    def _trace(self) -> list[Clock]:
+        """The clocks for GHDL. A frame that hangs is not traced to its end."""
+        whole_frames = 0
+        with contextlib.suppress(_UnknownStart):
+            whole_frames = int((~self.on_netlist(len(self._kinds)).outcomes.lost).sum())
+        clocks: list[Clock] = []
+        for clock in run_clocks(self._design, self._code, NO_FAULTS, self._received):
+            if len(clocks) >= _VHDL_CLOCKS and clock.frame >= whole_frames:
+                break
+            # The ports stand still for most of a long frame, so one entry serves many clocks.
+            is_same = clocks and clock.result is None and clock == clocks[-1]
+            clocks.append(clocks[-1] if is_same else clock)
+        return clocks
 
     def check_netlist(self) -> _Run:
         try:
@@ -319,6 +333,11 @@ class _Trial:
         design, frame = self._design, int(run.outcomes.lost.argmax())
         if design.has_timeout and frame:
             remedy = "If it needs longer, raise timeout in the design file, or leave it out."
+        elif frame:
+            remedy = (
+                "It gave the results before this one. If it needs a pause or a reset between "
+                "frames, write an adapter that gives it one."
+            )
         else:
             remedy = (
                 "Check the handshake's roles in the design file, and that each port that is "
