@@ -95,12 +95,12 @@ LASTING = (
 )
 
 
-@pytest.mark.parametrize("most_rows", [2**22, 1])
+@pytest.mark.parametrize("most_rows", [2**21, 1])
 def test_frames_that_fail_anyway_neither_hide_a_late_harm_nor_count_as_one(
     design_file, pg7, fits, monkeypatch, most_rows
 ):
     """Four frames in five are wrong. With room for one state, the undisturbed copy has to run."""
-    monkeypatch.setattr("noisygate.engines.lanes.episodes._MOST_ROWS", most_rows)
+    monkeypatch.setattr("noisygate.engines.lanes.pools._MOST_ROWS", most_rows)
     counts = upsets(pg7, design=design_file(*LASTING), p=0.2, trials=1500, workers=1)
     by_site = {each.site: each for each in counts}
     assert by_site["late[0]"].silent == by_site["late[1]"].silent == 1500

@@ -88,10 +88,8 @@ class Trials:
         upsets = self._upsets
         lanes = open_episodes(self.point, (self.place,), check_stop, upsets)
         rng = np.random.default_rng(self.point.randomness(self.place, 3))
-        on_line, line = (
-            np.searchsorted(upsets.sites, self.targets),
-            Line(np.ones(len(upsets.sites)), 0),
-        )
+        on_line = np.searchsorted(upsets.sites, self.targets)
+        line = Line(np.ones(len(upsets.sites)), error=0)
         first = tried = correct = 0
         while first < len(self.targets):
             wanted = (len(self.targets) - first) * (tried + 1) / (correct + 1)

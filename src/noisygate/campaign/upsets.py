@@ -37,7 +37,7 @@ OUTCOMES = ("masked", "latent", "detected", "silent", "lost")
 # A RAM stands for thousands of bits, so its share of the harm must be known more closely.
 _SITE_TRIALS, _RAM_TRIALS = 1000, 10_000
 # In the units of `round_work`: some minutes of one core.
-_DEFAULT_WORK = 10**11
+_DEFAULT_WORK = 6 * 10**10
 # More of a RAM's bits than this are sampled as a group.
 _MOST_SINGLE_BITS = 64
 _MOST_SAVED = 100

@@ -1,6 +1,6 @@
 """The compiled loop that runs episodes, each lane taking its next as soon as the last has ended.
 
-`episodes.py` says what an episode is, and prepares all that is used here.
+`episodes.py` says what an episode is, and is the only caller.
 """
 
 import enum

@@ -11,15 +11,16 @@ ones have led, and random faults are just exponential distances.
 import itertools
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from noisygate.arrays import Bits, Floats, Indices, Words
 from noisygate.engines.lanes import episode_loop as loop
-from noisygate.engines.lanes.episode_loop import EPISODE, NOWHERE, Copy, Pool, Records
-from noisygate.engines.lanes.given import in_turns, input_rows, lane_frame
+from noisygate.engines.lanes.episode_loop import EPISODE, NOWHERE, Copy, Records
+from noisygate.engines.lanes.given import input_rows, lane_frame
 from noisygate.engines.lanes.noise import GENERATOR_ROWS, fold_program
+from noisygate.engines.lanes.pools import Pools, carried_state
 from noisygate.engines.lanes.ports import LaneDecoder, LaneSpec
 from noisygate.engines.lanes.sheet import (
     ALL,
@@ -34,10 +35,7 @@ from noisygate.engines.lanes.sheet import (
 from noisygate.engines.lanes.stream import Stream
 from noisygate.engines.point import Point
 
-_STAGGER_DIGITS = 4
-_ROUNDS_AT_ONCE, _LEAST_FRAMES = 64, 8
-# For the frames and states that are kept ready.
-_MOST_ROWS = 2**22
+_ROUNDS_AT_ONCE = 64
 
 
 class ChosenLanes(NamedTuple):
@@ -115,11 +113,11 @@ class EpisodeLanes:
     ) -> None:
         """The frames come from the point's `stream`. So do the states, if the lanes keep any."""
         spec, n, counted = lanes.spec, point.code.n, point.counted
-        self._stream, self._source, self._spec, self.delay = stream, point.source, spec, 0
-        self._rng = np.random.default_rng(seed)
+        self._pools, self._overlaps = Pools(spec, stream, point.source, seed), spec.overlaps
+        self.cases_at_once, self.delay = LANES * min(self._pools.most_rounds, _ROUNDS_AT_ONCE), 0
         # The second copy is the undisturbed one.
         self._decoders = [spec.alone(sent=n) for _ in range(1 + spec.is_clocked)]
-        self._copies = [_copy_of(*each, spec.ties_frames) for each in self._decoders]
+        self._copies = [_copy_of(*each, spec) for each in self._decoders]
         self._setup = loop.Setup(
             np.arange(n) if counted is None else np.flatnonzero(counted),
             np.isin(np.arange(n), point.code.sent),
@@ -129,16 +127,6 @@ class EpisodeLanes:
             fold_program(None).address,
             aligned_rows(GENERATOR_ROWS).reshape(-1),
         )
-        rows = n + len(input_rows(stream.ports)) + len(self._copies[0].state) // ROW_WORDS
-        self._most_rounds = max(_MOST_ROWS // rows, 1)
-        self.cases_at_once = LANES * min(self._most_rounds, _ROUNDS_AT_ONCE)
-        if spec.is_clocked and self.has_state:
-            # A design may take turns, as between two buffers. So that the lanes are not all at the
-            # same turn, each first takes a random number of frames.
-            stream.start()
-            quota = stream.ports["quota"][:_STAGGER_DIGITS]
-            quota[:] = self._rng.integers(2**64, size=quota.shape, dtype=np.uint64)
-            stream.finish()
 
     @property
     def has_state(self) -> bool:
@@ -149,40 +137,34 @@ class EpisodeLanes:
 
         Further cases meet the same ones again. Only a soft channel adds noise to the frames.
         """
-        stream, pool = self._stream, self._new_pool(-(-cases // LANES))
-        noise = None if self._source.is_soft else 0.0
-        stream.start(LANES * len(pool.sent), p=noise)
-        for number in range(len(pool.sent)):
-            heavy_next = stream.ports["heavy_next"].copy()
-            self._take_frame(number)
-            if self.has_state:
-                if number < len(pool.states):
-                    pool.states[number] = _state_of(stream.decoders)
-                # The stream decodes a frame of its own in place of this one.
-                stream.ports["heavy_next"] = heavy_next
-                stream.start(LANES)
-                stream.finish()
-                stream.start(LANES, p=noise)
+        self._pool = self._pools.without_errors(-(-cases // LANES))
+
+    def give(self, words: Bits) -> None:
+        """Case i gets word i mod `len(words)`, which is a power of two up to `cases_at_once`."""
+        self._pool = self._pools.of_words(words)
+
+    def stir(self, p: float) -> None:
+        """Keep the frames, but start them from the states that frames at this p leave."""
+        self._pools.stir(self._pool, p)
 
     def renew_correct(self, rounds: int, check_stop: Callable[[], None]) -> Indices:
         """New frames with the channel's errors, of which a design takes those that it decodes
         correctly. Returns the steps of each case's first frame, which are 0 if it has none.
         """
-        stream, pool = self._stream, self._new_pool(rounds, is_one_run=True)
-        stream.start(LANES * len(pool.sent))
-        for number in range(len(pool.sent)):
-            self._take_frame(number)
+        self._pool = pool = self._pools.with_errors(rounds)._replace(is_one_run=True)
         state, steps = self._copies[-1].state, np.zeros((len(pool.sent), LANES), np.int64)
-        before = _state_of(stream.decoders)
+        # A lane that fails goes back to this state. The next renewal goes on from it too.
+        before = self._pools.state
         state[:] = before
         # Where frames overlap, each is first decoded alone: with no more to come, a lane waits.
         self._expect_more_frames(False)
         for number, outcomes in enumerate(self._undisturbed(pool.states, check_stop)):
             pool.takers[number] = pack(outcomes["effect"] == 0)
             steps[number] = outcomes["steps"]
-            _copy_lanes(state, before, pool.takers[number])
-            state[:] = before
-        if self._spec.overlaps:
+            if outcomes["effect"].any():
+                _copy_lanes(before, state, ~pool.takers[number])
+            before[:] = state
+        if self._overlaps:
             self._expect_more_frames(True)
             self._fill_pipeline(check_stop)
             steps[:] = [each["steps"] for each in self._undisturbed(pool.states, check_stop)]
@@ -216,45 +198,6 @@ class EpisodeLanes:
                 if not is_waiting.any():
                     break
         self.delay = int(taken.max())
-
-    def give(self, words: Bits) -> None:
-        """Case i gets word i mod `len(words)`, which is a power of two up to `cases_at_once`."""
-        words = np.tile(words, (max(LANES // len(words), 1), 1))
-        received = self._source.with_errors(words, np.zeros_like(words))
-        inputs, takers = in_turns(self._decoders[0][0], received)
-        sent = pack(words.reshape(len(inputs), LANES, -1).transpose(0, 2, 1).copy())
-        state = _state_of(self._stream.decoders) if self.has_state else self._copies[0].state
-        rows = (each.reshape(len(each), -1).copy() for each in (sent, inputs, takers))
-        self._pool = Pool._make([*rows, np.tile(state, (len(inputs), 1)), 0, False])
-
-    def stir(self, p: float) -> None:
-        """Keep the frames, but start them from the states that frames at this p leave."""
-        for state in self._pool.states:
-            self._stream.start(LANES, p=p)
-            self._stream.finish()
-            state[:] = _state_of(self._stream.decoders)
-
-    def _new_pool(self, rounds: int, is_one_run: bool = False) -> Pool:
-        rounds = min(rounds, self._most_rounds)
-        # An even number of frames keeps alternating words in step.
-        frames = max(rounds + rounds % 2, _LEAST_FRAMES * self.has_state)
-        states = frames if frames <= self._most_rounds + 1 else self._most_rounds
-        self._pool = Pool(
-            np.zeros((frames, len(self._setup.is_sent) * ROW_WORDS), np.uint64),
-            np.empty((frames, input_rows(self._stream.ports).size), np.uint64),
-            np.full((frames, ROW_WORDS), ALL),
-            np.empty((states, len(self._copies[0].state)), np.uint64),
-            int(self._rng.integers(2**62)),
-            is_one_run,
-        )
-        return self._pool
-
-    def _take_frame(self, number: int) -> None:
-        ports = self._stream.ports
-        self._stream.feed()
-        self._pool.inputs[number] = input_rows(ports).ravel()
-        if len(ports["sent"]):
-            self._pool.sent[number] = ports["sent"].ravel()
 
     def run(
         self,
@@ -367,26 +310,21 @@ def gaps_to(steps: Indices, sites: Indices, count: int) -> Floats:
     return np.asarray(np.diff(steps[:, None] * count + sites, prepend=-1) - 0.5)
 
 
-def _state_of(decoders: Any) -> Words:
-    """All that they carry from frame to frame."""
-    return np.asarray(decoders.carried).reshape(-1)
-
-
 def _copy_lanes(source: Words, target: Words, lanes: Words) -> None:
-    """A state may fill half a gigabyte, so `source` is used up in place of a third array."""
+    """It spoils `source`, to do without a third array: a state may fill half a gigabyte."""
     rows = source.reshape(-1, ROW_WORDS)
     source ^= target
     rows &= lanes
     target ^= source
 
 
-def _copy_of(ports: Sheet, decoders: LaneDecoder, keeps_state: bool) -> Copy:
+def _copy_of(ports: Sheet, decoders: LaneDecoder, spec: LaneSpec) -> Copy:
     def first_word(region: str) -> int:
         return ports.layout.start(region) * ROW_WORDS if region in ports.layout.regions else NOWHERE
 
     return Copy(
         ports=ports.rows.reshape(-1),
-        state=_state_of(decoders) if keeps_state else np.zeros(0, np.uint64),
+        state=carried_state(decoders, spec),
         step=(decoders.program.address, *decoders.arguments),
         load=first_word("load"),
         sent=first_word("sent"),

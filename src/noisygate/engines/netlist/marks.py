@@ -27,11 +27,11 @@ class Marks(NamedTuple):
         return cls(np.zeros(clocks + 1, np.uint32), np.zeros(0, np.int64))
 
     @classmethod
-    def placed(cls, rows: Indices, lanes: Indices, at: Indices, clocks: int) -> "Marks":
-        """Mark i falls in the clock `at[i]`, of so many `clocks`."""
+    def placed(cls, rows: Indices, at: Indices, clocks: int) -> "Marks":
+        """Mark i falls in lane 0 in the clock `at[i]`, of so many `clocks`."""
         order = np.argsort(at, kind="stable")
         ends = np.searchsorted(at[order], np.arange(clocks + 1)).astype(np.uint32)
-        return cls(ends, (rows * LANES + lanes)[order].astype(np.int64))
+        return cls(ends, (rows * LANES)[order].astype(np.int64))
 
     @property
     def clocks(self) -> int:

@@ -200,6 +200,6 @@ def _marks_of(circuit: Circuit, frame: DesignFrame, place: str) -> Iterator[Cloc
 
     def marks(entries: set[tuple[int, int]]) -> Marks:
         rows, at = np.array(sorted(entries), np.int64).reshape(-1, 2).T
-        return Marks.placed(rows, np.zeros_like(rows), at, clocks)
+        return Marks.placed(rows, at, clocks)
 
     return iter([ClockMarks(marks(draws), marks(flips))])
