@@ -66,7 +66,7 @@ def test_it_gives_the_rate_of_an_exact_chain(p, eps_xor, eps_maj):
     (result,) = simulate_stratified(FLIPPING, faults, p=p, max_errors=100_000, workers=1)
     assert holds(result, exact_flipping_fer(p, eps_xor, eps_maj))
     assert result.fer_high < 1.02 * result.fer_low
-    assert sum(each["fer"] for each in result.strata) == pytest.approx(result.fer, rel=1e-12)
+    assert sum(each["fer"] for each in result.strata) == pytest.approx(result.fer, rel=1e-12, abs=0)
 
 
 @pytest.mark.parametrize("may_enumerate", [True, False])
@@ -92,7 +92,7 @@ def test_an_eps_map_takes_the_symmetry_away_and_leaves_the_rate():
     # On this code every gate is alike, so any one may be the weak one.
     weak = [FaultSpec("flip", eps_xor=1e-9, eps_map={f"xor:{gate}": 1e-6}) for gate in (0, 4)]
     one, other = (simulate_stratified(FLIPPING, each, p=1e-16, workers=1)[0] for each in weak)
-    assert one.fer == pytest.approx(other.fer, rel=1e-3)
+    assert one.fer == pytest.approx(other.fer, rel=1e-3, abs=0)
 
 
 def test_one_enumeration_serves_a_whole_sweep(monkeypatch):
@@ -335,3 +335,21 @@ def test_a_saved_failure_of_a_design_runs_over_several_frames(tmp_path):
     simulate_stratified(REPETITION, faults, design=design, p=1e-9, save_failures=tmp_path / "f")
     later_errors = [sum(map(errors_in, frames[1:])) for frames in saved_failures(tmp_path / "f")]
     assert set(later_errors) == {0, 1}
+
+
+def test_frames_that_overlap_are_counted_without_faults_and_refused_with_them(tmp_path):
+    (tmp_path / "top.v").write_text(
+        "module top(input clk, input [2:0] y, output [2:0] x); reg [8:0] words = 0;"
+        "always @(posedge clk) words <= {words, y}; assign x = {3{$countones(words[8:6]) > 1}};"
+        "endmodule"
+    )
+    keys = 'top = "top"\nclock = "clk"\nlatency = 3\nword_in = "y"\nword_out = "x"\noverlap = true'
+    design = tmp_path / "top.toml"
+    design.write_text(f'files = ["top.v"]\n{keys}')
+    (result,) = simulate_stratified(REPETITION, design=design, p=1e-9, workers=1)
+    assert (
+        result.fer == pytest.approx(3e-18, rel=1e-6, abs=0)
+        and result.fer_high < 1.01 * result.fer_low
+    )
+    with pytest.raises(noisygate.InputError, match="overlap = false"):
+        simulate_stratified(REPETITION, FaultSpec("flip", eps_register=1e-9), design=design, p=1e-9)

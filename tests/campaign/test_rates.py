@@ -105,7 +105,7 @@ def test_no_error_seen_still_gives_an_upper_bound():
 def test_the_interval_is_clopper_and_pearson_s_even_at_a_trillion_frames():
     assert clopper_pearson(7, 50) == pytest.approx(tuple(stats.binomtest(7, 50).proportion_ci()))
     poisson = stats.chi2.ppf([0.025, 0.975], [200, 202]) / 2e12
-    assert clopper_pearson(100, 10**12) == pytest.approx(tuple(poisson), rel=1e-6)
+    assert clopper_pearson(100, 10**12) == pytest.approx(tuple(poisson), rel=1e-6, abs=0)
 
 
 def test_errors_in_bursts_widen_the_interval_to_its_level():

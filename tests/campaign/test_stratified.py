@@ -25,7 +25,7 @@ def test_a_small_code_is_enumerated_to_its_exact_rate():
 
 def test_the_floor_of_the_tanner_code_is_its_155_triples():
     (result,) = simulate_stratified(TANNER, p=[1e-6])
-    assert result.fer == pytest.approx(155e-18, rel=1e-3)
+    assert result.fer == pytest.approx(155e-18, rel=1e-3, abs=0)
     assert result.fer_high - result.fer >= result.left_out > 0
 
 

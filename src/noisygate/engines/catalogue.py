@@ -97,10 +97,11 @@ class Netlist(Engine):
             return refusal
         subject = point.subject
         is_overlapped = isinstance(subject, Design) and subject.design.overlap
-        if need is Need.WEIGHTS and is_overlapped:
+        can_fail = point.faults.is_random or point.faults.stuck or point.clock
+        if need is Need.WEIGHTS and is_overlapped and can_fail:
             return (
-                "--method stratified follows one frame at a time, and this design's frames "
-                "overlap. Use --method monte-carlo, or set overlap = false in its design file."
+                "--method stratified counts the faults of one frame at a time, and this design's "
+                "frames overlap. Use --method monte-carlo, or set overlap = false."
             )
         if need is Need.RECORD and is_overlapped:
             return (
