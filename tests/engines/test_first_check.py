@@ -3,7 +3,7 @@ import dataclasses
 import numpy as np
 import pytest
 
-from noisygate import FaultSpec, InputError, load_code, simulate
+from noisygate import FaultSpec, InputError, InputWarning, load_code, simulate
 from noisygate.designs.design_file import read_design
 from noisygate.eda import simulators, tools
 from noisygate.engines import first_check as module
@@ -40,6 +40,21 @@ def test_timeout_is_twice_the_longest_frame(design, engine):
     slow = design(SLOW, PULSED)
     assert first_check(slow, PG7, engine).timeout == 2 * 2001
     assert with_timeout(slow, PG7, engine).timeout == 2 * 2001
+
+
+def test_timeout_allows_for_a_slow_frame_that_the_first_few_lack(design, monkeypatch):
+    monkeypatch.setattr(module, "_WORK", 0)
+    received = module._frames(PG7, 1, [module._NOISELESS, module._NOISY, module._NOISE])[1]
+    words = received @ (1 << np.arange(7))
+    rare = min(set(words[12:]) - set(words[:12]))
+    slow = design(SLOW.replace("fails ? 2000", f"a == {rare} ? 2000"), PULSED)
+    assert first_check(slow, PG7).timeout == with_timeout(slow, PG7).timeout == 2 * 2001
+
+
+def test_frames_that_are_lost_without_faults_bring_a_warning(design):
+    short = design(SLOW, f"{PULSED}\ntimeout = 5")
+    with pytest.warns(InputWarning, match="10 frames had no result within 5 clocks"):
+        simulate(PG7, design=short, error_pattern=PG7.rows[0][:1], max_frames=10, engine="rtl")
 
 
 def test_given_timeout_stays_and_must_do_for_every_frame_on_the_netlist(design):

@@ -1,6 +1,7 @@
 """Measures error rates: of one point, of a curve by strata, or of any list of jobs."""
 
 import itertools
+import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
@@ -11,14 +12,17 @@ from noisygate import options
 from noisygate.campaign.collect import Sampler, collect
 from noisygate.campaign.jobs import Job
 from noisygate.campaign.monte_carlo import MonteCarloSampler
-from noisygate.campaign.result import Result, run_id, warn_of_long_bursts
+from noisygate.campaign.result import Result, place_of, run_id, warn_of_long_bursts
 from noisygate.campaign.settings import PointMaker
 from noisygate.campaign.strata import StratifiedSampler, stratified_samplers
 from noisygate.codes.code import Code
 from noisygate.decoders.spec import DecoderSpec
 from noisygate.engines.catalogue import engine_of
+from noisygate.engines.point import Point
+from noisygate.errors import InputWarning
 from noisygate.faults.spec import NO_FAULTS, FaultSpec
 from noisygate.hardware.spec import DEFAULT_HARDWARE, HardwareSpec
+from noisygate.subjects import Design
 from noisygate.textfile import FilePath
 
 
@@ -125,4 +129,19 @@ def run_jobs(
             sampler.keep_failures()
             sampler.warn_if_loose()
     warn_of_long_bursts(measured.values())
-    return [measured[job.key, job.point.seed] for job in jobs]
+    results = [measured[job.key, job.point.seed] for job in jobs]
+    for job, result in zip(jobs, results, strict=True):
+        _warn_if_lost_without_faults(job.point, result)
+    return results
+
+
+def _warn_if_lost_without_faults(point: Point, result: Result) -> None:
+    """Then the rate may say more of the timeout than of the design."""
+    if isinstance(point.subject, Design) and result.lost and not point.can_fail:
+        warnings.warn(
+            f"{place_of(result)}, {result.lost:,} frames had no result within "
+            f"{point.subject.design.timeout:,} clocks, although nothing fails. If the design only "
+            "needs longer, give a greater timeout in its design file.",
+            InputWarning,
+            stacklevel=4,
+        )

@@ -97,8 +97,7 @@ class Netlist(Engine):
             return refusal
         subject = point.subject
         is_overlapped = isinstance(subject, Design) and subject.design.overlap
-        can_fail = point.faults.is_random or point.faults.stuck or point.clock
-        if need is Need.WEIGHTS and is_overlapped and can_fail:
+        if need is Need.WEIGHTS and is_overlapped and point.can_fail:
             return (
                 "--method stratified counts the faults of one frame at a time, and this design's "
                 "frames overlap. Use --method monte-carlo, or set overlap = false."

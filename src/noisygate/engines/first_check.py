@@ -44,6 +44,8 @@ _MOST_FRAMES, _FEWEST_FRAMES = 256, 12
 _WORK = 500_000
 _NOISELESS, _NOISY, _NOISE = "a noiseless codeword", "a noisy codeword", "pure noise"
 _HEAVIEST_NOISE = 0.15
+# A frame that outlasts the timeout of the first few by this factor is taken to hang.
+_MOST_SLOWDOWN = 32
 # How long a simulator waits for a result that the netlist engine never gave.
 _SECOND_OPINION_CLOCKS = 50_000
 # These are traced one by one, in Python. So there are more only if one frame of each kind has.
@@ -98,7 +100,10 @@ def with_timeout(
     design.check(code)
     trial = _Trial(design, code)
     try:
-        run = trial.sized(trial.simulation(simulator) if engine == "rtl" else trial.on_netlist)
+        if engine == "rtl":
+            run = trial.sized(trial.simulation(simulator))
+        else:
+            run = trial.longest_known(trial.sized(trial.on_netlist))
     except (CheckFailed, _UnknownStart):
         return design
     return dataclasses.replace(design, timeout=_timeout_after(run, design), has_timeout=True)
@@ -185,7 +190,23 @@ class _Trial:
             self._compare_with_simulator(run)
         self._require_results(run)
         self._require_codewords(run)
-        return run
+        return self.longest_known(run)
+
+    def longest_known(self, run: _Run) -> _Run:
+        """The run, or else one of all the frames side by side, if some of those take longer.
+
+        A decoder may give up on pure noise at once, so a few frames can all be quick.
+        """
+        design = self._design
+        if design.has_timeout or design.latency is not None or len(run.clocks) == _MOST_FRAMES:
+            return run
+        patience = min(_MOST_SLOWDOWN * _timeout_after(run, design), LONGEST_TIMEOUT)
+        circuit = build_circuit(dataclasses.replace(design, timeout=patience), self._code)
+        ports, lanes = chosen_lanes(circuit).alone()
+        given = GivenFrames(ports, *in_turns(ports, self._received))
+        given.finish(lanes)
+        whole = _Run(given.outcomes(_MOST_FRAMES), given.numbers("clocks")[0, :_MOST_FRAMES] - 1)
+        return max(run, whole, key=lambda each: _timeout_after(each, design))
 
     def _unset(self, found: _UnknownStart) -> str:
         """Says which registers or RAMs matter, by trying each alone."""

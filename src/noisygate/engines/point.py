@@ -158,6 +158,11 @@ class Point:
         return replace(self, may_stick=tuple(gates_and_cells.tolist()))
 
     @property
+    def can_fail(self) -> bool:
+        """Whether any site has a fault or a delay."""
+        return bool(self.faults.is_random or self.faults.stuck or self.clock)
+
+    @property
     def ties_frames(self) -> bool:
         """Whether a frame's outcome can depend on the frames before it."""
         return self.faults.ties_frames or self.subject.keeps_state
