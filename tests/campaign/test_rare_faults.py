@@ -14,6 +14,7 @@ from noisygate import DecoderSpec, FaultSpec, simulate_stratified
 from noisygate.campaign.jobs import JobMaker
 from noisygate.campaign.simulate import run_jobs
 from noisygate.codes.code import Code
+from noisygate.designs.design_file import read_design
 
 FANO = noisygate.load_code("pg-7")
 FLIPPING = DecoderSpec(FANO, "bit-flipping", max_iterations=6)
@@ -226,6 +227,17 @@ def test_a_fault_in_a_design_meets_the_errors_and_faults_of_later_frames(tmp_pat
     for rates, result in zip(sweep, run_jobs(jobs, workers=1), strict=True):
         assert holds(result, exact_lingering_fer(*rates))
         assert result.fer_high < 1.03 * result.fer_low
+
+
+def test_ninety_of_a_hundred_intervals_cover_in_a_design(tmp_path):
+    design, exact = read_design(lingering(tmp_path)), exact_lingering_fer(0.01, 0.004)
+    jobs = [
+        job(code=REPETITION, design=design, p=0.01, eps_register=0.004, max_errors=50, seed=seed)
+        for seed in range(100)
+    ]
+    results = run_jobs(jobs, workers=1)
+    assert sum(each.fer_low <= exact <= each.fer_high for each in results) >= 90
+    assert any(each["faults"] for each in results[0].strata)
 
 
 def test_a_ram_word_that_holds_every_other_frame_harms_half_of_them(tmp_path):
