@@ -393,6 +393,13 @@ def test_a_register_that_only_its_reset_assigns_takes_that_value(lowered, reset)
     assert netlist.cells[register.data].inputs[:2] == (netlist.inputs["rst"][0], 1)
 
 
+def test_the_loops_of_two_resets_may_share_a_counter(lowered):
+    block = """always @(posedge clk, posedge rst)
+        if (rst) for (i = 0; i < 2; i = i + 1) {0}[i] <= 0; else {0} <= {0} + a;"""
+    blocks = block.format("p") + block.format("q")
+    assert len(lowered(f"integer i; reg [1:0] p, q; {blocks} assign y = p == q;").registers) == 4
+
+
 @pytest.mark.parametrize(
     ("body", "is_safe"),
     [

@@ -37,7 +37,7 @@ OUTCOMES = ("masked", "latent", "detected", "silent", "lost")
 # A RAM stands for thousands of bits, so its share of the harm must be known more closely.
 _SITE_TRIALS, _RAM_TRIALS = 1000, 10_000
 # In the units of `round_work`: some minutes of one core.
-_DEFAULT_WORK = 6 * 10**10
+_DEFAULT_WORK = 5 * 10**10
 # More of a RAM's bits than this are sampled as a group.
 _MOST_SINGLE_BITS = 64
 _MOST_SAVED = 100
@@ -255,11 +255,12 @@ def _targets(table: Sites, patterns: str | None, cells: bool, trials: int | None
 
 
 def _cut_to(targets: list[_Target], most: int) -> list[_Target]:
-    """With about so many trials at most. RAMs get up to half of them, in proportion to their bits.
+    """With about so many trials, if they have over twice as many.
 
-    Each other site still gets one, so the groups of sites are then known better than any member.
+    RAMs get half of them, in proportion to their bits. Each other site gets at least one, so a
+    group of sites is then known better than any member.
     """
-    if sum(target.trials for target in targets) <= most:
+    if sum(target.trials for target in targets) <= 2 * most:
         return targets
     rams = [target for target in targets if len(target.sites) > 1]
     singles, bits = len(targets) - len(rams), sum(len(ram.sites) for ram in rams)

@@ -179,7 +179,7 @@ class Rewriter:
             return
         later = {_target(each) for each in _find(block, _NONBLOCKING)}
         for assignment in _find(block, "AssignmentExpression"):
-            # Yosys refuses a variable that has both kinds, so it does that where this is unsafe.
+            # Where this would change the meaning, it is left for Yosys to refuse.
             if _target(assignment) in later and _may_wait(assignment):
                 self.replace(assignment.operatorToken, "<=")
         if len(edges) == 2:
