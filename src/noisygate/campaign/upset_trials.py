@@ -1,7 +1,8 @@
 """Upset trials. Each is an episode with one fault, among frames that are decoded correctly."""
 
+import itertools
 import math
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -9,10 +10,21 @@ import numpy as np
 
 from noisygate.arrays import Indices
 from noisygate.engines.chosen_faults import Upsets, design_lanes, open_episodes
-from noisygate.engines.lanes.episodes import EpisodeLanes, Episodes, Following, Line, gaps_to
-from noisygate.engines.lanes.given import GivenFrames, in_turns
-from noisygate.engines.lanes.sheet import LANES
-from noisygate.engines.netlist.clocks import upset_waveform
+from noisygate.engines.lanes.episode_loop import Inversion
+from noisygate.engines.lanes.episodes import (
+    CaseFrame,
+    ChosenLanes,
+    EpisodeLanes,
+    Episodes,
+    Following,
+    Line,
+    gaps_to,
+)
+from noisygate.engines.lanes.given import in_turns, input_rows, side_by_side
+from noisygate.engines.lanes.ports import LaneDecoder
+from noisygate.engines.lanes.sheet import ALL, LANES, broadcast, lane_bits, lane_number
+from noisygate.engines.netlist.clocks import Waveform
+from noisygate.engines.netlist.design_lanes import DesignLanes
 from noisygate.engines.netlist.runner import NetlistRunner
 from noisygate.engines.point import Point
 from noisygate.engines.runner import CheckStop, never_stop
@@ -28,12 +40,9 @@ _LEAST_CORRECT = 0.01
 def round_work(point: Point) -> int:
     """The cells and registers times the clocks that it takes to decode 512 frames side by side."""
     assert isinstance(point.subject, Design)
-    spec = NetlistRunner(point).lanes(None)
-    ports, lanes = spec.alone()
     # The same frames for every seed, so that all seeds get the same numbers of trials.
     received = point.source.frames(np.random.default_rng(0), LANES).received
-    frames = GivenFrames(ports, *in_turns(ports, received), spec.coins)
-    frames.finish(lanes)
+    frames = side_by_side(NetlistRunner(point).lanes(None), received)
     netlist = point.subject.design.netlist
     return int(frames.numbers("clocks").max()) * (len(netlist.cells) + len(netlist.registers))
 
@@ -80,7 +89,7 @@ class Trials:
                 frames = lanes.frames_of(case, np.zeros(0, np.int64), episodes)
                 ((_, _, clock, site),) = episodes.log[episodes.log[:, 0] == case].tolist()
                 start = lanes.before(case)[1], case % LANES
-                yield trial, upset_waveform(watched, *start, frames, site, clock)
+                yield trial, _waveform(watched, *start, frames, site, clock)
             if first + len(cases) > max(shown):
                 return
 
@@ -122,3 +131,39 @@ class Trials:
                 "with no upset. Lower --p or raise the SNR, or check the design with "
                 "`noisygate fer`."
             )
+
+
+def _waveform(
+    chosen: ChosenLanes,
+    source: LaneDecoder,
+    lane: int,
+    frames: Sequence[CaseFrame],
+    site: int,
+    upset_clock: int,
+) -> str:
+    """Of a trial that starts as a lane of the `source` stands. `chosen` must watch every output."""
+    ports, lanes = chosen.spec.alone(sent=chosen.spec.code.n)
+    assert isinstance(lanes, DesignLanes) and isinstance(source, DesignLanes)
+    lanes.carried[:] = broadcast(lane_bits(source.carried, lane))
+    ports["quota"] = ALL
+    waveform = Waveform(lanes, 0, "trial", {"upset": 1, "sent": chosen.spec.code.n})
+    coins = [row for port in chosen.spec.coins for row in ports.layout.regions[port]]
+    for number, (sent, received, draws) in enumerate(frames):
+        (input_rows(ports)[:],), (ports["load"],) = in_turns(ports, received[None])
+        ports["sent"] = broadcast(sent)
+        marker = lane_number(ports["sent"], 0)
+        for clock in itertools.count():
+            is_upset = (number, clock) == (0, upset_clock)
+            ports.rows[coins] = 0
+            ports.rows[[row for row in draws.get(clock, ()) if row < len(coins)]] = ALL
+            ports.rows[chosen.rows[site]] ^= ALL * is_upset
+            waveform.before_clock()
+            lanes.step()
+            if is_upset and chosen.inversions[site] & Inversion.AFTER_STEP:
+                ports.rows[chosen.rows[site]] ^= ALL
+            if lane_number(ports["evaluated"], 0):
+                waveform.after_clock(upset=is_upset, sent=marker)
+            ports["load"] = 0
+            if not lane_number(ports["busy"], 0):
+                break
+    return waveform.text()

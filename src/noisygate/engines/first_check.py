@@ -10,6 +10,7 @@ import dataclasses
 import itertools
 import json
 from collections.abc import Callable
+from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple, NoReturn
 
@@ -23,7 +24,7 @@ from noisygate.delays.instances import is_library_netlist
 from noisygate.designs.outline import suspects
 from noisygate.designs.spec import DEFAULT_TIMEOUT, LONGEST_TIMEOUT, DesignSpec
 from noisygate.eda.simulators import Start
-from noisygate.engines.lanes.given import GivenFrames, in_turns
+from noisygate.engines.lanes.given import GivenFrames, in_turns, side_by_side
 from noisygate.engines.lanes.sheet import ALL, ROW_WORDS, unpack
 from noisygate.engines.netlist.circuit import build_circuit
 from noisygate.engines.netlist.clocks import Clock, run_clocks
@@ -202,15 +203,17 @@ class _Trial:
             return run
         patience = min(_MOST_SLOWDOWN * _timeout_after(run, design), LONGEST_TIMEOUT)
         circuit = build_circuit(dataclasses.replace(design, timeout=patience), self._code)
-        ports, lanes = chosen_lanes(circuit).alone()
-        given = GivenFrames(ports, *in_turns(ports, self._received))
-        given.finish(lanes)
+        given = side_by_side(chosen_lanes(circuit), self._received)
         whole = _Run(given.outcomes(_MOST_FRAMES), given.numbers("clocks")[0, :_MOST_FRAMES] - 1)
         return max(run, whole, key=lambda each: _timeout_after(each, design))
 
+    @cached_property
+    def _unset_state(self) -> UnsetState:
+        return UnsetState(self._design.netlist)
+
     def _unset(self, found: _UnknownStart) -> str:
         """Says which registers or RAMs matter, by trying each alone."""
-        unset, names = UnsetState(self._design.netlist), list[str]()
+        unset, names = self._unset_state, list[str]()
         try:
             self._from_start(found.frame + 1, unset.scramble_singly)
         except _UnknownStart as alone:
@@ -260,7 +263,7 @@ class _Trial:
         """Every lane takes every frame. Registers with no initial value start at 0 in lane 0, and
         at random in the others, so the lanes part if such a start can be seen from outside.
         """
-        return self._from_start(frames, UnsetState(self._design.netlist).scramble)
+        return self._from_start(frames, self._unset_state.scramble)
 
     def _from_start(self, frames: int, alter: Callable[[Words], None]) -> _Run:
         ports, lanes = chosen_lanes(build_circuit(self._design, self._code), cohort=1).alone()

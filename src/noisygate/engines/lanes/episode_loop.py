@@ -211,7 +211,7 @@ def _toggle(lanes: Words, lane: int) -> None:
 
 @compiled
 def _invert(words: Words, row: int, lane: int) -> None:
-    words[_U(row * ROW_WORDS + (lane >> 6))] ^= _U(1) << _U(lane & 63)
+    _toggle(words, row * LANES + lane)
 
 
 @compiled

@@ -145,6 +145,14 @@ def in_turns(ports: Sheet, received: Bits | Indices, lanes: int = LANES) -> tupl
     return rows[:, 1:], rows[:, 0]
 
 
+def side_by_side(spec: LaneSpec, received: Bits | Indices) -> GivenFrames:
+    """Up to 512 frames from power-up, one in each lane, once they have all ended."""
+    ports, decoders = spec.alone()
+    frames = GivenFrames(ports, *in_turns(ports, received), spec.coins)
+    frames.finish(decoders)
+    return frames
+
+
 def decode(
     spec: LaneSpec,
     received: Bits | Indices,

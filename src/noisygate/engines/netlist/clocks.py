@@ -1,8 +1,7 @@
 """Shows a design's ports clock by clock, for a simulator to be compared with, or as a waveform."""
 
 import io
-import itertools
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -13,11 +12,8 @@ from noisygate.codes.code import Code
 from noisygate.designs.injection import DRAW, FAULT_RESET
 from noisygate.designs.injectors import added_inputs, injected_sites
 from noisygate.designs.spec import DesignSpec
-from noisygate.engines.lanes.episode_loop import Inversion
-from noisygate.engines.lanes.episodes import CaseFrame, ChosenLanes
-from noisygate.engines.lanes.given import GivenFrames, decode, in_turns, input_rows
-from noisygate.engines.lanes.ports import LaneDecoder
-from noisygate.engines.lanes.sheet import ALL, LANES, broadcast, lane_bits, lane_number
+from noisygate.engines.lanes.given import GivenFrames, decode, in_turns
+from noisygate.engines.lanes.sheet import LANES, broadcast, lane_bits, lane_number
 from noisygate.engines.netlist import harness
 from noisygate.engines.netlist.circuit import build_circuit
 from noisygate.engines.netlist.clock_driver import WERE_RESET
@@ -170,39 +166,3 @@ class Waveform:
         """Ends the waveform."""
         self._writer.close(self._clocks * _PERIOD_NS)
         return self._text.getvalue()
-
-
-def upset_waveform(
-    chosen: ChosenLanes,
-    source: LaneDecoder,
-    lane: int,
-    frames: Sequence[CaseFrame],
-    site: int,
-    upset_clock: int,
-) -> str:
-    """Of a trial that starts as a lane of the `source` stands. `chosen` must watch every output."""
-    ports, lanes = chosen.spec.alone(sent=chosen.spec.code.n)
-    assert isinstance(lanes, DesignLanes) and isinstance(source, DesignLanes)
-    lanes.carried[:] = broadcast(lane_bits(source.carried, lane))
-    ports["quota"] = ALL
-    waveform = Waveform(lanes, 0, "trial", {"upset": 1, "sent": chosen.spec.code.n})
-    coins = [row for port in chosen.spec.coins for row in ports.layout.regions[port]]
-    for number, (sent, received, draws) in enumerate(frames):
-        (input_rows(ports)[:],), (ports["load"],) = in_turns(ports, received[None])
-        ports["sent"] = broadcast(sent)
-        marker = lane_number(ports["sent"], 0)
-        for clock in itertools.count():
-            is_upset = (number, clock) == (0, upset_clock)
-            ports.rows[coins] = 0
-            ports.rows[[row for row in draws.get(clock, ()) if row < len(coins)]] = ALL
-            ports.rows[chosen.rows[site]] ^= ALL * is_upset
-            waveform.before_clock()
-            lanes.step()
-            if is_upset and chosen.inversions[site] & Inversion.AFTER_STEP:
-                ports.rows[chosen.rows[site]] ^= ALL
-            if lane_number(ports["evaluated"], 0):
-                waveform.after_clock(upset=is_upset, sent=marker)
-            ports["load"] = 0
-            if not lane_number(ports["busy"], 0):
-                break
-    return waveform.text()
