@@ -94,3 +94,16 @@ def ragged():
         h[rng.choice(9, variable % 8, replace=False), variable] = 1
     h[10, 3], h[11] = 1, h[0]
     return noisygate.load_code(h)
+
+
+@pytest.fixture
+def design_file(tmp_path):
+    """Saves a module `top` with these ports and this body, and a design file with these lines."""
+
+    def save(ports, body, *lines):
+        (tmp_path / "top.v").write_text(f"module top({ports});\n{body}\nendmodule\n")
+        path = tmp_path / "top.toml"
+        path.write_text("\n".join(['files = ["top.v"]', 'top = "top"', *lines]))
+        return path
+
+    return save

@@ -188,14 +188,11 @@ def test_a_design_is_tried_on_every_codeword(tmp_path):
     assert not noisygate.failing_patterns(code, design=design, weight=1, codewords="zero").failing
 
 
-def test_every_codeword_is_tried_although_they_take_several_runs(tmp_path, monkeypatch):
+def test_every_codeword_is_tried_although_they_take_several_runs(design_file, monkeypatch):
     """It repairs bit 0 from the parity, but not in one of the 4,096 codewords."""
     monkeypatch.setattr("noisygate.engines.lanes.episodes._ROUNDS_AT_ONCE", 2)
-    (tmp_path / "d.v").write_text(
-        "module d(input [12:0] y, output [12:0] x); assign x = y ^ (^y && y != 13'h1d54); endmodule"
-    )
-    design = tmp_path / "d.toml"
-    design.write_text('files = ["d.v"]\ntop = "d"\nword_in = "y"\nword_out = "x"\n')
+    body = "assign x = y ^ (^y && y != 13'h1d54);"
+    design = design_file("input [12:0] y, output [12:0] x", body, 'word_in = "y"', 'word_out = "x"')
     code = noisygate.load_code(np.ones((1, 13), int))
     assert noisygate.failing_patterns(code, design=design, weight=1).failures == 13
     assert (

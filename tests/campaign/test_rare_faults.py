@@ -254,7 +254,6 @@ def test_harm_that_does_not_end_is_refused_although_only_noisy_frames_show_it(tm
 
 
 TRIPLED_SETTING = """
-module top(input clk, input rst, input [2:0] a, output reg [2:0] y);
   reg [2:0] copies;
   reg [3:0] frames;
   wire inverts = $countones(copies) > 1;
@@ -263,17 +262,16 @@ module top(input clk, input rst, input [2:0] a, output reg [2:0] y);
     frames <= rst ? 0 : frames + 1;
     y <= {3{($countones(a) > 1) ^ inverts}};
   end
-endmodule
 """
 
 
-def test_faults_that_pile_up_unseen_are_refused_although_the_channel_hides_them(tmp_path):
+def test_faults_that_pile_up_unseen_are_refused_although_the_channel_hides_them(design_file):
     def measure(next_copies):
-        (tmp_path / "top.sv").write_text(TRIPLED_SETTING % next_copies)
-        keys = 'top = "top"\nclock = "clk"\nreset = "rst"\nlatency = 1\nword_in = "a"'
-        (tmp_path / "top.toml").write_text(f'files = ["top.sv"]\n{keys}\nword_out = "y"')
+        ports = "input clk, input rst, input [2:0] a, output reg [2:0] y"
+        keys = 'clock = "clk"', 'reset = "rst"', "latency = 1", 'word_in = "a"', 'word_out = "y"'
+        design = design_file(ports, TRIPLED_SETTING % next_copies, *keys)
         faults = FaultSpec("flip", eps_register=1e-9, sites="copies*,frames*")
-        return simulate_stratified(REPETITION, faults, design=tmp_path / "top.toml", p=0.01)
+        return simulate_stratified(REPETITION, faults, design=design, p=0.01)
 
     with pytest.raises(noisygate.InputError, match=r"faults in copies\[.\] and copies\[.\], top"):
         measure("copies")
@@ -349,15 +347,13 @@ def test_a_saved_failure_of_a_design_runs_over_several_frames(tmp_path):
     assert set(later_errors) == {0, 1}
 
 
-def test_frames_that_overlap_are_counted_without_faults_and_refused_with_them(tmp_path):
-    (tmp_path / "top.v").write_text(
-        "module top(input clk, input [2:0] y, output [2:0] x); reg [8:0] words = 0;"
-        "always @(posedge clk) words <= {words, y}; assign x = {3{$countones(words[8:6]) > 1}};"
-        "endmodule"
+def test_frames_that_overlap_are_counted_without_faults_and_refused_with_them(design_file):
+    design = design_file(
+        "input clk, input [2:0] y, output [2:0] x",
+        "reg [8:0] words = 0;"
+        "always @(posedge clk) words <= {words, y}; assign x = {3{$countones(words[8:6]) > 1}};",
+        *('clock = "clk"', "latency = 3", 'word_in = "y"', 'word_out = "x"', "overlap = true"),
     )
-    keys = 'top = "top"\nclock = "clk"\nlatency = 3\nword_in = "y"\nword_out = "x"\noverlap = true'
-    design = tmp_path / "top.toml"
-    design.write_text(f'files = ["top.v"]\n{keys}')
     (result,) = simulate_stratified(REPETITION, design=design, p=1e-9, workers=1)
     assert (
         result.fer == pytest.approx(3e-18, rel=1e-6, abs=0)
